@@ -1,0 +1,166 @@
+"""Times the release binary beside its peers, and prints Markdown tables. benches/run sets it up."""
+
+import json
+import math
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import curve_fit
+
+HERE = Path(__file__).resolve().parent
+SCCG = HERE.parent / "target" / "release" / "sccg"
+NAMES = ["chain", "surface", "cluster", "peaks", "logistic"]
+# What a gradient must at least move: variables read, gradient written, tables read.
+MEGABYTES = {"chain": 16, "surface": 16, "peaks": 16, "logistic": 40.8}
+
+
+@dataclass
+class Ran:
+    printed: dict[str, Any]
+    seconds: float
+    peak_bytes: int
+
+
+def run(command: Sequence[object], one_core: bool = False) -> Ran:
+    """Times a process from start to exit. It prints one JSON object."""
+    pinned = ["taskset", "-c", "0"] if one_core else []
+    began = time.perf_counter()
+    with subprocess.Popen([*pinned, *map(str, command)], stdout=subprocess.PIPE) as process:
+        assert process.stdout is not None
+        output = process.stdout.read()
+        usage = os.wait4(process.pid, 0)[2]
+    return Ran(json.loads(output), time.perf_counter() - began, 1024 * usage.ru_maxrss)
+
+
+def sccg(command: str, model: object, *options: object, one_core: bool = False) -> Ran:
+    return run([SCCG, command, model, *options, "--summary", "--json"], one_core)
+
+
+def peer(what: str, name: str, one_core: bool = False) -> dict[str, Any]:
+    return run([sys.executable, HERE / "peers.py", what, name], one_core).printed
+
+
+def model(name: str) -> Path:
+    return HERE / "models" / f"{name}.obj"
+
+
+def row(*cells: object) -> None:
+    shown = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells)
+    print("| " + " | ".join(shown) + " |", flush=True)
+
+
+def header(title: str, *cells: str) -> None:
+    print(f"\n{title}\n")
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def timed(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def milliseconds_per_megabyte() -> float:
+    """How fast one core reads memory that is not in its caches."""
+    numbers = np.ones(20_000_000)
+    return 1e3 * min(timed(numbers.max) for _ in range(5)) / (numbers.nbytes / 1e6)
+
+
+def gradient() -> None:
+    columns = ["sccg", "JAX", "ratio"]
+    one_core = [f"{column}, one core" for column in columns]
+    header("Value and gradient, ms", "model", *columns, *one_core, "memory floor, one core")
+    ratios: dict[bool, list[float]] = {False: [], True: []}
+    rate = milliseconds_per_megabyte()
+    for name in NAMES:
+        cells = []
+        for pinned, found in ratios.items():
+            ours = sccg("eval", model(name), "--repeat", 20, one_core=pinned).printed
+            theirs = peer("gradient", name, pinned)
+            assert math.isclose(ours["objective"], theirs["objective"], rel_tol=1e-9), name
+            found.append(theirs["seconds"] / ours["seconds_per_gradient"])
+            cells += [1e3 * ours["seconds_per_gradient"], 1e3 * theirs["seconds"], found[-1]]
+        row(name, *cells, rate * MEGABYTES[name] if name in MEGABYTES else "in cache")
+    means = [statistics.geometric_mean(found) for found in ratios.values()]
+    row("geometric mean", "", "", means[0], "", "", means[1], "")
+
+
+def solve() -> None:
+    columns = ["sccg", "L-BFGS-B", "ratio", "sccg, one core", "sccg's minimum", "L-BFGS-B's"]
+    header("Whole solve, s", "model", *columns)
+    ratios = []
+    for name in NAMES:
+        size = ["--set", "m=300"] if name == "surface" else []
+        ours, theirs = sccg("solve", model(name), *size), peer("solve", name)
+        alone = sccg("solve", model(name), *size, one_core=True)
+        assert ours.printed["status"] == "converged", name
+        ratios.append(theirs["seconds"] / ours.seconds)
+        minima = [f"{result['objective']:.12g}" for result in (ours.printed, theirs)]
+        row(name, ours.seconds, theirs["seconds"], ratios[-1], alone.seconds, *minima)
+    row("geometric mean", "", "", statistics.geometric_mean(ratios), "", "", "")
+
+
+def scale() -> None:
+    header("The chain at two sizes", "method", "10⁶, s", "10⁷, s", "ratio", "bytes a variable")
+    for method in ["auto", "sccg"]:
+        options = ["--method", method]
+        small, large = (sccg("solve", model("chain"), *options, f"--set=n=1e{k}") for k in (6, 7))
+        assert large.printed["status"] == "converged", method
+        growth = large.seconds / small.seconds
+        row(method, small.seconds, large.seconds, growth, large.peak_bytes // 10**7)
+
+
+def startup() -> None:
+    header("Rosenbrock's function, whole process, ms", "sccg", "Python with SciPy", "ratio")
+    script = (
+        "from scipy.optimize import minimize, rosen, rosen_der\n"
+        "print('{\"objective\": %r}' % float(minimize(rosen, [-1.2, 1], jac=rosen_der).fun))"
+    )
+    path = HERE.parent / "models" / "rosenbrock.obj"
+    ours = statistics.median(sccg("solve", path).seconds for _ in range(101))
+    theirs = statistics.median(run([sys.executable, "-c", script]).seconds for _ in range(7))
+    row(1e3 * ours, 1e3 * theirs, theirs / ours)
+
+
+def fit() -> None:
+    header("Three parameters, a million rows of CSV, s", "sccg", "read_csv + curve_fit", "ratio")
+
+    def curve(t: Any, a: float, k: float, c: float) -> Any:
+        return a * np.exp(-k * t) + c
+
+    with tempfile.TemporaryDirectory() as folder:
+        table, path = Path(folder, "rows.csv"), Path(folder, "fit.obj")
+        t = np.linspace(0, 10, 10**6)
+        y = curve(t, 2.5, 0.7, 0.4) + np.random.default_rng(0).normal(0, 0.05, t.size)
+        pd.DataFrame({"t": t, "y": y}).to_csv(table, index=False, float_format="%.9g")
+        path.write_text(
+            'data obs = "rows.csv"\nvar a = 1, k = 1, c = 1\nfit y ~ a exp(-k t) + c to obs\n'
+        )
+
+        def with_pandas() -> Any:
+            frame = pd.read_csv(table)
+            return curve_fit(curve, frame["t"].to_numpy(), frame["y"].to_numpy())[0]
+
+        found = run([SCCG, "solve", path, "--json"]).printed["x"]
+        assert np.allclose(found, with_pandas(), rtol=1e-6)
+        rounds = [(sccg("solve", path).seconds, timed(with_pandas)) for _ in range(7)]
+    ours, theirs = (statistics.median(times) for times in zip(*rounds, strict=True))
+    row(ours, theirs, theirs / ours)
+
+
+PARTS = {part.__name__: part for part in (gradient, solve, scale, startup, fit)}
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()

@@ -1,0 +1,160 @@
+use super::Model;
+use crate::data;
+use crate::error::{Error, Result};
+use crate::model::{Access, DataSource, Inputs};
+use crate::solver::Differentiation;
+use crate::syntax;
+use std::path::{Path, PathBuf};
+
+/// Compiles a [`Model`] with params and tables from the caller.
+///
+/// ```
+/// let model = sccg::Model::builder()
+///     .param("t0", 1.0)
+///     .table("obs", [("t", vec![1.0, 2.0, 3.0]), ("y", vec![2.0, 4.1, 5.9])])
+///     .parse("
+///         param t0 = 0
+///         data obs = \"unused.csv\"
+///         var a, b
+///         fit y ~ a + b (t - t0) to obs
+///     ")?;
+/// let solution = sccg::Solver::new().solve(&model, model.start())?;
+/// assert!((solution.value("b").unwrap() - 1.95).abs() < 1e-12);
+/// assert_eq!(solution.fit.unwrap().dof, 1);
+/// # Ok::<(), sccg::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct ModelBuilder {
+    inputs: Inputs,
+    settings: Vec<(String, String)>,
+    name: Option<String>,
+    differentiation: Differentiation,
+}
+
+impl ModelBuilder {
+    /// Overrides a `param`. Params that depend on it follow.
+    pub fn param(self, name: &str, value: f64) -> Self {
+        self.param_values(name, [value])
+    }
+
+    /// Overrides a `param` array, row by row. One declared as a plain list takes any length.
+    pub fn param_values(mut self, name: &str, values: impl Into<Vec<f64>>) -> Self {
+        self.inputs.params.push((name.to_owned(), values.into()));
+        self
+    }
+
+    /// Supplies the table of a `data` statement as named columns. NaN is a missing value.
+    pub fn table(
+        self,
+        name: &str,
+        columns: impl IntoIterator<Item = (impl Into<String>, impl Into<Vec<f64>>)>,
+    ) -> Self {
+        self.with_table(
+            name,
+            DataSource::Columns(
+                columns
+                    .into_iter()
+                    .map(|(header, values)| (header.into(), values.into()))
+                    .collect(),
+            ),
+        )
+    }
+
+    /// Reads the table of a `data` statement from another file.
+    pub fn table_file(self, name: &str, path: impl Into<PathBuf>) -> Self {
+        self.with_table(name, DataSource::File(path.into()))
+    }
+
+    /// Reads the table of a `data` statement from the contents of a file, which messages call `label`.
+    pub fn table_bytes(self, name: &str, label: &str, contents: Vec<u8>) -> Self {
+        self.with_table(name, DataSource::Bytes(label.to_owned(), contents.into()))
+    }
+
+    fn with_table(mut self, name: &str, source: DataSource) -> Self {
+        self.inputs.tables.push((name.to_owned(), source));
+        self
+    }
+
+    /// Overrides, for every data file, a setting that a `data` statement takes after `with`:
+    /// `decimal`, `separator`, `header` or `sheet`.
+    pub fn table_setting(mut self, setting: &str, value: &str) -> Self {
+        self.settings.push((setting.to_owned(), value.to_owned()));
+        self
+    }
+
+    /// Lets `data` statements open files in this directory and below it, and none outside it.
+    ///
+    /// Without this, a model that is given as text opens no file.
+    pub fn allow_directory(mut self, directory: impl Into<PathBuf>) -> Self {
+        self.inputs.access = Access::Within(directory.into());
+        self
+    }
+
+    /// Lets `data` statements open any file, with relative paths starting in this directory.
+    /// It is for text that the program's own user wrote.
+    pub fn allow_any_file(mut self, directory: impl Into<PathBuf>) -> Self {
+        self.inputs.access = Access::From(directory.into());
+        self
+    }
+
+    /// What messages call the model.
+    pub fn name(mut self, name: &str) -> Self {
+        self.name = Some(name.to_owned());
+        self
+    }
+
+    /// How gradients are computed.
+    pub fn differentiation(mut self, differentiation: Differentiation) -> Self {
+        self.differentiation = differentiation;
+        self
+    }
+
+    /// Compiles the text of a model.
+    ///
+    /// # Errors
+    ///
+    /// If the text or one of its tables is wrong or beyond a limit. The error has the place.
+    pub fn parse(mut self, source: &str) -> Result<Model> {
+        for (setting, value) in &self.settings {
+            self.inputs.format.set(setting, value)?;
+        }
+        if let Some((name, _)) =
+            self.inputs.params.iter().find(|(_, values)| values.iter().any(|value| value.is_nan()))
+        {
+            return Err(Error::argument(format!("`{name}` is set to NaN")).help("give it a number"));
+        }
+        let text = syntax::unify_line_ends(source.trim_start_matches('\u{FEFF}').to_owned());
+        Model::compile(
+            self.name.unwrap_or_else(|| "<model>".to_owned()),
+            text,
+            &self.inputs,
+            self.differentiation,
+        )
+    }
+
+    /// Compiles the contents of a model file, in UTF-8, UTF-16 or Windows-1252.
+    ///
+    /// # Errors
+    ///
+    /// As [`Self::parse`], and if the bytes are not text.
+    pub fn parse_bytes(self, contents: Vec<u8>) -> Result<Model> {
+        let text = syntax::decode(contents, self.name.as_deref().unwrap_or("the model"))?;
+        self.parse(&text)
+    }
+
+    /// Reads and compiles a model file. Unless a directory has been allowed, its `data`
+    /// statements may name any file, relative to the model's own.
+    ///
+    /// # Errors
+    ///
+    /// As [`Self::parse_bytes`], and if the file cannot be read.
+    pub fn open(mut self, path: impl AsRef<Path>) -> Result<Model> {
+        let path = path.as_ref();
+        self.name.get_or_insert_with(|| path.display().to_string());
+        if let Access::None = self.inputs.access {
+            self.inputs.access = Access::From(path.parent().unwrap_or(path).to_owned());
+        }
+        self.parse_bytes(data::read_file(path)?)
+    }
+}

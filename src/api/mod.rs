@@ -1,0 +1,31 @@
+//! The public face of the library, which joins a model to its derivatives and to the solver.
+
+mod attempts;
+mod builder;
+mod evaluator;
+mod function;
+mod model;
+mod multistart;
+mod solution;
+mod solver;
+mod wording;
+
+pub use builder::ModelBuilder;
+pub use evaluator::Evaluator;
+pub use function::Function;
+pub use model::{Array, Column, Model, Observations};
+pub use solution::{Minimum, Solution, Status};
+pub use solver::{Iteration, Solver};
+
+use crate::error::Result;
+
+/// Minimises a formula, or a whole model, from `start` with the default method.
+///
+/// The variables of a bare formula are in natural order: `a, b, x1, x2, x10`.
+///
+/// # Errors
+///
+/// If the text is no model, or `start` does not have one finite number for each variable.
+pub fn minimize(source: &str, start: &[f64]) -> Result<Solution> {
+    Solver::new().solve(&source.parse()?, start)
+}

@@ -1,0 +1,285 @@
+use super::{Evaluator, ModelBuilder};
+use crate::diff::{Forward, Plans};
+use crate::error::{Diagnostic, Error, Result};
+use crate::model::{self, Compiled, Inputs};
+use crate::phrase::{counted, listed};
+use crate::program::Table;
+use crate::solver::Differentiation;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// A compiled model. It is cheap to clone, and may be evaluated and solved from many threads.
+///
+/// ```
+/// let model: sccg::Model = "x^2 y + sin(y)".parse()?;
+/// assert_eq!(model.names().collect::<Vec<_>>(), ["x", "y"]);
+/// assert_eq!(model.value_and_gradient(&[3.0, 0.0])?, (0.0, vec![0.0, 10.0]));
+/// assert_eq!(model.hessian(&[3.0, 0.0])?, [[0.0, 6.0], [6.0, 0.0]]);
+/// # Ok::<(), sccg::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Model(pub(super) Arc<Parts>);
+
+pub(super) struct Parts {
+    name: String,
+    text: String,
+    pub compiled: Compiled,
+    pub plans: Plans,
+    pub is_forward: bool,
+}
+
+/// An array of variables.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Array<'a> {
+    /// As it was declared.
+    pub name: &'a str,
+    /// The positions of its elements among all variables, row by row.
+    pub positions: Range<usize>,
+    /// The range of each index.
+    pub indices: Vec<Range<i64>>,
+}
+
+/// A number for each row of a fit.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Column<'a> {
+    /// The header, or the expression that gives the numbers.
+    pub name: &'a str,
+    /// Without the rows that were skipped.
+    pub values: &'a [f64],
+}
+
+/// The data of a `fit`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Observations<'a> {
+    /// The left side.
+    pub observed: Column<'a>,
+    /// The columns that the right side reads.
+    pub predictors: Vec<Column<'a>>,
+    /// The standard deviations, if the fit has them.
+    pub sigma: Option<&'a [f64]>,
+    /// Each row's line in its file, if the fit is `to` a table.
+    pub lines: Option<&'a [u32]>,
+}
+
+impl std::str::FromStr for Model {
+    type Err = Error;
+
+    /// A model that is given as text opens no file: see [`ModelBuilder::allow_directory`].
+    fn from_str(source: &str) -> Result<Self> {
+        Self::builder().parse(source)
+    }
+}
+
+impl std::fmt::Debug for Model {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("Model")
+            .field("name", &self.0.name)
+            .field("variables", &self.variable_count())
+            .finish_non_exhaustive()
+    }
+}
+
+impl Model {
+    /// For a model that needs params or tables from the caller.
+    pub fn builder() -> ModelBuilder {
+        ModelBuilder::default()
+    }
+
+    /// Reads and compiles a model file.
+    ///
+    /// # Errors
+    ///
+    /// See [`ModelBuilder::open`].
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::builder().open(path)
+    }
+
+    pub(super) fn compile(
+        name: String,
+        text: String,
+        inputs: &Inputs,
+        differentiation: Differentiation,
+    ) -> Result<Self> {
+        /// About a minute for one gradient.
+        const MOST_FORWARD_WORK: f64 = 2e11;
+        let (mut compiled, program) =
+            model::compile(&text, inputs).map_err(|error| error.located(&name, &text))?;
+        compiled.warnings =
+            compiled.warnings.into_iter().map(|warning| warning.located(&name, &text)).collect();
+        let (forward_work, variables) = (Forward::work(&program), program.variables);
+        let plans = Plans::new(program);
+        let is_forward = match differentiation {
+            Differentiation::Auto => forward_work < plans.gradient_work(),
+            Differentiation::Reverse => false,
+            Differentiation::Forward if forward_work <= MOST_FORWARD_WORK => true,
+            Differentiation::Forward => {
+                let error = Error::limit(format!(
+                    "forward differentiation by {variables} variables would take minutes for each gradient"
+                ));
+                return Err(error.help("use `reverse` or `auto`"));
+            }
+        };
+        Ok(Self(Arc::new(Parts { name, text, compiled, plans, is_forward })))
+    }
+
+    pub(super) fn located(&self, diagnostic: Diagnostic) -> Diagnostic {
+        diagnostic.located(&self.0.name, &self.0.text)
+    }
+
+    /// The objective is this times what is minimised.
+    pub(super) fn sign(&self) -> f64 {
+        if self.is_maximized() { -1.0 } else { 1.0 }
+    }
+
+    pub(super) fn check_length(&self, what: &str, len: usize) -> Result<()> {
+        if len == self.variable_count() {
+            return Ok(());
+        }
+        let message = format!(
+            "{what} has {}, but the model has {}",
+            counted(len, "number"),
+            counted(self.variable_count(), "variable")
+        );
+        Err(Error::argument(message).help(format!("in order, they are {}", listed(self.names()))))
+    }
+
+    /// The text that was compiled.
+    pub fn source(&self) -> &str {
+        &self.0.text
+    }
+
+    /// The data files that were read.
+    pub fn files(&self) -> &[PathBuf] {
+        &self.0.compiled.files
+    }
+
+    /// What is legal in the model, but perhaps not meant.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.0.compiled.warnings
+    }
+
+    /// Whether the objective follows `maximize`.
+    pub fn is_maximized(&self) -> bool {
+        self.0.compiled.maximize
+    }
+
+    /// How many variables there are, counting each element of an array.
+    pub fn variable_count(&self) -> usize {
+        self.0.compiled.variables.len()
+    }
+
+    /// The name of the variable at a position, such as `k` or `u[2,3]`.
+    pub fn name(&self, position: usize) -> Option<String> {
+        (position < self.variable_count()).then(|| self.0.compiled.variables.name(position))
+    }
+
+    /// The names of the variables, in the order of every point and gradient.
+    pub fn names(&self) -> impl ExactSizeIterator<Item = String> {
+        (0..self.variable_count()).map(|position| self.0.compiled.variables.name(position))
+    }
+
+    /// The positions that a name stands for: one for a variable or an element, in any spelling
+    /// (`x[1]`, `x_1`, `x1`), and several for a whole array.
+    pub fn positions(&self, name: &str) -> Option<Range<usize>> {
+        let variables = &self.0.compiled.variables;
+        let one = variables.position(name).map(|position| position..position + 1);
+        one.or_else(|| variables.block_named(name).map(model::Block::positions))
+    }
+
+    /// The variables that were declared as arrays.
+    pub fn arrays(&self) -> impl Iterator<Item = Array<'_>> {
+        self.0.compiled.variables.blocks.iter().filter(|block| !block.axes.is_empty()).map(
+            |block| Array {
+                name: &block.name,
+                positions: block.positions(),
+                indices: block
+                    .axes
+                    .iter()
+                    .map(|axis| axis.first..axis.first + axis.len as i64)
+                    .collect(),
+            },
+        )
+    }
+
+    /// The start that the model declares, within its bounds.
+    pub fn start(&self) -> &[f64] {
+        &self.0.compiled.variables.start
+    }
+
+    /// The lower and the upper bound of every variable, or `None` if the model declares none.
+    pub fn bounds(&self) -> Option<(&[f64], &[f64])> {
+        self.0
+            .compiled
+            .variables
+            .bounds
+            .as_ref()
+            .map(|bounds| (&bounds.lower[..], &bounds.upper[..]))
+    }
+
+    /// The data, if the model is a `fit`.
+    pub fn observations(&self) -> Option<Observations<'_>> {
+        fn column((name, values): &(String, Table)) -> Column<'_> {
+            Column { name, values }
+        }
+        self.0.compiled.observations.as_ref().map(|rows| Observations {
+            observed: column(&rows.observed),
+            predictors: rows.predictors.iter().map(column).collect(),
+            sigma: rows.sigma.as_ref().map(|sigma| &sigma[..]),
+            lines: rows.lines.as_deref(),
+        })
+    }
+
+    /// For many evaluations in a row, which then allocate nothing.
+    pub fn evaluator(&self) -> Evaluator<'_> {
+        Evaluator::new(self, Default::default())
+    }
+
+    /// The objective as written, which is NaN or infinite outside its domain.
+    ///
+    /// # Errors
+    ///
+    /// Here and below, if a slice does not have one number for each variable.
+    pub fn value(&self, x: &[f64]) -> Result<f64> {
+        self.evaluator().value(x)
+    }
+
+    /// The objective as written, and its exact gradient.
+    pub fn value_and_gradient(&self, x: &[f64]) -> Result<(f64, Vec<f64>)> {
+        let mut gradient = vec![0.0; x.len()];
+        Ok((self.evaluator().value_and_gradient(x, &mut gradient)?, gradient))
+    }
+
+    /// The exact Hessian, row by row. It is refused beyond 10,000 variables.
+    pub fn hessian(&self, x: &[f64]) -> Result<Vec<Vec<f64>>> {
+        self.evaluator().hessian(x)
+    }
+
+    /// The exact Hessian times `vector`, at the cost of a few gradients.
+    pub fn hessian_vector(&self, x: &[f64], vector: &[f64]) -> Result<Vec<f64>> {
+        let mut product = vec![0.0; x.len()];
+        self.evaluator().hessian_vector(x, vector, &mut product)?;
+        Ok(product)
+    }
+
+    /// For each row of a fit, (observed − fitted)/sigma. Empty for any other model.
+    pub fn residuals(&self, x: &[f64]) -> Result<Vec<f64>> {
+        self.evaluator().residuals(x)
+    }
+
+    /// The right side of a fit at any values of its predictor. `None` unless it has exactly one,
+    /// and depends on the row through nothing else.
+    pub fn curve(&self, x: &[f64], predictor: &[f64]) -> Result<Option<Vec<f64>>> {
+        self.check_length("the point", x.len())?;
+        Ok(self.0.compiled.curve(x, predictor))
+    }
+
+    /// Marks the operation that makes the objective NaN or infinite at `x`, if one does.
+    pub fn why_undefined(&self, x: &[f64]) -> Result<Option<Diagnostic>> {
+        self.check_length("the point", x.len())?;
+        Ok(self.0.compiled.undefined_at(x).map(|diagnostic| self.located(diagnostic)))
+    }
+}

@@ -1,0 +1,167 @@
+//! Puts an ending into words, with the variables' names and what to try next.
+
+use super::{Model, Status};
+use crate::error::Diagnostic;
+use crate::fit::Gap;
+use crate::phrase::{counted, listed, number};
+use crate::solver::{Caveat, Ending, Method, Options, Outcome, Stall};
+
+pub struct Wording<'a> {
+    /// `None` for a closure.
+    pub model: Option<&'a Model>,
+    pub options: &'a Options,
+}
+
+impl Wording<'_> {
+    pub fn names(&self, variables: &[usize]) -> String {
+        listed(variables.iter().map(|&i| {
+            self.model.and_then(|model| model.name(i)).unwrap_or_else(|| format!("x[{i}]"))
+        }))
+    }
+
+    /// The word for a minimisation, or else for a maximisation.
+    fn sense<'w>(&self, down: &'w str, up: &'w str) -> &'w str {
+        if self.model.is_some_and(Model::is_maximized) { up } else { down }
+    }
+
+    /// `is_interrupted` tells the caller's stop from the clock's.
+    pub fn verdict(&self, outcome: &Outcome, is_interrupted: bool) -> (Status, Diagnostic) {
+        const RESUME: &str = "this is the best point so far, and a solve can resume from it";
+        let optimum = self.sense("minimum", "maximum");
+        let (status, message, help) = match &outcome.ending {
+            Ending::Minimum(_) => {
+                return (
+                    Status::Converged,
+                    Diagnostic::new(
+                        self.sense("converged to a local minimum", "converged to a local maximum"),
+                    ),
+                );
+            }
+            Ending::SmallGradient => (
+                Status::Converged,
+                format!(
+                    "the gradient norm is below {}; only the gradient was tested",
+                    number(self.options.gtol.unwrap_or(0.0))
+                ),
+                format!(
+                    "leave out the gradient tolerance to have the point checked for a {optimum}"
+                ),
+            ),
+            Ending::IterationLimit => (
+                Status::IterationLimit,
+                format!(
+                    "stopped at the limit of {}",
+                    counted(self.options.max_iterations, "iteration")
+                ),
+                format!("{RESUME}{}", self.or_auto()),
+            ),
+            Ending::Stopped if is_interrupted => {
+                (Status::Interrupted, "interrupted".to_owned(), RESUME.to_owned())
+            }
+            Ending::Stopped => {
+                (Status::TimeLimit, "stopped at the time limit".to_owned(), RESUME.to_owned())
+            }
+            Ending::Unbounded(variables) => (
+                Status::Unbounded,
+                format!(
+                    "unbounded: the objective {} without limit along {}",
+                    self.sense("falls", "rises"),
+                    self.names(variables)
+                ),
+                "check the signs in the formula, or give the variables bounds".to_owned(),
+            ),
+            Ending::Stalled(stall) => {
+                let (message, help) = self.stall(stall);
+                (Status::Stalled, message, help)
+            }
+            Ending::UndefinedValue => {
+                return (Status::UndefinedStart, self.undefined_value(outcome));
+            }
+            Ending::UndefinedGradient(variable) => (
+                Status::UndefinedStart,
+                format!(
+                    "the derivative by {} is not finite at the start",
+                    self.names(&[*variable])
+                ),
+                "start elsewhere".to_owned(),
+            ),
+        };
+        (status, Diagnostic::new(message).with_help(help))
+    }
+
+    fn or_auto(&self) -> &str {
+        if self.options.method == Method::Auto { "" } else { "; the method `auto` may do better" }
+    }
+
+    fn stall(&self, stall: &Stall) -> (String, String) {
+        let optimum = self.sense("minimum", "maximum");
+        match stall {
+            Stall::Kink(variables) => (
+                format!("stalled at a kink or a jump in {}, where derivatives cannot show a {optimum}", self.names(variables)),
+                "it may well be one; to be sure, smooth the kink, as with `hypot(v, 1e-6)` for `abs(v)`".to_owned(),
+            ),
+            Stall::RunOff(variables) => (
+                format!("stalled: the objective levels out as {} off, and may have no {optimum}", self.running(variables)),
+                "start elsewhere, or add bounds or a penalty".to_owned(),
+            ),
+            Stall::Plateau(variables) => (
+                format!("stalled on a plateau: the objective does not change with {} here", self.names(variables)),
+                "start where it does".to_owned(),
+            ),
+            Stall::DomainEdge(variables) => (
+                format!("stalled at the edge of the objective's domain, in {}", self.names(variables)),
+                "declare that edge as a bound".to_owned(),
+            ),
+            Stall::NoDescent => (
+                format!("stalled: no step improves the objective, and the point is not shown to be a {optimum}"),
+                match (self.options.gtol, self.model) {
+                    (Some(_), _) => "the gradient tolerance may be below rounding: leave it out".to_owned(),
+                    (_, None) => "check the closure's gradient, or start elsewhere".to_owned(),
+                    _ => format!("start elsewhere, or look for cancellation in the formula{}", self.or_auto()),
+                },
+            ),
+        }
+    }
+
+    fn running(&self, variables: &[usize]) -> String {
+        format!("{} {}", self.names(variables), if variables.len() == 1 { "runs" } else { "run" })
+    }
+
+    fn undefined_value(&self, outcome: &Outcome) -> Diagnostic {
+        let cause = self.model.and_then(|model| model.why_undefined(&outcome.x).ok()?);
+        let cause = cause.unwrap_or_else(|| Diagnostic::new(format!("it is {}", outcome.value)));
+        cause
+            .prefixed("the objective is undefined at the start: ")
+            .with_help("start where it is defined, or add bounds that keep it so")
+    }
+
+    pub fn warning(&self, ending: &Ending) -> Option<Diagnostic> {
+        let optimum = self.sense("minimum", "maximum");
+        let Ending::Minimum(Some(caveat)) = ending else { return None };
+        Some(match caveat {
+            Caveat::Degenerate(variables) => Diagnostic::new(format!("the curvature vanishes along {}, so second derivatives cannot confirm this {optimum}", self.names(variables)))
+                .with_help("no better point was found on either side, but these variables are less sharply determined"),
+            Caveat::Flat(variables) => Diagnostic::new(format!("the objective is flat along {}, so this {optimum} is not unique, or lies on a plateau", self.names(variables)))
+                .with_help("fix or remove the redundant variables, or start elsewhere"),
+            Caveat::Kink(variable) => Diagnostic::new(format!("this {optimum} is at a kink in {}", self.names(&[*variable]))),
+        })
+    }
+
+    pub fn gap(&self, gap: &Gap) -> Diagnostic {
+        match gap {
+            Gap::Inseparable(variables) => Diagnostic::new(format!(
+                "the data cannot determine {}{}, so no standard error is given",
+                self.names(variables),
+                if variables.len() > 1 { " separately" } else { "" }
+            ))
+            .with_help("fix or remove a parameter, or add data that tell them apart"),
+            Gap::NoDegreesOfFreedom => Diagnostic::new(
+                "there are no more rows than parameters, so no standard error can be estimated",
+            )
+            .with_help("add rows, or give `sigma`"),
+            Gap::TooLarge => Diagnostic::new(
+                "this fit is too large for standard errors, which need a dense factor of its Jacobian",
+            ),
+        }
+    }
+}

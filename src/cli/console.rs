@@ -1,0 +1,68 @@
+//! Results go to standard output; errors and warnings go to standard error, with their place marked.
+//! Colour follows the terminal and `NO_COLOR`.
+
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use anyhow::{Context, Result};
+use clap::builder::styling::{AnsiColor, Style};
+use sccg::Diagnostic;
+use std::io::{BufWriter, ErrorKind, Write};
+
+pub const BOLD: Style = Style::new().bold();
+pub const GOOD: Style = AnsiColor::Green.on_default().bold();
+pub const BAD: Style = AnsiColor::Yellow.on_default().bold();
+
+/// A reader that has gone away, as `head` does, is no error.
+fn tolerate_closed_pipe(written: std::io::Result<()>) -> Result<()> {
+    match written {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        written => written.context("cannot write to standard output"),
+    }
+}
+
+/// Text, which may be styled.
+pub fn print(text: &str) -> Result<()> {
+    let mut out = anstream::stdout().lock();
+    tolerate_closed_pipe(out.write_all(text.as_bytes()).and_then(|()| out.flush()))
+}
+
+/// Output that may be too long to hold as one string.
+pub fn stream(write: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> Result<()> {
+    let mut out = BufWriter::with_capacity(1 << 16, std::io::stdout().lock());
+    tolerate_closed_pipe(write(&mut out).and_then(|()| out.flush()))
+}
+
+/// There is nowhere to report a failure of standard error.
+pub fn remark(text: &str) {
+    let _ = anstream::stderr().write_all(format!("{text}\n").as_bytes());
+}
+
+pub fn error(error: &anyhow::Error) {
+    match error.downcast_ref::<sccg::Error>() {
+        Some(error) => diagnostic(Level::ERROR, error.diagnostic()),
+        None => render(Group::with_title(Level::ERROR.primary_title(format!("{error:#}")))),
+    }
+}
+
+pub fn warnings<'a>(warnings: impl IntoIterator<Item = &'a Diagnostic>) {
+    warnings.into_iter().for_each(|warning| diagnostic(Level::WARNING, warning));
+}
+
+pub fn diagnostic(level: Level, diagnostic: &Diagnostic) {
+    let mut group = Group::with_title(level.primary_title(diagnostic.message()));
+    if let Some(place) = diagnostic.place() {
+        // Blanks stand for what was clipped, so that the renderer counts the right column.
+        let clipped =
+            (place.column - 1).saturating_sub(place.excerpt[..place.mark.start].chars().count());
+        let mark =
+            AnnotationKind::Primary.span(clipped + place.mark.start..clipped + place.mark.end);
+        let line = " ".repeat(clipped) + &place.excerpt;
+        group = group.element(
+            Snippet::source(line).path(&place.file).line_start(place.line).annotation(mark),
+        );
+    }
+    render(group.elements(diagnostic.help().map(|help| Level::HELP.message(help))));
+}
+
+fn render(group: Group) {
+    remark(&Renderer::styled().render(&[group]));
+}

@@ -1,0 +1,58 @@
+//! The objective and the gradient's norm by iteration, on a logarithmic scale.
+
+use super::figure::{Axis, Figure, Marks, PALETTE, Point, extent};
+use crate::cli::monitor::{Row, Trace};
+use sccg::Model;
+
+/// One line for each named trace. `best` is the best objective of all.
+pub fn figures(model: &Model, traces: &[(&str, &Trace)], best: f64) -> Vec<Figure> {
+    let gap = if model.is_maximized() { "best − objective" } else { "objective − best" };
+    let figures = [
+        figure("Convergence", gap, traces, |row| (row.objective - best).abs()),
+        figure("Gradient", "gradient norm", traces, |row| row.gradient_norm),
+    ];
+    figures.into_iter().flatten().collect()
+}
+
+fn figure(
+    title: &str,
+    name: &str,
+    traces: &[(&str, &Trace)],
+    value: impl Fn(&Row) -> f64,
+) -> Option<Figure> {
+    /// Beyond this ratio between the longest and the shortest run, iterations get a log scale too.
+    const DISPARITY: usize = 30;
+    let lengths = || traces.iter().map(|(_, trace)| trace.rows.len());
+    let longest = lengths().max().filter(|&longest| longest > 1)?;
+    let is_compressed = longest > DISPARITY * lengths().min()?;
+    let position = |row: &Row| {
+        if is_compressed { (row.iteration as f64 + 1.0).log10() } else { row.iteration as f64 }
+    };
+    let points = |trace: &Trace| -> Vec<Point> {
+        trace
+            .rows
+            .iter()
+            .map(|row| (position(row), value(row).log10()))
+            .filter(|point| point.1.is_finite())
+            .collect()
+    };
+    let lines: Vec<Vec<Point>> = traces.iter().map(|(_, trace)| points(trace)).collect();
+    let decades =
+        extent(lines.iter().flatten().flat_map(|point| [point.1.floor(), point.1.ceil()]), 0.02);
+    let iterations =
+        extent(traces.iter().flat_map(|(_, trace)| trace.rows.iter().map(position)), 0.02);
+    let x = Axis {
+        is_whole: true,
+        is_logarithmic: is_compressed,
+        ..Axis::new(if is_compressed { "iteration + 1" } else { "iteration" }, iterations)
+    };
+    let mut figure =
+        Figure::new(title, x, Axis { is_logarithmic: true, ..Axis::new(name, decades) });
+    for (((label, _), line), colour) in traces.iter().zip(lines).zip(PALETTE.iter().cycle()) {
+        if longest <= 60 && traces.len() == 1 {
+            figure.draw(Marks::Dots(line.clone()), colour, 5.0);
+        }
+        figure.draw(Marks::Graph(line), colour, 1.8).named(label);
+    }
+    Some(figure)
+}

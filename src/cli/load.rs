@@ -1,0 +1,135 @@
+//! Compiles the models that the command line names, one after another.
+
+use super::args::Models;
+use super::{Exit, console, interrupt, json, start};
+use anyhow::{Context, Result, bail, ensure};
+use sccg::{Model, ModelBuilder};
+use std::io::Read;
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+pub struct Loaded {
+    /// What reports call it.
+    pub label: String,
+    pub model: Model,
+    pub compile_time: Duration,
+}
+
+enum Source<'a> {
+    File(&'a Path),
+    Formula(&'a str),
+}
+
+fn standard_input() -> Result<Vec<u8>> {
+    const LONGEST: u64 = 1 << 30;
+    let mut bytes = Vec::new();
+    std::io::stdin()
+        .take(LONGEST + 1)
+        .read_to_end(&mut bytes)
+        .context("cannot read standard input")?;
+    ensure!(
+        bytes.len() as u64 <= LONGEST,
+        "standard input does not end within 1 GB; save it as a file first"
+    );
+    Ok(bytes)
+}
+
+impl Models {
+    pub fn count(&self) -> usize {
+        self.paths.len() + self.formulas.len()
+    }
+
+    /// Calls `visit` with each model. One that fails is reported, and does not stop the rest.
+    /// Returns the labels of those that failed, too.
+    pub fn each(
+        &self,
+        mut visit: impl FnMut(Loaded) -> Result<Exit>,
+    ) -> Result<(Exit, Vec<String>)> {
+        let builder = self.builder();
+        let (mut exit, mut failed) = (Exit::Success, Vec::new());
+        let files = self.paths.iter().map(|path| (path.display().to_string(), Source::File(path)));
+        let formulas = self.formulas.iter().enumerate().map(|(number, formula)| {
+            let label = if self.formulas.len() > 1 {
+                format!("<formula {}>", number + 1)
+            } else {
+                "<formula>".to_owned()
+            };
+            (label, Source::Formula(formula))
+        });
+        for (label, source) in files.chain(formulas) {
+            let loaded = match &builder {
+                Ok(builder) => load(builder.clone(), &label, &source),
+                Err(error) => Err(anyhow::anyhow!("{error:#}")),
+            };
+            let ended = loaded
+                .inspect(|loaded| console::warnings(loaded.model.warnings()))
+                .and_then(&mut visit);
+            exit = exit.max(match ended {
+                Ok(exit) => exit,
+                Err(error) => {
+                    self.report_error(&label, &error)?;
+                    failed.push(label);
+                    Exit::BadInput
+                }
+            });
+            if interrupt::is_requested() {
+                return Ok((Exit::Interrupted, failed));
+            }
+        }
+        Ok((exit, failed))
+    }
+
+    pub fn report_error(&self, label: &str, error: &anyhow::Error) -> Result<()> {
+        console::error(error);
+        if self.json { json::error(label, error) } else { Ok(()) }
+    }
+
+    fn builder(&self) -> Result<ModelBuilder> {
+        if let Some(threads) = self.threads {
+            rayon::ThreadPoolBuilder::new()
+                .num_threads(threads.into())
+                .build_global()
+                .context("cannot start the threads")?;
+        }
+        let piped = self.paths.iter().filter(|path| *path == "-").count()
+            + self.data.iter().filter(|(_, file)| file == "-").count();
+        ensure!(piped <= 1, "standard input can be read only once, but `-` is given {piped} times");
+        let mut builder = Model::builder().differentiation(self.ad);
+        for (name, values) in &self.set {
+            builder = builder.param_values(
+                name,
+                start::numbers(values).with_context(|| format!("in --set {name}"))?,
+            );
+        }
+        for (name, file) in &self.data {
+            builder = match &file[..] {
+                "-" => builder.table_bytes(name, "standard input", standard_input()?),
+                _ => builder.table_file(name, file),
+            };
+        }
+        let settings = [
+            ("decimal", &self.decimal),
+            ("separator", &self.separator),
+            ("header", &self.header),
+            ("sheet", &self.sheet),
+        ];
+        Ok(settings.into_iter().fold(builder, |builder, (setting, value)| {
+            value.iter().fold(builder, |builder, value| builder.table_setting(setting, value))
+        }))
+    }
+}
+
+fn load(builder: ModelBuilder, label: &str, source: &Source) -> Result<Loaded> {
+    let began = Instant::now();
+    let model = match *source {
+        Source::Formula(formula) => builder.name(label).allow_any_file("").parse(formula)?,
+        Source::File(path) if path == "-" => {
+            builder.name("<stdin>").allow_any_file("").parse_bytes(standard_input()?)?
+        }
+        Source::File(path) if label.contains(['^', '(', '+', '*']) && !path.exists() => {
+            bail!("there is no file `{label}`; to give a formula, put -e before it")
+        }
+        Source::File(path) => builder.open(path)?,
+    };
+    Ok(Loaded { label: label.to_owned(), model, compile_time: began.elapsed() })
+}

@@ -1,0 +1,122 @@
+//! Runs one solve while watching it: the live line, the rows of `-v`, and the trace.
+
+use super::args::Search;
+use super::format::{number, significant};
+use super::{console, interrupt};
+use anyhow::Result;
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use sccg::{Evaluations, Iteration, Solution, Solver};
+use std::io::IsTerminal;
+use std::ops::ControlFlow;
+use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+const QUIET_AT_FIRST: Duration = Duration::from_millis(500);
+const REDRAW: Duration = Duration::from_millis(100);
+
+#[derive(Clone, Copy)]
+pub struct Row {
+    pub iteration: usize,
+    pub objective: f64,
+    pub gradient_norm: f64,
+    pub evaluations: Evaluations,
+    pub seconds: f64,
+    /// The first two variables, for drawing the path.
+    pub point: [f64; 2],
+}
+
+#[derive(Default)]
+pub struct Trace {
+    /// Empty unless a file needs them.
+    pub rows: Vec<Row>,
+}
+
+impl Search {
+    pub fn solver(&self) -> Solver<'static> {
+        let mut solver = Solver::new()
+            .line_search(self.line_search)
+            .correction(self.correction)
+            .interrupt_flag(interrupt::arm());
+        solver = self.gtol.into_iter().fold(solver, Solver::gtol);
+        solver = self.max_iter.into_iter().fold(solver, Solver::max_iterations);
+        self.time_limit.into_iter().fold(solver, Solver::time_limit)
+    }
+
+    /// The trace is that of the first run, where `solve` makes several.
+    pub fn watch(
+        &self,
+        solver: Solver<'static>,
+        solve: impl FnOnce(&Solver) -> Result<Solution, sccg::Error>,
+    ) -> Result<(Solution, Trace)> {
+        let began = Instant::now();
+        let (mut trace, latest) = (Trace::default(), Mutex::new(None));
+        let mut is_tracing = self.trace.is_some() || self.report.is_some();
+        let is_live = !self.verbose && std::io::stderr().is_terminal();
+        let solver = solver.on_iteration(|step: &Iteration| {
+            let Iteration { number: iteration, objective, gradient_norm, evaluations, x, .. } =
+                *step;
+            let row = Row {
+                iteration,
+                objective,
+                gradient_norm,
+                evaluations,
+                seconds: began.elapsed().as_secs_f64(),
+                point: [x[0], x[1.min(x.len() - 1)]],
+            };
+            is_tracing &= iteration > 0 || trace.rows.is_empty();
+            trace.rows.extend(is_tracing.then_some(row));
+            if self.verbose {
+                print_row(&row);
+            }
+            *latest.lock().unwrap_or_else(PoisonError::into_inner) = Some(row);
+            ControlFlow::Continue(())
+        });
+        let solution = std::thread::scope(|scope| {
+            let (_running, ended) = channel();
+            if is_live {
+                scope.spawn(|| show_live_line(ended, began, &latest));
+            }
+            solve(&solver)
+        })?;
+        drop(solver);
+        Ok((solution, trace))
+    }
+}
+
+fn print_row(row: &Row) {
+    if row.iteration == 0 {
+        console::remark("iteration          objective  gradient norm  gradients    seconds");
+    }
+    let (objective, norm) = (number(row.objective), significant(row.gradient_norm, 3));
+    console::remark(&format!(
+        "{:>9}  {objective:>17}  {norm:>13}  {:>9}  {:>9.3}",
+        row.iteration, row.evaluations.gradient, row.seconds
+    ));
+}
+
+/// Until the sender of `ended` is dropped.
+fn show_live_line(ended: Receiver<()>, began: Instant, latest: &Mutex<Option<Row>>) {
+    let style = ProgressStyle::with_template("{wide_msg}")
+        .unwrap_or_else(|_| ProgressStyle::default_spinner());
+    let mut line: Option<ProgressBar> = None;
+    while ended.recv_timeout(if line.is_some() { REDRAW } else { QUIET_AT_FIRST })
+        == Err(RecvTimeoutError::Timeout)
+    {
+        let state = match *latest.lock().unwrap_or_else(PoisonError::into_inner) {
+            Some(row) => format!(
+                "iteration {}   objective {}   gradient norm {}",
+                row.iteration,
+                number(row.objective),
+                significant(row.gradient_norm, 2)
+            ),
+            None => "evaluating the start".to_owned(),
+        };
+        let line = line.get_or_insert_with(|| {
+            ProgressBar::with_draw_target(None, ProgressDrawTarget::stderr())
+                .with_style(style.clone())
+        });
+        line.set_message(format!("{state}   {:.1} s", began.elapsed().as_secs_f64()));
+    }
+    line.inspect(ProgressBar::finish_and_clear);
+}

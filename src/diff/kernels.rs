@@ -1,0 +1,87 @@
+//! The stages that compute derivatives, each made from a stage that computes a value.
+
+use super::symbolic::{Care, Deriver, Sparse};
+use crate::program::{Id, Output, Slot, Stage};
+
+/// The derivative of the objective by the stage's output: 1 for a term.
+pub fn seed(stage: &mut Stage) -> Id {
+    match stage.output().to.slot() {
+        Some(Slot::OBJECTIVE) => stage.graph.constant(1.0),
+        _ => stage.read(stage.output().to.moved(Slot::adjoint)),
+    }
+}
+
+/// Recomputes the kernel, and adds to the adjoints of what it reads.
+pub fn reverse(stage: &Stage, care: Care) -> Stage {
+    let mut derived = stage.clone();
+    let seed = seed(&mut derived);
+    let adjoints = Deriver::new(&mut derived.graph, care).reverse(stage.output().value, seed);
+    derived.outputs = adjoints
+        .into_iter()
+        .map(|(input, value)| Output { value, to: stage.inputs[input].moved(Slot::adjoint) })
+        .collect();
+    derived
+}
+
+/// A term's value and its reverse sweep, in one kernel.
+pub fn fused(stage: &Stage, care: Care) -> Stage {
+    let mut derived = reverse(stage, care);
+    derived.outputs.push(stage.output().clone());
+    derived
+}
+
+/// The stage on dual numbers: it reads the tangents of its inputs, and writes those of its outputs.
+pub fn tangent(mut stage: Stage) -> Stage {
+    let mut seeds = vec![Sparse::new(); stage.inputs.len()];
+    for (input, _) in stage.active_inputs().collect::<Vec<_>>() {
+        seeds[input].push((0, stage.read(stage.inputs[input].moved(Slot::tangent))));
+    }
+    let roots: Vec<Id> = stage.outputs.iter().map(|output| output.value).collect();
+    let tangents = Deriver::new(&mut stage.graph, Care::Guarded).tangents(
+        &roots,
+        |input| seeds[input].clone(),
+        usize::MAX,
+    );
+    let outputs = stage.outputs.iter().zip(tangents.unwrap_or_default());
+    stage.outputs = outputs
+        .filter_map(|(output, tangent)| {
+            Some(Output { value: tangent.first()?.1, to: output.to.moved(Slot::tangent) })
+        })
+        .collect();
+    stage
+}
+
+/// The derivative of the stage's output by each input. The stage gains their nodes.
+pub fn first_partials(stage: &mut Stage) -> Vec<(usize, Id)> {
+    let root = stage.output().value;
+    let deriver = Deriver::new(&mut stage.graph, Care::Guarded);
+    deriver.reverse(root, deriver.constant(1.0))
+}
+
+/// The seed times the second derivative by each pair of inputs a ≥ b, halved where a = b.
+/// `None` if the pairs are too many to write out.
+pub fn second_partials(stage: &mut Stage) -> Option<Vec<([usize; 2], Id)>> {
+    /// Beyond a few times the kernel's own size, this many more steps are allowed.
+    const BUDGET: usize = 1 << 19;
+    let (root, inputs, budget) =
+        (stage.output().value, stage.inputs.len(), BUDGET + 4 * stage.graph.len());
+    let seed = seed(stage);
+    let deriver = Deriver::new(&mut stage.graph, Care::Guarded);
+    let (by, adjoints): (Vec<usize>, Vec<Id>) = deriver.reverse(root, seed).into_iter().unzip();
+    let (one, half) = (deriver.constant(1.0), deriver.constant(0.5));
+    let rows = deriver.tangents(
+        &adjoints,
+        |input| (input < inputs).then_some((input, one)).into_iter().collect(),
+        budget,
+    )?;
+    let pairs = by.into_iter().zip(rows).flat_map(|(a, row)| {
+        row.into_iter().filter(move |&(b, _)| b <= a).map(move |(b, value)| ([a, b], value))
+    });
+    Some(
+        pairs
+            .map(|([a, b], value)| {
+                ([a, b], if a == b { deriver.times(half, value) } else { value })
+            })
+            .collect(),
+    )
+}

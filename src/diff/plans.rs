@@ -1,0 +1,151 @@
+//! The passes that evaluate a program and its derivatives, each compiled when first wanted.
+
+use super::hessian::HessianPlan;
+use super::jacobian::JacobianPlan;
+use super::kernels;
+use super::strips::Strips;
+use super::symbolic::Care;
+use crate::program::{ACTIVE, Binary, Code, Node, Pass, Program, Slot, Stage, Unary};
+use std::sync::OnceLock;
+
+#[derive(Debug)]
+pub struct Plans {
+    pub program: Program,
+    intermediates: OnceLock<Vec<Pass>>,
+    value: OnceLock<Pass>,
+    gradient: [OnceLock<Vec<Pass>>; 2],
+    product: OnceLock<Vec<Pass>>,
+    links: OnceLock<Strips>,
+    hessian: OnceLock<Option<HessianPlan>>,
+    jacobian: OnceLock<Option<JacobianPlan>>,
+}
+
+fn pass<'a>(
+    stages: impl IntoIterator<Item = &'a Stage>,
+    derived: impl Fn(&Stage) -> Stage,
+    cleared: &[Slot],
+) -> Pass {
+    Pass::new(stages.into_iter().map(|stage| Code::new(&derived(stage))).collect(), cleared)
+}
+
+fn written(stages: &[&Stage], layer: fn(Slot) -> Slot) -> Vec<Slot> {
+    stages.iter().filter_map(|stage| stage.output().to.slot()).map(layer).collect()
+}
+
+impl Plans {
+    pub fn new(program: Program) -> Self {
+        Self {
+            program,
+            intermediates: OnceLock::new(),
+            value: OnceLock::new(),
+            gradient: Default::default(),
+            product: OnceLock::new(),
+            links: OnceLock::new(),
+            hessian: OnceLock::new(),
+            jacobian: OnceLock::new(),
+        }
+    }
+
+    /// The values of the intermediate arrays.
+    pub(super) fn intermediates(&self) -> &[Pass] {
+        let level = |stages: &Vec<&Stage>| {
+            Pass::new(
+                stages.iter().map(|stage| Code::new(stage)).collect(),
+                &written(stages, |slot| slot),
+            )
+        };
+        self.intermediates.get_or_init(|| self.program.levels().iter().map(level).collect())
+    }
+
+    /// The objective, from the intermediate arrays.
+    pub(super) fn value(&self) -> &Pass {
+        self.value.get_or_init(|| {
+            Pass::new(self.program.terms.iter().map(Code::new).collect(), &[Slot::OBJECTIVE])
+        })
+    }
+
+    /// The objective and all adjoints, from the intermediate arrays.
+    pub(super) fn gradient(&self, care: Care) -> &[Pass] {
+        self.gradient[care as usize].get_or_init(|| {
+            let cleared: Vec<Slot> =
+                self.arrays().map(Slot::adjoint).chain([Slot::OBJECTIVE]).collect();
+            let terms = pass(&self.program.terms, |stage| kernels::fused(stage, care), &cleared);
+            let sweep = self
+                .program
+                .levels()
+                .into_iter()
+                .rev()
+                .map(|level| pass(level, |stage| kernels::reverse(stage, care), &[]));
+            std::iter::once(terms).chain(sweep).collect()
+        })
+    }
+
+    /// The tangents of all values and adjoints, from those values and adjoints.
+    pub(super) fn product(&self) -> &[Pass] {
+        self.product.get_or_init(|| {
+            let levels = self.program.levels();
+            let second = |stage: &Stage| kernels::tangent(kernels::reverse(stage, Care::Guarded));
+            let cleared: Vec<Slot> = self.arrays().map(|slot| slot.adjoint().tangent()).collect();
+            let forward = levels.iter().map(|level| {
+                pass(
+                    level.iter().copied(),
+                    |stage| kernels::tangent(stage.clone()),
+                    &written(level, Slot::tangent),
+                )
+            });
+            let backward =
+                levels.iter().rev().map(|level| pass(level.iter().copied(), second, &[]));
+            forward.chain([pass(&self.program.terms, second, &cleared)]).chain(backward).collect()
+        })
+    }
+
+    pub(super) fn links(&self) -> &Strips {
+        self.links.get_or_init(|| Strips::links(&self.program))
+    }
+
+    pub(super) fn hessian(&self) -> Option<&HessianPlan> {
+        self.hessian.get_or_init(|| HessianPlan::new(&self.program, self.links())).as_ref()
+    }
+
+    pub(super) fn jacobian(&self) -> Option<&JacobianPlan> {
+        self.jacobian
+            .get_or_init(|| self.program.residuals.as_ref().map(JacobianPlan::new))
+            .as_ref()
+    }
+
+    /// The variables and the intermediate arrays.
+    fn arrays(&self) -> impl Iterator<Item = Slot> {
+        let intermediates =
+            self.program.intermediates.iter().filter_map(|(stage, _)| stage.output().to.slot());
+        std::iter::once(Slot::VARIABLES).chain(intermediates)
+    }
+
+    /// The cost of a value with its gradient, in the unit of [`Unary::cost`].
+    pub fn gradient_work(&self) -> f64 {
+        self.intermediates().iter().chain(self.gradient(Care::Fast)).map(Pass::work).sum()
+    }
+
+    /// Whether some operation on the variables has a kink or a jump somewhere.
+    pub fn may_have_kinks(&self) -> bool {
+        self.program.stages().any(|Stage { graph, .. }| {
+            graph.ids().filter(|&id| graph.depends(id, ACTIVE)).any(|id| match graph[id] {
+                Node::Unary(op, _) => matches!(
+                    op,
+                    Unary::Abs
+                        | Unary::Sign
+                        | Unary::Floor
+                        | Unary::Ceil
+                        | Unary::Sqrt
+                        | Unary::Cbrt
+                ),
+                Node::Binary(Binary::Pow, base, _) => graph.depends(base, ACTIVE),
+                Node::Binary(op, ..) => matches!(
+                    op,
+                    Binary::Min | Binary::Max | Binary::Mod | Binary::Hypot | Binary::Atan2
+                ),
+                Node::Select(condition, ..) => graph.depends(condition, ACTIVE),
+                Node::Constant(_) | Node::Leaf(_) => false,
+            })
+        })
+    }
+}

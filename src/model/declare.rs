@@ -1,0 +1,222 @@
+//! `param`, `var` and `let`: what each declares, with starts and bounds.
+
+use super::elaborate::{Elaborator, Inlining, NamedArray, Symbol, Value};
+use super::elements::len_of;
+use super::expressions::{Array, ArrayId, Definition, Expressions, SUMMED};
+use super::variables::{Axis, Block, element_name};
+use crate::error::{Diagnostic, Error, Result};
+use crate::limits;
+use crate::phrase::{counted, number};
+use crate::syntax::ast::{Declaration, Expr, ExprKind};
+use crate::syntax::{Builtin, name_key};
+
+/// What evaluating a model takes for each variable: a start, bounds, a point and a gradient.
+const BYTES_PER_VARIABLE: f64 = 48.0;
+/// A `let` array is inlined only if its formula has at most this many expressions.
+const LARGEST_INLINED: usize = 400;
+/// Up to this cost, computing an element again is about as cheap as reading it back.
+const CHEAP_FORMULA: f64 = 12.0;
+
+fn formula(declaration: &Declaration) -> &Expr {
+    declaration.value.as_ref().expect("the parser refuses a `param` or `let` without a value")
+}
+
+impl<'a> Elaborator<'a> {
+    pub fn param(&mut self, declaration: &'a Declaration) -> Result<Value> {
+        let name = &declaration.name;
+        let set = self
+            .inputs
+            .params
+            .iter()
+            .rev()
+            .find(|(set, _)| name_key(set) == *name.key)
+            .map(|(_, values)| values);
+        let mut axes = self.axes(declaration)?;
+        if let Some(values) = set {
+            if let ([axis], []) = (&mut axes[..], &declaration.dimensions[..]) {
+                axis.len = values.len();
+            }
+            if len_of(&axes) != values.len() as f64 {
+                let message = format!(
+                    "`{}` takes {}, but is set to {}",
+                    self.quote(name.span),
+                    counted(len_of(&axes) as usize, "value"),
+                    values.len()
+                );
+                return Err(
+                    Error::argument(message).help("give one value for each element, row by row")
+                );
+            }
+        }
+        if axes.is_empty() {
+            return Ok(Value::Number(match set {
+                Some(values) => self.ir.graph.constant(values[0]),
+                None => self.constant(formula(declaration), "a param")?,
+            }));
+        }
+        let pending = self.ir.add_array(Array::Pending);
+        let array = self.name_array(declaration, pending, 0, axes.clone());
+        // Visible to its own formula, as if declared by the statement before.
+        self.globals
+            .entry(&name.key)
+            .or_insert((self.scope.statement - 1, Symbol::Value(Value::Array(array))));
+        let values = match set {
+            Some(values) => values.clone(),
+            None => {
+                self.constants(declaration, &axes, formula(declaration), "a param", Some(array))?
+            }
+        };
+        self.arrays[array].array = self.ir.add_table(values);
+        Ok(Value::Array(array))
+    }
+
+    pub fn var(&mut self, declaration: &'a Declaration) -> Result<Value> {
+        let axes = self.axes(declaration)?;
+        let (first, total) = (self.variables.len(), self.variables.len() as f64 + len_of(&axes));
+        limits::check_memory(BYTES_PER_VARIABLE * len_of(&axes), || {
+            format!("{} variables", number(total))
+        })?;
+        limits::check_terms(total)?;
+        let (name, span) = (declaration.name.written(self.text), declaration.name.span);
+        let element = |position: usize| element_name(&name, &axes, position);
+        let mut start = match &declaration.value {
+            Some(value) => self.constants(declaration, &axes, value, "a start value", None)?,
+            None => vec![0.0; len_of(&axes) as usize],
+        };
+        if let Some((value, bad)) =
+            declaration.value.as_ref().zip(start.iter().position(|value| !value.is_finite()))
+        {
+            return Err(Error::model(
+                value.span,
+                format!("`{}` starts at {}", element(bad), start[bad]),
+            )
+            .help("give it a finite start"));
+        }
+        if let Some([lower_bound, upper_bound]) = declaration.bounds.as_deref() {
+            let lower = self.constants(declaration, &axes, lower_bound, "a bound", None)?;
+            let upper = self.constants(declaration, &axes, upper_bound, "a bound", None)?;
+            let admits_a_number = |at: &usize| {
+                lower[*at] <= upper[*at]
+                    && lower[*at] < f64::INFINITY
+                    && upper[*at] > f64::NEG_INFINITY
+            };
+            if let Some(bad) = (0..start.len()).find(|at| !admits_a_number(at)) {
+                let message = format!(
+                    "no number lies within the bounds [{}, {}] of `{}`",
+                    number(lower[bad]),
+                    number(upper[bad]),
+                    element(bad)
+                );
+                return Err(Error::model(lower_bound.span.to(upper_bound.span), message)
+                    .help("write the lower bound first"));
+            }
+            let outside: Vec<usize> = (0..start.len())
+                .filter(|&at| !(lower[at]..=upper[at]).contains(&start[at]))
+                .collect();
+            if let Some((value, &bad)) = declaration.value.as_ref().zip(outside.first()) {
+                let others = if outside.len() > 1 {
+                    format!(" (and {} more)", outside.len() - 1)
+                } else {
+                    String::new()
+                };
+                let message = format!(
+                    "the start {} of `{}`{others} is outside its bounds, and is moved onto them",
+                    number(start[bad]),
+                    element(bad)
+                );
+                self.warnings.push(Diagnostic::at(value.span, message));
+            }
+            outside.into_iter().for_each(|at| start[at] = start[at].clamp(lower[at], upper[at]));
+            self.pad_bounds(true);
+            if let Some(bounds) = &mut self.variables.bounds {
+                bounds.lower.extend(lower);
+                bounds.upper.extend(upper);
+            }
+        }
+        match first {
+            0 => self.variables.start = start,
+            _ => self.variables.start.extend(start),
+        }
+        self.pad_bounds(false);
+        self.ir.variables = self.variables.len();
+        self.variables.blocks.push(Block { name, start: first, axes: axes.clone(), span });
+        if !axes.is_empty() {
+            return Ok(Value::Array(self.name_array(
+                declaration,
+                Expressions::VARIABLES,
+                first,
+                axes,
+            )));
+        }
+        let offset = self.ir.graph.constant(first as f64);
+        Ok(Value::Number(self.ir.load(Expressions::VARIABLES, offset)))
+    }
+
+    /// Gives infinite bounds to the variables that have none, if any has some.
+    fn pad_bounds(&mut self, create: bool) {
+        let len = self.variables.len();
+        if create || self.variables.bounds.is_some() {
+            let bounds = self.variables.bounds.get_or_insert_default();
+            bounds.lower.resize(len, f64::NEG_INFINITY);
+            bounds.upper.resize(len, f64::INFINITY);
+        }
+    }
+
+    /// A function's formula is read where it is called. Only recursion can be seen beforehand.
+    pub fn function(&self, declaration: &'a Declaration) -> Result<Symbol<'a>> {
+        let calls_itself = formula(declaration).walk().find_map(|expr| match &expr.kind {
+            ExprKind::Call(name, _)
+                if name.key == declaration.name.key && Builtin::named(&name.key).is_none() =>
+            {
+                Some(name)
+            }
+            _ => None,
+        });
+        calls_itself.map_or(Ok(Symbol::Function(declaration)), |name| Err(self.unknown(name)))
+    }
+
+    pub fn let_value(&mut self, declaration: &'a Declaration) -> Result<Value> {
+        let axes = self.axes(declaration)?;
+        if axes.is_empty() {
+            return self.value(formula(declaration));
+        }
+        let steps = self.steps;
+        let (kept, body, is_formula) =
+            self.elements(declaration, &axes, formula(declaration), None)?;
+        let stored = self.ir.define(Definition { kept, summed: Vec::new(), filter: None, body })?;
+        let len = len_of(&axes);
+        let array = self.name_array(declaration, stored, 0, axes);
+        if is_formula && self.ir.is_active(body) && self.steps - steps <= LARGEST_INLINED {
+            let graph = &self.ir.graph;
+            let cost: f64 =
+                graph.needed([body], |_| false).iter().map(|&id| graph[id].cost()).sum();
+            // A stored array is computed twice in a gradient, once in each sweep.
+            let copies =
+                if cost <= CHEAP_FORMULA && !graph.depends(body, SUMMED) { 3.5 } else { 1.5 };
+            self.arrays[array].inlining = Some(Inlining {
+                declaration,
+                statement: self.scope.statement,
+                budget: copies * len,
+                sites: Vec::new(),
+            });
+        }
+        Ok(Value::Array(array))
+    }
+
+    fn name_array(
+        &mut self,
+        declaration: &Declaration,
+        array: ArrayId,
+        start: usize,
+        axes: Vec<Axis>,
+    ) -> usize {
+        self.arrays.push(NamedArray {
+            name: self.quote(declaration.name.span),
+            array,
+            start,
+            axes,
+            inlining: None,
+        });
+        self.arrays.len() - 1
+    }
+}

@@ -1,0 +1,226 @@
+//! The variables of a file without `var`: every free name, in natural order or a heading's.
+
+use super::elaborate::{Elaborator, Symbol, Value};
+use super::expressions::Atom;
+use super::variables::Block;
+use crate::error::{Diagnostic, Error, Result, Span};
+use crate::phrase::{clipped, listed};
+use crate::program::Id;
+use crate::syntax::{Builtin, Name, name_key, split_subscript};
+use rustc_hash::FxHashMap;
+
+struct FreeName {
+    key: String,
+    written: String,
+    span: Span,
+}
+
+#[derive(Default)]
+pub struct FreeNames {
+    names: Vec<FreeName>,
+    numbers: FxHashMap<String, usize>,
+    /// A heading has named them all.
+    is_closed: bool,
+}
+
+/// `word` as two or more names run together, such as `xy` or `x1x2`.
+pub fn factors(word: &str, is_name: impl Fn(&str) -> bool) -> Option<Vec<String>> {
+    const LONGEST: usize = 24;
+    let starts: Vec<usize> = word
+        .char_indices()
+        .filter(|(_, c)| c.is_alphabetic())
+        .map(|(at, _)| at)
+        .chain([word.len()])
+        .collect();
+    if starts.len() < 3 || starts[0] > 0 || word.len() > LONGEST {
+        return None;
+    }
+    // For each start, how the word up to it splits.
+    let mut splits: Vec<Option<Vec<String>>> = vec![Some(Vec::new())];
+    for &end in &starts[1..] {
+        let split = starts.iter().zip(&splits).find_map(|(&start, before)| {
+            let part = name_key(&word[start..end]);
+            let before = before.as_ref().filter(|_| end - start < word.len() && is_name(&part))?;
+            Some([&before[..], &[part]].concat())
+        });
+        splits.push(split);
+    }
+    splits.pop().flatten()
+}
+
+/// Letters without regard to case, and runs of digits by their value.
+fn natural_key(key: &str) -> Vec<(String, u64)> {
+    let mut pieces = Vec::new();
+    let mut rest = key;
+    while !rest.is_empty() {
+        let (letters, after) =
+            rest.split_at(rest.find(|c: char| c.is_ascii_digit()).unwrap_or(rest.len()));
+        let (digits, after) =
+            after.split_at(after.find(|c: char| !c.is_ascii_digit()).unwrap_or(after.len()));
+        let value = if digits.is_empty() {
+            0
+        } else {
+            digits.parse::<u64>().map_or(u64::MAX, |value| value.saturating_add(1))
+        };
+        pieces.push((letters.to_lowercase(), value));
+        rest = after;
+    }
+    pieces
+}
+
+impl<'a> Elaborator<'a> {
+    /// Makes the names in `f(x, y) =` the variables, before any statement is read.
+    pub fn read_heading(&mut self, heading: &'a [Name]) -> Result<()> {
+        for name in heading.iter().take(if self.free.is_some() { heading.len() } else { 0 }) {
+            if self.declared.contains_key(&*name.key) {
+                let error = Error::model(
+                    name.span,
+                    format!(
+                        "`{}` is declared, so it cannot be a variable too",
+                        self.quote(name.span)
+                    ),
+                );
+                return Err(error.help("take it out of the heading"));
+            }
+            let id = self.free_variable(name, "", name.span)?;
+            self.globals.insert(&name.key, (0, Symbol::Value(Value::Number(id))));
+        }
+        self.free.iter_mut().for_each(|free| free.is_closed = true);
+        Ok(())
+    }
+
+    pub fn is_free(&self, name: &Name) -> bool {
+        self.free.as_ref().is_some_and(|free| free.numbers.contains_key(&*name.key))
+    }
+
+    /// With `var` statements, a heading may only repeat them.
+    pub fn check_heading(&self, heading: &[Name]) -> Result<()> {
+        let declared = self.variables.blocks.iter().map(|block| name_key(&block.name));
+        match heading.first() {
+            Some(first) if !declared.eq(heading.iter().map(|name| name.key.to_string())) => {
+                let error = Error::model(
+                    first.span,
+                    "this heading does not list the variables as `var` declares them",
+                );
+                Err(error.help("leave the heading out"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The variable `name`, followed by `subscripts` such as `_0` where it was written `x[0]`.
+    pub fn free_variable(&mut self, name: &Name, subscripts: &str, span: Span) -> Result<Id> {
+        let Some(free) = &mut self.free else { return Err(self.unknown(name)) };
+        let key = if subscripts.is_empty() {
+            name.key.to_string()
+        } else {
+            name_key(&format!("{}{subscripts}", name.key))
+        };
+        let number = match free.numbers.get(&key) {
+            Some(&number) => number,
+            None if free.is_closed => {
+                let known = listed(free.names.iter().map(|name| &name.written));
+                let product = factors(&key, |part| free.numbers.contains_key(part));
+                let error = Error::model(
+                    span,
+                    format!(
+                        "`{}` is not among the heading's variables ({known})",
+                        self.quote(span)
+                    ),
+                );
+                return Err(error.help(product.map_or(
+                    "add it to the heading, or give it a value with `param`".to_owned(),
+                    |factors| format!("write `{}` for a product", factors.join("*")),
+                )));
+            }
+            None => {
+                free.numbers.insert(key.clone(), free.names.len());
+                free.names.push(FreeName {
+                    key,
+                    written: name.written(self.text) + subscripts,
+                    span,
+                });
+                free.names.len() - 1
+            }
+        };
+        Ok(self.ir.leaf(Atom::Free(number)))
+    }
+
+    /// Orders the free names, once the whole file has been read.
+    pub fn settle_free_names(&mut self) -> Result<()> {
+        let Some(free) = self.free.take() else { return Ok(()) };
+        let mut order: Vec<usize> = (0..free.names.len()).collect();
+        if !free.is_closed {
+            free.names.iter().try_for_each(|name| self.check_run_together(name, &free))?;
+            order.sort_by_cached_key(|&number| {
+                (natural_key(&free.names[number].key), &free.names[number].key)
+            });
+            self.warnings.extend(
+                order.windows(2).find_map(|pair| gap(&free.names[pair[0]], &free.names[pair[1]])),
+            );
+        }
+        self.ir.free_positions = vec![0; order.len()];
+        for (start, &number) in order.iter().enumerate() {
+            let FreeName { written, span, .. } = &free.names[number];
+            self.variables.blocks.push(Block {
+                name: written.clone(),
+                start,
+                axes: Vec::new(),
+                span: *span,
+            });
+            self.ir.free_positions[number] = start;
+        }
+        self.variables.start = vec![0.0; order.len()];
+        self.ir.variables = order.len();
+        Ok(())
+    }
+
+    fn check_run_together(&mut self, name: &FreeName, free: &FreeNames) -> Result<()> {
+        let is_variable = |part: &str| free.numbers.contains_key(part);
+        let word = || clipped(&name.written);
+        if let Some(factors) = factors(&name.key, is_variable) {
+            let error = Error::syntax(
+                name.span,
+                format!("`{}` could be a variable of its own, or a product", word()),
+            );
+            return Err(error.help(format!(
+                "write `{}` or `{}`; to keep it as a variable, declare all with `var`",
+                factors.join(" "),
+                factors.join("*")
+            )));
+        }
+        let product = factors(&name.key, |part| {
+            is_variable(part) || part == "pi" || self.globals.contains_key(part)
+        });
+        let call = || {
+            let mut splits = Builtin::NAMES
+                .iter()
+                .filter_map(|function| Some((function, name.key.strip_prefix(function)?)));
+            splits
+                .find(|(_, argument)| is_variable(argument))
+                .map(|(function, argument)| format!("{function}({argument})"))
+        };
+        if let Some(meant) = product.map(|factors| factors.join("*")).or_else(call) {
+            let warning = Diagnostic::at(
+                name.span,
+                format!("`{}` is taken as a variable of its own", word()),
+            );
+            self.warnings.push(warning.with_help(format!("write `{meant}` if that is meant")));
+        }
+        Ok(())
+    }
+}
+
+fn gap(before: &FreeName, after: &FreeName) -> Option<Diagnostic> {
+    let ((stem, low), (other_stem, high)) =
+        (split_subscript(&before.key)?, split_subscript(&after.key)?);
+    (stem == other_stem && high - low > 1).then(|| {
+        let message = format!(
+            "there is no variable between `{}` and `{}`",
+            clipped(&before.written),
+            clipped(&after.written)
+        );
+        Diagnostic::at(after.span, message)
+            .with_help("check the subscripts; a start point lists only the variables that appear")
+    })
+}

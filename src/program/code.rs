@@ -1,0 +1,90 @@
+//! A stage compiled for the machine.
+
+use super::{Binary, Runs, Unary, View};
+use std::sync::Arc;
+
+/// Appends one value to the scalar registers; its operands are earlier ones.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum ScalarStep {
+    Load(u32),
+    Unary(Unary, u32),
+    Binary(Binary, u32, u32),
+    Select(u32, u32, u32),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Operand {
+    Scalar(u32),
+    Register(u32),
+    /// A contiguous input, read where it lies.
+    InPlace(u32),
+}
+
+/// Two operations in one loop, which saves a store and a load. Each is rounded as usual.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Fusion {
+    /// Applied to the first two operands.
+    pub inner: Binary,
+    /// Applied to that and the third operand, or the other way round if `swapped`.
+    pub outer: Binary,
+    pub swapped: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Operation {
+    Load(u32),
+    Unary(Unary, Operand),
+    Binary(Binary, [Operand; 2]),
+    Select([Operand; 3]),
+    Fused(Fusion, [Operand; 3]),
+    /// `a*b*c + d`.
+    ScaledProduct([Operand; 4]),
+    /// `a*b + c*d` or `a*b - c*d`.
+    Products(Binary, [Operand; 4]),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Step {
+    Compute {
+        register: u32,
+        operation: Operation,
+    },
+    /// Adds `scale * value * factor` to an output.
+    Store {
+        output: u32,
+        scale: u32,
+        value: Operand,
+        factor: Option<Operand>,
+    },
+}
+
+#[derive(Debug)]
+pub struct Code {
+    pub(super) runs: Arc<Runs>,
+    pub(super) inputs: Vec<View>,
+    pub(super) outputs: Vec<View>,
+    /// The first scalar registers.
+    pub(super) constants: Vec<f64>,
+    /// Run once for each run.
+    pub(super) hoisted: Vec<ScalarStep>,
+    /// Outputs whose value and address are both the same along a run, with the value's register.
+    pub(super) scalar_stores: Vec<(u32, u32)>,
+    /// Run once for each block.
+    pub(super) steps: Vec<Step>,
+    pub(super) in_place: Vec<u32>,
+    pub(super) registers: usize,
+    /// Points in a block.
+    pub(super) block: usize,
+    /// The time of all points, in the unit of [`Unary::cost`].
+    pub(super) work: f64,
+}
+
+impl Code {
+    pub fn points(&self) -> usize {
+        self.runs.points()
+    }
+
+    pub fn work(&self) -> f64 {
+        self.work
+    }
+}

@@ -1,0 +1,43 @@
+//! How a solve ends. Variables are given by position; the caller has their names.
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Ending {
+    /// The Newton step is at the level of rounding, and no direction curves down.
+    Minimum(Option<Caveat>),
+    /// The gradient is below the caller's tolerance. Nothing else was tested.
+    SmallGradient,
+    IterationLimit,
+    /// By the clock, the caller's flag or the callback.
+    Stopped,
+    Stalled(Stall),
+    /// These variables run away, or into a pole.
+    Unbounded(Vec<usize>),
+    UndefinedValue,
+    /// The derivative by this variable is not finite, at the start or beside it.
+    UndefinedGradient(usize),
+}
+
+/// Why second derivatives alone did not settle a minimum.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Caveat {
+    /// The curvature along these variables vanishes, but the objective rises on both sides.
+    Degenerate(Vec<usize>),
+    /// The objective does not change along these variables.
+    Flat(Vec<usize>),
+    /// The one free variable is at a kink, and the objective rises on both sides.
+    Kink(usize),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Stall {
+    /// The gradient jumps with these variables.
+    Kink(Vec<usize>),
+    /// The objective levels out as these variables run off.
+    RunOff(Vec<usize>),
+    /// The objective shows no change at all, along any of these variables.
+    Plateau(Vec<usize>),
+    /// The objective is undefined just beyond, along these variables.
+    DomainEdge(Vec<usize>),
+    /// No step lowers the objective, though the gradient is not at the level of rounding.
+    NoDescent,
+}

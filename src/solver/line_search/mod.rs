@@ -1,0 +1,159 @@
+//! How far to go along the direction. The path is projected onto the bounds, so one step can take
+//! many variables to them.
+
+mod paper;
+mod wolfe;
+
+use super::LineSearch;
+use super::vector::dot;
+use super::walk::{Heading, Point, Walk};
+use crate::parallel;
+use crate::stop::Stopped;
+
+/// The share of the linear decrease that a step must achieve (Armijo).
+const SUFFICIENT: f64 = 1e-4;
+
+/// What a direction asks of the search.
+#[derive(Clone, Copy, Debug)]
+pub struct Request {
+    pub first_step: f64,
+    pub demand: Demand,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Demand {
+    /// The slope shrinks to this share of its size.
+    Flatter(f64),
+    /// The slope rises to this share of itself, or beyond: at a kink it never shrinks.
+    LessSteep(f64),
+    /// The step lowers the objective as it is: a trust region has chosen its length.
+    AsProposed,
+}
+
+/// A point on the path.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Sample {
+    pub step: f64,
+    /// The change of the objective: from values, or from slopes where values cannot resolve it.
+    /// Infinite where the objective or its gradient is undefined.
+    pub change: f64,
+    pub slope: f64,
+    /// The change that the gradient at the start predicts.
+    pub linear_change: f64,
+    /// Some variable has met a bound on the way.
+    pub is_bent: bool,
+}
+
+pub struct Search<'w, 'a> {
+    walk: &'w mut Walk<'a>,
+    heading: Heading,
+    /// The step and value of the lowest point, in case the search is cut short.
+    pub lowest: Option<(f64, f64)>,
+    /// The slope would not flatten anywhere in the bracket, as at a kink.
+    pub was_thwarted: bool,
+}
+
+impl<'w, 'a> Search<'w, 'a> {
+    pub fn new(walk: &'w mut Walk<'a>, heading: Heading) -> Self {
+        Self { walk, heading, lowest: None, was_thwarted: false }
+    }
+
+    /// On success the walk's trial is the point found, with its gradient.
+    pub fn run(
+        &mut self,
+        kind: LineSearch,
+        Request { first_step, demand }: Request,
+    ) -> Result<Option<Sample>, Stopped> {
+        match (demand, kind) {
+            (Demand::AsProposed, _) => self.as_proposed(),
+            (_, LineSearch::Wolfe) => self.wolfe(first_step, demand),
+            (_, LineSearch::Mode1) => self.interpolate(first_step, 5),
+            (_, LineSearch::Mode2) => self.interpolate(first_step, 1),
+        }
+    }
+
+    /// The whole step, or else the part of it before the first bound.
+    fn as_proposed(&mut self) -> Result<Option<Sample>, Stopped> {
+        let mut sample = self.sample(1.0)?;
+        if sample.is_bent && !sample.is_sufficient() {
+            sample = self.sample(self.walk.first_breakpoint().min(1.0))?;
+        }
+        Ok(sample.is_sufficient().then_some(sample))
+    }
+
+    fn note(&mut self, step: f64, value: f64) {
+        if value.is_finite()
+            && value < self.lowest.map_or(self.walk.here.value, |(_, lowest)| lowest)
+        {
+            self.lowest = Some((step, value));
+        }
+    }
+
+    pub fn sample(&mut self, step: f64) -> Result<Sample, Stopped> {
+        self.walk.place_trial(step);
+        let value = self.walk.evaluate_trial()?;
+        let (mut sample, end_change) = self.slopes(step);
+        let is_defined = value.is_finite() && sample.slope.is_finite() && end_change.is_finite();
+        self.note(step, if is_defined { value } else { f64::NAN });
+        let by_values = value - self.walk.here.value;
+        let by_slopes = (sample.linear_change + end_change) / 2.0;
+        sample.change = match is_defined {
+            false => f64::INFINITY,
+            true if (by_values - by_slopes).abs() <= self.noise(step) => by_slopes,
+            true if by_values == 0.0 && end_change < 0.0 => by_slopes,
+            true => by_values,
+        };
+        Ok(sample)
+    }
+
+    /// How far values may disagree with the trapezoid rule through rounding alone.
+    fn noise(&self, step: f64) -> f64 {
+        // Over so short a step the rule is exact for a smooth function. A value near 0 may be a
+        // difference of large terms, whose size the start's value hints at.
+        const SHORT: f64 = 1e-6;
+        let Walk { here, start_value, problem, .. } = &*self.walk;
+        let share = if problem.may_have_kinks { 1e-14 } else { 1e-11 };
+        let cancelled = if step * self.heading.size <= SHORT {
+            share * start_value.abs().max(here.value.abs())
+        } else {
+            0.0
+        };
+        2.0 * self.walk.value_noise() + cancelled
+    }
+
+    /// The sample without its change, and the change that the trial's own gradient predicts.
+    fn slopes(&self, step: f64) -> (Sample, f64) {
+        let Walk { here, trial: Point { x, gradient, .. }, direction, problem, .. } = &*self.walk;
+        let add = |a: [f64; 4], b: [f64; 4]| std::array::from_fn(|k| a[k] + b[k]);
+        let [slope, linear_change, end_change, stopped] = match problem.limits {
+            None => {
+                let slope = dot(gradient, direction);
+                [slope, step * self.heading.slope, step * slope, 0.0]
+            }
+            Some(limits) => {
+                let terms = |i: usize| {
+                    let is_stopped = limits.blocks(i, x[i], direction[i]);
+                    let (rate, moved) = if is_stopped {
+                        (0.0, x[i] - here.x[i])
+                    } else {
+                        (direction[i], step * direction[i])
+                    };
+                    [
+                        gradient[i] * rate,
+                        here.gradient[i] * moved,
+                        gradient[i] * moved,
+                        f64::from(u8::from(is_stopped)),
+                    ]
+                };
+                parallel::reduce(x.len(), |range| range.map(terms).fold([0.0; 4], add), add)
+            }
+        };
+        (Sample { step, change: 0.0, slope, linear_change, is_bent: stopped > 0.0 }, end_change)
+    }
+}
+
+impl Sample {
+    fn is_sufficient(&self) -> bool {
+        self.change < 0.0 && self.change <= SUFFICIENT * self.linear_change
+    }
+}

@@ -1,0 +1,130 @@
+//! A dense matrix: nalgebra's Cholesky while it is small, and faer's blocked one beyond.
+
+use super::{BLOCKED_COST, Symmetric, Work, each_lower};
+use crate::diff::Entries;
+use crate::program::{Picks, add_scaled};
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt;
+use faer::{MatMut, MatRef, Par};
+use nalgebra::{Cholesky, DMatrix, DVectorViewMut, Dyn};
+
+const LARGEST_UNBLOCKED: usize = 48;
+
+pub struct Dense {
+    n: usize,
+    /// Column by column. Until it is sealed, an entry may lie on either side of the diagonal.
+    lower: Vec<f64>,
+    factor: Option<Cholesky<f64, Dyn>>,
+}
+
+impl Dense {
+    pub fn new(n: usize) -> Self {
+        Self { n, lower: vec![0.0; n * n], factor: None }
+    }
+
+    pub(super) fn work_for(n: usize) -> Work {
+        let n = n as f64;
+        Work { factorize: n * n * (BLOCKED_COST * n / 6.0 + 6.0), solve: 2.0 * n * n }
+    }
+}
+
+impl Entries for Dense {
+    fn add(&mut self, rows: Picks, columns: Picks, values: &[f64], scale: f64) {
+        match (rows, columns) {
+            (Picks::Strided { first, stride: 0 }, Picks::Listed(list)) if scale.is_normal() => {
+                let line = &mut self.lower[first * self.n..][..self.n];
+                list.iter().zip(values).for_each(|(&at, value)| line[at as usize] += scale * value);
+            }
+            (Picks::Strided { first, stride: 0 }, Picks::Strided { first: start, stride: 1 })
+                if scale.is_normal() =>
+            {
+                add_scaled(
+                    &mut self.lower[first * self.n + start..][..values.len()],
+                    scale,
+                    values,
+                );
+            }
+            _ => each_lower(rows, columns, values, scale, |row, column, value| {
+                self.lower[column * self.n + row] += value
+            }),
+        }
+    }
+}
+
+impl Symmetric for Dense {
+    fn clear(&mut self) {
+        self.lower.fill(0.0);
+    }
+
+    fn seal(&mut self) {
+        for (row, column) in (0..self.n).flat_map(|row| (0..row).map(move |column| (row, column))) {
+            self.lower[column * self.n + row] += self.lower[row * self.n + column];
+        }
+    }
+
+    fn diagonal(&self, out: &mut [f64]) {
+        out.iter_mut()
+            .zip(self.lower.iter().step_by(self.n + 1))
+            .for_each(|(out, half)| *out = 2.0 * half);
+    }
+
+    fn each_off_diagonal(&self, visit: &mut dyn FnMut(usize, usize, f64)) {
+        for column in 0..self.n {
+            (column + 1..self.n)
+                .for_each(|row| visit(row, column, self.lower[column * self.n + row]));
+        }
+    }
+
+    fn factorize(&mut self, diagonal: &[f64], free: &[bool]) -> bool {
+        let n = self.n;
+        let mut matrix =
+            self.factor.take().map_or_else(|| DMatrix::zeros(n, n), Cholesky::unpack_dirty);
+        for (j, (column, source)) in
+            matrix.as_mut_slice().chunks_mut(n).zip(self.lower.chunks(n)).enumerate()
+        {
+            column[j] = diagonal[j];
+            (j + 1..n).for_each(|i| column[i] = if free[i] & free[j] { source[i] } else { 0.0 });
+        }
+        self.factor = if n <= LARGEST_UNBLOCKED {
+            Cholesky::new(matrix)
+        } else {
+            let mut scratch = MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(
+                n,
+                Par::Seq,
+                Default::default(),
+            ));
+            let view = MatMut::from_column_major_slice_mut(matrix.as_mut_slice(), n, n);
+            let result = llt::factor::cholesky_in_place(
+                view,
+                Default::default(),
+                Par::Seq,
+                MemStack::new(&mut scratch),
+                Default::default(),
+            );
+            result.ok().map(|_| Cholesky::pack_dirty(matrix))
+        };
+        self.factor.is_some()
+    }
+
+    fn solve(&mut self, vector: &mut [f64]) {
+        let (Some(factor), n) = (&self.factor, self.n) else { return };
+        if n <= LARGEST_UNBLOCKED {
+            return factor.solve_mut(&mut DVectorViewMut::from_slice(vector, n));
+        }
+        let factor = MatRef::from_column_major_slice(factor.l_dirty().as_slice(), n, n);
+        llt::solve::solve_in_place(
+            factor,
+            MatMut::from_column_major_slice_mut(vector, n, 1),
+            Par::Seq,
+            MemStack::new(&mut []),
+        );
+    }
+
+    fn work(&self) -> Work {
+        Self::work_for(self.n)
+    }
+
+    fn is_dense(&self) -> bool {
+        true
+    }
+}

@@ -1,0 +1,34 @@
+//! A quick guess at the work of a sparse factorisation. Finding a good ordering can take minutes on
+//! a graph without small separators, only to show that the factor is too large.
+
+use super::BLOCKED_COST;
+use crate::diff::Pattern;
+
+/// Each level of a breadth-first search separates the graph, and a separator ends up as a dense
+/// block of the factor. `lower` is the pattern of the lower triangle.
+pub fn likely_work(lower: &Pattern) -> f64 {
+    let n = lower.starts.len() - 1;
+    let edges = (0..n).flat_map(|column| {
+        lower.line(column).skip(1).map(move |at| [column as u32, lower.indices[at]])
+    });
+    let graph = Pattern::new(n, &edges.flat_map(|[a, b]| [[a, b], [b, a]]).collect::<Vec<_>>());
+    // A hub is ordered last and costs one row, though it would put all else into one level.
+    let is_hub = |node: usize| graph.line(node).len() > 16 + 10 * graph.indices.len() / n;
+    let mut is_seen: Vec<bool> = (0..n).map(is_hub).collect();
+    let mut widest = 0;
+    for root in 0..n {
+        let mut level =
+            if std::mem::replace(&mut is_seen[root], true) { continue } else { vec![root] };
+        while !level.is_empty() {
+            // A node with one or two neighbours is eliminated without fill.
+            widest = widest.max(level.iter().filter(|&&node| graph.line(node).len() > 2).count());
+            let neighbours = level
+                .iter()
+                .flat_map(|&node| &graph.indices[graph.line(node)])
+                .map(|&node| node as usize);
+            level =
+                neighbours.filter(|&node| !std::mem::replace(&mut is_seen[node], true)).collect();
+        }
+    }
+    BLOCKED_COST * (widest as f64).powi(3) / 6.0
+}

@@ -1,0 +1,76 @@
+//! Solves with S + V C Vᵀ, given a factor of S.
+//!
+//! Woodbury's formula cancels badly when the low-rank term dominates. So V is first made
+//! orthonormal in the metric of S⁻¹, as V = QR. With Y = S⁻¹Q and T = R C Rᵀ, the inverse is
+//! (S⁻¹ − YYᵀ) + Y (I + T)⁻¹ Yᵀ, and the sum is positive definite exactly when I + T is.
+
+use super::Symmetric;
+use crate::diff::LowRank;
+use crate::solver::vector::{add_scaled, assign, dot};
+use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
+
+pub struct Update {
+    /// The columns of Q, each with its column of Y.
+    basis: Vec<[Vec<f64>; 2]>,
+    inner: Cholesky<f64, Dyn>,
+}
+
+/// Takes from `vector` its part along one side of the basis, and returns the coefficients.
+/// Twice, since once leaves rounding errors as large as a small remainder.
+fn deflate(basis: &[[Vec<f64>; 2]], side: usize, vector: &mut [f64]) -> DVector<f64> {
+    let mut coefficients = DVector::zeros(basis.len());
+    for _ in 0..2 {
+        for (pair, total) in basis.iter().zip(coefficients.iter_mut()) {
+            let coefficient = dot(&pair[1 - side], vector);
+            add_scaled(vector, -coefficient, &pair[side]);
+            *total += coefficient;
+        }
+    }
+    coefficients
+}
+
+impl Update {
+    /// `None` if the sum is not positive definite on the free variables.
+    pub fn new(
+        sparse: &mut dyn Symmetric,
+        LowRank { vectors, core }: &LowRank,
+        free: &[bool],
+    ) -> Option<Self> {
+        const DEPENDENT: f64 = 1e-14;
+        let mut basis = Vec::new();
+        let mut triangle = DMatrix::zeros(vectors.len(), vectors.len());
+        for (column, vector) in vectors.iter().enumerate() {
+            let mut remainder: Vec<f64> = vector
+                .iter()
+                .zip(free)
+                .map(|(&value, &is_free)| if is_free { value } else { 0.0 })
+                .collect();
+            let coefficients = deflate(&basis, 0, &mut remainder);
+            let mut solved = remainder.clone();
+            sparse.solve(&mut solved);
+            let length = dot(&remainder, &solved).sqrt();
+            triangle.view_mut((0, column), (basis.len(), 1)).copy_from(&coefficients);
+            if length > DEPENDENT * coefficients.norm() {
+                triangle[(basis.len(), column)] = length;
+                let mut pair = [remainder, solved];
+                pair.iter_mut().for_each(|side| assign(side, |_, value| value / length));
+                basis.push(pair);
+            }
+        }
+        let triangle = triangle.rows(0, basis.len());
+        let inner = Cholesky::new(
+            triangle * core * triangle.transpose() + DMatrix::identity(basis.len(), basis.len()),
+        )?;
+        Some(Self { basis, inner })
+    }
+
+    pub fn solve(&self, sparse: &mut dyn Symmetric, vector: &mut [f64]) {
+        let coefficients = self.inner.solve(&deflate(&self.basis, 0, vector));
+        sparse.solve(vector);
+        deflate(&self.basis, 1, vector);
+        self.basis
+            .iter()
+            .zip(&coefficients)
+            .for_each(|([_, solved], &coefficient)| add_scaled(vector, coefficient, solved));
+    }
+}

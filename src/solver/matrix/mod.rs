@@ -1,0 +1,135 @@
+//! Symmetric matrices and their Cholesky factors: dense, banded or sparse, plus a low-rank term.
+
+mod band;
+mod dense;
+mod fill;
+mod low_rank;
+mod sparse;
+
+pub use dense::Dense;
+pub use low_rank::Update;
+
+use crate::diff::Entries;
+use crate::limits::memory_allows;
+use crate::program::Picks;
+use crate::stop::{Stop, Stopped};
+use band::Band;
+use sparse::Sparse;
+
+/// The work of one multiplication and addition in a blocked factorisation.
+const BLOCKED_COST: f64 = 1.0;
+
+/// It holds the lower triangle as [`Entries`] gives it, with half of each diagonal entry.
+pub trait Symmetric: Entries + Send + Sync {
+    fn clear(&mut self);
+
+    /// Called once all entries are in.
+    fn seal(&mut self) {}
+
+    fn diagonal(&self, out: &mut [f64]);
+
+    fn each_off_diagonal(&self, visit: &mut dyn FnMut(usize, usize, f64));
+
+    /// Factorises with `diagonal` in place of its own, and without the off-diagonal entries of
+    /// variables that are not `free`. Returns whether that is positive definite.
+    fn factorize(&mut self, diagonal: &[f64], free: &[bool]) -> bool;
+
+    fn solve(&mut self, vector: &mut [f64]);
+
+    fn work(&self) -> Work;
+
+    fn is_dense(&self) -> bool {
+        false
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Work {
+    pub factorize: f64,
+    pub solve: f64,
+}
+
+/// The least work that factorising a matrix with this many entries, repeats counted, may take.
+pub fn least_work(n: usize, entries: f64) -> f64 {
+    if is_full(n, entries) { Dense::work_for(n).factorize } else { entries }
+}
+
+fn is_full(n: usize, entries: f64) -> bool {
+    entries >= 0.25 * (n as f64).powi(2)
+}
+
+pub enum Storage {
+    Ready(Box<dyn Symmetric>),
+    /// A factorisation looks set to take this much work, more than was offered. Infinite if memory
+    /// allows none.
+    Dearer(f64),
+}
+
+/// The cheapest storage for the matrix that `emit` gives.
+pub fn storage_for(
+    n: usize,
+    entries: f64,
+    budget: f64,
+    stop: &Stop,
+    emit: impl Fn(&mut dyn Entries),
+) -> Result<Storage, Stopped> {
+    const ALWAYS_DENSE: usize = 16;
+    /// Up to here a band is as quick as a sparse factor, and needs no analysis.
+    const WIDEST_BAND: usize = 36;
+    let if_room =
+        |cells: f64, make: &dyn Fn() -> Box<dyn Symmetric>| match memory_allows(16.0 * cells) {
+            true => Storage::Ready(make()),
+            false => Storage::Dearer(f64::INFINITY),
+        };
+    let dense = || if_room((n as f64).powi(2), &|| Box::new(Dense::new(n)));
+    if n <= ALWAYS_DENSE {
+        return Ok(dense());
+    }
+    let mut width = Bandwidth(0);
+    emit(&mut width);
+    let band_cells = n as f64 * (width.0 + 1) as f64;
+    if width.0 <= WIDEST_BAND.min(n / 2) && (band_cells <= 8.0 * entries || band_cells < 1e5) {
+        return Ok(if_room(band_cells, &|| Box::new(Band::new(n, width.0))));
+    }
+    let dense_work = Dense::work_for(n).factorize;
+    let sparse = if is_full(n, entries) {
+        Err(f64::INFINITY)
+    } else {
+        Sparse::analyse(n, entries, budget.min(dense_work), stop, emit)?
+    };
+    Ok(match sparse {
+        Ok(sparse) if sparse.work().factorize < dense_work => Storage::Ready(Box::new(sparse)),
+        _ if dense_work <= budget => dense(),
+        Ok(_) => Storage::Dearer(dense_work),
+        Err(work) => Storage::Dearer(work.min(dense_work)),
+    })
+}
+
+struct Bandwidth(usize);
+
+impl Entries for Bandwidth {
+    fn add(&mut self, rows: Picks, columns: Picks, values: &[f64], _: f64) {
+        // Between two strided views the distance is greatest at an end.
+        let is_strided = matches!((rows, columns), (Picks::Strided { .. }, Picks::Strided { .. }));
+        let step = if is_strided { values.len().saturating_sub(1).max(1) } else { 1 };
+        (0..values.len())
+            .step_by(step)
+            .for_each(|k| self.0 = self.0.max(rows.at(k).abs_diff(columns.at(k))));
+    }
+}
+
+/// Calls `add(row, column, value)` with each entry, mirrored into the lower triangle.
+#[inline(always)]
+fn each_lower(
+    rows: Picks,
+    columns: Picks,
+    values: &[f64],
+    scale: f64,
+    mut add: impl FnMut(usize, usize, f64),
+) {
+    for (k, &value) in values.iter().enumerate() {
+        let (a, b) = (rows.at(k), columns.at(k));
+        // As in the chain rule, zero wins over infinity.
+        add(a.max(b), a.min(b), if scale == 0.0 || value == 0.0 { 0.0 } else { scale * value });
+    }
+}

@@ -1,0 +1,141 @@
+//! The damped Gauss-Newton step of a fit, with a trust region choosing the damping (Moré, 1978).
+//!
+//! With J = QR and D the lengths of J's columns, the step minimises |Jd + r|² + λ|Dd|². It is
+//! read off the singular values of RD⁻¹, so trying another λ costs no pass over the rows.
+
+use crate::limits::memory_allows;
+use crate::solver::line_search::Sample;
+use crate::solver::walk::Walk;
+use crate::stop::Stopped;
+use nalgebra::{DMatrix, DVector};
+
+pub struct GaussNewton {
+    /// The greatest length that each column has had.
+    lengths: DVector<f64>,
+    /// The bound on |Dd|.
+    radius: f64,
+    /// `None` after a move.
+    linearised: Option<Linearised>,
+    /// |Dd| of the latest proposal.
+    proposed: f64,
+    pub is_damped: bool,
+}
+
+struct Linearised {
+    triangle: DMatrix<f64>,
+    singular_values: DVector<f64>,
+    /// The residuals, along the left singular vectors.
+    residuals: DVector<f64>,
+    right_vectors: DMatrix<f64>,
+}
+
+impl GaussNewton {
+    /// `None` unless the problem is a fit that is small enough for dense factors.
+    pub fn new(walk: &mut Walk) -> Option<Self> {
+        const MOST_PARAMETERS: usize = 200;
+        /// Beyond this many gradients a step, the sparse or limited-memory metric does better.
+        const MOST_GRADIENTS: f64 = 300.0;
+        let (n, affordable) = (walk.len(), (MOST_GRADIENTS * walk.problem.gradient_work).max(1e8));
+        let (work, bytes) =
+            walk.problem.exact().filter(|_| n <= MOST_PARAMETERS)?.jacobian_cost()?;
+        (work <= affordable && memory_allows(bytes)).then(|| Self {
+            lengths: DVector::zeros(n),
+            radius: f64::NAN,
+            linearised: None,
+            proposed: 0.0,
+            is_damped: false,
+        })
+    }
+
+    /// Aims the walk. Returns `false` if the Jacobian is not finite.
+    pub fn propose(&mut self, walk: &mut Walk) -> Result<bool, Stopped> {
+        if self.linearised.is_none() {
+            self.linearised = self.linearise(walk)?;
+        }
+        let Some(Linearised { singular_values, residuals, right_vectors, .. }) = &self.linearised
+        else {
+            return Ok(false);
+        };
+        let negligible = f64::EPSILON * singular_values.max();
+        let step = |damping: f64| {
+            singular_values.zip_map(residuals, |value, residual| {
+                if value > negligible { -value * residual / (value * value + damping) } else { 0.0 }
+            })
+        };
+        // Newton's method on 1/|step(λ)| = 1/radius, which is nearly linear and never overshoots.
+        let (mut damping, mut scaled) = (0.0, step(0.0));
+        for _ in 0..30 {
+            let length = scaled.norm();
+            if length <= 1.1 * self.radius {
+                break;
+            }
+            let rate: f64 = scaled
+                .zip_map(singular_values, |part, value| {
+                    if part == 0.0 {
+                        0.0
+                    } else {
+                        (part / length).powi(2) / (value * value + damping)
+                    }
+                })
+                .sum();
+            damping += (length / self.radius - 1.0) / rate;
+            scaled = step(damping);
+        }
+        (self.proposed, self.is_damped) = (scaled.norm(), damping > 0.0);
+        let step = right_vectors.tr_mul(&scaled);
+        walk.aim(|walk, i, _| {
+            if walk.free[i] && self.lengths[i] > 0.0 { step[i] / self.lengths[i] } else { 0.0 }
+        });
+        Ok(true)
+    }
+
+    fn linearise(&mut self, walk: &mut Walk) -> Result<Option<Linearised>, Stopped> {
+        let n = walk.len();
+        walk.problem.evaluations.gradient += 1;
+        let Some(exact) = walk.problem.exact() else { return Ok(None) };
+        let factor = exact.triangular_factor(&walk.here.x, &walk.free)?;
+        if !factor.iter().all(|entry| entry.is_finite()) {
+            return Ok(None);
+        }
+        let triangle = factor.view((0, 0), (n, n)).into_owned();
+        let mut scaled = triangle.clone();
+        for (mut column, length) in scaled.column_iter_mut().zip(self.lengths.iter_mut()) {
+            *length = length.max(column.norm());
+            column /= length.max(f64::MIN_POSITIVE);
+        }
+        if self.radius.is_nan() {
+            let size = self.lengths.component_mul(&DVector::from_column_slice(&walk.here.x)).norm();
+            self.radius = if size > 0.0 { size } else { walk.here.value.sqrt() };
+        }
+        Ok(scaled.try_svd(true, true, f64::EPSILON, 100 * (n + 1)).and_then(|svd| {
+            let residuals = svd.u?.tr_mul(&factor.view((0, n), (n, 1))).column(0).into_owned();
+            Some(Linearised {
+                triangle,
+                singular_values: svd.singular_values,
+                residuals,
+                right_vectors: svd.v_t?,
+            })
+        }))
+    }
+
+    /// After a step: the region grows where the linear model held, and shrinks where it did not.
+    pub fn accepted(&mut self, walk: &Walk, sample: Sample) {
+        let Some(Linearised { triangle, .. }) = self.linearised.take() else { return };
+        let moved = DVector::from_fn(walk.len(), |i, _| walk.here.x[i] - walk.trial.x[i]);
+        match sample.change / (sample.linear_change + (triangle * moved).norm_squared()) {
+            ..0.25 => self.radius = 0.5 * self.proposed,
+            0.99..1.01 => self.radius = self.radius.max(4.0 * self.proposed),
+            0.75.. => self.radius = self.radius.max(2.0 * self.proposed),
+            _ => {}
+        }
+    }
+
+    pub fn rejected(&mut self) {
+        self.radius = 0.25 * self.proposed;
+    }
+
+    /// After a move by other means.
+    pub fn forget(&mut self) {
+        (self.linearised, self.radius) = (None, f64::NAN);
+    }
+}

@@ -1,0 +1,221 @@
+//! The Hessian, shifted until it is positive definite: H + τW.
+//!
+//! The diagonal W changes with a variable's unit as H does, so the shift τ is a pure number.
+
+use crate::diff::{Entries, LowRank};
+use crate::solver::matrix::{Dense, Symmetric, Update};
+use crate::solver::vector::{assign, greatest};
+use crate::solver::walk::Walk;
+use crate::solver::{Metric, Problem};
+use crate::stop::Stopped;
+
+/// A pivot below this share of its diagonal entry is rounding error.
+const ROUNDING_SHIFT: f64 = 4.0 * f64::EPSILON;
+
+pub struct Hessian {
+    pub(super) matrix: Box<dyn Symmetric>,
+    low_rank: Option<LowRank>,
+    update: Option<Update>,
+    /// Of the sparse part.
+    pub diagonal: Vec<f64>,
+    /// Empty until a shift needs them.
+    weights: Vec<f64>,
+    shifted: Vec<f64>,
+    /// Those that the factor couples.
+    pub free: Vec<bool>,
+    /// Of the factor, if there is one.
+    pub shift: Option<f64>,
+    /// Factorisations that it took to find that shift.
+    pub(super) attempts: usize,
+}
+
+impl Hessian {
+    pub(super) fn new(matrix: Box<dyn Symmetric>, n: usize) -> Self {
+        Self {
+            matrix,
+            low_rank: None,
+            update: None,
+            diagonal: vec![0.0; n],
+            weights: Vec::new(),
+            shifted: vec![0.0; n],
+            free: Vec::new(),
+            shift: None,
+            attempts: 0,
+        }
+    }
+
+    pub(super) fn fill(&mut self, emit: impl FnOnce(&mut dyn Entries) -> Option<LowRank>) {
+        self.matrix.clear();
+        self.low_rank = emit(&mut *self.matrix);
+        if let Some(low_rank) = self.low_rank.take_if(|_| self.matrix.is_dense()) {
+            low_rank.emit(&mut *self.matrix);
+        }
+        self.matrix.seal();
+        self.matrix.diagonal(&mut self.diagonal);
+        self.weights.clear();
+        (self.shift, self.attempts) = (None, 0);
+    }
+
+    pub fn metric(&self) -> Metric {
+        if self.matrix.is_dense() { Metric::DenseHessian } else { Metric::SparseHessian }
+    }
+
+    pub fn solve_work(&self) -> f64 {
+        self.matrix.work().solve
+    }
+
+    /// Hᵢᵢ, low-rank term included.
+    pub fn curvature_of(&self, i: usize) -> f64 {
+        self.diagonal[i] + self.low_rank.as_ref().map_or(0.0, |low_rank| low_rank.diagonal(i))
+    }
+
+    /// W: each variable's own curvature, or more where its slope or its couplings call for it.
+    pub fn weights(&mut self, walk: &Walk) -> &[f64] {
+        if self.weights.is_empty() {
+            let mut weights = std::mem::take(&mut self.weights);
+            weights.resize(walk.len(), 0.0);
+            assign(&mut weights, |i, _| {
+                let own =
+                    if self.diagonal[i] == 0.0 { self.curvature_of(i) } else { self.diagonal[i] };
+                let weight = own.abs().max(walk.free_gradient(i).abs() / walk.span(i));
+                if weight.is_finite() { weight } else { 0.0 }
+            });
+            // In a positive definite matrix Hᵢⱼ²/Hⱼⱼ ≤ Hᵢᵢ, so there this changes nothing.
+            self.matrix.each_off_diagonal(&mut |row, column, entry| {
+                if entry * entry > weights[row] * weights[column]
+                    && walk.free[row]
+                    && walk.free[column]
+                {
+                    for (i, j) in [(row, column), (column, row)] {
+                        weights[i] = weights[i].max(
+                            entry.abs()
+                                * (walk.span(j) / walk.span(i)).min(entry.abs() / weights[j]),
+                        );
+                    }
+                }
+            });
+            // No weight is lost in the rounding of the greatest, or a variable that no longer matters
+            // would be moved as boldly as those that do.
+            let energy = greatest(walk.len(), |i| {
+                if walk.free[i] { weights[i] * walk.size(i).powi(2) } else { 0.0 }
+            });
+            let typical = if energy.is_normal() { energy } else { 1.0 };
+            assign(&mut weights, |i, weight| match weight {
+                0.0 => typical / walk.span(i).powi(2),
+                _ => weight.max(f64::EPSILON * energy / walk.span(i).powi(2)),
+            });
+            self.weights = weights;
+        }
+        &self.weights
+    }
+
+    /// Factorises with twice a shift that just serves, which keeps the factor well away from
+    /// singular. Returns that shift, which is at least `first`.
+    pub fn factorize_safely(&mut self, walk: &Walk, first: f64) -> Result<Option<f64>, Stopped> {
+        /// A shift this small only makes up for rounding.
+        const SLIGHT: f64 = 1e-8;
+        self.weights(walk);
+        let for_diagonal = greatest(walk.len(), |i| {
+            if self.free[i] { -self.diagonal[i] / self.weights[i] } else { 0.0 }
+        });
+        let shift = self.factorize_from(walk, first.max(1.5 * for_diagonal), 2.0)?;
+        if let Some(shift) = shift.filter(|&shift| shift > SLIGHT) {
+            self.factorize(walk, 2.0 * shift)?;
+        }
+        Ok(shift)
+    }
+
+    /// Whether H + `shift`·W is positive definite on `self.free`.
+    pub fn factorize(&mut self, walk: &Walk, shift: f64) -> Result<bool, Stopped> {
+        /// A variable that only the low-rank term holds needs some curvature in the sparse part.
+        const BORROWED: f64 = 1e-9;
+        /// A diagonal entry that holds its variable still.
+        const STIFF: f64 = 1e300;
+        if shift > 0.0 {
+            self.weights(walk);
+        }
+        let mut shifted = std::mem::take(&mut self.shifted);
+        assign(&mut shifted, |i, _| match self.diagonal[i] {
+            own if !self.free[i] => {
+                if own > 0.0 && own.is_finite() {
+                    own
+                } else {
+                    STIFF
+                }
+            }
+            own => {
+                let floor = if own == 0.0 {
+                    BORROWED * self.curvature_of(i).abs()
+                } else {
+                    ROUNDING_SHIFT * own.abs()
+                };
+                let total = own + floor + if shift > 0.0 { shift * self.weights[i] } else { 0.0 };
+                if total == f64::INFINITY { STIFF } else { total }
+            }
+        });
+        let mut is_definite = self.factorize_matrix(walk, shifted)?;
+        (self.update, self.attempts) = (None, self.attempts + 1);
+        if let Some(low_rank) = self.low_rank.as_ref().filter(|_| is_definite) {
+            self.update = Update::new(&mut *self.matrix, low_rank, &self.free);
+            is_definite = self.update.is_some();
+        }
+        self.shift = is_definite.then_some(shift);
+        Ok(is_definite)
+    }
+
+    /// A stop during a long factorisation takes the matrix with it; the solve is over by then.
+    fn factorize_matrix(&mut self, walk: &Walk, shifted: Vec<f64>) -> Result<bool, Stopped> {
+        let (mut matrix, free) = (
+            std::mem::replace(&mut self.matrix, Box::new(Dense::new(0))),
+            std::mem::take(&mut self.free),
+        );
+        let is_definite;
+        (is_definite, self.matrix, self.shifted, self.free) =
+            walk.problem.stop.outwait(matrix.work().factorize, move || {
+                (matrix.factorize(&shifted, &free), matrix, shifted, free)
+            })?;
+        Ok(is_definite)
+    }
+
+    /// Raises the shift from `first` by `growth` until the factorisation succeeds, and returns it.
+    /// With the weights as they are, only entries that are not finite can make every shift fail.
+    pub fn factorize_from(
+        &mut self,
+        walk: &Walk,
+        first: f64,
+        growth: f64,
+    ) -> Result<Option<f64>, Stopped> {
+        const LARGEST_SHIFT: f64 = 1e12;
+        for shift in std::iter::successors(Some(first), |shift| Some(shift * growth))
+            .take_while(|&shift| shift < LARGEST_SHIFT)
+        {
+            if walk.problem.stop.is_due() {
+                return Err(Stopped);
+            }
+            if self.factorize(walk, shift)? {
+                return Ok(Some(shift));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Multiplies by the inverse of what was last factorised.
+    pub fn solve(&mut self, vector: &mut [f64]) {
+        match &self.update {
+            Some(update) => update.solve(&mut *self.matrix, vector),
+            None => self.matrix.solve(vector),
+        }
+    }
+
+    /// Takes the walk's free variables, less those that their own curvature would carry onto a
+    /// bound. Such a variable goes there alone, or it would cut short the step of all the others.
+    pub fn choose_free(&mut self, walk: &Walk) {
+        self.free.clone_from(&walk.free);
+        let Some(limits) = walk.problem.limits else { return };
+        for i in (0..walk.len()).filter(|&i| walk.free[i] && self.diagonal[i] > 0.0) {
+            let alone =
+                walk.here.x[i] - walk.here.gradient[i] / self.diagonal[i].max(self.curvature_of(i));
+            self.free[i] = Problem::clamp(Some(limits), i, alone) == alone;
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! What the caller chooses.
+
+use crate::error::Error;
+use crate::phrase::{did_you_mean, listed};
+
+/// Defines an enum whose variants have names on the command line.
+macro_rules! choices {
+    ($(#[$doc:meta])* $kind:ident, $noun:literal { $($(#[$attribute:meta])* $variant:ident = $name:literal),* $(,)? }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum $kind { $($(#[$attribute])* $variant),* }
+
+        impl $kind {
+            /// Every choice.
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            /// The name on the command line and in JSON, which `parse` reads back.
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name),* }
+            }
+        }
+
+        impl std::fmt::Display for $kind {
+            fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                out.pad(self.name())
+            }
+        }
+
+        impl std::str::FromStr for $kind {
+            type Err = Error;
+
+            fn from_str(name: &str) -> Result<Self, Error> {
+                let found = Self::ALL.iter().find(|choice| choice.name().eq_ignore_ascii_case(name));
+                found.copied().ok_or_else(|| unknown($noun, name, &[$($name),*]))
+            }
+        }
+    };
+}
+
+fn unknown(noun: &str, name: &str, names: &[&str]) -> Error {
+    let help = did_you_mean(name, names.iter().copied())
+        .unwrap_or_else(|| format!("choose one of {}", listed(names.iter())));
+    Error::argument(format!("there is no {noun} `{name}`")).help(help)
+}
+
+choices! {
+    /// How the search direction is chosen.
+    Method, "method" {
+        /// The self-correcting iteration in a metric taken from the model.
+        #[default]
+        Auto = "auto",
+        /// Perry's self-correcting conjugate gradient method, as published.
+        Sccg = "sccg",
+        /// Fletcher and Reeves's conjugate gradients.
+        Frcg = "frcg",
+        /// Polak and Ribière's conjugate gradients.
+        Prcg = "prcg",
+        /// Perry's modified conjugate gradients.
+        Pmcg = "pmcg",
+        /// Broyden's rank-one update of a dense matrix.
+        Br1 = "br1",
+        /// Davidon, Fletcher and Powell's update of a dense matrix.
+        Dfp = "dfp",
+        /// Broyden, Fletcher, Goldfarb and Shanno's update of a dense matrix.
+        Bfgs = "bfgs",
+        /// Limited-memory BFGS.
+        Lbfgs = "lbfgs",
+    }
+}
+
+choices! {
+    /// How far to go along a direction.
+    LineSearch, "line search" {
+        /// The strong Wolfe conditions, judged by slopes where values no longer resolve the step.
+        #[default]
+        Wolfe = "wolfe",
+        /// The paper's search with up to five quadratic interpolations.
+        Mode1 = "mode1",
+        /// The paper's search with one quadratic interpolation.
+        Mode2 = "mode2",
+    }
+}
+
+choices! {
+    /// When [`Method::Auto`] spends a gradient on the self-correction.
+    Correction, "correction" {
+        /// Where the objective is nearly quadratic and progress is slow.
+        #[default]
+        Adaptive = "adaptive",
+        /// At every stage, unless the metric is Gauss-Newton's.
+        Always = "always",
+        /// At no stage.
+        Never = "never",
+    }
+}
+
+choices! {
+    /// The positive definite matrix that turned gradients into directions.
+    Metric, "metric" {
+        /// None: the conjugate gradient methods as published.
+        #[default]
+        Identity = "identity",
+        /// The shifted Hessian, factorised as a dense matrix.
+        DenseHessian = "dense_hessian",
+        /// The shifted Hessian, factorised as a banded or sparse matrix plus a low-rank term.
+        SparseHessian = "sparse_hessian",
+        /// The damped Gauss-Newton matrix of a fit.
+        GaussNewton = "gauss_newton",
+        /// Limited-memory BFGS updates.
+        LimitedMemory = "limited_memory",
+        /// A dense matrix of quasi-Newton updates.
+        QuasiNewton = "quasi_newton",
+    }
+}
+
+choices! {
+    /// How gradients are computed.
+    Differentiation, "differentiation mode" {
+        /// Whichever is cheaper for the model, by counted work.
+        #[default]
+        Auto = "auto",
+        /// Dual numbers, eight variables a pass.
+        Forward = "forward",
+        /// One vectorised reverse sweep.
+        Reverse = "reverse",
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    pub method: Method,
+    pub line_search: LineSearch,
+    pub correction: Correction,
+    pub gtol: Option<f64>,
+    pub max_iterations: usize,
+    /// End at the first kink that holds the walk up, for the caller to smooth it.
+    pub stops_at_kinks: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            method: Method::Auto,
+            line_search: LineSearch::Wolfe,
+            correction: Correction::Adaptive,
+            gtol: None,
+            max_iterations: 50_000,
+            stops_at_kinks: false,
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! Operations on whole vectors, threaded when they are long.
+
+use crate::{parallel, program};
+
+#[inline]
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    parallel::reduce(a.len(), |range| program::dot(&a[range.clone()], &b[range]), |a, b| a + b)
+}
+
+/// y += scale·x.
+#[inline]
+pub fn add_scaled(y: &mut [f64], scale: f64, x: &[f64]) {
+    parallel::for_chunks(y, |first, chunk| {
+        program::add_scaled(chunk, scale, &x[first..first + chunk.len()])
+    });
+}
+
+/// y += scale·x, then y · other, in one pass over memory.
+#[inline]
+pub fn add_scaled_then_dot(y: &mut [f64], scale: f64, x: &[f64], other: &[f64]) -> f64 {
+    let chunk_dot = |first: usize, chunk: &mut [f64]| {
+        program::add_scaled(chunk, scale, &x[first..first + chunk.len()]);
+        program::dot(chunk, &other[first..])
+    };
+    parallel::update(y, chunk_dot, |a, b| a + b)
+}
+
+/// `out[i] = value(i, out[i])`.
+#[inline]
+pub fn assign(out: &mut [f64], value: impl Fn(usize, f64) -> f64 + Sync) {
+    parallel::for_chunks(out, |first, chunk| {
+        (first..).zip(chunk).for_each(|(i, cell)| *cell = value(i, *cell))
+    });
+}
+
+/// The greatest of `value(i)` and 0, NaN aside.
+#[inline]
+pub fn greatest(len: usize, value: impl Fn(usize) -> f64 + Sync) -> f64 {
+    parallel::reduce(len, |range| range.map(&value).fold(0.0, larger), larger)
+}
+
+/// As `f64::max` where `a` is a number, in one instruction.
+#[inline(always)]
+pub fn larger(a: f64, b: f64) -> f64 {
+    if b > a { b } else { a }
+}
+
+/// The Euclidean norm of `value(i)`, without overflow or underflow.
+pub fn norm(len: usize, value: impl Fn(usize) -> f64 + Sync) -> f64 {
+    let squares = |scale: f64| {
+        parallel::reduce(
+            len,
+            |range| range.map(|i| (value(i) / scale).powi(2)).sum::<f64>(),
+            |a, b| a + b,
+        )
+    };
+    match squares(1.0) {
+        sum if sum.is_normal() || sum.is_nan() => sum.sqrt(),
+        _ => match greatest(len, |i| value(i).abs()) {
+            largest if largest.is_normal() => largest * squares(largest).sqrt(),
+            largest => largest,
+        },
+    }
+}
+
+/// A repeatable number in ±[0.5, 1.5) that no model's symmetry is likely to share.
+pub fn scrambled(i: usize, round: u64) -> f64 {
+    // The output function of Steele, Lea and Flood's SplitMix64.
+    let mut bits = (i as u64 + 1 + (round << 40)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    bits = (bits ^ bits >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
+    bits = (bits ^ bits >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);
+    let size = 0.5 + (bits >> 11) as f64 / (1_u64 << 53) as f64;
+    if bits >> 10 & 1 == 0 { size } else { -size }
+}

@@ -1,0 +1,214 @@
+//! The syntax tree.
+
+use super::Name;
+use crate::error::Span;
+
+#[derive(Debug)]
+pub enum Statement {
+    Param(Declaration),
+    Var(Declaration),
+    Let(Declaration),
+    Data(Data),
+    Objective(Objective),
+    Fit(Fit),
+}
+
+#[derive(Debug)]
+pub struct Declaration {
+    pub name: Name,
+    /// Empty for a scalar.
+    pub dimensions: Vec<Dimension>,
+    /// Present for a function.
+    pub parameters: Option<Vec<Name>>,
+    pub bounds: Option<Box<[Expr; 2]>>,
+    pub value: Option<Expr>,
+}
+
+/// `i in 1..n`, or in a declaration just `1..n`.
+#[derive(Debug)]
+pub struct Dimension {
+    pub index: Option<Name>,
+    pub sequence: Sequence,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub enum Sequence {
+    Range {
+        first: Expr,
+        last: Expr,
+        step: Option<Expr>,
+    },
+    /// A list, or the name of a table.
+    Members(Expr),
+}
+
+#[derive(Debug)]
+pub struct Data {
+    pub name: Name,
+    pub path: String,
+    pub path_span: Span,
+    pub settings: Vec<(Name, String)>,
+}
+
+#[derive(Debug)]
+pub struct Objective {
+    pub maximize: bool,
+    /// The variables named by `f(x, y) =`.
+    pub heading: Option<Vec<Name>>,
+    pub formula: Expr,
+}
+
+#[derive(Debug)]
+pub struct Fit {
+    pub observed: Expr,
+    pub predicted: Expr,
+    pub table: Option<Name>,
+    pub sigma: Option<Expr>,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub struct Expr {
+    pub kind: ExprKind,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub enum ExprKind {
+    Number(f64),
+    Reference(Reference),
+    Call(Name, Vec<Expr>),
+    Reduction(Box<Reduction>),
+    Negate(Box<Expr>),
+    Not(Box<Expr>),
+    Power(Box<[Expr; 2]>),
+    /// Operators of one precedence, applied from the left. Flat, so that long sums are shallow.
+    Chain(Box<Expr>, Vec<(Operator, Expr)>),
+    /// `if c then a else if d then b else z`: the pairs, then `z`.
+    Cases(Vec<[Expr; 2]>, Box<Expr>),
+    /// Square brackets. With one entry they may also be a group.
+    List(Vec<Expr>),
+}
+
+/// `name`, `name.column`, or either with indices.
+#[derive(Debug)]
+pub struct Reference {
+    pub name: Name,
+    pub column: Option<Name>,
+    pub indices: Vec<Expr>,
+    /// A parenthesis follows, so an unknown name is likely a misspelt function.
+    pub before_parenthesis: bool,
+}
+
+#[derive(Debug)]
+pub struct Reduction {
+    pub is_product: bool,
+    pub term: Expr,
+    pub loops: Vec<Dimension>,
+    pub filter: Option<Expr>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Operator {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+    Equal,
+    Unequal,
+    And,
+    Or,
+}
+
+impl Expr {
+    /// The name, if this is nothing but a name.
+    pub fn as_name(&self) -> Option<&Name> {
+        match &self.kind {
+            ExprKind::Reference(Reference { name, column: None, indices, .. })
+                if indices.is_empty() =>
+            {
+                Some(name)
+            }
+            _ => None,
+        }
+    }
+
+    /// This expression and all inside it, each before its parts.
+    pub fn walk(&self) -> impl Iterator<Item = &Expr> {
+        let mut pending = vec![self];
+        std::iter::from_fn(move || {
+            let expr = pending.pop()?;
+            match &expr.kind {
+                ExprKind::Number(_) => {}
+                ExprKind::Reference(Reference { indices: parts, .. })
+                | ExprKind::Call(_, parts)
+                | ExprKind::List(parts) => pending.extend(parts),
+                ExprKind::Reduction(reduction) => {
+                    pending.push(&reduction.term);
+                    pending.extend(reduction.loops.iter().flat_map(Dimension::expressions));
+                    pending.extend(&reduction.filter);
+                }
+                ExprKind::Negate(operand) | ExprKind::Not(operand) => pending.push(operand),
+                ExprKind::Power(parts) => pending.extend(parts.iter()),
+                ExprKind::Chain(first, rest) => {
+                    pending.push(first);
+                    pending.extend(rest.iter().map(|(_, operand)| operand));
+                }
+                ExprKind::Cases(arms, otherwise) => {
+                    pending.extend(arms.iter().flatten());
+                    pending.push(otherwise);
+                }
+            }
+            Some(expr)
+        })
+    }
+}
+
+impl Dimension {
+    fn expressions(&self) -> Vec<&Expr> {
+        match &self.sequence {
+            Sequence::Range { first, last, step } => {
+                [first, last].into_iter().chain(step).collect()
+            }
+            Sequence::Members(members) => vec![members],
+        }
+    }
+}
+
+impl Fit {
+    pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
+        [&self.observed, &self.predicted].into_iter().chain(&self.sigma)
+    }
+}
+
+impl Statement {
+    /// The name that the statement declares.
+    pub fn name(&self) -> Option<&Name> {
+        match self {
+            Self::Param(declaration) | Self::Var(declaration) | Self::Let(declaration) => {
+                Some(&declaration.name)
+            }
+            Self::Data(data) => Some(&data.name),
+            Self::Objective(_) | Self::Fit(_) => None,
+        }
+    }
+
+    /// The outermost expressions of the statement.
+    pub fn expressions(&self) -> Vec<&Expr> {
+        match self {
+            Self::Param(declaration) | Self::Var(declaration) | Self::Let(declaration) => {
+                let ranges = declaration.dimensions.iter().flat_map(Dimension::expressions);
+                let bounds = declaration.bounds.iter().flat_map(|bounds| bounds.iter());
+                ranges.chain(bounds).chain(&declaration.value).collect()
+            }
+            Self::Data(_) => Vec::new(),
+            Self::Objective(objective) => vec![&objective.formula],
+            Self::Fit(fit) => fit.expressions().collect(),
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! Builds what stands in a bracket: a group, a list, arguments, or the inside of a sum.
+
+use super::ast::{Expr, ExprKind, Reduction};
+use super::explain::decimal_comma;
+use super::{Builder, Builtin, Name, Pair, Rule, parts, span_of};
+use crate::error::{Error, Result, Span};
+
+/// Whether the bracket holds a loop, or a comma that is no decimal comma.
+pub fn is_argument_list(bracket: &Pair, text: &str) -> bool {
+    bracket.clone().into_inner().any(|part| match part.as_rule() {
+        Rule::comma => decimal_comma(text, part.as_span().start()).is_none(),
+        rule => rule == Rule::loops,
+    })
+}
+
+impl Builder<'_> {
+    /// The expressions in a bracket, and the loops after them.
+    fn contents<'p>(&mut self, bracket: Pair<'p>) -> Result<(Vec<Expr>, Option<Pair<'p>>)> {
+        let span = span_of(&bracket);
+        let mut pieces = parts(bracket).peekable();
+        let items =
+            std::iter::from_fn(|| pieces.next_if(|part| part.as_rule() == Rule::expression));
+        let items =
+            self.bracketed(span, |this| items.map(|item| this.expression(item)).collect())?;
+        Ok((items, pieces.next()))
+    }
+
+    /// A bracket that follows no function.
+    pub(super) fn group(&mut self, bracket: Pair) -> Result<Expr> {
+        let span = span_of(&bracket);
+        let is_square = bracket.as_str().starts_with('[');
+        let (mut items, loops) = self.contents(bracket)?;
+        if loops.is_some() {
+            return Err(misplaced_loop(span));
+        }
+        let kind = match items.len() {
+            0 => {
+                return Err(Error::syntax(span, "these brackets are empty")
+                    .help("fill them in, or remove them"));
+            }
+            _ if is_square => ExprKind::List(items),
+            1 => items.remove(0).kind,
+            _ => {
+                let error = Error::syntax(span, "these brackets hold several values");
+                return Err(decimal_comma(self.text, items[0].span.end as usize)
+                    .unwrap_or_else(|| error.help("a list takes square brackets, and a call has no space or operator before `(`")));
+            }
+        };
+        Ok(Expr { kind, span })
+    }
+
+    pub(super) fn call(&mut self, name: Name, bracket: Pair) -> Result<Expr> {
+        let span = name.span.to(span_of(&bracket));
+        let (mut arguments, loops) = self.contents(bracket)?;
+        let builtin = Builtin::named(&name.key).filter(|_| !self.functions.contains(&name.key));
+        let kind = match (builtin, loops) {
+            (Some(builtin @ (Builtin::Sum | Builtin::Prod)), Some(loops)) => {
+                let term = arguments.remove(0);
+                let mut reduction = Reduction {
+                    is_product: builtin == Builtin::Prod,
+                    term,
+                    loops: Vec::new(),
+                    filter: None,
+                };
+                self.bracketed(span, |this| {
+                    for part in parts(loops) {
+                        match part.as_rule() {
+                            Rule::counter => reduction.loops.push(this.dimension(part)?),
+                            _ => reduction.filter = Some(this.expression(part)?),
+                        }
+                    }
+                    Ok(())
+                })?;
+                ExprKind::Reduction(Box::new(reduction))
+            }
+            (None, Some(_)) if !self.functions.contains(&name.key) => {
+                ExprKind::Call(name, Vec::new())
+            }
+            (_, Some(_)) => return Err(misplaced_loop(span)),
+            (_, None) => ExprKind::Call(name, arguments),
+        };
+        Ok(Expr { kind, span })
+    }
+}
+
+fn misplaced_loop(span: Span) -> Error {
+    Error::syntax(span, "only `sum` and `prod` take a loop")
+        .help("write `sum(x[i] for i in 1..n)`; an array is declared as `param t[i in 1..n] = …`")
+}

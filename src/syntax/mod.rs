@@ -1,0 +1,81 @@
+//! Text to a tree with spans. Whatever has two readings is refused here.
+//!
+//! The way through is [`decode`], a bracket check, the pest grammar, then precedence.
+
+pub mod ast;
+mod bracket;
+mod decode;
+mod explain;
+mod expression;
+mod functions;
+mod name;
+mod nesting;
+mod statement;
+
+pub use decode::{decode, unify_line_ends};
+pub use functions::Builtin;
+pub use name::{Name, name_key, split_subscript};
+
+use crate::error::{Error, Result, Span};
+use crate::limits;
+use grammar::{Grammar, Rule};
+use pest::Parser;
+use rustc_hash::FxHashSet;
+
+mod grammar {
+    #[derive(pest_derive::Parser)]
+    #[grammar = "../grammar/model.pest"]
+    pub struct Grammar;
+}
+
+type Pair<'a> = pest::iterators::Pair<'a, Rule>;
+
+/// Builds the tree from pest's pairs.
+struct Builder<'a> {
+    text: &'a str,
+    /// The `let` functions so far: `f(x)` is a call of these, and a product otherwise.
+    functions: FxHashSet<Box<str>>,
+    /// Open brackets, inside which a product may cross a line end.
+    brackets: usize,
+    /// Open brackets, signs, powers and `if`s.
+    depth: usize,
+}
+
+/// Parses a model whose lines end in `\n`.
+pub fn parse(text: &str) -> Result<Vec<ast::Statement>> {
+    if text.len() > limits::MODEL_BYTES {
+        let message = format!("the model is longer than {} MB", limits::MODEL_BYTES >> 20);
+        return Err(Error::limit(message)
+            .help("move numbers to a `data` file, and write repeated terms as a `sum`"));
+    }
+    // pest holds a few tokens of 40 bytes for each character, and the tree takes as much again.
+    limits::check_memory(300.0 * text.len() as f64, || "parsing this model".into())?;
+    const STACK_PER_LEVEL: usize = 32 << 10;
+    let stack = (nesting::depth(text)? + 8) * STACK_PER_LEVEL;
+    let mut pairs = stacker::maybe_grow(stack, 2 * stack, || Grammar::parse(Rule::model, text))
+        .map_err(|error| explain::parse_error(text, &error))?;
+    let mut builder = Builder { text, functions: FxHashSet::default(), brackets: 0, depth: 0 };
+    builder.statements(next(&mut pairs))
+}
+
+fn span_of(pair: &Pair) -> Span {
+    Span::new(pair.as_span().start(), pair.as_span().end())
+}
+
+/// The next part of a rule, which the grammar guarantees.
+fn next<'a>(pairs: &mut impl Iterator<Item = Pair<'a>>) -> Pair<'a> {
+    pairs.next().expect("the grammar requires this part")
+}
+
+/// The parts of a rule, without its keywords and punctuation.
+fn parts<'a>(pair: Pair<'a>) -> impl Iterator<Item = Pair<'a>> {
+    use Rule::*;
+    pair.into_inner().filter(|part| {
+        let is_sign = matches!(part.as_rule(), comma | close | equals | tilde | dots);
+        let is_word = matches!(
+            part.as_rule(),
+            kw_if | kw_then | kw_else | kw_for | kw_in | kw_by | kw_to | kw_with
+        );
+        !is_sign && !is_word
+    })
+}

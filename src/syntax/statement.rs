@@ -1,0 +1,241 @@
+//! Builds statements.
+
+use super::ast::{
+    Data, Declaration, Dimension, Expr, ExprKind, Fit, Objective, Sequence, Statement,
+};
+use super::{Builder, Name, Pair, Rule, next, parts, span_of};
+use crate::error::{Error, Result, Span};
+use crate::phrase::clipped;
+
+impl Builder<'_> {
+    pub(super) fn statements(&mut self, model: Pair) -> Result<Vec<Statement>> {
+        let mut statements = Vec::new();
+        for pair in model.into_inner().filter(|pair| pair.as_rule() != Rule::EOI) {
+            self.check_start(&pair)?;
+            match pair.as_rule() {
+                Rule::data => statements.push(Statement::Data(self.data(pair))),
+                Rule::fit => statements.push(Statement::Fit(self.fit(pair)?)),
+                Rule::objective => statements.push(Statement::Objective(self.objective(pair)?)),
+                Rule::constraint => {
+                    let keyword = span_of(&next(&mut pair.into_inner()));
+                    let error = Error::syntax(
+                        keyword,
+                        "`subject to` is reserved: constraints are not supported",
+                    );
+                    return Err(error.help(
+                        "use bounds, as in `var x in [0, 1]`, or add a penalty to the objective",
+                    ));
+                }
+                rule => {
+                    for declaration in parts(pair).skip(1) {
+                        statements.push(self.declared(rule, declaration)?);
+                    }
+                }
+            }
+        }
+        Ok(statements)
+    }
+
+    /// A statement starts its line, or follows a semicolon.
+    fn check_start(&self, statement: &Pair) -> Result<()> {
+        let before = &self.text[..statement.as_span().start()];
+        let is_blank = |c: char| {
+            c != '\n' && (c.is_whitespace() || matches!(c, '\u{200B}' | '\u{2060}' | '\u{FEFF}'))
+        };
+        if matches!(before.trim_end_matches(is_blank).chars().next_back(), None | Some('\n' | ';'))
+        {
+            return Ok(());
+        }
+        let first = next(&mut statement.clone().into_inner());
+        let word = clipped(first.as_str());
+        let error = match first.as_rule() {
+            Rule::kw_subject_to => return Ok(()),
+            Rule::expression | Rule::heading => Error::syntax(span_of(&first), format!("`{word}` cannot stand here"))
+                .help("separate declarations with commas, give values with `=`, and start the objective with `minimize`"),
+            _ => Error::syntax(span_of(&first), format!("`{word}` is a keyword, and starts a statement"))
+                .help("put it on a new line or after `;`, or choose another name"),
+        };
+        Err(error)
+    }
+
+    fn declared(&mut self, rule: Rule, pair: Pair) -> Result<Statement> {
+        let declaration = self.declaration(pair)?;
+        let span = declaration.name.span;
+        let name = clipped(&self.text[span.range()]);
+        if declaration.parameters.is_some() && rule != Rule::lets {
+            let error = Error::syntax(span, "only `let` declares a function");
+            return Err(
+                error.help(format!("write `let {name}(…) = …`, or `{name}[1..n]` for an array"))
+            );
+        }
+        if rule == Rule::vars {
+            return Ok(Statement::Var(declaration));
+        }
+        if declaration.bounds.is_some() {
+            return Err(Error::syntax(span, "only a `var` has bounds")
+                .help(format!("write `var {name} in […]`")));
+        }
+        if declaration.value.is_none() {
+            return Err(Error::syntax(span, format!("`{name}` has no value"))
+                .help(format!("write `{name} = …`")));
+        }
+        Ok(if rule == Rule::lets {
+            Statement::Let(declaration)
+        } else {
+            Statement::Param(declaration)
+        })
+    }
+
+    fn declaration(&mut self, pair: Pair) -> Result<Declaration> {
+        let mut pieces = parts(pair);
+        let name = name_of(&next(&mut pieces));
+        let mut declaration = Declaration {
+            name,
+            dimensions: Vec::new(),
+            parameters: None,
+            bounds: None,
+            value: None,
+        };
+        for part in pieces {
+            match part.as_rule() {
+                Rule::dimensions => {
+                    declaration.dimensions = self.bracketed(span_of(&part), |this| {
+                        parts(part).map(|pair| this.dimension(pair)).collect()
+                    })?
+                }
+                Rule::parameters => {
+                    self.functions.insert(declaration.name.key.clone());
+                    declaration.parameters = Some(self.distinct_names(part)?);
+                }
+                Rule::bounds => declaration.bounds = Some(self.bounds(next(&mut parts(part)))?),
+                _ => declaration.value = Some(self.expression(part)?),
+            }
+        }
+        Ok(declaration)
+    }
+
+    fn distinct_names(&self, pair: Pair) -> Result<Vec<Name>> {
+        let names: Vec<Name> = parts(pair).map(|name| name_of(&name)).collect();
+        let mut seen = rustc_hash::FxHashSet::default();
+        match names.iter().find(|name| !seen.insert(&name.key)) {
+            Some(name) => {
+                let error = Error::syntax(
+                    name.span,
+                    format!("`{}` is listed twice", clipped(&name.written(self.text))),
+                );
+                Err(error.help("give each argument its own name"))
+            }
+            None => Ok(names),
+        }
+    }
+
+    fn bounds(&mut self, bracket: Pair) -> Result<Box<[Expr; 2]>> {
+        let misshapen =
+            Error::syntax(span_of(&bracket), "bounds are two values in square brackets")
+                .help("write `[lower, upper]`, with `-inf` or `inf` where there is none");
+        match bracket.as_str().starts_with('[').then(|| self.group(bracket)).transpose()? {
+            Some(Expr { kind: ExprKind::List(ends), .. }) => ends.try_into().map_err(|_| misshapen),
+            _ => Err(misshapen),
+        }
+    }
+
+    /// A dimension of a declaration, or a loop of a sum.
+    pub(super) fn dimension(&mut self, pair: Pair) -> Result<Dimension> {
+        let start = span_of(&pair);
+        let mut pieces = parts(pair).peekable();
+        let index = pieces.next_if(|part| part.as_rule() == Rule::name).map(|name| name_of(&name));
+        let mut ends = parts(next(&mut pieces));
+        let first = self.expression(next(&mut ends))?;
+        let last = ends.next().map(|end| self.expression(end)).transpose()?;
+        let step = ends.next().map(|step| self.expression(step)).transpose()?;
+        let span = start.to(step.as_ref().or(last.as_ref()).unwrap_or(&first).span);
+        let sequence = match last {
+            Some(last) => Sequence::Range { first, last, step },
+            None => Sequence::Members(first),
+        };
+        Ok(Dimension { index, sequence, span })
+    }
+
+    fn data(&self, pair: Pair) -> Data {
+        let mut pieces = parts(pair).skip(1);
+        let (name, path) = (name_of(&next(&mut pieces)), next(&mut pieces));
+        let settings = pieces.flat_map(parts).map(|setting| {
+            let mut pieces = parts(setting);
+            (name_of(&next(&mut pieces)), unquoted(&next(&mut pieces)))
+        });
+        Data {
+            name,
+            path: unquoted(&path),
+            path_span: span_of(&path),
+            settings: settings.collect(),
+        }
+    }
+
+    fn fit(&mut self, pair: Pair) -> Result<Fit> {
+        let mut pieces = parts(pair).peekable();
+        let keyword = span_of(&next(&mut pieces));
+        let observed = self.expression(next(&mut pieces))?;
+        let predicted = self.expression(next(&mut pieces))?;
+        let table = pieces.next_if(|part| part.as_rule() == Rule::name).map(|name| name_of(&name));
+        let mut sigma = None;
+        for setting in pieces.flat_map(parts) {
+            let mut pieces = parts(setting);
+            let (name, value) = (name_of(&next(&mut pieces)), next(&mut pieces));
+            if !matches!(&*name.key, "sigma" | "σ")
+                || value.as_rule() != Rule::expression
+                || sigma.is_some()
+            {
+                let error = Error::syntax(
+                    name.span,
+                    "a fit has one setting, the standard deviation of each row",
+                );
+                return Err(
+                    error.help("write `with sigma = dy`; for weights w, `with sigma = 1/sqrt(w)`")
+                );
+            }
+            sigma = Some(self.expression(value)?);
+        }
+        Ok(Fit { span: keyword.to(predicted.span), observed, predicted, table, sigma })
+    }
+
+    fn objective(&mut self, pair: Pair) -> Result<Objective> {
+        let mut pieces = parts(pair).peekable();
+        let sense =
+            pieces.next_if(|part| matches!(part.as_rule(), Rule::kw_minimize | Rule::kw_maximize));
+        let heading = pieces.next_if(|part| part.as_rule() == Rule::heading);
+        Ok(Objective {
+            maximize: sense.is_some_and(|sense| sense.as_rule() == Rule::kw_maximize),
+            heading: heading
+                .map(|heading| self.distinct_names(next(&mut parts(heading).skip(1))))
+                .transpose()?,
+            formula: self.expression(next(&mut pieces))?,
+        })
+    }
+
+    /// Builds what stands inside the bracket at `span`.
+    pub(super) fn bracketed<T>(
+        &mut self,
+        span: Span,
+        inside: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        self.brackets += 1;
+        let built = self.nested(span, inside);
+        self.brackets -= 1;
+        built
+    }
+}
+
+pub(super) fn name_of(pair: &Pair) -> Name {
+    Name::new(pair.as_str(), span_of(pair))
+}
+
+/// The inside of a string, or the first word of anything else.
+fn unquoted(pair: &Pair) -> String {
+    let mut characters = pair.as_str().chars();
+    if pair.as_rule() != Rule::string {
+        return characters.take_while(|&c| !c.is_whitespace() && c != '#').collect();
+    }
+    characters.next();
+    characters.next_back();
+    characters.collect()
+}
