@@ -1,0 +1,242 @@
+//! The command line, as scripts rely on it.
+
+use crate::common::sccg;
+use serde_json::json;
+use std::process::{Command, Stdio};
+
+const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+
+/// Without the times, which differ from run to run.
+fn timeless(text: &str) -> String {
+    text.lines()
+        .filter(|line| !line.starts_with("  time"))
+        .map(|line| format!("{line}\n"))
+        .collect()
+}
+
+#[test]
+fn the_report_on_a_solve() {
+    let ran = sccg(
+        ROOT,
+        &["solve", "-e", "var x in [0, 1], y in [2, 2], z; maximize 3x + y - (z - 4)^2"],
+        "",
+    );
+    assert_eq!((ran.exit, &ran.err[..]), (Some(0), ""));
+    insta::assert_snapshot!(timeless(&ran.out));
+}
+
+#[test]
+fn the_report_on_a_fit() {
+    let ran = sccg(ROOT, &["solve", "models/decay.obj"], "");
+    insta::assert_snapshot!(ran.out.split("\n  gradient norm").next().unwrap());
+}
+
+#[test]
+fn an_error_marks_its_place() {
+    let ran = sccg(ROOT, &["solve", "-"], "var x\nminimize (1/2x - 1)^2\n");
+    assert_eq!((ran.exit, &ran.out[..]), (Some(2), ""));
+    insta::assert_snapshot!(ran.err);
+}
+
+#[test]
+fn one_failure_does_not_stop_the_rest_and_the_worst_sets_the_exit_status() {
+    let ran = sccg(ROOT, &["solve", "absent.obj", "models/cube.obj", "-e", "-x", "--json"], "");
+    let results = ran.json();
+    assert_eq!(
+        results.iter().map(|result| result["status"].as_str().unwrap()).collect::<Vec<_>>(),
+        ["error", "converged", "unbounded"]
+    );
+    assert_eq!(
+        results[0].as_object().unwrap().keys().collect::<Vec<_>>(),
+        ["model", "status", "message"]
+    );
+    assert_eq!(ran.exit, Some(2));
+    let ran = sccg(ROOT, &["solve", "models/cube.obj", "-e", "-x"], "");
+    assert!(ran.exit == Some(1) && ran.out.contains("model             status"), "{}", ran.out);
+}
+
+#[test]
+fn the_json_fields_are_those_that_were_promised() {
+    let keys = |value: &serde_json::Value| {
+        value.as_object().unwrap().keys().cloned().collect::<Vec<_>>().join(" ")
+    };
+    let result = |arguments: &[&str]| {
+        sccg(ROOT, &[arguments, &["models/decay.obj", "--json"]].concat(), "").json().remove(0)
+    };
+    let solved = result(&["solve", "--starts", "2"]);
+    let objects =
+        [&solved, &solved["evaluations"], &solved["seconds"], &solved["fit"], &solved["minima"][0]];
+    let others = [
+        result(&["solve", "--summary"]),
+        result(&["eval", "--hessian"]),
+        result(&["check"]),
+        result(&["compare", "--methods", "auto"]),
+    ];
+    insta::assert_snapshot!(
+        objects.into_iter().chain(&others).map(keys).collect::<Vec<_>>().join("\n")
+    );
+}
+
+#[test]
+fn a_start_in_any_of_its_forms() {
+    let point = |x0: &str| {
+        sccg(
+            ROOT,
+            &[
+                "eval",
+                "-e",
+                "var a, u[1..1, 1..2] = 7; minimize a u[1, 1] u[1, 2]",
+                "--json",
+                "--x0",
+                x0,
+            ],
+            "",
+        )
+        .json()
+        .remove(0)
+    };
+    for (x0, x) in [
+        ("-1.5,2,3", [-1.5, 2.0, 3.0]),
+        ("[−1.5 2 3]", [-1.5, 2.0, 3.0]),
+        ("-2", [-2.0; 3]),
+        ("u[1, 2] = 1, a=5", [5.0, 7.0, 1.0]),
+        ("u=0", [0.0; 3]),
+    ] {
+        assert_eq!(point(x0)["x"], json!(x), "{x0}");
+    }
+    for (x0, words) in [
+        ("1,2", "3 variables: a, u[1,1], u[1,2]"),
+        ("nan", "`nan` is not a number"),
+        ("b=1", "no variable `b`"),
+        ("inf", "finite"),
+    ] {
+        assert!(point(x0)["message"].as_str().unwrap().contains(words), "{x0}");
+    }
+}
+
+#[test]
+fn a_stopped_solve_resumes_from_its_json_or_its_csv() {
+    let folder = tempfile::tempdir().unwrap();
+    let model = format!("{ROOT}/models/membrane.obj");
+    let run = |command: &str, more: &[&str]| {
+        sccg(&folder, &[&[command, &model, "--set", "m=6", "--json"], more].concat(), "")
+    };
+    let stopped = run(
+        "solve",
+        &["--method", "sccg", "--max-iter", "2", "--output", "best.csv", "--trace", "trace.csv"],
+    );
+    assert_eq!(stopped.exit, Some(1));
+    let utf16: Vec<u8> =
+        format!("\u{FEFF}{}", stopped.out).encode_utf16().flat_map(u16::to_le_bytes).collect();
+    std::fs::write(folder.path().join("best.json"), utf16).unwrap();
+    for file in ["@best.json", "@best.csv"] {
+        assert_eq!(run("eval", &["--x0", file]).json()[0]["x"], stopped.json()[0]["x"], "{file}");
+    }
+    assert_eq!(
+        std::fs::read_to_string(folder.path().join("trace.csv")).unwrap().lines().count(),
+        4
+    );
+}
+
+#[test]
+fn output_files_are_checked_first_and_never_replace_an_input() {
+    let folder = tempfile::tempdir().unwrap();
+    let files = [
+        ("m.obj", "data obs = \"d.csv\"; fit y ~ a t to obs"),
+        ("d.csv", "t,y\n1,2\n"),
+        ("old.csv", "kept"),
+    ];
+    files.iter().for_each(|(name, text)| std::fs::write(folder.path().join(name), text).unwrap());
+    for arguments in [
+        &["--output", "nowhere/x.csv"][..],
+        &["--report", "."],
+        &["--residuals", "d.csv"],
+        &["--trace", "m.obj"],
+        &["--output", "old.csv", "--x0", "1,2"],
+    ] {
+        let ran = sccg(&folder, &[&["solve", "m.obj"], arguments].concat(), "");
+        assert_eq!((ran.exit, &ran.out[..]), (Some(2), ""), "{arguments:?}");
+    }
+    assert!(files.iter().all(|(name, text)| std::fs::read_to_string(folder.path().join(name)).unwrap() == *text));
+    assert_eq!(std::fs::read_dir(&folder).unwrap().count(), files.len());
+}
+
+#[test]
+fn a_table_comes_from_standard_input() {
+    let ran = sccg(
+        ROOT,
+        &[
+            "solve",
+            "-e",
+            "data obs = \"\"; fit y ~ a t to obs",
+            "--data",
+            "obs=-",
+            "--decimal",
+            "comma",
+            "--json",
+        ],
+        "t;y\n1;1,250\n2;2,500\n",
+    );
+    assert!((ran.json()[0]["x"][0].as_f64().unwrap() - 1.25).abs() < 1e-14);
+}
+
+#[test]
+fn compare_counts_as_the_paper_does() {
+    let runs = sccg(
+        ROOT,
+        &["compare", "models/wood.obj", "--methods", "sccg,bfgs", "--modes", "--json"],
+        "",
+    )
+    .json();
+    assert_eq!(
+        runs.iter()
+            .map(|run| format!("{} {}", run["method"], run["line_search"]).replace('"', ""))
+            .collect::<Vec<_>>(),
+        ["sccg mode1", "sccg mode2", "bfgs mode1", "bfgs mode2"]
+    );
+    let count = |name: &str| runs[0]["evaluations"][name].as_u64().unwrap();
+    assert_eq!(runs[0]["paper_evaluations"], count("function") + 4 * count("gradient"));
+}
+
+#[test]
+fn a_closed_pipe_is_no_failure() {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_sccg"));
+    let mut child = command
+        .args(["eval", "-e", "var x[1..1e5]; minimize sum(x[i] for i in 1..1e5)", "--json"])
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    drop(child.stdout.take());
+    let output = child.wait_with_output().unwrap();
+    assert_eq!((output.status.code(), &output.stderr[..]), (Some(0), &b""[..]));
+}
+
+#[cfg(unix)]
+#[test]
+fn ctrl_c_reports_the_best_point_so_far() {
+    use std::io::{BufRead, BufReader};
+    let slow =
+        "var x[1..1e5] = -1; minimize sum(100(x[i+1] - x[i]^2)^2 + (1 - x[i])^2 for i in 1..99999)";
+    let mut command = Command::new(env!("CARGO_BIN_EXE_sccg"));
+    let mut child = command
+        .args(["solve", "-e", slow, "--method", "sccg", "-v", "--json", "--summary"])
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let mut rows = BufReader::new(child.stderr.take().unwrap()).lines();
+    rows.nth(2).unwrap().unwrap();
+    assert!(
+        Command::new("sh")
+            .args(["-c", &format!("kill -INT {}", child.id())])
+            .status()
+            .unwrap()
+            .success()
+    );
+    rows.for_each(drop);
+    let output = child.wait_with_output().unwrap();
+    let result: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    assert_eq!((output.status.code(), &result["status"]), (Some(130), &json!("interrupted")));
+    assert!(result["objective"].as_f64().unwrap() < 404.0 * 99999.0);
+}

@@ -1,0 +1,65 @@
+use sccg::{Differentiation, Model, Solution, Solver};
+
+#[track_caller]
+pub fn model(source: &str) -> Model {
+    source.parse().unwrap_or_else(|error| panic!("{source}: {error}"))
+}
+
+/// The model in forward and in reverse mode.
+#[track_caller]
+pub fn both_modes(source: &str) -> [Model; 2] {
+    [Differentiation::Forward, Differentiation::Reverse].map(|mode| {
+        Model::builder()
+            .differentiation(mode)
+            .parse(source)
+            .unwrap_or_else(|error| panic!("{source}: {error}"))
+    })
+}
+
+/// From `start`, or from the model's own if that is empty.
+#[track_caller]
+pub fn solve(source: &str, start: &[f64]) -> Solution {
+    let model = model(source);
+    Solver::new().solve(&model, if start.is_empty() { model.start() } else { start }).unwrap()
+}
+
+/// Relative, or absolute where the right answer is 0.
+#[track_caller]
+pub fn assert_close(got: &[f64], wanted: &[f64], tolerance: f64, context: &str) {
+    let is_close = |(got, wanted): (&f64, &f64)| {
+        (got - wanted).abs() <= tolerance * if *wanted == 0.0 { 1.0 } else { wanted.abs() }
+    };
+    assert!(
+        got.len() == wanted.len() && got.iter().zip(wanted).all(is_close),
+        "{context}: {got:?}, not {wanted:?}"
+    );
+}
+
+#[cfg(feature = "cli")]
+pub struct Ran {
+    pub exit: Option<i32>,
+    pub out: String,
+    pub err: String,
+}
+
+#[cfg(feature = "cli")]
+impl Ran {
+    pub fn json(&self) -> Vec<serde_json::Value> {
+        self.out.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+}
+
+/// Runs the command in `directory`.
+#[cfg(feature = "cli")]
+pub fn sccg(directory: impl AsRef<std::path::Path>, arguments: &[&str], input: &str) -> Ran {
+    let mut command = assert_cmd::Command::new(env!("CARGO_BIN_EXE_sccg"));
+    let output = command
+        .current_dir(directory)
+        .args(arguments)
+        .env_remove("CLICOLOR_FORCE")
+        .write_stdin(input)
+        .output()
+        .unwrap();
+    let text = |bytes: Vec<u8>| String::from_utf8(bytes).unwrap();
+    Ran { exit: output.status.code(), out: text(output.stdout), err: text(output.stderr) }
+}

@@ -1,0 +1,19 @@
+//! The tests of the public API and of the command, in one binary so that they link once.
+
+mod common;
+mod costs;
+mod data;
+mod derivatives;
+mod errors;
+mod fits;
+mod language;
+mod library;
+mod methods;
+mod verdict;
+
+#[cfg(feature = "cli")]
+mod cli;
+#[cfg(feature = "cli")]
+mod manual;
+#[cfg(feature = "cli")]
+mod reports;

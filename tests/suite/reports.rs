@@ -1,0 +1,75 @@
+//! The HTML page and the CSV files.
+
+use crate::common::sccg;
+
+/// Runs the command with `--report`, and returns the page.
+fn page(arguments: &[&str]) -> String {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("page.html");
+    let ran = sccg(
+        env!("CARGO_MANIFEST_DIR"),
+        &[arguments, &["--report", path.to_str().unwrap()]].concat(),
+        "",
+    );
+    std::fs::read_to_string(path).unwrap_or_else(|_| panic!("{arguments:?}: {}", ran.err))
+}
+
+#[test]
+fn each_kind_of_model_gets_its_picture_in_a_small_page_without_links() {
+    for (arguments, figure) in [
+        (&["solve", "-e", "x^4 - x"][..], "Objective"),
+        (&["solve", "models/himmelblau.obj", "--starts", "9"], "Contours"),
+        (&["solve", "models/decay.obj"], "Residuals"),
+        (&["solve", "models/membrane.obj"], "u"),
+        (&["compare", "models/wood.obj"], "Convergence"),
+        (&["solve", "-e", "x + y^2"], "Convergence"),
+        (&["solve", "-e", "var x in [1, 1], y; minimize x + y^2"], "Contours"),
+        (&["solve", "-e", "var x[1..1e5]; minimize sum((x[i] - sin(i^2))^2 for i in 1..1e5)"], "x"),
+        (
+            &[
+                "solve",
+                "-e",
+                "param t[i in 1..1e5] = i, y[i in 1..1e5] = sin(i^2); fit y ~ a + b t + c t^2",
+            ],
+            "Data and fit",
+        ),
+    ] {
+        let page = page(arguments);
+        assert!(page.contains(&format!("<figcaption>{figure} <")), "{arguments:?}");
+        assert!(
+            page.len() < 400_000
+                && !["http", "<script", "NaN"].iter().any(|word| page.contains(word)),
+            "{arguments:?}: {} bytes",
+            page.len()
+        );
+    }
+}
+
+#[test]
+fn text_from_the_model_and_the_data_stays_text() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("d.csv"), "<img src=x>,=1+1\n1,2\n2,4\n3,7\n").unwrap();
+    let model = "data obs = \"d.csv\" # </pre><img>\nfit `=1+1` ~ `@a` `<img src=x>` to obs";
+    let ran = sccg(
+        &folder,
+        &["solve", "-e", model, "--report", "r.html", "--residuals", "r.csv", "--output", "x.csv"],
+        "",
+    );
+    assert_eq!(ran.exit, Some(0), "{}", ran.err);
+    let read = |name: &str| std::fs::read_to_string(folder.path().join(name)).unwrap();
+    assert!(!read("r.html").contains("<img") && read("r.html").contains("&lt;img src=x&gt;"));
+    assert!(read("x.csv").starts_with("name,value\n'@a,"));
+    let residuals = read("r.csv");
+    let (header, rows) = residuals.split_once('\n').unwrap();
+    assert_eq!(header, "line,<img src=x>,'=1+1,fitted,residual");
+    // The slope is Σty/Σt² = 31/14.
+    let first: Vec<f64> =
+        rows.lines().next().unwrap().split(',').map(|cell| cell.parse().unwrap()).collect();
+    crate::common::assert_close(
+        &first,
+        &[2.0, 1.0, 2.0, 31.0 / 14.0, -3.0 / 14.0],
+        1e-13,
+        "the first row",
+    );
+    assert_eq!(sccg(&folder, &["eval", "-e", model, "--x0", "@x.csv"], "").exit, Some(0));
+}

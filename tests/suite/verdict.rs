@@ -1,0 +1,217 @@
+//! The verdict, on problems where minimisers are known to fail or to claim a false success.
+
+use crate::common::{assert_close, solve};
+use sccg::Status;
+
+#[track_caller]
+fn finds(source: &str, start: &[f64], minimum: &[f64], tolerance: f64) {
+    let solution = solve(source, start);
+    assert!(solution.is_converged(), "{source}: {}", solution.message);
+    assert_close(&solution.x, minimum, tolerance, source);
+}
+
+#[track_caller]
+fn ends(source: &str, start: &[f64], status: Status, words: &str) {
+    let solution = solve(source, start);
+    let said = solution
+        .warnings
+        .iter()
+        .fold(solution.message.to_string(), |said, warning| format!("{said} {warning}"));
+    assert!(
+        solution.status == status && said.contains(words),
+        "{source}: {} at {:?}: {said}",
+        solution.status,
+        solution.x
+    );
+    assert!(solution.is_converged() || solution.message.help().is_some());
+}
+
+#[test]
+fn scale_offset_and_units_change_nothing() {
+    let valley = "(100(y - x^2)^2 + (1 - x)^2)";
+    for dress in ["", "1e20", "1e-20", "1e12 +", "-1e20 +"] {
+        finds(&format!("{dress}{valley}"), &[-1.2, 1.0], &[1.0, 1.0], 1e-13);
+    }
+    finds(
+        &format!("let x = 1e9a, y = b/1e9; minimize {valley}"),
+        &[-1.2e-9, 1e9],
+        &[1e-9, 1e9],
+        1e-13,
+    );
+    finds("(x - 1)^2", &[1e150], &[1.0], 1e-14);
+    finds("(x - 1)^4", &[1e60], &[1.0], 1e-9);
+    finds("(x/1e30 - 1)^2", &[0.0], &[1e30], 1e-14);
+    finds("x - 1e-20log(x)", &[1.0], &[1e-20], 1e-9);
+    finds("1e20(x - 1)^2 + (y - 2)^4", &[0.0, 0.0], &[1.0, 2.0], 1e-9);
+}
+
+#[test]
+fn saddles_and_maxima_are_left() {
+    for (source, start, value) in [
+        ("x^2 + (y^2 - 1)^2", [1.0, 0.0], 0.0),
+        ("cos(x) + cos(y)", [0.0, 0.0], -2.0),
+        ("(x y - 1)^2 + (x - y)^2", [0.0, 0.0], 0.0),
+        ("(x/1e-9)^2 + ((y/1e-9)^2 - 1)^2", [1e-9, 0.0], 0.0),
+        ("x^2 - abs(x) + y^2", [0.0, 0.0], -0.25),
+        ("var x in [0, 1], y in [0, 1]; minimize -x y", [0.0, 0.0], -1.0),
+    ] {
+        let solution = solve(source, &start);
+        assert!(solution.is_converged(), "{source}: {}", solution.message);
+        assert_close(&[solution.objective], &[value], 1e-12, source);
+    }
+    assert_close(
+        &[solve("1e16 + x^2 + (y^2 - 1)^2", &[1.0, 0.0]).x[1].abs()],
+        &[1.0],
+        1e-12,
+        "a hidden dip",
+    );
+    let dense = solve(
+        "var x[1..1200]; minimize sum((x[i] x[j] - 1)^2 for i in 1..1200, j in i+1..1200)",
+        &[],
+    );
+    assert!(
+        dense.is_converged() && dense.objective < 1e-15 && dense.evaluations.hessian_vector > 0,
+        "{:?}",
+        dense.evaluations
+    );
+}
+
+#[test]
+fn an_inflection_is_no_minimum() {
+    for (source, start) in [
+        ("x^3", &[1.0][..]),
+        ("x^3", &[0.0]),
+        ("x^5 + y^4", &[1.0, 1.0]),
+        ("(x + y)^3 + (x - y)^2", &[1.0, 0.5]),
+        ("x^2 - y^4", &[1.0, 0.0]),
+    ] {
+        assert!(!solve(source, start).is_converged(), "{source}");
+    }
+}
+
+#[test]
+fn unbounded_names_the_variables() {
+    ends("x + y^2", &[0.0, 1.0], Status::Unbounded, "along x;");
+    ends("(x - y)^2 - x", &[0.0, 0.0], Status::Unbounded, "along x, y;");
+    ends("maximize log(x)", &[1.0], Status::Unbounded, "rises without limit along x");
+    for pole in [
+        "log(x)",
+        "log(x - 1)",
+        "-1/x^2",
+        "-1/(x - 1)^2",
+        "var x in [0, 5]; minimize log(x)",
+        "-exp(x)",
+    ] {
+        ends(pole, &[3.0], Status::Unbounded, "along x");
+    }
+}
+
+#[test]
+fn a_long_straight_slope_is_not_unbounded() {
+    finds("exp(x - 1e6) - x", &[0.0], &[1e6], 1e-14);
+    finds("sqrt(1 + (x - 1e12)^2)", &[0.0], &[1e12], 1e-14);
+    finds("var x in [-2, 3]; minimize -1e10x", &[], &[3.0], 0.0);
+}
+
+#[test]
+fn levelling_out_is_not_converging() {
+    for source in ["2log(1 + exp(-2b)) + 2log(1 + exp(-b))", "1/b^2", "exp(-b)"] {
+        ends(source, &[1.0], Status::Stalled, "levels out as b runs off");
+    }
+    // 1/b levels out on one side of its pole and falls without limit on the other.
+    assert!(matches!(solve("1/b", &[1.0]).status, Status::Stalled | Status::Unbounded));
+    ends("-exp(-(x - 50)^2)", &[0.0], Status::Stalled, "plateau");
+    ends("sqrt(x)", &[1.0], Status::Stalled, "edge of the objective's domain, in x");
+}
+
+#[test]
+fn flat_and_degenerate_minima_come_with_a_warning() {
+    ends("(x + y - 1)^2 + z^2", &[0.0; 3], Status::Converged, "flat along x, y,");
+    ends("x^4 + y^2", &[1.0, 1.0], Status::Converged, "curvature vanishes along x,");
+    ends("var x in [0, inf], y in [0, inf]; minimize x y", &[], Status::Converged, "flat along");
+    ends(
+        "(x^2 + y^3 - z^4)^2 + (2x y z)^2 + (2x y - 3y z + x z)^2",
+        &[10.0; 3],
+        Status::Converged,
+        "along",
+    );
+    let steep = solve(
+        "var x[1..300]; let s = sum(i (x[i] - 1) for i in 1..300); minimize sum((x[i] - 1)^2 for i in 1..300) + s^2 + s^4",
+        &[],
+    );
+    assert!(steep.is_converged() && steep.warnings.is_empty(), "{:?}", steep.warnings);
+}
+
+#[test]
+fn an_undefined_start_is_traced_to_its_operation() {
+    let start = Status::UndefinedStart;
+    ends(
+        "var x[i in 1..9] = 7 - i - (if i == 7 then 1 else 0)\nminimize sum(x[i] - log(x[i]) for i in 1..9)",
+        &[],
+        start,
+        ":2:21: the objective is undefined at the start: log of -1 at i = 7",
+    );
+    ends(
+        "var x[1..3] = [1, 0, 2]; let r[k in 1..3] = 5/x[k]; minimize sum(r[i] r[j] for i in 1..3, j in 1..3)",
+        &[],
+        start,
+        "division of 5 by 0 at k = 2",
+    );
+    ends("param t = [1, -4]; fit t ~ a sqrt(t)", &[], start, "sqrt of -4 at row = 2");
+    ends("exp(1000x)", &[1.0], start, "exp of 1000");
+}
+
+#[test]
+fn infinite_slopes_at_bounds_do_no_harm() {
+    finds("var x in [0, 9] = 2, y; minimize sqrt(x) + (y - 1)^2", &[], &[0.0, 1.0], 1e-14);
+    finds("var x in [0, 1]; minimize xlogy(x, x)", &[], &[(-1.0_f64).exp()], 1e-14);
+    finds("var p in [0, 1] = 0.9; maximize 3log(p) + 7log(1 - p)", &[], &[0.3], 1e-14);
+    finds(
+        "var x, y in [3, 3], idle = 5; minimize (x - 1)^2 + (x - y)^2",
+        &[],
+        &[2.0, 3.0, 5.0],
+        1e-14,
+    );
+}
+
+#[test]
+fn a_kink_is_followed_and_named() {
+    let lasso: Vec<f64> = (1..=600)
+        .map(|i| f64::from(i).sin())
+        .map(|y| (y.abs() - 0.5).max(0.0).copysign(y))
+        .collect();
+    for (source, start, minimum) in [
+        ("abs(x - 2)", &[3.3][..], &[2.0][..]),
+        ("100abs(y - x^2) + (1 - x)^2", &[-1.2, 1.0], &[1.0, 1.0]),
+        ("max(abs(x - 1), abs(y - 2), abs(z - 3))", &[0.0; 3], &[1.0, 2.0, 3.0]),
+        (
+            "param y = [1, 2, 3, 4, 50]; var a, b; minimize sum(abs(y[i] - a - b i) for i in 1..5)",
+            &[],
+            &[0.0, 1.0],
+        ),
+        (
+            "var x[1..600] = 1; minimize sum((x[i] - sin(i))^2 + abs(x[i]) for i in 1..600)",
+            &[],
+            &lasso,
+        ),
+    ] {
+        let solution = solve(source, start);
+        assert!(
+            format!("{} {:?}", solution.message, solution.warnings).contains("kink"),
+            "{source}: {}",
+            solution.message
+        );
+        assert!(
+            solution.x.iter().zip(minimum).all(|(got, wanted)| (got - wanted).abs() < 1e-7),
+            "{source}: {:?}",
+            solution.x
+        );
+    }
+    // The Fermat point of a triangle, from a corner, where the objective has a kink.
+    finds(
+        "hypot(x, y) + hypot(x - 4, y) + hypot(x, y - 3)",
+        &[0.0, 0.0],
+        &[0.69578853, 0.75117611],
+        1e-7,
+    );
+}
