@@ -116,13 +116,14 @@ impl Forward<'_> {
                 Source::Index => zero.lift(address as f64),
                 Source::Table(table) => zero.lift(table[address]),
                 Source::Array(slot) => element(*slot, address),
-                Source::Dot { table, slot, start, width } => (0..*width).fold(zero, |sum, k| {
-                    sum.binary(
-                        Binary::Add,
-                        element(*slot, start + k)
-                            .binary(Binary::Mul, zero.lift(table[address + k])),
-                    )
-                }),
+                Source::Dot { table, slot, vectors } => {
+                    let (row, elements) = vectors.locate(table, address);
+                    row.iter().enumerate().fold(zero, |sum, (j, &entry)| {
+                        let term =
+                            element(*slot, elements.at(j)).binary(Binary::Mul, zero.lift(entry));
+                        sum.binary(Binary::Add, term)
+                    })
+                }
             }
         };
         let mut values = vec![zero; stage.graph.len()];

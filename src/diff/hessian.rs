@@ -4,12 +4,11 @@
 //! its inputs, and J the derivatives of those inputs by the variables.
 
 use super::Evaluator;
+use super::gram::Gram;
 use super::rows::{Row, RowSizes, Rows, chain};
 use super::strips::{Strip, Strips};
-use crate::parallel;
-use crate::program::{Picks, Program, Slot, Source, Stage, add_scaled};
+use crate::program::{Picks, Program, Slot, Source, add_scaled};
 use crate::stop::Stopped;
-use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use nalgebra::DMatrix;
 
 /// Receives a symmetric matrix, in the same order each time.
@@ -73,16 +72,6 @@ pub struct HessianPlan {
 const ENTRY_COST: f64 = 8.0;
 const PRODUCT_COST: f64 = 0.5;
 
-/// The table of a strip that is a weighted Gram matrix of that table's rows.
-fn gram_table(strip: &Strip) -> Option<(&[f64], usize, usize)> {
-    match &strip.views[0].source {
-        Source::Dot { table, slot: Slot::VARIABLES, start, width } if strip.is_square => {
-            Some((table, *start, *width))
-        }
-        _ => None,
-    }
-}
-
 impl HessianPlan {
     pub fn new(program: &Program, links: &Strips) -> Option<Self> {
         let curvatures = Strips::curvatures(program)?;
@@ -92,7 +81,7 @@ impl HessianPlan {
             let pairs = sizes.of(&strip.views[0]) * sizes.of(&strip.views[1]);
             let pairs =
                 if strip.is_square { (pairs + sizes.of(&strip.views[0])) / 2.0 } else { pairs };
-            match gram_table(strip) {
+            match Gram::of(strip) {
                 Some(_) => {
                     (entries, products) = (entries + pairs, products + pairs * strip.len as f64)
                 }
@@ -178,8 +167,8 @@ impl Evaluator<'_> {
                 strip
                     .runs(stage, &self.curvatures)
                     .for_each(|([a, b], values)| sink.add(a, b, values, 1.0));
-            } else if let Some(table) = gram_table(strip) {
-                emit_gram(strip, stage, &self.curvatures, table, sink);
+            } else if let Some(gram) = Gram::of(strip) {
+                gram.emit(strip.runs(stage, &self.curvatures), sink);
             } else {
                 for (picks, values) in strip.runs(stage, &self.curvatures) {
                     (0..values.len()).for_each(|k| {
@@ -216,6 +205,9 @@ fn emit_point(strip: &Strip, rows: &Rows, [a, b]: [usize; 2], weight: f64, sink:
     let is_one_row = strip.is_square && strip.views[0].width() == 1;
     rows.each(&strip.views[0], a, |left_weight, left| {
         rows.each(&strip.views[1], b, |right_weight, right: Row| {
+            // The longer row goes whole.
+            let (left, right) =
+                if left.values.len() > right.values.len() { (right, left) } else { (left, right) };
             for (k, &value) in left.values.iter().enumerate() {
                 let (row, scale) = (
                     Picks::fixed(left.columns.at(k)),
@@ -230,60 +222,6 @@ fn emit_point(strip: &Strip, rows: &Rows, [a, b]: [usize; 2], weight: f64, sink:
             }
         });
     });
-}
-
-/// AᵀWA for the rows A of a table, by blocked matrix products.
-fn emit_gram(
-    strip: &Strip,
-    stage: &Stage,
-    values: &[f64],
-    (table, start, width): (&[f64], usize, usize),
-    sink: &mut dyn Entries,
-) {
-    const BLOCK: usize = 128;
-    let points: Vec<(usize, f64)> = strip
-        .runs(stage, values)
-        .flat_map(|([rows, _], weights)| {
-            weights.iter().enumerate().map(move |(k, &weight)| (rows.at(k), weight))
-        })
-        .collect();
-    let part = |range: std::ops::Range<usize>| {
-        let mut gram = faer::Mat::<f64>::zeros(width, width);
-        let (mut plain, mut weighted) =
-            (faer::Mat::<f64>::zeros(width, BLOCK), faer::Mat::<f64>::zeros(width, BLOCK));
-        for block in points[range].chunks(BLOCK) {
-            for (k, &(address, weight)) in block.iter().enumerate() {
-                let row = &table[address..][..width];
-                plain.col_as_slice_mut(k).copy_from_slice(row);
-                weighted
-                    .col_as_slice_mut(k)
-                    .iter_mut()
-                    .zip(row)
-                    .for_each(|(cell, value)| *cell = weight * value);
-            }
-            let (left, right) =
-                (plain.subcols(0, block.len()), weighted.subcols(0, block.len()).transpose());
-            let full = BlockStructure::Rectangular;
-            matmul(
-                &mut gram,
-                BlockStructure::TriangularLower,
-                faer::Accum::Add,
-                left,
-                full,
-                right,
-                full,
-                1.0,
-                faer::Par::Seq,
-            );
-        }
-        gram
-    };
-    let gram = parallel::reduce(points.len(), part, |a, b| a + b);
-    for column in 0..width {
-        let (at, below) = (Picks::fixed(start + column), &gram.col_as_slice(column)[column..]);
-        sink.add(at, at, &below[..1], 1.0);
-        sink.add(Picks::Strided { first: start + column + 1, stride: 1 }, at, &below[1..], 2.0);
-    }
 }
 
 /// Both triangles of a dense matrix.

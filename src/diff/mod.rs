@@ -8,6 +8,7 @@
 mod dual;
 mod evaluator;
 mod forward;
+mod gram;
 mod hessian;
 mod jacobian;
 mod kernels;

@@ -48,18 +48,14 @@ impl Rows {
     pub fn each<'a>(&'a self, view: &'a View, address: usize, mut visit: impl FnMut(f64, Row<'a>)) {
         match &view.source {
             Source::Array(slot) => visit(1.0, self.of_read(*slot, address)),
-            Source::Dot { table, slot: Slot::VARIABLES, start, width } => {
-                visit(
-                    1.0,
-                    Row {
-                        columns: Picks::Strided { first: *start, stride: 1 },
-                        values: &table[address..][..*width],
-                    },
-                );
-            }
-            Source::Dot { table, slot, start, width } => {
-                (0..*width).for_each(|k| visit(table[address + k], self.of_read(*slot, start + k)))
-            }
+            Source::Dot { table, slot, vectors } => match vectors.locate(table, address) {
+                (values, columns) if *slot == Slot::VARIABLES => {
+                    visit(1.0, Row { columns, values })
+                }
+                (row, elements) => (0..)
+                    .zip(row)
+                    .for_each(|(j, &entry)| visit(entry, self.of_read(*slot, elements.at(j)))),
+            },
             Source::Index | Source::Table(_) => {}
         }
     }

@@ -45,11 +45,11 @@ impl Compiled {
     fn undefined_operand(&self, point: &mut Point, id: Id, loops: &mut Vec<LoopId>) -> Option<Id> {
         let (array, address) = match (self.expressions.graph[id], self.expressions.atom(id)) {
             (_, Some(Atom::Load { array, offset })) => (array, point.address(offset)),
-            (_, Some(Atom::Dot { array, start, width, .. })) => (
-                array,
-                (start..start + width)
-                    .find(|&address| !point.element(array, address).is_finite())?,
-            ),
+            (_, Some(Atom::Dot { array, vectors, which, .. })) => {
+                let elements = vectors.elements(point.address(which));
+                let mut addresses = (0..vectors.width).map(|j| elements.at(j));
+                (array, addresses.find(|&address| !point.element(array, address).is_finite())?)
+            }
             (Node::Select(condition, a, b), _) => {
                 return Some(if point.recall(condition) != 0.0 { a } else { b });
             }

@@ -2,7 +2,7 @@
 
 use crate::error::{Result, Span};
 use crate::limits;
-use crate::program::{ACTIVE, Binary, Graph, Id, Node, Table};
+use crate::program::{ACTIVE, Binary, Graph, Id, Node, Table, Vectors};
 use rustc_hash::FxHashMap;
 
 /// The dependency bit of nodes with a sum in them that is computed at each evaluation.
@@ -43,13 +43,13 @@ pub enum Atom {
         array: ArrayId,
         offset: Id,
     },
-    /// `width` numbers of `table` from `row` on, times as many of `array` from `start` on.
+    /// The numbers of `table` from `row` on, times vector number `which` of `vectors` in `array`.
     Dot {
         table: ArrayId,
         row: Id,
         array: ArrayId,
-        start: usize,
-        width: usize,
+        vectors: Vectors,
+        which: Id,
     },
 }
 
@@ -153,8 +153,9 @@ impl Expressions {
         let dependencies = match atom {
             Atom::Counter(_) => unreachable!("counters are made with their loops"),
             Atom::Free(_) => ACTIVE,
-            Atom::Load { array, offset } | Atom::Dot { array, row: offset, .. } => {
-                of_array(array) | self.graph.dependencies(offset)
+            Atom::Load { array, offset } => of_array(array) | self.graph.dependencies(offset),
+            Atom::Dot { array, row, which, .. } => {
+                of_array(array) | self.graph.dependencies(row) | self.graph.dependencies(which)
             }
         };
         self.intern(atom, dependencies)

@@ -210,10 +210,16 @@ impl Expressions {
                 Array::Table(table) => (Source::Table(table.clone()), offset, table.len()),
                 _ => (Source::Array(slot(array)), offset, self.len_of(array)),
             },
-            Atom::Dot { table, row, array, start, width } => {
+            Atom::Dot { table, row, array, vectors, which } => {
                 let table = self.table(table).cloned().unwrap_or_default();
-                let rows = (table.len() + 1).saturating_sub(width);
-                (Source::Dot { table, slot: slot(array), start, width }, row, rows)
+                let rows = (table.len() + 1).saturating_sub(vectors.width);
+                let row = self.graph.with_constant(Binary::Mul, row, vectors.per_row() as f64);
+                let address = self.graph.binary(Binary::Add, row, which);
+                (
+                    Source::Dot { table, slot: slot(array), vectors },
+                    address,
+                    rows * vectors.per_row(),
+                )
             }
         };
         Ok(match len {

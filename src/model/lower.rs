@@ -8,16 +8,22 @@ use super::expressions::{Array, ArrayId, Atom, Definition, Expressions, LoopId, 
 use super::kernel::Slots;
 use crate::error::Result;
 use crate::limits;
-use crate::program::{Binary, Id, Picks, Program, Slot, View};
-use std::collections::BTreeMap;
+use crate::program::{Binary, Id, Picks, Program, Slot, Source, View};
+use std::collections::btree_map::{BTreeMap, Entry};
 
 impl Expressions {
     /// `residual` is the body of a fit's sum, before it is squared, with the loop over its rows.
     pub fn lower(&mut self, objective: Id, residual: Option<(LoopId, Id)>) -> Result<Program> {
-        let terms = self.terms(objective);
-        let computed = self.computed_arrays(
-            terms.iter().map(|term| term.body).chain(residual.map(|(_, body)| body)),
-        );
+        let mut terms = self.terms(objective);
+        terms.iter_mut().for_each(|term| self.unroll(term));
+        let mut residual = residual.map(|(rows, body)| Definition {
+            kept: vec![rows],
+            summed: Vec::new(),
+            filter: None,
+            body,
+        });
+        residual.iter_mut().for_each(|residual| self.unroll(residual));
+        let computed = self.computed_arrays(terms.iter().chain(&residual).map(|root| root.body));
         let slots: Slots = computed
             .keys()
             .zip(Slot::FIRST_INTERMEDIATE..)
@@ -53,8 +59,8 @@ impl Expressions {
         for term in &terms {
             program.terms.push(stage(self, term, Slot::OBJECTIVE)?);
         }
-        if let Some((rows, body)) = residual {
-            let domain = self.domain(&[rows], None)?;
+        if let Some(Definition { kept, body, .. }) = residual {
+            let domain = self.domain(&kept, None)?;
             let to = View::array(Slot::RESULT, domain.runs.per_point(0));
             program.residuals = Some(self.kernel(&domain, body, to, &slots)?);
         }
@@ -106,15 +112,20 @@ impl Expressions {
     }
 
     /// The arrays that `roots` need, directly or not. An array reads only earlier ones.
-    fn computed_arrays(&self, roots: impl Iterator<Item = Id>) -> BTreeMap<ArrayId, Definition> {
+    fn computed_arrays(
+        &mut self,
+        roots: impl Iterator<Item = Id>,
+    ) -> BTreeMap<ArrayId, Definition> {
         let mut computed = BTreeMap::new();
         let mut roots: Vec<Id> = roots.collect();
         while !roots.is_empty() {
             for id in self.graph.needed(std::mem::take(&mut roots), |id| !self.is_active(id)) {
                 if let Some(Atom::Load { array, .. } | Atom::Dot { array, .. }) = self.atom(id)
                     && let Array::Computed(definition) = &self[array]
-                    && computed.insert(array, definition.clone()).is_none()
+                    && let Entry::Vacant(entry) = computed.entry(array)
                 {
+                    let definition = entry.insert(definition.clone());
+                    self.unroll(definition);
                     roots.push(definition.body);
                 }
             }
@@ -133,8 +144,18 @@ pub fn unused_variables(program: &Program) -> Vec<u32> {
             .filter(|(_, leaf)| uses[leaf.index()] > 0)
             .map(|(input, _)| &stage.inputs[input]);
         for view in read.filter(|view| view.slot() == Some(Slot::VARIABLES)) {
-            if let crate::program::Source::Dot { start, width, .. } = view.source {
-                is_read[start..][..width].fill(true);
+            if let Source::Dot { vectors, .. } = view.source {
+                let mut is_met = vec![vectors.count == 1; vectors.count];
+                for point in
+                    stage.runs.all().flat_map(|run| run.blocks(1)).filter(|_| vectors.count > 1)
+                {
+                    is_met[vectors.split(view.at.picks(point).at(0)).1] = true;
+                }
+                for elements in
+                    (0..vectors.count).filter(|&k| is_met[k]).map(|k| vectors.elements(k))
+                {
+                    (0..vectors.width).for_each(|j| is_read[elements.at(j)] = true);
+                }
                 continue;
             }
             for run in stage.runs.all() {

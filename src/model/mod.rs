@@ -9,6 +9,7 @@ mod call;
 mod check;
 mod declare;
 mod domain;
+mod dot;
 mod elaborate;
 mod elements;
 mod expressions;
@@ -21,8 +22,10 @@ mod point;
 mod reduction;
 mod reference;
 mod statements;
+mod substitute;
 mod sums;
 mod tables;
+mod unroll;
 mod variables;
 
 pub use fit::Observations;

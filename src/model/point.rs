@@ -101,12 +101,13 @@ impl<'a> Point<'a> {
                 let address = self.address(offset);
                 self.element(array, address)
             }
-            Atom::Dot { table, row, array, start, width } => {
-                let row = self.address(row);
-                self.steps += width;
-                (0..width)
-                    .map(|k| {
-                        self.element(table, row.saturating_add(k)) * self.element(array, start + k)
+            Atom::Dot { table, row, array, vectors, which } => {
+                let (row, elements) = (self.address(row), vectors.elements(self.address(which)));
+                self.steps += vectors.width;
+                (0..vectors.width)
+                    .map(|j| {
+                        self.element(table, row.saturating_add(j))
+                            * self.element(array, elements.at(j))
                     })
                     .sum()
             }

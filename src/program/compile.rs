@@ -79,7 +79,7 @@ impl Code {
             .clamp(16, BLOCK)
             .min(self.points().max(1));
         let transfer = |view: &View| match view.source {
-            Source::Dot { width, .. } => width as f64,
+            Source::Dot { vectors, .. } => vectors.width as f64,
             _ if view.at.is_contiguous() || view.at.is_uniform() => 1.0,
             _ => 3.0,
         };

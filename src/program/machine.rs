@@ -2,6 +2,7 @@
 
 use super::code::{Operand, Operation, ScalarStep, Step};
 use super::lanes;
+use super::product::Products;
 use super::simd::{LINE, Lanes};
 use super::transfer::{self, Terms};
 use super::{Code, Segment, Slot, Source, View};
@@ -217,14 +218,8 @@ fn values<'a>(view: &'a View, memory: Memory<'a>) -> Option<&'a [f64]> {
 fn load(arch: Arch, out: &mut [f64], view: &View, memory: Memory, block: Segment) {
     let picks = view.at.picks(block).simplified();
     match (&view.source, values(view, memory)) {
-        (Source::Dot { table, slot, start, width }, _) => {
-            transfer::multiply_rows(
-                arch,
-                out,
-                table,
-                picks,
-                &memory.slot(*slot)[*start..][..*width],
-            );
+        (&Source::Dot { ref table, slot, vectors }, _) => {
+            Products { arch, table, vectors, picks }.multiply(memory.slot(slot), out)
         }
         (_, Some(values)) => transfer::gather(arch, out, values, picks),
         (_, None) => transfer::indices(arch, out, picks),
@@ -235,13 +230,9 @@ fn load(arch: Arch, out: &mut [f64], view: &View, memory: Memory, block: Segment
 fn store(arch: Arch, window: &mut Window, view: &View, block: Segment, terms: Terms) {
     let picks = view.at.picks(block).simplified();
     match &view.source {
-        Source::Dot { table, start, width, .. } => transfer::add_rows(
-            arch,
-            &mut window.cells[start - window.origin..][..*width],
-            table,
-            picks,
-            terms,
-        ),
+        &Source::Dot { ref table, vectors, .. } => {
+            Products { arch, table, vectors, picks }.add(window.cells, window.origin, terms)
+        }
         _ => transfer::scatter(arch, window.cells, window.origin, picks, terms),
     }
 }

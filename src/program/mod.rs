@@ -1,6 +1,6 @@
 //! The loop program, and the machine that runs it.
 //!
-//! A [`Stage`] is one straight-line kernel over an index domain; sums are never unrolled. It is
+//! A [`Stage`] is one straight-line kernel over an index domain. It is
 //! compiled to [`Code`], which dispatches each operation once for a block of points. A [`Pass`]
 //! spreads independent stages over threads. The machine knows values only: `model` builds its
 //! tables with it, and `diff` hands it kernels that compute derivatives.
@@ -14,6 +14,7 @@ mod machine;
 mod math;
 mod op;
 mod pass;
+mod product;
 mod schedule;
 mod simd;
 mod smooth;
@@ -27,6 +28,7 @@ pub use graph::{ACTIVE, Graph, Id, Node};
 pub use machine::{Memory, Window};
 pub use op::{Binary, Unary};
 pub use pass::Pass;
+pub use product::Vectors;
 pub use simd::vectorized;
 pub use stage::{Output, Program, Slot, Source, Stage, Table, VARYING, View, hoisted_factor};
 pub use transfer::{add_scaled, dot};

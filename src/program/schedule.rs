@@ -58,7 +58,7 @@ fn hull(ranges: impl Iterator<Item = Range<usize>>) -> Range<usize> {
 /// The addresses that some points add to.
 pub fn written(code: &Code, view: &View, points: Range<usize>) -> Range<usize> {
     match view.source {
-        Source::Dot { start, width, .. } => start..start + width,
+        Source::Dot { vectors, .. } => vectors.extent(),
         _ => hull(
             code.runs.segments(points).map(|segment| view.at.picks(segment).extent(segment.len)),
         ),

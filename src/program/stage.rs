@@ -1,6 +1,6 @@
 //! A model as a short list of loops.
 
-use super::{ACTIVE, Addresses, Binary, Graph, Id, Node, Runs};
+use super::{ACTIVE, Addresses, Binary, Graph, Id, Node, Runs, Vectors};
 use std::sync::Arc;
 
 /// In a stage's graph, the dependency bit of nodes that change along a run. The others are
@@ -66,12 +66,11 @@ pub enum Source {
     Index,
     Table(Table),
     Array(Slot),
-    /// The table row at the address, times `width` elements of an array from `start` on.
+    /// A row of the table times one of the vectors, both given by the address.
     Dot {
         table: Table,
         slot: Slot,
-        start: usize,
-        width: usize,
+        vectors: Vectors,
     },
 }
 
@@ -106,7 +105,7 @@ impl View {
     /// How many elements each point reads.
     pub fn width(&self) -> usize {
         match self.source {
-            Source::Dot { width, .. } => width,
+            Source::Dot { vectors, .. } => vectors.width,
             _ => 1,
         }
     }

@@ -1,11 +1,11 @@
-//! Moves a block between the registers and memory: gathers, scatters, sums and table products.
+//! Moves a block between the registers and memory: gathers, scatters and sums.
 
 use super::Picks;
-use super::simd::{Lane, Lanes, prefetch, specialised, update, update_plainly, vectorized};
+use super::simd::{Lane, Lanes, specialised, update, update_plainly, vectorized};
 use pulp::{Arch, Simd, WithSimd};
 
-/// Table rows taken together, so that the vector is read once for all of them.
-const ROWS: usize = 4;
+/// Rows taken together, so that the vector is read once for all of them.
+pub const ROWS: usize = 4;
 
 pub fn indices(arch: Arch, out: &mut [f64], picks: Picks) {
     vectorized(
@@ -56,6 +56,14 @@ pub struct Terms<'a> {
     /// Only beside a `value` that varies.
     pub factor: Option<&'a [f64]>,
     pub len: usize,
+}
+
+impl Terms<'_> {
+    #[inline(always)]
+    pub fn at(&self, k: usize) -> f64 {
+        let value = self.value;
+        self.scale * specialised!([value] value.at(k)) * self.factor.map_or(1.0, |factor| factor[k])
+    }
 }
 
 /// Adds each term to the cell at its address, where `cells[0]` has the address `origin`.
@@ -119,89 +127,6 @@ pub fn has_nan(cells: &[f64]) -> bool {
     }
 }
 
-/// `out[k]` = (the table row at `rows.at(k)`) · `vector`.
-pub fn multiply_rows(arch: Arch, out: &mut [f64], table: &[f64], rows: Picks, vector: &[f64]) {
-    arch.dispatch(RowProducts { out, table, rows, vector });
-}
-
-struct RowProducts<'a> {
-    out: &'a mut [f64],
-    table: &'a [f64],
-    rows: Picks<'a>,
-    vector: &'a [f64],
-}
-
-impl WithSimd for RowProducts<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let row = |k: usize| &self.table[self.rows.at(k)..][..self.vector.len()];
-        let (groups, rest) = self.out.as_chunks_mut::<ROWS>();
-        for (k, out) in (0..).step_by(ROWS).zip(groups.iter_mut()) {
-            *out = Dots([row(k), row(k + 1), row(k + 2), row(k + 3)], self.vector).with_simd(simd);
-        }
-        for (k, out) in (groups.len() * ROWS..).zip(rest) {
-            [*out] = Dots([row(k)], self.vector).with_simd(simd);
-        }
-    }
-}
-
-/// The transpose of [`multiply_rows`]: adds each term times its row to `cells`.
-pub fn add_rows(arch: Arch, cells: &mut [f64], table: &[f64], rows: Picks, terms: Terms) {
-    arch.dispatch(RowSums { arch, cells, table, rows, terms });
-}
-
-struct RowSums<'a> {
-    arch: Arch,
-    cells: &'a mut [f64],
-    table: &'a [f64],
-    rows: Picks<'a>,
-    terms: Terms<'a>,
-}
-
-impl WithSimd for RowSums<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Terms { scale, value, factor, len } = self.terms;
-        let width = self.cells.len();
-        let (cells, tail) = S::as_mut_simd_f64s(self.cells);
-        for first in (0..len).step_by(ROWS) {
-            // This block's rows are in cache, so the memory bus is free to fetch the next one's.
-            if let Picks::Strided { stride: 1.., .. } = self.rows {
-                let next = self.table.get(self.rows.at(first + len)..).unwrap_or_default();
-                prefetch(self.arch, &next[..next.len().min(ROWS * width)]);
-            }
-            let (mut weights, mut rows, mut tails) =
-                ([simd.splat_f64s(0.0); ROWS], [&[][..]; ROWS], [(0.0, &[][..]); ROWS]);
-            for k in 0..ROWS {
-                // The last group is filled up with a row of weight zero.
-                let point = (first + k).min(len - 1);
-                let weight = if point == first + k {
-                    scale
-                        * specialised!([value] value.at(point))
-                        * factor.map_or(1.0, |factor| factor[point])
-                } else {
-                    0.0
-                };
-                let (row, rest) = S::as_simd_f64s(&self.table[self.rows.at(point)..][..width]);
-                (weights[k], rows[k], tails[k]) =
-                    (simd.splat_f64s(weight), &row[..cells.len()], (weight, &rest[..tail.len()]));
-            }
-            for (j, cell) in cells.iter_mut().enumerate() {
-                for k in 0..ROWS {
-                    *cell = simd.mul_add_e_f64s(weights[k], rows[k][j], *cell);
-                }
-            }
-            for (j, cell) in tail.iter_mut().enumerate() {
-                *cell += tails.iter().map(|(weight, rest)| weight * rest[j]).sum::<f64>();
-            }
-        }
-    }
-}
-
 /// Vectors shorter than this are not worth a dispatch.
 const SHORT: usize = 16;
 
@@ -222,7 +147,7 @@ pub fn add_scaled(y: &mut [f64], scale: f64, x: &[f64]) {
 }
 
 /// The dot product of each of `N` rows with one vector.
-struct Dots<'a, const N: usize>([&'a [f64]; N], &'a [f64]);
+pub struct Dots<'a, const N: usize>(pub [&'a [f64]; N], pub &'a [f64]);
 
 impl<const N: usize> WithSimd for Dots<'_, N> {
     type Output = [f64; N];

@@ -180,14 +180,64 @@ proptest! {
     }
 }
 
+/// Inner sums that become table products, or are written out, with loops long enough for that.
+const INNER_SUMS: [&str; 14] = [
+    "sum(tanh(sum(A[i, j] W[k, j] for j in 1..9)) v[k] for k in 1..3)",
+    "sum(tanh(sum(A[i, j] V[j, k] for j in 1..9)) v[k] for k in 1..3)",
+    "log(sum(exp(sum(A[i, j] W[k, j] for j in 1..9)) for k in 1..3)) - sum(A[i, j] W[c[i], j] for j in 1..9)",
+    "sin(sum(A[i, j] V[j, c[i]] for j in 1..9))",
+    "sin(sum(cos(i j) W[4 - c[i], j] for j in 1..9))",
+    "sum(A[i, j] W[1, j] for j in 1..9) sum(A[i, j] V[j, 2] for j in 1..9)",
+    "sum(A[i, j] W[2, j] for j in 1..9) sin(sum(cos(i j) W[2, j] for j in 2..9))",
+    "sum(sin(sum(A[i, j] E[j, k] for j in 1..9)) for k in 1..3)",
+    "(if c[i] < 3 then sin(sum(A[i, j] W[c[i] + 1, j] for j in 1..9)) else v[1])",
+    "sum(v[k] exp(-(A[i, 1] - W[k, 1])^2) for k in 1..3)",
+    "sum(sin(v[k] A[i, j]) for k in 3..1 by -2, j in [2, 5])",
+    "sum(if k == c[i] then 0 else sin(v[k] A[i, k]) for k in 1..3)",
+    "sum(if k > 1 then v[k - 1] v[k] A[i, k] else v[c[i]]^2 for k in 1..3)",
+    "sum(sin(sum(v[l] v[k] A[i, l] for l in 1..k)) for k in 1..3)",
+];
+
+#[test]
+fn of_inner_sums_in_a_long_loop() {
+    // A filter that passes every term keeps the inner sum a loop of its own.
+    let as_loops = |term: &str| {
+        let ends = ["..9", "..3", "by -2", "..k"];
+        ends.iter().fold(term.to_owned(), |term, end| {
+            term.replace(&format!("{end})"), &format!("{end} if i > 0)"))
+        })
+    };
+    let source = |term: &str| {
+        format!(
+            "param n = 1100, c[i in 1..n] = mod(i^2 + floor(i/7), 3) + 1
+             param A[i in 1..n, j in 1..9] = sin(i j + j)
+             var v[k in 1..3] = k/2, W[k in 1..3, j in 1..9] = cos(k + 2j)/3
+             var V[j in 1..9, k in 1..3] = sin(k j)/3
+             let E[j in 1..9, k in 1..3] = exp(V[j, k])
+             minimize sum(({term})^2 for i in 1..n)/n"
+        )
+    };
+    for term in INNER_SUMS {
+        check(&source(term), &[]).unwrap_or_else(|error| panic!("{term}: {error}"));
+        let [fast, plain] = [source(term), source(&as_loops(term))].map(|source| {
+            let model = model(&source);
+            let (value, gradient) = model.value_and_gradient(model.start()).unwrap();
+            [gradient, vec![value]].concat()
+        });
+        assert_agree(&fast, &plain, 1e-12, term).unwrap();
+    }
+}
+
 /// Large enough for threads, with every way of sharing a gradient between them.
-const LARGE: [&str; 6] = [
+const LARGE: [&str; 8] = [
     "var x[i in 1..70001] = sin(i); minimize sum(100(x[2i] - x[2i-1]^2)^2 for i in 1..35000) + sum((x[i+1] - x[i])^4/3 for i in 1..70000) + x[1] x[70001]",
     "var u[i in 0..260, j in 0..260] = sin(i j); minimize sum(sqrt(1 + ((u[i+1, j] - u[i, j])/3)^2 + (u[i, j+1] - u[i, j])^2) for i in 0..259, j in 0..259)",
     "var x[i in 1..450] = i + sin(i)/3; minimize sum(1/(x[i] - x[j])^6 - 1/(x[i] - x[j])^2 for i in 1..450, j in 1..450 if i != j)",
     "param A[i in 1..70000, j in 1..6] = sin(i j); var w[1..6] = 0.1; minimize sum(softplus(sum(A[i, j] w[j] for j in 1..6)) for i in 1..70000)",
     "var x[i in 1..3000] = cos(i); let r[i in 1..3000] = exp(x[i]); minimize sum(log(r[mod(7k, 3000)+1] + r[mod(k^2, 3000)+1]) for k in 1..90000)",
     "var x[i in 1..90000] = cos(i); minimize sum(sin(x[i]) x[90001-i] x[90000] for i in 1..90000) + sum(x[i]^2 for i in 1..90000)^2/1e5",
+    "param A[i in 1..30000, j in 1..9] = sin(i j); var W[j in 1..9, k in 1..20] = cos(j k); minimize sum(tanh(sum(A[i, j] W[j, k] for j in 1..9)) for i in 1..30000, k in 1..20)",
+    "var p[i in 1..400, k in 1..3] = i/9 + sin(i k); minimize sum(1/(1 + sum((p[i, k] - p[j, k])^2 for k in 1..3)) for i in 1..400, j in i+1..400)",
 ];
 
 #[test]
