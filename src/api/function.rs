@@ -1,4 +1,4 @@
-use crate::diff::{self};
+use crate::diff;
 use crate::error::{Error, Result};
 use crate::solver::Objective;
 use crate::stop::Stopped;

@@ -37,9 +37,11 @@ impl<'a> Elaborator<'a> {
         let mut names = expr.walk().filter_map(Expr::as_name);
         match names.find(|name| self.is_free(name) && self.lookup(name).is_none()) {
             Some(name) => {
-let free = self.quote(name.span);
-Error::model(name.span, format!("{role} cannot depend on `{free}`, which is not declared and so is a variable")).help(format!("if it is a constant, write `param {free} = …` above"))
-}
+                let free = self.quote(name.span);
+                let why = "which is not declared and so is a variable";
+                Error::model(name.span, format!("{role} cannot depend on `{free}`, {why}"))
+                    .help(format!("if it is a constant, write `param {free} = …` above"))
+            }
             None => Error::model(expr.span, format!("{role} cannot depend on a variable"))
                 .help("build it from numbers, params and loop indices; `let` names what depends on variables"),
         }

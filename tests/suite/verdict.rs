@@ -90,6 +90,22 @@ fn an_inflection_is_no_minimum() {
 }
 
 #[test]
+fn a_curved_way_down_is_found() {
+    // Along y = 1.5x² the first is x⁶ − x⁴/4, whose least value is −1/432.
+    for (source, value) in [
+        ("(y - x^2)(y - 2x^2) + x^6", -1.0 / 432.0),
+        ("let x = a + b, y = a - b; minimize (y - x^2)(y - 2x^2) + x^6", -1.0 / 432.0),
+        ("(y - x^2)(y - 2x^2) + x^6 + (z - y)^2 + w^4", -1.0 / 432.0),
+        ("(y - x^3)(y - 2x^3) + x^8", -27.0 / 65536.0),
+        ("(y - x^2)^2 + x^6", 0.0),
+    ] {
+        let solution = solve(source, &[]);
+        assert!(solution.is_converged(), "{source}: {}", solution.message);
+        assert_close(&[solution.objective], &[value], 1e-12, source);
+    }
+}
+
+#[test]
 fn unbounded_names_the_variables() {
     ends("x + y^2", &[0.0, 1.0], Status::Unbounded, "along x;");
     ends("(x - y)^2 - x", &[0.0, 0.0], Status::Unbounded, "along x, y;");

@@ -108,19 +108,27 @@ impl Inspection {
         Ok(suspects)
     }
 
-    /// Variables whose own curvature has all but vanished, as at the 0 of x³ or x⁴. Scaling hides
-    /// that from the eigenvalues. They are probed together, and in a small model alone too.
-    fn limp_variables(&self, walk: &mut Walk) -> Result<Vec<Suspect>, Stopped> {
+    /// Sets the walk's direction to about −H⁻¹`gradient`, on the variables that have curvature.
+    pub fn aim_against(&self, walk: &mut Walk, gradient: &[f64]) -> Result<(), Stopped> {
+        let mut weights = vec![0.0; walk.len()];
+        assign(&mut weights, |i, _| if self.is_limp(walk, i) { 0.0 } else { self.weights[i] });
+        let downhill = |_: &Walk, i: usize| if weights[i] > 0.0 { -gradient[i] } else { 0.0 };
+        conjugate_gradients(walk, &weights, downhill).map(drop)
+    }
+
+    /// Whether a variable's own curvature has all but vanished, as at the 0 of x³ or x⁴.
+    fn is_limp(&self, walk: &Walk, i: usize) -> bool {
         const LIMP: f64 = 1e-6;
+        let weight = self.weights[i];
+        walk.free[i] && !(LIMP * walk.fall() < weight * walk.span(i).powi(2) && weight.is_finite())
+    }
+
+    /// Scaling hides limp variables from the eigenvalues. They are probed together, and in a small
+    /// model alone too.
+    fn limp_variables(&self, walk: &mut Walk) -> Result<Vec<Suspect>, Stopped> {
         const MOST_ALONE: usize = 32;
         let most_alone = if walk.len() <= MOST_ALONE { MOST_ALONE } else { 0 };
-        let fall = walk.fall();
-        let is_limp = |&i: &usize| {
-            walk.free[i]
-                && !(LIMP * fall < self.weights[i] * walk.span(i).powi(2)
-                    && self.weights[i].is_finite())
-        };
-        let limp: Vec<usize> = (0..walk.len()).filter(is_limp).collect();
+        let limp: Vec<usize> = (0..walk.len()).filter(|&i| self.is_limp(walk, i)).collect();
         let together = (limp.len() > most_alone.min(1)).then_some(&limp[..]);
         let along = |variables: &[usize]| {
             let Walk { here, reach, .. } = &*walk;

@@ -9,6 +9,7 @@ mod inspection;
 mod kink;
 mod probe;
 mod runaway;
+mod valley;
 
 pub use kink::kink_here;
 pub use runaway::{runaway, stall};
@@ -82,7 +83,8 @@ pub fn judge(
     } else {
         floor
     };
-    let mut shape = match probe::examine(walk, suspects, [least_gain, floor], hearing.may_move)? {
+    let floors = [least_gain, floor];
+    let mut shape = match probe::examine(walk, &inspection, suspects, floors, hearing.may_move)? {
         probe::Outcome::Lower if hearing.may_move => return Ok(Finding::Moved),
         probe::Outcome::Lower => return Ok(Finding::Final(Ending::Stalled(Stall::NoDescent))),
         probe::Outcome::Concave => return stall(walk, true).map(Finding::Final),

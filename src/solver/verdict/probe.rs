@@ -1,6 +1,7 @@
 //! Looks at the objective itself along the directions that second derivatives leave in doubt.
 
-use super::inspection::Suspect;
+use super::inspection::{Inspection, Suspect};
+use super::valley;
 use crate::solver::line_search::Search;
 use crate::solver::vector::greatest;
 use crate::solver::walk::{Heading, Walk};
@@ -40,6 +41,7 @@ type Side = [f64; RADII.len()];
 /// `floors` are the least change that rounding can make, and the least that cancellation can.
 pub fn examine(
     walk: &mut Walk,
+    inspection: &Inspection,
     suspects: Vec<Suspect>,
     [rounding, floor]: [f64; 2],
     may_move: bool,
@@ -64,7 +66,12 @@ pub fn examine(
             .flat_map(|side| side.iter().zip(RADII))
             .filter(|&(change, radius)| radius <= NOISE_RADIUS && change.is_finite());
         let noise = near.fold(rounding, |noise, (change, _)| noise.max(4.0 * change.abs()));
-        if descend(walk, &sides, unit, noise, is_downhill, may_move)? {
+        let is_lower = has_dip(walk, &sides, unit, noise, is_downhill)?
+            || valley::has_lower_point(walk, inspection, unit, noise.max(floor))?;
+        if is_lower && is_trial_usable(walk)? {
+            if may_move {
+                walk.advance();
+            }
             return Ok(Outcome::Lower);
         }
         let is_blocked = |i: usize, sign: f64| {
@@ -131,14 +138,18 @@ fn rises_as_predicted(
     Ok(true)
 }
 
-/// Whether there is a lower point on either side: the bottom of the nearest dip.
-fn descend(
+fn is_trial_usable(walk: &mut Walk) -> Result<bool, Stopped> {
+    walk.evaluate_trial()?;
+    Ok(walk.trial.gradient.iter().all(|slope| slope.is_finite()))
+}
+
+/// Whether there is a lower point on either side. The bottom of the nearest dip is then the trial.
+fn has_dip(
     walk: &mut Walk,
     sides: &[Side; 2],
     unit: f64,
     noise: f64,
     is_downhill: bool,
-    may_move: bool,
 ) -> Result<bool, Stopped> {
     let dip = |side: &Side| {
         let first = side.iter().position(|&change| change < -noise)?;
@@ -151,14 +162,7 @@ fn descend(
     if step.is_none() && is_downhill {
         step = hidden_dip(walk, sides, unit, noise)?;
     }
-    let Some(step) = step else { return Ok(false) };
-    walk.place_trial(step);
-    walk.evaluate_trial()?;
-    let is_usable = walk.trial.gradient.iter().all(|slope| slope.is_finite());
-    if is_usable && may_move {
-        walk.advance();
-    }
-    Ok(is_usable)
+    Ok(step.map(|step| walk.place_trial(step)).is_some())
 }
 
 /// Where a large offset hides the dip from values, the slope still shows it.
