@@ -19,9 +19,9 @@ from scipy.optimize import curve_fit
 
 HERE = Path(__file__).resolve().parent
 SCCG = HERE.parent / "target" / "release" / "sccg"
-NAMES = ["chain", "surface", "cluster", "peaks", "logistic"]
+NAMES = ["chain", "surface", "cluster", "peaks", "logistic", "graph"]
 # What a gradient must at least move: variables read, gradient written, tables read.
-MEGABYTES = {"chain": 16, "surface": 16, "peaks": 16, "logistic": 40.8}
+MEGABYTES = {"chain": 16, "surface": 16, "peaks": 16, "logistic": 40.8, "graph": 12.8}
 
 
 @dataclass

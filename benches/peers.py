@@ -1,4 +1,4 @@
-"""The five models of benches/models, written for JAX, and SciPy's L-BFGS-B on their gradients.
+"""The models of benches/models, written for JAX, and SciPy's L-BFGS-B on their gradients.
 
 Usage: peers.py gradient|solve NAME. Prints one JSON line. Imports and compilation are not timed.
 """
@@ -91,12 +91,21 @@ def logistic(m: int = 10**5, p: int = 50) -> Workload:
     return Workload(objective, np.full(p, 0.01), (table, label))
 
 
+def graph(n: int = 200_000, m: int = 10**6) -> Workload:
+    def objective(x: Array, first: Array, second: Array, wanted: Array) -> Array:
+        return jnp.sum(jnp.sqrt(1 + (x[first] - x[second]) ** 2)) + jnp.sum((x - wanted) ** 2)
+
+    i, k = np.arange(1, n + 1), np.arange(1, m + 1)
+    return Workload(objective, np.sin(i), (k % n, (7919 * k + 131 * (k // n)) % n, np.cos(i)))
+
+
 WORKLOADS: dict[str, Callable[[], Workload]] = {
     "chain": chain,
     "surface": surface,
     "cluster": cluster,
     "peaks": peaks,
     "logistic": logistic,
+    "graph": graph,
 }
 
 
