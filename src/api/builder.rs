@@ -66,7 +66,8 @@ impl ModelBuilder {
         self.with_table(name, DataSource::File(path.into()))
     }
 
-    /// Reads the table of a `data` statement from the contents of a file, which messages call `label`.
+    /// Reads the table of a `data` statement from the contents of a file, which messages call
+    /// `label`.
     pub fn table_bytes(self, name: &str, label: &str, contents: Vec<u8>) -> Self {
         self.with_table(name, DataSource::Bytes(label.to_owned(), contents.into()))
     }

@@ -26,7 +26,8 @@ impl std::fmt::Debug for Function<'_> {
 }
 
 impl<'a> Function<'a> {
-    /// A closure that returns the value at its first argument, and writes the gradient to its second.
+    /// A closure that returns the value at its first argument, and writes the gradient to its
+    /// second.
     ///
     /// ```
     /// let parabola = sccg::Function::with_gradient(|x, gradient| {
@@ -53,7 +54,8 @@ impl<'a> Function<'a> {
     /// fn rosenbrock<D: DualNum<Primitive = f64> + Copy>(x: &[D]) -> D {
     ///     (x[1] - x[0] * x[0]).powi(2) * 100.0 + (x[0] - 1.0).powi(2)
     /// }
-    /// let solution = sccg::Solver::new().solve_function(sccg::Function::dual(rosenbrock), &[-1.2, 1.0])?;
+    /// let function = sccg::Function::dual(rosenbrock);
+    /// let solution = sccg::Solver::new().solve_function(function, &[-1.2, 1.0])?;
     /// assert!((solution.x[0] - 1.0).abs() < 1e-10);
     /// # Ok::<(), sccg::Error>(())
     /// ```

@@ -118,7 +118,8 @@ impl Model {
             Differentiation::Forward if forward_work <= MOST_FORWARD_WORK => true,
             Differentiation::Forward => {
                 let error = Error::limit(format!(
-                    "forward differentiation by {variables} variables would take minutes for each gradient"
+                    "forward differentiation by {variables} variables would take minutes for each \
+                     gradient"
                 ));
                 return Err(error.help("use `reverse` or `auto`"));
             }

@@ -8,7 +8,8 @@ use std::time::Duration;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Status {
-    /// At a local minimum; or, with [`Solver::gtol`](crate::Solver::gtol), where the gradient is small.
+    /// At a local minimum; or, with [`Solver::gtol`](crate::Solver::gtol), where the gradient is
+    /// small.
     Converged,
     /// The iterations ran out.
     IterationLimit,
@@ -86,7 +87,8 @@ pub struct Solution {
     pub warnings: Vec<Diagnostic>,
     /// Standard errors and the like, if the model is a `fit`.
     pub fit: Option<FitStatistics>,
-    /// From [`Solver::solve_from_many`](crate::Solver::solve_from_many), the distinct minima, best first.
+    /// From [`Solver::solve_from_many`](crate::Solver::solve_from_many), the distinct minima, best
+    /// first.
     pub minima: Vec<Minimum>,
     /// How long it took.
     pub time: Duration,

@@ -93,7 +93,8 @@ impl Solver<'_> {
         self
     }
 
-    /// Stops once another thread or a signal handler sets `flag`, even inside an evaluation of a model.
+    /// Stops once another thread or a signal handler sets `flag`, even inside an evaluation of a
+    /// model.
     pub fn interrupt_flag(mut self, flag: Arc<AtomicBool>) -> Self {
         self.interrupt = Some(flag);
         self

@@ -97,27 +97,49 @@ impl Wording<'_> {
         let optimum = self.sense("minimum", "maximum");
         match stall {
             Stall::Kink(variables) => (
-                format!("stalled at a kink or a jump in {}, where derivatives cannot show a {optimum}", self.names(variables)),
-                "it may well be one; to be sure, smooth the kink, as with `hypot(v, 1e-6)` for `abs(v)`".to_owned(),
+                format!(
+                    "stalled at a kink or a jump in {}, where derivatives cannot show a {optimum}",
+                    self.names(variables)
+                ),
+                "it may well be one; to be sure, smooth the kink, as with `hypot(v, 1e-6)` for \
+                 `abs(v)`"
+                    .to_owned(),
             ),
             Stall::RunOff(variables) => (
-                format!("stalled: the objective levels out as {} off, and may have no {optimum}", self.running(variables)),
+                format!(
+                    "stalled: the objective levels out as {} off, and may have no {optimum}",
+                    self.running(variables)
+                ),
                 "start elsewhere, or add bounds or a penalty".to_owned(),
             ),
             Stall::Plateau(variables) => (
-                format!("stalled on a plateau: the objective does not change with {} here", self.names(variables)),
+                format!(
+                    "stalled on a plateau: the objective does not change with {} here",
+                    self.names(variables)
+                ),
                 "start where it does".to_owned(),
             ),
             Stall::DomainEdge(variables) => (
-                format!("stalled at the edge of the objective's domain, in {}", self.names(variables)),
+                format!(
+                    "stalled at the edge of the objective's domain, in {}",
+                    self.names(variables)
+                ),
                 "declare that edge as a bound".to_owned(),
             ),
             Stall::NoDescent => (
-                format!("stalled: no step improves the objective, and the point is not shown to be a {optimum}"),
+                format!(
+                    "stalled: no step improves the objective, and the point is not shown to be a \
+                     {optimum}"
+                ),
                 match (self.options.gtol, self.model) {
-                    (Some(_), _) => "the gradient tolerance may be below rounding: leave it out".to_owned(),
+                    (Some(_), _) => {
+                        "the gradient tolerance may be below rounding: leave it out".to_owned()
+                    }
                     (_, None) => "check the closure's gradient, or start elsewhere".to_owned(),
-                    _ => format!("start elsewhere, or look for cancellation in the formula{}", self.or_auto()),
+                    _ => format!(
+                        "start elsewhere, or look for cancellation in the formula{}",
+                        self.or_auto()
+                    ),
                 },
             ),
         }
@@ -139,11 +161,25 @@ impl Wording<'_> {
         let optimum = self.sense("minimum", "maximum");
         let Ending::Minimum(Some(caveat)) = ending else { return None };
         Some(match caveat {
-            Caveat::Degenerate(variables) => Diagnostic::new(format!("the curvature vanishes along {}, so second derivatives cannot confirm this {optimum}", self.names(variables)))
-                .with_help("no better point was found on either side, but these variables are less sharply determined"),
-            Caveat::Flat(variables) => Diagnostic::new(format!("the objective is flat along {}, so this {optimum} is not unique, or lies on a plateau", self.names(variables)))
-                .with_help("fix or remove the redundant variables, or start elsewhere"),
-            Caveat::Kink(variable) => Diagnostic::new(format!("this {optimum} is at a kink in {}", self.names(&[*variable]))),
+            Caveat::Degenerate(variables) => Diagnostic::new(format!(
+                "the curvature vanishes along {}, so second derivatives cannot confirm this \
+                 {optimum}",
+                self.names(variables)
+            ))
+            .with_help(
+                "no better point was found on either side, but these variables are less sharply \
+                 determined",
+            ),
+            Caveat::Flat(variables) => Diagnostic::new(format!(
+                "the objective is flat along {}, so this {optimum} is not unique, or lies on a \
+                 plateau",
+                self.names(variables)
+            ))
+            .with_help("fix or remove the redundant variables, or start elsewhere"),
+            Caveat::Kink(variable) => Diagnostic::new(format!(
+                "this {optimum} is at a kink in {}",
+                self.names(&[*variable])
+            )),
         })
     }
 
@@ -160,7 +196,8 @@ impl Wording<'_> {
             )
             .with_help("add rows, or give `sigma`"),
             Gap::TooLarge => Diagnostic::new(
-                "this fit is too large for standard errors, which need a dense factor of its Jacobian",
+                "this fit is too large for standard errors, which need a dense factor of its \
+                 Jacobian",
             ),
         }
     }

@@ -95,7 +95,7 @@ pub struct Models {
 
 #[derive(Args)]
 pub struct Start {
-    /// The point: -1.2,1 or x=-1.2,y=1, one number for all, or @FILE with numbers or an earlier result
+    /// The point: -1.2,1 or x=-1.2,y=1, one number for all, or @FILE with numbers or a result
     #[arg(long, value_name = "POINT", allow_hyphen_values = true)]
     pub x0: Option<String>,
 }

@@ -1,5 +1,5 @@
-//! Results go to standard output; errors and warnings go to standard error, with their place marked.
-//! Colour follows the terminal and `NO_COLOR`.
+//! Results go to standard output; errors and warnings go to standard error, with their place
+//! marked. Colour follows the terminal and `NO_COLOR`.
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use anyhow::{Context, Result};

@@ -1,4 +1,5 @@
-//! Ctrl-C asks a solve to stop and report. Before the first solve, or pressed again, it ends the process.
+//! Ctrl-C asks a solve to stop and report. Before the first solve, or pressed again, it ends the
+//! process.
 
 use super::Exit;
 use std::sync::atomic::{AtomicBool, Ordering};

@@ -71,10 +71,15 @@ impl Object<'_> {
         if !is_summary {
             self.field("on_bounds", &solution.on_bounds);
         }
+        let evaluations = json!({
+            "function": counts.function, "gradient": counts.gradient,
+            "hessian": counts.hessian, "hessian_vector": counts.hessian_vector,
+        });
+        let [compile, solve] = [loaded.compile_time, solution.time].map(|time| time.as_secs_f64());
         self.field("iterations", solution.iterations)
             .field("corrections", solution.corrections)
-            .field("evaluations", json!({"function": counts.function, "gradient": counts.gradient, "hessian": counts.hessian, "hessian_vector": counts.hessian_vector}))
-            .field("seconds", json!({"compile": loaded.compile_time.as_secs_f64(), "solve": solution.time.as_secs_f64()}));
+            .field("evaluations", evaluations)
+            .field("seconds", json!({"compile": compile, "solve": solve}));
         if let Some(fit) = &solution.fit {
             let mut fields = json!({
                 "rows": fit.rows, "rows_skipped": fit.rows_skipped, "dof": fit.dof, "rss": fit.rss,

@@ -24,7 +24,8 @@ pub enum Ruling {
 
 impl Evidence {
     /// Notes what the cell shows, and returns its value: NaN if it is missing, and `None` if it is
-    /// text or contradicts `decimal`. A sign in doubt is the decimal mark, unless `decimal` differs.
+    /// text or contradicts `decimal`. A sign in doubt is the decimal mark, unless `decimal`
+    /// differs.
     #[inline]
     pub fn read(&mut self, cell: Cell, decimal: Option<Mark>, at: Position) -> Option<f64> {
         let is_allowed = |mark: Mark| decimal.is_none_or(|decimal| decimal == mark);

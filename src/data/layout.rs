@@ -324,14 +324,20 @@ impl Reading {
             names.push(String::new());
         } else if self.separator != Separator::Byte(b',') && (counts_from(0) || counts_from(1)) {
             names.insert(0, "row".to_owned());
-            warnings.push(Diagnostic::new(format!("the first column of {name} has no header and counts the rows, so it is taken as an index")));
+            warnings.push(Diagnostic::new(format!(
+                "the first column of {name} has no header and counts the rows, so it is taken as \
+                 an index"
+            )));
         } else {
             let message = format!(
                 "the header of {name} names {} columns, but its rows have {}",
                 names.len(),
                 self.width
             );
-            return Err(error(message).help("name every column; in a file separated by commas, a number with a comma needs quotes"));
+            return Err(error(message).help(
+                "name every column; in a file separated by commas, a number with a comma needs \
+                 quotes",
+            ));
         }
         Ok(())
     }

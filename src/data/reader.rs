@@ -68,7 +68,8 @@ impl Reader<'_> {
         all: &[Evidence],
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Option<Mark>> {
-        const HELP: &str = "say which is the decimal mark, with `--decimal comma` or `--decimal point`, or `with decimal = comma` after the file name";
+        const HELP: &str = "say which is the decimal mark, with `--decimal comma` or `--decimal \
+                            point`, or `with decimal = comma` after the file name";
         let is_shown = |mark: Mark| {
             self.layout.marks.contains(&mark)
                 || all.iter().any(|evidence| evidence.certain[mark as usize])
@@ -231,7 +232,8 @@ impl Reader<'_> {
             && cells.iter().zip(names).all(|(cell, name)| cell.trim_matches(is_blank) == name)
     }
 
-    /// A sentence or a rule rather than a row: words from the first cell on, and unlike the rows in width.
+    /// A sentence or a rule rather than a row: words from the first cell on, and unlike the rows in
+    /// width.
     fn is_note(&self, cells: &[&str]) -> bool {
         let filled = cells.iter().filter(|cell| !cell.chars().all(is_blank)).count();
         let starts_with_words = Cell::of(cells[0]) == Cell::Text

@@ -1,4 +1,5 @@
-//! A sheet of an `.xlsx` workbook as text with tabs, line for row, so that it is read like any file.
+//! A sheet of an `.xlsx` workbook as text with tabs, line for row, so that it is read like any
+//! file.
 
 use super::cell::Cell;
 use super::error;

@@ -42,8 +42,10 @@ impl<'a> Elaborator<'a> {
                 Error::model(name.span, format!("{role} cannot depend on `{free}`, {why}"))
                     .help(format!("if it is a constant, write `param {free} = …` above"))
             }
-            None => Error::model(expr.span, format!("{role} cannot depend on a variable"))
-                .help("build it from numbers, params and loop indices; `let` names what depends on variables"),
+            None => Error::model(expr.span, format!("{role} cannot depend on a variable")).help(
+                "build it from numbers, params and loop indices; `let` names what depends on \
+                 variables",
+            ),
         }
     }
 

@@ -223,7 +223,10 @@ impl<'a> Elaborator<'a> {
             ExprKind::List(items) if items.len() == 1 => return self.value(&items[0]),
             ExprKind::List(_) => {
                 let error = Error::model(expr.span, "a list cannot stand here");
-                return Err(error.help("declare it as `param w = […]` and write `w[i]`; an index touches its name, and a number has a decimal point"));
+                return Err(error.help(
+                    "declare it as `param w = […]` and write `w[i]`; an index touches its name, \
+                     and a number has a decimal point",
+                ));
             }
         }))
     }

@@ -72,7 +72,8 @@ impl<'a> Elaborator<'a> {
         Ok(axes)
     }
 
-    /// The loops over an array, the node for the current element, and whether that came from a formula.
+    /// The loops over an array, the node for the current element, and whether that came from a
+    /// formula.
     pub fn elements(
         &mut self,
         declaration: &'a Declaration,

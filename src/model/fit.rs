@@ -158,16 +158,14 @@ impl<'a> Elaborator<'a> {
             .map(|array| self.arrays[array].axes[0].len)
         {
             Some(len @ 1..) => Ok(len),
-            _ => {
-                Err(Error::model(fit.span, "this fit has no rows")
-                    .help(match self.tables.first() {
+            _ => Err(Error::model(fit.span, "this fit has no rows").help(
+                match self.tables.first() {
                     Some(table) => format!("end it with `to {}`", table.name),
-                    None => {
-                        "name tables such as `param t = [1, 2, 3]`, or a `data` table after `to`"
-                            .to_owned()
-                    }
-                }))
-            }
+                    None => "name tables such as `param t = [1, 2, 3]`, or a `data` table after \
+                             `to`"
+                        .to_owned(),
+                },
+            )),
         }
     }
 
@@ -247,7 +245,8 @@ impl<'a> Elaborator<'a> {
             self.tables[table].columns.describe_row(bad)
         });
         let help = if role == "sigma" {
-            "a standard deviation is above zero: correct the row, or leave its sigma empty to skip it"
+            "a standard deviation is above zero: correct the row, or leave its sigma empty to skip \
+             it"
         } else {
             "correct or remove the row"
         };

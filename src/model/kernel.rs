@@ -115,7 +115,8 @@ impl Expressions {
             _ if len < SHORTEST_RUN => GATHER,
             Some(stride @ (0.0 | 1.0)) => stride,
             Some(..8.0) => 0.75 * GATHER,
-            // Every point fetches a line, which is gone from the cache by the next run if that is long.
+            // Every point fetches a line, which is gone from the cache by the next run if that is
+            // long.
             Some(_) if len > 2000 => 8.0 * GATHER,
             Some(_) => 1.5 * GATHER,
             None => GATHER,

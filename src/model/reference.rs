@@ -73,7 +73,10 @@ impl<'a> Elaborator<'a> {
             {
                 let warning =
                     Diagnostic::at(name.span, "`e` is Euler's number here, not a variable");
-                self.warnings.push(warning.with_help("write `exp(1)` if that is meant; otherwise rename it, or declare it with `var`"));
+                self.warnings.push(warning.with_help(
+                    "write `exp(1)` if that is meant; otherwise rename it, or declare it with \
+                     `var`",
+                ));
             }
             return Ok(Value::Number(self.ir.graph.constant(value)));
         }

@@ -154,7 +154,8 @@ impl<'a> Elaborator<'a> {
                 for expr in root.walk() {
                     let ExprKind::Reduction(reduction) = &expr.kind else { continue };
                     let over_table = reduction.loops.iter().filter(|dimension| {
-                        matches!(&dimension.sequence, Sequence::Members(members) if members.as_name().is_some_and(|name| name.key == table.key))
+                        let Sequence::Members(members) = &dimension.sequence else { return false };
+                        members.as_name().is_some_and(|name| name.key == table.key)
                     });
                     qualified.extend(
                         over_table

@@ -296,8 +296,8 @@ impl Run<'_> {
         })
     }
 
-    /// The verdict may factorise if the method has, or if that is quick or small beside the solve. Methods that
-    /// are chosen for their small memory keep it small.
+    /// The verdict may factorise if the method has, or if that is quick or small beside the solve.
+    /// Methods that are chosen for their small memory keep it small.
     fn verdict_budget(&mut self) -> f64 {
         const QUICK: f64 = 2e8;
         const SMALL_BYTES: f64 = 16e6;

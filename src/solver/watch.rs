@@ -77,7 +77,8 @@ impl Watch {
     /// At the end of each window, its gain, if each stage's was lost in the rounding of the fall
     /// and there is no sign of convergence.
     pub fn crawl(&mut self, walk: &Walk) -> Option<f64> {
-        // Windows grow with the solve, so that even slow linear convergence shows from one to the next.
+        // Windows grow with the solve, so that even slow linear convergence shows from one to the
+        // next.
         let (len, gain) = (self.window.0 >= WINDOW.max(self.stages / 5))
             .then(|| std::mem::take(&mut self.window))?;
         let gain = gain * WINDOW as f64 / len as f64;

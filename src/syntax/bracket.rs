@@ -42,8 +42,14 @@ impl Builder<'_> {
             1 => items.remove(0).kind,
             _ => {
                 let error = Error::syntax(span, "these brackets hold several values");
-                return Err(decimal_comma(self.text, items[0].span.end as usize)
-                    .unwrap_or_else(|| error.help("a list takes square brackets, and a call has no space or operator before `(`")));
+                return Err(decimal_comma(self.text, items[0].span.end as usize).unwrap_or_else(
+                    || {
+                        error.help(
+                            "a list takes square brackets, and a call has no space or operator \
+                             before `(`",
+                        )
+                    },
+                ));
             }
         };
         Ok(Expr { kind, span })

@@ -95,7 +95,8 @@ impl Stop<'_> {
             "|" | "‖" => "write `abs(x)` for an absolute value",
             "&" => "write `and`",
             "!" => {
-                "write `not` before a condition, `!=` for unequal, and `exp(lgamma(n + 1))` for a factorial"
+                "write `not` before a condition, `!=` for unequal, and `exp(lgamma(n + 1))` for a \
+                 factorial"
             }
             "%" => "write `mod(a, b)` for a remainder; a comment starts with `#`",
             "/" if self.before.ends_with('/') => {
@@ -134,7 +135,13 @@ impl Stop<'_> {
         let help = match word {
             _ if !self.follows_operand() => {
                 let message = format!("`{word}` is a keyword and cannot be used as a name");
-                return Some(self.error(message, format!("choose another name, such as `{word}_`, or supply what is missing before it")));
+                return Some(self.error(
+                    message,
+                    format!(
+                        "choose another name, such as `{word}_`, or supply what is missing before \
+                         it"
+                    ),
+                ));
             }
             _ if [Rule::kw_then, Rule::kw_else, Rule::tilde]
                 .iter()
@@ -160,30 +167,59 @@ impl Stop<'_> {
         };
         let in_condition = self.expects(Rule::kw_then) || self.expects(Rule::close);
         match self.token {
-            "=" if self.follows_operand() && in_condition => self.error("`=` does not compare", "write `==`"),
+            "=" if self.follows_operand() && in_condition => {
+                self.error("`=` does not compare", "write `==`")
+            }
             _ if self.expects(Rule::tilde) => lacking("`~`", "write `fit y ~ a*t + b`"),
             "=" if self.follows_operand() => self.error(
                 "a model is a formula to minimise, not an equation",
-                "write the formula alone or as `f(x, y) = …`, and name other values with `param`, `var` or `let`",
+                "write the formula alone or as `f(x, y) = …`, and name other values with `param`, \
+                 `var` or `let`",
             ),
             _ if self.expects(Rule::kw_then) => lacking("`then`", "write `if c then a else b`"),
             _ if self.expects(Rule::kw_else) => lacking("`else`", "write `if c then a else b`"),
-            "," if self.follows_operand() => self.error("this comma separates nothing", "join terms with an operator such as `+`"),
-            "." if self.follows_operand() => self.error("this `.` is no part of a number", "write `*` for a product, and `1..n` only as a range"),
-            _ if self.follows_operand() => lacking("an operator", "remove it, or write one of `+ - * / ^`"),
-            "<" | ">" | "≤" | "≥" if self.expects(Rule::kw_in) || self.expects(Rule::bounds) => lacking("`in`, `=` or the next statement", "write bounds as `var x in [0, inf]`"),
+            "," if self.follows_operand() => self
+                .error("this comma separates nothing", "join terms with an operator such as `+`"),
+            "." if self.follows_operand() => self.error(
+                "this `.` is no part of a number",
+                "write `*` for a product, and `1..n` only as a range",
+            ),
+            _ if self.follows_operand() => {
+                lacking("an operator", "remove it, or write one of `+ - * / ^`")
+            }
+            "<" | ">" | "≤" | "≥" if self.expects(Rule::kw_in) || self.expects(Rule::bounds) => {
+                lacking("`in`, `=` or the next statement", "write bounds as `var x in [0, inf]`")
+            }
             _ if self.expects(Rule::string) && !self.expects(Rule::expression) => {
                 lacking("a file name in quotes", "write `data obs = \"file.csv\"`")
             }
-            _ if self.expects(Rule::kw_in) && !self.expects(Rule::equals) => lacking("`in`", "write `for i in 1..n`"),
-            _ if [Rule::expression, Rule::number, Rule::sequence, Rule::dimension, Rule::model, Rule::objective].iter().any(|&rule| self.expects(rule)) => {
+            _ if self.expects(Rule::kw_in) && !self.expects(Rule::equals) => {
+                lacking("`in`", "write `for i in 1..n`")
+            }
+            _ if [
+                Rule::expression,
+                Rule::number,
+                Rule::sequence,
+                Rule::dimension,
+                Rule::model,
+                Rule::objective,
+            ]
+            .iter()
+            .any(|&rule| self.expects(rule)) =>
+            {
                 lacking("a number, a name or a bracket", "complete the formula here")
             }
-            _ if [Rule::name, Rule::declaration, Rule::counter, Rule::setting].iter().any(|&rule| self.expects(rule)) => {
+            _ if [Rule::name, Rule::declaration, Rule::counter, Rule::setting]
+                .iter()
+                .any(|&rule| self.expects(rule)) =>
+            {
                 lacking("a name", "a name starts with a letter")
             }
             _ if self.expects(Rule::bracket) => lacking("bounds", "write `var x in [0, 1]`"),
-            _ => lacking("`=`, `,` or the next statement", "write declarations as `var a = 1, b = 2`"),
+            _ => lacking(
+                "`=`, `,` or the next statement",
+                "write declarations as `var a = 1, b = 2`",
+            ),
         }
     }
 }

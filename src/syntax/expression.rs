@@ -128,7 +128,10 @@ impl Builder<'_> {
                 right.span,
                 "this starts a second formula, and a file has one objective",
             );
-            return Err(error.help("to continue the line above, write an operator such as `+` or `*`; after declarations, start the objective with `minimize`"));
+            return Err(error.help(
+                "to continue the line above, write an operator such as `+` or `*`; after \
+                 declarations, start the objective with `minimize`",
+            ));
         }
         if let Some(function) =
             left.as_name().filter(|name| rule == Rule::number && self.is_function(name))
@@ -143,7 +146,10 @@ impl Builder<'_> {
                 right.span,
                 format!("`{number}` follows `{left}` with no operator between them"),
             );
-            return Err(error.help(format!("write `{left}*{number}` for a product; a number has no spaces, one point and a whole exponent")));
+            return Err(error.help(format!(
+                "write `{left}*{number}` for a product; a number has no spaces, one point and a \
+                 whole exponent"
+            )));
         }
         if let [earlier @ .., (Operator::Divide, _)] = rest {
             let numerator = self

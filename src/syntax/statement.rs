@@ -50,10 +50,17 @@ impl Builder<'_> {
         let word = clipped(first.as_str());
         let error = match first.as_rule() {
             Rule::kw_subject_to => return Ok(()),
-            Rule::expression | Rule::heading => Error::syntax(span_of(&first), format!("`{word}` cannot stand here"))
-                .help("separate declarations with commas, give values with `=`, and start the objective with `minimize`"),
-            _ => Error::syntax(span_of(&first), format!("`{word}` is a keyword, and starts a statement"))
-                .help("put it on a new line or after `;`, or choose another name"),
+            Rule::expression | Rule::heading => {
+                Error::syntax(span_of(&first), format!("`{word}` cannot stand here")).help(
+                    "separate declarations with commas, give values with `=`, and start the \
+                     objective with `minimize`",
+                )
+            }
+            _ => Error::syntax(
+                span_of(&first),
+                format!("`{word}` is a keyword, and starts a statement"),
+            )
+            .help("put it on a new line or after `;`, or choose another name"),
         };
         Err(error)
     }

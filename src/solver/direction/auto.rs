@@ -166,7 +166,8 @@ impl Auto {
             }
             _ => TRIFLE.max(unaided_work * self.stages_to_save(walk)),
         };
-        // Once the entries and their ordering have been paid for, a dearer factor is worth its price.
+        // Once the entries and their ordering have been paid for, a dearer factor is worth its
+        // price.
         if self.age.is_none() && curvature.at(walk, budget)?.is_none() && curvature.is_current {
             budget = budget.max(unaided_work * ADVANCE[1]);
         }
@@ -287,7 +288,8 @@ impl Rule for Auto {
         self.count(metric);
         self.measure(walk);
 
-        // A Newton step that leaves half the slope is worth extending: gradients cost less than factors.
+        // A Newton step that leaves half the slope is worth extending: gradients cost less than
+        // factors.
         let flatness = if self.age == Some(0) { 0.5 } else { 0.9 };
         if corrects {
             if self.corrector.conjugate(walk)? && self.age != Some(0) {

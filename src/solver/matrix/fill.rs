@@ -6,7 +6,8 @@ use crate::diff::Pattern;
 
 /// Each level of a breadth-first search separates the graph, and a separator ends up as a dense
 /// block of the factor. That rules in three dimensions; in two, the many smaller separators do, and
-/// nested dissection takes about 10 w³ on a grid of side w. `lower` is the pattern of the lower triangle.
+/// nested dissection takes about 10 w³ on a grid of side w. `lower` is the pattern of the lower
+/// triangle.
 pub fn likely_work(lower: &Pattern) -> f64 {
     let n = lower.starts.len() - 1;
     let edges = (0..n).flat_map(|column| {

@@ -1,4 +1,5 @@
-//! A general sparse matrix, factorised by faer. The ordering and the factor's pattern are found once.
+//! A general sparse matrix, factorised by faer. The ordering and the factor's pattern are found
+//! once.
 
 use super::{BLOCKED_COST, Symmetric, Work, each_lower, fill};
 use crate::diff::{Entries, Pattern};

@@ -94,8 +94,8 @@ impl Hessian {
                     }
                 }
             });
-            // No weight is lost in the rounding of the greatest, or a variable that no longer matters
-            // would be moved as boldly as those that do.
+            // No weight is lost in the rounding of the greatest, or a variable that no longer
+            // matters would be moved as boldly as those that do.
             let energy = greatest(walk.len(), |i| {
                 if walk.free[i] { weights[i] * walk.size(i).powi(2) } else { 0.0 }
             });

@@ -58,7 +58,8 @@ pub fn from_shape(walk: &Walk, shape: &Shape, has_curvature: bool) -> Option<End
 
 /// Why no step is possible. `is_concave` says that the curvature is known to be negative.
 pub fn stall(walk: &mut Walk, is_concave: bool) -> Result<Ending, Stopped> {
-    /// Towards a pole, even the last step that rounding allows promises this share of the fall so far.
+    /// Towards a pole, even the last step that rounding allows promises this share of the fall so
+    /// far.
     const POLE: f64 = 1e-4;
     const LAST_STEP: f64 = 1e-14;
     let size = |walk: &Walk, i: usize| walk.here.x[i].abs().max(f64::MIN_POSITIVE / f64::EPSILON);
