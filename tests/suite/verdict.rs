@@ -109,6 +109,7 @@ fn a_curved_way_down_is_found() {
 fn unbounded_names_the_variables() {
     ends("x + y^2", &[0.0, 1.0], Status::Unbounded, "along x;");
     ends("(x - y)^2 - x", &[0.0, 0.0], Status::Unbounded, "along x, y;");
+    ends("(y - x^2)(y - 2x^2)", &[0.0, 0.0], Status::Unbounded, "along x, y;");
     ends("maximize log(x)", &[1.0], Status::Unbounded, "rises without limit along x");
     for pole in [
         "log(x)",

@@ -18,10 +18,12 @@ pub fn runaway(walk: &Walk) -> Option<Ending> {
     let part = |i: usize| (-walk.free_gradient(i) * x[i]).clamp(f64::MIN, f64::MAX);
     let far: Vec<usize> =
         (0..walk.len()).filter(|&i| x[i].abs() >= walk.horizon.sqrt().sqrt()).collect();
-    let pulling: Vec<usize> =
-        far.iter().copied().filter(|&i| part(i) > STILL_FALLING * walk.fall()).collect();
-    Some(match (pulling.is_empty(), far.is_empty()) {
-        (false, _) => Ending::Unbounded(pulling),
+    let least = STILL_FALLING * walk.fall();
+    Some(match (far.iter().any(|&i| part(i) > least), far.is_empty()) {
+        // In a curved valley, one variable is dragged uphill by another.
+        (true, _) => {
+            Ending::Unbounded(far.into_iter().filter(|&i| part(i).abs() > least).collect())
+        }
         (_, true) => Ending::Unbounded(leading(walk.len(), part)),
         _ if walk.here.value <= walk.abyss => Ending::Unbounded(far),
         _ => Ending::Stalled(Stall::RunOff(far)),
