@@ -25,21 +25,23 @@ pub fn is_blank(c: char) -> bool {
 impl Cell {
     #[inline]
     pub fn of(text: &str) -> Self {
-        match Self::leading(text) {
+        match Self::leading(text.as_bytes()) {
             Some((cell, len)) if len == text.len() => cell,
             _ => Self::of_unusual(text),
         }
     }
 
     /// The number at the start of `text`, as a program would print it, and its length.
-    #[inline]
-    pub fn leading(text: &str) -> Option<(Self, usize)> {
+    #[inline(always)]
+    pub fn leading(text: &[u8]) -> Option<(Self, usize)> {
         let (value, len) = fast_float2::parse_partial::<f64, _>(text)
             .ok()
             .filter(|(value, _)| value.is_finite())?;
-        let cell = match &text.as_bytes()[..len] {
-            [.., b'.', _, _, _] if is_ambiguous(&text[..len]) => Self::Either(Mark::Point, value),
-            bytes => Self::Number(value, bytes.contains(&b'.').then_some(Mark::Point)),
+        let cell = match text[..len].iter().position(|&byte| byte == b'.') {
+            Some(at) if at + 4 == len && is_ambiguous(&text[..len]) => {
+                Self::Either(Mark::Point, value)
+            }
+            point => Self::Number(value, point.map(|_| Mark::Point)),
         };
         Some((cell, len))
     }
@@ -74,8 +76,8 @@ impl Cell {
 }
 
 /// One to three digits that do not start with 0, a sign, and three digits.
-fn is_ambiguous(text: &str) -> bool {
-    match text.trim_start_matches(['-', '+']).as_bytes() {
+fn is_ambiguous(text: &[u8]) -> bool {
+    match text.strip_prefix(b"-").or(text.strip_prefix(b"+")).unwrap_or(text) {
         [first @ b'1'..=b'9', more @ .., b'.' | b',', a, b, c] => {
             more.len() <= 2 && [first, a, b, c].into_iter().chain(more).all(u8::is_ascii_digit)
         }
@@ -87,7 +89,7 @@ fn is_ambiguous(text: &str) -> bool {
 fn number(text: &str) -> Option<Cell> {
     let parsed =
         |text: &str| fast_float2::parse::<f64, _>(text).ok().filter(|value| value.is_finite());
-    if is_ambiguous(text) {
+    if is_ambiguous(text.as_bytes()) {
         let mark = if text.contains(',') { Mark::Comma } else { Mark::Point };
         return Some(Cell::Either(mark, parsed(&text.replace(',', "."))?));
     }

@@ -3,6 +3,7 @@
 use super::error;
 use crate::error::{Diagnostic, Result};
 use crate::phrase::counted;
+use std::ops::Range;
 
 #[derive(Debug, Default)]
 pub struct Columns {
@@ -13,12 +14,62 @@ pub struct Columns {
     pub warnings: Vec<Diagnostic>,
     name: String,
     unit: &'static str,
+}
+
+/// A stretch of the columns, which one thread fills from its start.
+pub(super) struct Part<'a> {
+    values: Vec<&'a mut [f64]>,
+    lines: &'a mut [u32],
+    pub tally: Tally,
+}
+
+/// What became of the rows of a part.
+#[derive(Clone)]
+pub(super) struct Tally {
+    /// Where they lie in the columns.
+    kept: Range<usize>,
+    skipped: usize,
     first_skipped: Option<usize>,
+}
+
+impl Part<'_> {
+    /// NaN stands for a missing value.
+    #[inline]
+    pub fn push(&mut self, line: usize, row: &[f64]) {
+        let Tally { kept, skipped, first_skipped } = &mut self.tally;
+        if row.iter().any(|value| value.is_nan()) {
+            *skipped += 1;
+            first_skipped.get_or_insert(line);
+        } else {
+            let at = kept.end - kept.start;
+            self.values.iter_mut().zip(row).for_each(|(column, &value)| column[at] = value);
+            self.lines[at] = line as u32;
+            kept.end += 1;
+        }
+    }
 }
 
 impl Columns {
     pub(super) fn new(name: &str, unit: &'static str, width: usize) -> Self {
         Self { values: vec![Vec::new(); width], name: name.to_owned(), unit, ..Self::default() }
+    }
+
+    /// Empties the columns, and divides them into parts with room for so many rows each.
+    pub(super) fn parts(&mut self, rooms: &[usize]) -> Vec<Part<'_>> {
+        let total = rooms.iter().sum();
+        self.values.fill_with(|| vec![0.0; total]);
+        self.lines = vec![0; total];
+        let mut values: Vec<&mut [f64]> = self.values.iter_mut().map(Vec::as_mut_slice).collect();
+        let mut lines = &mut self.lines[..];
+        let part = |&room: &usize| {
+            let start = total - lines.len();
+            Part {
+                values: values.iter_mut().filter_map(|rest| rest.split_off_mut(..room)).collect(),
+                lines: lines.split_off_mut(..room).unwrap_or_default(),
+                tally: Tally { kept: start..start, skipped: 0, first_skipped: None },
+            }
+        };
+        rooms.iter().map(part).collect()
     }
 
     pub(super) fn from_memory(
@@ -27,8 +78,9 @@ impl Columns {
         wanted: &[usize],
     ) -> Result<Self> {
         let mut columns = Self::new(&format!("`{name}`"), "row", wanted.len());
-        let mut row = Vec::new();
-        for at in 0..table.first().map_or(0, |(_, values)| values.len()) {
+        let rows = table.first().map_or(0, |(_, values)| values.len());
+        let (mut part, mut row) = (columns.parts(&[rows]).remove(0), Vec::new());
+        for at in 0..rows {
             row.clear();
             row.extend(wanted.iter().map(|&column| table[column].1[at]));
             if let Some(column) = row.iter().position(|value| value.is_infinite()) {
@@ -39,9 +91,10 @@ impl Columns {
                 );
                 return Err(error(message).help("use NaN to skip the row"));
             }
-            columns.push(at + 1, &row);
+            part.push(at + 1, &row);
         }
-        columns.finished()
+        let tally = part.tally;
+        columns.finished(&[tally])
     }
 
     /// "line 7 of decay.csv".
@@ -49,26 +102,11 @@ impl Columns {
         format!("{} {} of {}", self.unit, self.lines[row], self.name)
     }
 
-    /// NaN stands for a missing value.
-    #[inline]
-    pub(super) fn push(&mut self, line: usize, row: &[f64]) {
-        if row.iter().any(|value| value.is_nan()) {
-            self.skipped += 1;
-            self.first_skipped.get_or_insert(line);
-        } else {
-            self.values.iter_mut().zip(row).for_each(|(column, &value)| column.push(value));
-            self.lines.push(line as u32);
-        }
-    }
-
-    pub(super) fn append(&mut self, more: Self) {
-        self.values.iter_mut().zip(more.values).for_each(|(values, more)| values.extend(more));
-        self.lines.extend(more.lines);
-        self.skipped += more.skipped;
-        self.first_skipped = self.first_skipped.or(more.first_skipped);
-    }
-
-    pub(super) fn finished(mut self) -> Result<Self> {
+    /// Closes the gaps between the parts.
+    pub(super) fn finished(mut self, tallies: &[Tally]) -> Result<Self> {
+        self.values.iter_mut().for_each(|values| close_gaps(values, tallies));
+        close_gaps(&mut self.lines, tallies);
+        self.skipped = tallies.iter().map(|tally| tally.skipped).sum();
         let Self { name, unit, .. } = &self;
         if self.lines.is_empty() {
             return Err(match self.skipped {
@@ -80,7 +118,7 @@ impl Columns {
                 .help("fill in the column, or leave it out of the model"),
             });
         }
-        if let Some(first) = self.first_skipped {
+        if let Some(first) = tallies.iter().find_map(|tally| tally.first_skipped) {
             let message = format!(
                 "skipped {} of {name} with a missing value, first at {unit} {first}",
                 counted(self.skipped, "row")
@@ -89,4 +127,15 @@ impl Columns {
         }
         Ok(self)
     }
+}
+
+fn close_gaps<T: Copy>(column: &mut Vec<T>, tallies: &[Tally]) {
+    let mut len = 0;
+    for Tally { kept, .. } in tallies {
+        if kept.start != len {
+            column.copy_within(kept.clone(), len);
+        }
+        len += kept.len();
+    }
+    column.truncate(len);
 }

@@ -72,6 +72,14 @@ fn texts_of(record: Record, separator: Separator) -> (bool, Vec<String>) {
     }
 }
 
+/// Signs that do not occur all give one column, so only the first of them is tried.
+fn candidates(text: &str) -> Vec<Separator> {
+    let top = &text.as_bytes()[..text.len().min(SAMPLED_BYTES)];
+    let is_absent = |separator| matches!(separator, Separator::Byte(sign) if !top.contains(&sign));
+    let first_absent = SEPARATORS.into_iter().find(|&next| is_absent(next));
+    SEPARATORS.into_iter().filter(|&next| Some(next) == first_absent || !is_absent(next)).collect()
+}
+
 fn sample(text: &str, separator: Separator, from: Position) -> Vec<Line> {
     let mut records = Records::new(text, separator, from);
     let (mut lines, mut rows) = (Vec::new(), 0);
@@ -217,7 +225,7 @@ impl Layout {
         format: &Format,
         expected: &[&str],
     ) -> Result<(Self, Header)> {
-        let separators = format.separator.as_ref().map_or(&SEPARATORS[..], std::slice::from_ref);
+        let separators = format.separator.map_or_else(|| candidates(text), |given| vec![given]);
         let readings = separators
             .iter()
             .rev()

@@ -1,12 +1,14 @@
 //! Reads the wanted columns of every row, in one pass and on threads.
 
 use super::cell::{Cell, Mark, is_blank};
+use super::columns::{Part, Tally};
 use super::decimal::{Evidence, Ruling};
 use super::layout::Layout;
 use super::records::{Position, Record, Records, Separator};
 use super::{Columns, Header, error};
 use crate::error::{Diagnostic, Error, Place, Result};
 use crate::phrase::{clipped, counted};
+use memchr::{memchr, memchr_iter};
 use rayon::prelude::*;
 
 /// Bytes for each thread's turn.
@@ -14,9 +16,9 @@ const PIECE: usize = 1 << 20;
 const SUMMARY_LABELS: [&str; 8] =
     ["total", "totals", "grand total", "subtotal", "sum", "mean", "average", "std"];
 
-/// What some lines hold.
+/// What some lines have shown.
 struct Piece {
-    columns: Columns,
+    tallies: Vec<Tally>,
     evidence: Vec<Evidence>,
     /// The first line of words, which is an error unless no row follows it.
     note: Option<(usize, Error)>,
@@ -33,7 +35,8 @@ pub struct Reader<'a> {
 
 impl Reader<'_> {
     pub fn read(&self, decimal: Option<Mark>) -> Result<Columns> {
-        let mut whole = self.pass(&vec![decimal; self.wanted.len()])?;
+        let mut columns = Columns::new(self.name, "line", self.wanted.len());
+        let mut whole = self.pass(&vec![decimal; self.wanted.len()], &mut columns)?;
         let mut warnings = self.layout.warnings.clone();
         if decimal.is_none() {
             let marks = (0..self.wanted.len())
@@ -44,7 +47,7 @@ impl Reader<'_> {
                 mark.is_some_and(|mark| evidence.doubtful[1 - mark as usize].is_some())
             };
             if marks.iter().zip(&whole.evidence).any(was_misread) {
-                whole = self.pass(&marks)?;
+                whole = self.pass(&marks, &mut columns)?;
             }
         }
         match whole.note {
@@ -57,8 +60,8 @@ impl Reader<'_> {
             ))),
             None => {}
         }
-        whole.columns.warnings = warnings;
-        whole.columns.finished()
+        columns.warnings = warnings;
+        columns.finished(&whole.tallies)
     }
 
     /// The decimal mark of a column, if it has cells with two readings.
@@ -98,58 +101,61 @@ impl Reader<'_> {
         }
     }
 
-    fn pass(&self, marks: &[Option<Mark>]) -> Result<Piece> {
-        let body = self.layout.body;
-        let bytes = self.text.as_bytes();
-        // A quoted cell may hold a line end, so only a walk from the top finds the rows.
-        if bytes.len() < 2 * PIECE || memchr::memchr(b'"', &bytes[body.offset..]).is_some() {
-            return self.piece(body, bytes.len(), marks);
-        }
-        let (mut pieces, mut from) = (Vec::new(), body);
-        while from.offset < bytes.len() {
-            let target = (from.offset + PIECE).min(bytes.len() - 1);
-            let end = target + memchr::memchr(b'\n', &bytes[target..]).unwrap_or(0) + 1;
-            pieces.push((from, end));
-            from = Position {
-                offset: end,
-                line: from.line + memchr::memchr_iter(b'\n', &bytes[from.offset..end]).count(),
-            };
-        }
-        let pieces: Vec<Result<Piece>> =
-            pieces.into_par_iter().map(|(from, end)| self.piece(from, end, marks)).collect();
-        let mut whole = self.piece(from, from.offset, marks)?;
-        whole.columns.values.iter_mut().for_each(|values| values.reserve(from.line));
-        whole.columns.lines.reserve(from.line);
-        pieces.into_iter().try_fold(whole, |whole, piece| Ok(whole.followed_by(piece?)))
+    fn pass(&self, marks: &[Option<Mark>], columns: &mut Columns) -> Result<Piece> {
+        let cuts = self.cuts();
+        // A row that is kept takes a line, and two bytes for each of its numbers.
+        let room = |[from, to]: &[Position; 2]| {
+            (to.line - from.line).min((to.offset - from.offset) / (2 * self.wanted.len()).max(1))
+        };
+        let parts = columns.parts(&cuts.array_windows().map(room).collect::<Vec<_>>());
+        let read = |(k, part): (usize, Part)| self.piece(cuts[k], cuts[k + 1].offset, marks, part);
+        let mut pieces: Vec<Result<Piece>> = match parts.len() {
+            1 => parts.into_iter().enumerate().map(read).collect(),
+            _ => parts.into_par_iter().enumerate().map(read).collect(),
+        };
+        let first = pieces.remove(0)?;
+        pieces.into_iter().try_fold(first, |whole, piece| Ok(whole.followed_by(piece?)))
     }
 
-    fn piece(&self, from: Position, end: usize, marks: &[Option<Mark>]) -> Result<Piece> {
+    /// The starts of one or more pieces, and the end of the last.
+    fn cuts(&self) -> Vec<Position> {
+        let (bytes, mut at) = (self.text.as_bytes(), self.layout.body);
+        // A quoted cell may hold a line end, so only a walk from the top finds the rows.
+        let is_whole = bytes.len() < 2 * PIECE || memchr(b'"', &bytes[at.offset..]).is_some();
+        let mut cuts = vec![at];
+        while cuts.len() == 1 || at.offset < bytes.len() {
+            let least = if is_whole { bytes.len() } else { bytes.len().min(at.offset + PIECE) };
+            let offset = memchr(b'\n', &bytes[least..]).map_or(bytes.len(), |end| least + end + 1);
+            let lines = memchr_iter(b'\n', &bytes[at.offset..offset]).count();
+            at = Position { offset, line: at.line + lines };
+            cuts.push(at);
+        }
+        cuts
+    }
+
+    fn piece(
+        &self,
+        from: Position,
+        end: usize,
+        marks: &[Option<Mark>],
+        mut part: Part,
+    ) -> Result<Piece> {
         let width = self.wanted.len();
         let mut piece = Piece {
-            columns: Columns::new(self.name, "line", width),
+            tallies: Vec::new(),
             evidence: vec![Evidence::default(); width],
             note: None,
             last_row: 0,
         };
         let mut records = Records::new(&self.text[..end], self.layout.separator, from);
-        let (mut row, mut cells_read) = (vec![0.0; width], vec![Cell::Missing; width]);
+        let mut row = vec![0.0; width];
         loop {
             let at = records.position();
-            if let Some(len) = self.plain_row(&self.text[at.offset..end], &mut cells_read) {
-                let mut read = cells_read
-                    .iter()
-                    .zip(marks)
-                    .zip(&mut piece.evidence)
-                    .map(|((&cell, &decimal), evidence)| evidence.read(cell, decimal, at));
-                if row
-                    .iter_mut()
-                    .all(|value| read.next().flatten().map(|read| *value = read).is_some())
-                {
-                    piece.columns.push(at.line, &row);
-                    piece.last_row = at.line;
-                    records.skip_line(len);
-                    continue;
-                }
+            if let Some(len) = self.plain_row(at, end, marks, &mut row, &mut piece.evidence) {
+                part.push(at.line, &row);
+                piece.last_row = at.line;
+                records.skip_line(len);
+                continue;
             }
             let Some((at, record)) = records.next() else { break };
             let cells = match record {
@@ -183,7 +189,7 @@ impl Reader<'_> {
             };
             match read {
                 Ok(()) => {
-                    piece.columns.push(at.line, &row);
+                    part.push(at.line, &row);
                     piece.last_row = at.line;
                 }
                 Err(error) if is_summary(cells[0]) || self.is_note(&cells) => {
@@ -192,38 +198,39 @@ impl Reader<'_> {
                 Err(error) => return Err(error),
             }
         }
-        Ok(piece)
+        Ok(Piece { tallies: vec![part.tally], ..piece })
     }
 
     /// The short way through a row as programs write it: as wide as the header, without quotes, and
-    /// with plain numbers in the wanted cells. Fills those in, and returns the line's length.
+    /// with plain numbers in the wanted cells. Fills `row`, and returns the line's length.
     #[inline]
-    fn plain_row(&self, text: &str, cells: &mut [Cell]) -> Option<usize> {
-        let (Separator::Byte(separator), [b'0'..=b'9' | b'-', ..]) =
-            (self.layout.separator, text.as_bytes())
+    fn plain_row(
+        &self,
+        at: Position,
+        end: usize,
+        marks: &[Option<Mark>],
+        row: &mut [f64],
+        evidence: &mut [Evidence],
+    ) -> Option<usize> {
+        let line = &self.text.as_bytes()[at.offset..end];
+        let (Separator::Byte(separator), [b'0'..=b'9' | b'-', ..]) = (self.layout.separator, line)
         else {
             return None;
         };
-        let (width, mut wanted, mut at) =
-            (self.layout.is_numeric.len(), self.wanted.iter().zip(cells).peekable(), 0);
+        let (width, mut rest, mut next) = (self.layout.is_numeric.len(), line, 0);
         for column in 0..width {
-            let len;
-            match wanted.next_if(|&(&next, _)| next == column) {
-                Some((_, cell)) => (*cell, len) = Cell::leading(&text[at..])?,
-                None => {
-                    len = text.as_bytes()[at..]
-                        .iter()
-                        .position(|&byte| [separator, b'\n', b'"'].contains(&byte))?
-                }
+            let ending = if column + 1 == width { b'\n' } else { separator };
+            if self.wanted.get(next) == Some(&column) {
+                let (cell, len) = Cell::leading(rest)?;
+                rest = rest[len..].strip_prefix(&[ending])?;
+                row[next] = evidence[next].read(cell, marks[next], at)?;
+                next += 1;
+            } else {
+                let len = rest.iter().position(|byte| [separator, b'\n', b'"'].contains(byte))?;
+                rest = rest[len..].strip_prefix(&[ending])?;
             }
-            if text.as_bytes().get(at + len)
-                != Some(if column + 1 == width { &b'\n' } else { &separator })
-            {
-                return None;
-            }
-            at += len + 1;
         }
-        (at > 0 && !self.wanted.is_empty()).then_some(at)
+        (next > 0).then_some(line.len() - rest.len())
     }
 
     fn repeats_header(&self, cells: &[&str]) -> bool {
@@ -361,7 +368,7 @@ fn is_summary(first_cell: &str) -> bool {
 
 impl Piece {
     fn followed_by(mut self, next: Self) -> Self {
-        self.columns.append(next.columns);
+        self.tallies.extend(next.tallies);
         self.evidence.iter_mut().zip(next.evidence).for_each(|(own, later)| own.add(later));
         Self { note: self.note.or(next.note), last_row: self.last_row.max(next.last_row), ..self }
     }

@@ -215,7 +215,7 @@ impl<'a> Elaborator<'a> {
         rows: LoopId,
         table: Option<usize>,
         role: &str,
-        is_valid: fn(f64) -> bool,
+        is_valid: impl Fn(f64) -> bool,
     ) -> Result<Table> {
         let values = match self.ir.atom(id) {
             Some(Atom::Load { array, offset })

@@ -113,6 +113,19 @@ fn a_long_file_is_read_in_pieces_without_losing_a_row() {
 }
 
 #[test]
+fn skipped_lines_leave_no_gap_between_pieces() {
+    let row = |i: u32| match i % 1000 {
+        0 => format!("{i},NA\n"),
+        1 => "\n# a pause\n".to_owned(),
+        _ => format!("{i},{i}.25\n"),
+    };
+    let rows: String = (2..200_000).map(row).collect();
+    let [t, y] = columns("", "y ~ m t", format!("t,y\n{rows}").as_bytes());
+    let kept = || (2..200_000).filter(|i| i % 1000 > 1).map(f64::from);
+    assert!(t.into_iter().eq(kept()) && y.into_iter().eq(kept().map(|t| t + 0.25)));
+}
+
+#[test]
 fn workbooks() {
     let workbook = include_bytes!("two_sheets.xlsx");
     assert_eq!(columns("", "y ~ m t", workbook), WANTED);
