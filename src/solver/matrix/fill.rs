@@ -4,6 +4,9 @@
 use super::BLOCKED_COST;
 use crate::diff::Pattern;
 
+/// A plane graph with so quick a factor has a quick ordering too, which tells its work for certain.
+const QUICK: f64 = 1e9;
+
 /// Each level of a breadth-first search separates the graph, and a separator ends up as a dense
 /// block of the factor. That rules in three dimensions; in two, the many smaller separators do, and
 /// nested dissection takes about 10 w³ on a grid of side w. `lower` is the pattern of the lower
@@ -33,5 +36,6 @@ pub fn likely_work(lower: &Pattern) -> f64 {
                 neighbours.filter(|&node| !std::mem::replace(&mut is_seen[node], true)).collect();
         }
     }
-    BLOCKED_COST * (widest.powi(3) / 6.0).max(10.0 * squares)
+    let plane = Some(10.0 * squares).filter(|&work| work > QUICK).unwrap_or(0.0);
+    BLOCKED_COST * (widest.powi(3) / 6.0).max(plane)
 }
