@@ -2,6 +2,7 @@
 
 use super::code::{Operand, Operation, ScalarStep, Step};
 use super::lanes;
+use super::lookahead::Lookahead;
 use super::product::Products;
 use super::simd::{LINE, Lanes};
 use super::transfer::{self, Terms};
@@ -113,9 +114,11 @@ impl Code {
             &values(view, memory).unwrap_or_default()[view.at.picks(segment).at(0)..]
         });
         let in_place: SmallVec<[&[f64]; 16]> = in_place.collect();
+        let lookahead = Lookahead::new(&in_place, self.block, self.steps.len());
         for block in segment.blocks(self.block) {
             let done = block.point - segment.point;
-            for step in &self.steps {
+            for (k, step) in self.steps.iter().enumerate() {
+                lookahead.fetch(arch, done, k);
                 // The register that is written splits the others in two.
                 let written = match *step {
                     Step::Compute { register, .. } => {

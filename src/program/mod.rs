@@ -10,6 +10,7 @@ mod code;
 mod compile;
 mod graph;
 mod lanes;
+mod lookahead;
 mod machine;
 mod math;
 mod op;
