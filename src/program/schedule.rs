@@ -1,11 +1,12 @@
 //! Divides the large stages of a pass into tasks that need no atomics and no locks.
 //!
-//! Task t takes the t-th share of every stage, so the stages meet the same data in cache. It adds
-//! into a private window of each region that the stages write. Each cell of a region is owned by
-//! one task, which copies it out; what a task adds to others' cells is a spill, merged afterwards
-//! in order. The plan depends on the code alone, so results do not depend on the threads.
+//! Task t takes the t-th share of every stage, so the stages meet the same data in cache. Each cell
+//! of a region that the stages write is owned by one task. A task adds in place as long as it keeps
+//! to its own cells, and from there on into a private window. What that holds of others' cells is a
+//! spill, merged afterwards in order. The plan depends on the code alone, so results do not depend
+//! on the threads.
 
-use super::{Code, Slot, Source, View};
+use super::{Code, Segment, Slot, Source, View};
 use std::ops::Range;
 
 /// The work of a task, in the unit of `Unary::cost`: about a tenth of a millisecond.
@@ -18,7 +19,7 @@ const SPILL_COST: f64 = 32.0;
 #[derive(Debug)]
 pub struct Region {
     pub slot: Slot,
-    /// What each task adds to.
+    /// Each task's private window.
     pub windows: Vec<Range<usize>>,
     /// Task t owns `cuts[t]..cuts[t + 1]`; the last task owns to the end of the region.
     /// Empty where all is spilt: a total, or a single element that every point adds to.
@@ -32,10 +33,12 @@ pub struct Schedule {
     pub regions: Vec<Region>,
     /// For each stage and output, its region.
     pub routes: Vec<Vec<u32>>,
+    /// For each stage and task, the points that add in place, and then the others.
+    pub shares: Vec<Vec<[Range<usize>; 2]>>,
 }
 
 /// The points of `code` that fall to `task`.
-pub fn share(code: &Code, task: usize, tasks: usize) -> Range<usize> {
+fn share(code: &Code, task: usize, tasks: usize) -> Range<usize> {
     let cut = |task: usize| match task == tasks {
         true => code.points(),
         false => (code.points() as u64 * task as u64 / tasks as u64) as usize / 8 * 8,
@@ -57,11 +60,13 @@ fn hull(ranges: impl Iterator<Item = Range<usize>>) -> Range<usize> {
 
 /// The addresses that some points add to.
 pub fn written(code: &Code, view: &View, points: Range<usize>) -> Range<usize> {
+    hull(code.runs.segments(points).map(|segment| written_by(view, segment)))
+}
+
+fn written_by(view: &View, segment: Segment) -> Range<usize> {
     match view.source {
         Source::Dot { vectors, .. } => vectors.extent(),
-        _ => hull(
-            code.runs.segments(points).map(|segment| view.at.picks(segment).extent(segment.len)),
-        ),
+        _ => view.at.picks(segment).extent(segment.len),
     }
 }
 
@@ -78,7 +83,35 @@ impl Schedule {
         while schedule.tasks > 2 && SPILL_COST * schedule.spilt() > work {
             schedule.halve();
         }
-        (4.0 * schedule.spilt() < work).then_some(schedule)
+        (4.0 * schedule.spilt() < work).then(|| schedule.with_shares(codes))
+    }
+
+    /// Finds the points that can add in place, and narrows the windows to the others.
+    fn with_shares(mut self, codes: &[Code]) -> Self {
+        let is_owned = |region: &&mut Region| !region.cuts.is_empty();
+        self.regions.iter_mut().filter(is_owned).for_each(|region| region.windows.fill(0..0));
+        for (code, routes) in codes.iter().zip(&self.routes) {
+            let mut shares = Vec::new();
+            let outputs = || code.outputs.iter().zip(routes.iter().map(|&route| route as usize));
+            for task in 0..self.tasks {
+                let points = share(code, task, self.tasks);
+                let strays = |block: &Segment| {
+                    outputs().any(|(view, route)| {
+                        !self.regions[route].may_write(task, written_by(view, *block))
+                    })
+                };
+                let mut blocks =
+                    code.runs.segments(points.clone()).flat_map(|run| run.blocks(code.block));
+                let rest = blocks.find(strays).map_or(points.end, |block| block.point)..points.end;
+                for (view, route) in outputs() {
+                    let window = &mut self.regions[route].windows[task];
+                    *window = union(window, &written(code, view, rest.clone()));
+                }
+                shares.push([points.start..rest.start, rest]);
+            }
+            self.shares.push(shares);
+        }
+        self
     }
 
     fn with_tasks(codes: &[Code], tasks: usize) -> Self {
@@ -100,7 +133,7 @@ impl Schedule {
         }
         outputs.sort_by_key(|(kind, extent, ..)| (*kind, extent.start));
         let routes = codes.iter().map(|code| vec![0; code.outputs.len()]).collect();
-        let mut schedule = Self { tasks, regions: Vec::new(), routes };
+        let mut schedule = Self { tasks, regions: Vec::new(), routes, shares: Vec::new() };
         let mut last = None;
         for (kind @ (is_spilt, slot), extent, windows, stage, output) in outputs {
             match (&mut last, schedule.regions.last_mut()) {
@@ -153,6 +186,12 @@ impl Region {
             Some(*cut)
         });
         self.cuts = std::iter::once(start).chain(later).collect();
+    }
+
+    /// Whether the task owns these addresses, or has a window for them in any case.
+    fn may_write(&self, task: usize, addresses: Range<usize>) -> bool {
+        self.cuts.get(task).is_none_or(|&cut| cut <= addresses.start)
+            && self.cuts.get(task + 1).is_none_or(|&cut| addresses.end <= cut)
     }
 
     /// The part of the task's window that it owns.

@@ -1,12 +1,13 @@
 //! Carries out a [`Schedule`] on rayon's threads.
 
 use super::pass::{GRADIENT, Outcome, Pass, Windows};
-use super::schedule::{Schedule, share};
+use super::schedule::Schedule;
 use super::transfer::has_nan;
-use super::{Code, Memory, Slot, Window};
+use super::{Code, Memory, Window};
 use crate::stop::Stop;
 use smallvec::SmallVec;
 use std::cell::RefCell;
+use std::ops::Range;
 
 thread_local!(static PRIVATE_WINDOWS: RefCell<Vec<f64>> = RefCell::default());
 
@@ -80,67 +81,59 @@ impl Tasks<'_> {
         spill: &mut Vec<f64>,
         private: &mut Vec<f64>,
     ) -> Outcome {
-        let Schedule { tasks, regions, routes } = self.schedule;
-        // A window without spills is written where it lies.
-        let is_private = |index: usize| {
-            index >= pieces.len() || regions[index].kept(task) != regions[index].windows[task]
-        };
-        let is_private: SmallVec<[bool; 64]> = (0..regions.len()).map(is_private).collect();
-        let private_regions = || regions.iter().enumerate().filter(|&(index, _)| is_private[index]);
-        private.clear();
-        private.resize(private_regions().map(|(_, region)| region.windows[task].len()).sum(), 0.0);
-        let is_cleared = |slot: Slot| self.pass.sinks[self.pass.sink(slot)].1;
-
-        let (mut windows, mut unused, mut owned) =
-            (SmallVec::<[Window; 32]>::new(), &mut private[..], pieces.iter_mut());
-        for (region, &is_private) in regions.iter().zip(&is_private) {
-            let window = &region.windows[task];
-            match owned.next().filter(|_| !is_private) {
-                Some(piece) => {
-                    if is_cleared(region.slot) {
-                        piece.cells.fill(0.0);
-                    }
-                    windows.push(Window { origin: piece.origin, cells: piece.cells });
-                }
-                None => windows.push(Window {
-                    origin: window.start,
-                    cells: unused.split_off_mut(..window.len()).unwrap_or_default(),
-                }),
+        let Schedule { regions, routes, shares, .. } = self.schedule;
+        for (piece, region) in pieces.iter_mut().zip(regions) {
+            if self.pass.sinks[self.pass.sink(region.slot)].1 {
+                piece.cells.fill(0.0);
             }
         }
+        private.clear();
+        private.resize(regions.iter().map(|region| region.windows[task].len()).sum(), 0.0);
+
         let mut outcome = Outcome::default();
-        for (code, routes) in self.codes.iter().zip(routes) {
-            outcome.stopped |= !self.pass.run_code(
-                code,
-                self.memory,
-                share(code, task, *tasks),
-                &mut windows,
-                routes,
-                self.stop,
-            );
+        for (leg, in_place) in [&mut *pieces, &mut []].into_iter().enumerate() {
+            let mut windows = self.private_windows(task, private);
+            for (window, piece) in windows.iter_mut().zip(in_place) {
+                *window = Window { origin: piece.origin, cells: piece.cells };
+            }
+            for ((code, routes), shares) in self.codes.iter().zip(routes).zip(shares) {
+                let points = shares[task][leg].clone();
+                outcome.stopped |=
+                    !self.pass.run_code(code, self.memory, points, &mut windows, routes, self.stop);
+            }
         }
-        outcome.undefined = regions
-            .iter()
-            .zip(&windows)
-            .any(|(region, window)| region.slot == GRADIENT && has_nan(window.cells));
-        drop(windows);
 
         spill.clear();
-        let mut results = &private[..];
-        for (index, region) in private_regions() {
-            let [before, kept, after] = [
-                region.spills(task)[0].len(),
-                region.kept(task).len(),
-                region.spills(task)[1].len(),
-            ]
-            .map(|len| results.split_off(..len).unwrap_or_default());
-            spill.extend_from_slice(before);
-            spill.extend_from_slice(after);
-            if let Some(piece) = pieces.get_mut(index) {
-                piece.deliver(region.kept(task).start, kept, is_cleared(region.slot));
+        let mut pieces = pieces.iter_mut();
+        for (region, window) in regions.iter().zip(self.private_windows(task, private)) {
+            let held =
+                |range: Range<usize>| &window.cells[range.start - window.origin..][..range.len()];
+            region.spills(task).into_iter().for_each(|range| spill.extend_from_slice(held(range)));
+            let is_gradient = region.slot == GRADIENT;
+            outcome.undefined |= is_gradient && has_nan(window.cells);
+            if let Some(piece) = pieces.next() {
+                let kept = region.kept(task);
+                if !kept.is_empty() {
+                    let cells = &mut piece.cells[kept.start - piece.origin..][..kept.len()];
+                    super::add_scaled(cells, 1.0, held(kept));
+                }
+                outcome.undefined |= is_gradient && has_nan(piece.cells);
             }
         }
         outcome
+    }
+
+    /// One for each region.
+    fn private_windows<'w>(
+        &self,
+        task: usize,
+        mut cells: &'w mut [f64],
+    ) -> SmallVec<[Window<'w>; 32]> {
+        let window = |range: &Range<usize>| Window {
+            origin: range.start,
+            cells: cells.split_off_mut(..range.len()).unwrap_or_default(),
+        };
+        self.schedule.regions.iter().map(|region| &region.windows[task]).map(window).collect()
     }
 }
 
@@ -154,19 +147,5 @@ impl<'a> Window<'a> {
         };
         self.origin += len;
         taken
-    }
-
-    /// Adds `values` at `address`, or with `replace` makes them all that the window holds.
-    fn deliver(&mut self, address: usize, values: &[f64], replace: bool) {
-        let skipped = if values.is_empty() { 0 } else { address - self.origin };
-        let (before, rest) = self.cells.split_at_mut(skipped);
-        let (cells, after) = rest.split_at_mut(values.len());
-        if replace {
-            before.fill(0.0);
-            cells.copy_from_slice(values);
-            after.fill(0.0);
-        } else {
-            super::add_scaled(cells, 1.0, values);
-        }
     }
 }
