@@ -7,7 +7,9 @@ use sccg::{Model, Solver};
 fn has_large_number(text: &[u8]) -> bool {
     let is_exponent = |pair: &[u8]| b"eEdD".contains(&pair[1]) && b"0123456789.".contains(&pair[0]);
     let has_range = text.windows(2).any(|pair| pair == b"..");
-    has_range && (text.windows(3).any(|three| three.iter().all(u8::is_ascii_digit)) || text.windows(2).any(is_exponent))
+    has_range
+        && (text.windows(3).any(|three| three.iter().all(u8::is_ascii_digit))
+            || text.windows(2).any(is_exponent))
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
@@ -19,7 +21,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         Ok(_) => return,
         Err(error) => {
             let place = error.diagnostic().place();
-            return assert!(place.is_none_or(|place| place.excerpt.get(place.mark.clone()).is_some()));
+            return assert!(
+                place.is_none_or(|place| place.excerpt.get(place.mark.clone()).is_some())
+            );
         }
     };
     model.hessian(model.start()).unwrap();
