@@ -4,7 +4,7 @@ use super::console::{BAD, BOLD, GOOD};
 use super::fit_text;
 use super::format::{Table, counted, duration, ends, number, significant};
 use super::load::Loaded;
-use sccg::{Method, Metric, Model, Solution};
+use sccg::{Method, Metric, Model, Solution, Status};
 
 /// Variables in a report on the terminal.
 pub const SHOWN: usize = 12;
@@ -39,7 +39,9 @@ pub fn results(model: &Model, solution: &Solution, shown: usize) -> Vec<Table> {
 
 fn point(model: &Model, solution: &Solution, shown: usize) -> Table {
     let mut table = Table::default();
-    table.push([&"objective", &number(solution.objective)]);
+    let is_unknown = solution.objective.is_nan() && solution.status != Status::UndefinedStart;
+    let objective = if is_unknown { "unknown".to_owned() } else { number(solution.objective) };
+    table.push([&"objective", &objective]);
     for position in ends(solution.x.len(), shown).into_iter().filter(|_| shown > 0) {
         match position {
             Some(i) => table.push([

@@ -14,6 +14,8 @@ const TASK_WORK: f64 = 250e3;
 const MOST_TASKS: usize = 1 << 12;
 /// Merging a spilt cell is serial, so it counts as this much work.
 const SPILL_COST: f64 = 32.0;
+/// Spills wait in memory until the merge. In a sum over all pairs each holds the whole gradient.
+const MOST_SPILT: f64 = 1e7;
 
 /// Addresses of one slot that some outputs share.
 #[derive(Debug)]
@@ -80,7 +82,7 @@ impl Schedule {
             return None;
         }
         let mut schedule = Self::with_tasks(codes, 1 << tasks.ilog2());
-        while schedule.tasks > 2 && SPILL_COST * schedule.spilt() > work {
+        while schedule.tasks > 2 && schedule.spilt() > MOST_SPILT.min(work / SPILL_COST) {
             schedule.halve();
         }
         (4.0 * schedule.spilt() < work).then(|| schedule.with_shares(codes))

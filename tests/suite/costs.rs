@@ -1,7 +1,8 @@
 //! Costs that can be counted rather than timed.
 
 use crate::common::{model, solve};
-use sccg::Metric;
+use sccg::{Metric, Solver};
+use std::time::Duration;
 
 #[test]
 fn a_warm_gradient_allocates_nothing() {
@@ -30,6 +31,20 @@ fn a_warm_gradient_allocates_nothing() {
 fn compiling_a_sum_takes_no_memory_for_its_terms() {
     let compile = || drop(model("sum((x - sin(i x))^2 for i in 1..1e9)"));
     assert!(allocation_counter::measure(compile).bytes_max < 1 << 20);
+}
+
+#[test]
+fn the_memory_of_a_gradient_does_not_grow_with_the_pairs() {
+    let source =
+        "param n = 30000; var x[1..n] = 1; minimize sum(x[i] x[j] for i in 1..n, j in 1..n)";
+    let solver = || Solver::new().time_limit(Duration::from_millis(1));
+    // One thread, so that the counter sees every task.
+    rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap().install(|| {
+        let model = model(source);
+        let solve = || drop(solver().solve(&model, model.start()).unwrap());
+        let bytes = allocation_counter::measure(solve).bytes_max;
+        assert!(bytes < 200 << 20, "{bytes} bytes");
+    });
 }
 
 #[test]
