@@ -59,9 +59,9 @@ fn every_command_in_the_manual_prints_what_it_shows() {
     for entry in fs::read_dir(Path::new(ROOT).join("models")).unwrap().map(Result::unwrap) {
         fs::copy(entry.path(), folder.path().join("models").join(entry.file_name())).unwrap();
     }
-    let sessions = blocks("console").concat();
-    assert!(sessions.matches("$ sccg ").count() > 8);
-    for example in sessions.split("$ sccg ").skip(1) {
+    let examples = blocks("console").concat();
+    assert!(examples.matches("$ sccg ").count() > 8);
+    for example in examples.split("$ sccg ").skip(1) {
         let (command, shown) = example.split_once('\n').unwrap();
         let ran = sccg(&folder, &words(command), "");
         let printed = format!("{}{}", ran.err, ran.out);
