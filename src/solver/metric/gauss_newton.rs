@@ -14,7 +14,7 @@ pub struct GaussNewton {
     lengths: DVector<f64>,
     /// The bound on |Dd|.
     radius: f64,
-    /// `None` after a move.
+    /// `None` after a move, unless that was minute.
     linearised: Option<Linearised>,
     /// |Dd| of the latest proposal.
     proposed: f64,
@@ -120,14 +120,37 @@ impl GaussNewton {
 
     /// After a step: the region grows where the linear model held, and shrinks where it did not.
     pub fn accepted(&mut self, walk: &Walk, sample: Sample) {
-        let Some(Linearised { triangle, .. }) = self.linearised.take() else { return };
+        let Some(linearised) = self.linearised.take() else { return };
         let moved = DVector::from_fn(walk.len(), |i, _| walk.here.x[i] - walk.trial.x[i]);
-        match sample.change / (sample.linear_change + (triangle * moved).norm_squared()) {
+        let predicted = sample.linear_change + (&linearised.triangle * &moved).norm_squared();
+        match sample.change / predicted {
             ..0.25 => self.radius = 0.5 * self.proposed,
             0.99..1.01 => self.radius = self.radius.max(4.0 * self.proposed),
             0.75.. => self.radius = self.radius.max(2.0 * self.proposed),
             _ => {}
         }
+        self.linearised = self.carried_over(linearised, walk, &moved);
+    }
+
+    /// After a minute step a well-conditioned factor still serves, which saves a pass over the
+    /// rows. The new residuals follow from the gradient: g = 2Jᵀr, so Uᵀr = Σ⁻¹VᵀD⁻¹g/2.
+    fn carried_over(
+        &self,
+        old: Linearised,
+        walk: &Walk,
+        moved: &DVector<f64>,
+    ) -> Option<Linearised> {
+        /// The relative step times the condition number, which bounds the error of the next step.
+        const STALE: f64 = 1e-3;
+        const WORST_CONDITION: f64 = 1e3;
+        let condition = old.singular_values.max() / old.singular_values.min();
+        let is_minute = |i: usize| condition * moved[i].abs() < STALE * walk.size(i);
+        if !(condition < WORST_CONDITION && (0..walk.len()).all(is_minute)) || walk.free_changed {
+            return None;
+        }
+        let slopes = DVector::from_column_slice(&walk.here.gradient).component_div(&self.lengths);
+        let residuals = (&old.right_vectors * slopes / 2.0).component_div(&old.singular_values);
+        Some(Linearised { residuals, ..old })
     }
 
     pub fn rejected(&mut self) {
