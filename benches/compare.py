@@ -77,6 +77,13 @@ def milliseconds_per_megabyte() -> float:
     return 1e3 * min(timed(numbers.max) for _ in range(5)) / (numbers.nbytes / 1e6)
 
 
+def gradient_times(name: str, one_core: bool) -> tuple[float, float]:
+    ours = sccg("eval", model(name), "--repeat", 20, one_core=one_core).printed
+    theirs = peer("gradient", name, one_core)
+    assert math.isclose(ours["objective"], theirs["objective"], rel_tol=1e-9), name
+    return ours["seconds_per_gradient"], theirs["seconds"]
+
+
 def gradient() -> None:
     columns = ["sccg", "JAX", "ratio"]
     one_core = [f"{column}, one core" for column in columns]
@@ -86,11 +93,10 @@ def gradient() -> None:
     for name in NAMES:
         cells = []
         for pinned, found in ratios.items():
-            ours = sccg("eval", model(name), "--repeat", 20, one_core=pinned).printed
-            theirs = peer("gradient", name, pinned)
-            assert math.isclose(ours["objective"], theirs["objective"], rel_tol=1e-9), name
-            found.append(theirs["seconds"] / ours["seconds_per_gradient"])
-            cells += [1e3 * ours["seconds_per_gradient"], 1e3 * theirs["seconds"], found[-1]]
+            rounds = [gradient_times(name, pinned) for _ in range(5)]
+            ours, theirs = (statistics.median(times) for times in zip(*rounds, strict=True))
+            found.append(theirs / ours)
+            cells += [1e3 * ours, 1e3 * theirs, found[-1]]
         row(name, *cells, rate * MEGABYTES[name] if name in MEGABYTES else "in cache")
     means = [statistics.geometric_mean(found) for found in ratios.values()]
     row("geometric mean", "", "", means[0], "", "", means[1], "")
