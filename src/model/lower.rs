@@ -8,7 +8,7 @@ use super::expressions::{Array, ArrayId, Atom, Definition, Expressions, LoopId, 
 use super::kernel::Slots;
 use crate::error::Result;
 use crate::limits;
-use crate::program::{Binary, Id, Picks, Program, Slot, Source, View};
+use crate::program::{Binary, Id, Picks, Program, Slot, Source, Stage, Vectors, View};
 use std::collections::btree_map::{BTreeMap, Entry};
 
 impl Expressions {
@@ -145,15 +145,7 @@ pub fn unused_variables(program: &Program) -> Vec<u32> {
             .map(|(input, _)| &stage.inputs[input]);
         for view in read.filter(|view| view.slot() == Some(Slot::VARIABLES)) {
             if let Source::Dot { vectors, .. } = view.source {
-                let mut is_met = vec![vectors.count == 1; vectors.count];
-                for point in
-                    stage.runs.all().flat_map(|run| run.blocks(1)).filter(|_| vectors.count > 1)
-                {
-                    is_met[vectors.split(view.at.picks(point).at(0)).1] = true;
-                }
-                for elements in
-                    (0..vectors.count).filter(|&k| is_met[k]).map(|k| vectors.elements(k))
-                {
+                for elements in vectors_met(stage, view, vectors) {
                     (0..vectors.width).for_each(|j| is_read[elements.at(j)] = true);
                 }
                 continue;
@@ -169,4 +161,17 @@ pub fn unused_variables(program: &Program) -> Vec<u32> {
         }
     }
     (0..).zip(is_read).filter(|&(_, is_read)| !is_read).map(|(variable, _)| variable).collect()
+}
+
+/// Where the vectors lie that some point of a table product chooses.
+fn vectors_met(stage: &Stage, view: &View, vectors: Vectors) -> Vec<Picks<'static>> {
+    if vectors.count == 1 {
+        return vec![vectors.elements(0)];
+    }
+    let mut is_met = vec![false; vectors.count];
+    for run in stage.runs.all() {
+        let picks = view.at.picks(run);
+        (0..run.len).for_each(|point| is_met[vectors.split(picks.at(point)).1] = true);
+    }
+    (0..vectors.count).filter(|&k| is_met[k]).map(|k| vectors.elements(k)).collect()
 }

@@ -180,6 +180,11 @@ fn doubtful_models_draw_a_warning() {
         ("x1 + x3", "no variable between `x1` and `x3`"),
         ("a + e", "Euler's number"),
         ("var x, y; minimize x", "never uses y"),
+        (
+            "param c[i in 1..60] = 1 + 2mod(i, 2); var W[1..3, 1..8]
+             minimize sum(sum(sin(i j) W[c[i], j] for j in 1..8)^2 for i in 1..60)",
+            "never uses W[2,1]",
+        ),
         ("var x in [2, 5] = 10; minimize x", "outside its bounds"),
         ("sinx + x", "`sin(x)`"),
     ] {
