@@ -24,7 +24,6 @@ pub(super) struct Part<'a> {
 }
 
 /// What became of the rows of a part.
-#[derive(Clone)]
 pub(super) struct Tally {
     /// Where they lie in the columns.
     kept: Range<usize>,

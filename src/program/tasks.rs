@@ -102,25 +102,39 @@ impl Tasks<'_> {
                     !self.pass.run_code(code, self.memory, points, &mut windows, routes, self.stop);
             }
         }
+        outcome.undefined = self.deliver(task, private, pieces, spill);
+        outcome
+    }
 
+    /// Adds what the task owns of its private windows to its pieces, and keeps the rest in `spill`.
+    /// Returns whether the gradient has a NaN in either.
+    fn deliver(
+        &self,
+        task: usize,
+        private: &mut [f64],
+        pieces: &mut [Window],
+        spill: &mut Vec<f64>,
+    ) -> bool {
         spill.clear();
-        let mut pieces = pieces.iter_mut();
-        for (region, window) in regions.iter().zip(self.private_windows(task, private)) {
+        let (mut pieces, mut is_undefined) = (pieces.iter_mut(), false);
+        for (region, window) in
+            self.schedule.regions.iter().zip(self.private_windows(task, private))
+        {
             let held =
                 |range: Range<usize>| &window.cells[range.start - window.origin..][..range.len()];
             region.spills(task).into_iter().for_each(|range| spill.extend_from_slice(held(range)));
             let is_gradient = region.slot == GRADIENT;
-            outcome.undefined |= is_gradient && has_nan(window.cells);
+            is_undefined |= is_gradient && has_nan(window.cells);
             if let Some(piece) = pieces.next() {
                 let kept = region.kept(task);
                 if !kept.is_empty() {
                     let cells = &mut piece.cells[kept.start - piece.origin..][..kept.len()];
                     super::add_scaled(cells, 1.0, held(kept));
                 }
-                outcome.undefined |= is_gradient && has_nan(piece.cells);
+                is_undefined |= is_gradient && has_nan(piece.cells);
             }
         }
-        outcome
+        is_undefined
     }
 
     /// One for each region.

@@ -152,9 +152,7 @@ impl Run<'_> {
                     return Ok(Some(Ending::UndefinedGradient(first)));
                 };
                 walk.place_trial(step);
-                if walk.evaluate_trial()?.is_finite()
-                    && walk.trial.gradient.iter().all(|slope| slope.is_finite())
-                {
+                if walk.evaluate_trial()?.is_finite() && walk.trial.has_finite_gradient() {
                     std::mem::swap(&mut walk.here, &mut walk.trial);
                     break;
                 }

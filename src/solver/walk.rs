@@ -20,6 +20,12 @@ pub struct Point {
     pub value: f64,
 }
 
+impl Point {
+    pub fn has_finite_gradient(&self) -> bool {
+        self.gradient.iter().all(|slope| slope.is_finite())
+    }
+}
+
 pub struct Walk<'a> {
     pub problem: Problem<'a>,
     pub here: Point,

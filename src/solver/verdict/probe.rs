@@ -140,7 +140,7 @@ fn rises_as_predicted(
 
 fn is_trial_usable(walk: &mut Walk) -> Result<bool, Stopped> {
     walk.evaluate_trial()?;
-    Ok(walk.trial.gradient.iter().all(|slope| slope.is_finite()))
+    Ok(walk.trial.has_finite_gradient())
 }
 
 /// Whether there is a lower point on either side. The bottom of the nearest dip is then the trial.
@@ -162,7 +162,9 @@ fn has_dip(
     if step.is_none() && is_downhill {
         step = hidden_dip(walk, sides, unit, noise)?;
     }
-    Ok(step.map(|step| walk.place_trial(step)).is_some())
+    let Some(step) = step else { return Ok(false) };
+    walk.place_trial(step);
+    Ok(true)
 }
 
 /// Where a large offset hides the dip from values, the slope still shows it.
