@@ -45,7 +45,12 @@ mod error;
 
 mod limits;
 mod parallel;
+mod simd;
 mod stop;
+
+mod linalg;
+
+mod solver;
 
 mod syntax;
 
@@ -56,9 +61,8 @@ mod model;
 
 mod diff;
 
-mod solver;
-
-mod fit;
+mod stats;
+mod strategy;
 
 mod api;
 
@@ -67,10 +71,10 @@ pub use api::{
     Solution, Solver, Status, minimize,
 };
 pub use error::{Diagnostic, Error, ErrorKind, Place};
-pub use fit::FitStatistics;
 /// The dual numbers that [`Function::dual`] evaluates a closure on.
 pub use num_dual;
 pub use solver::{Correction, Differentiation, Evaluations, LineSearch, Method, Metric};
+pub use stats::FitStatistics;
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

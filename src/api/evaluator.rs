@@ -1,8 +1,8 @@
 use super::Model;
-use crate::diff::{self, Forward};
+use crate::diff::{CompiledProblem, Forward};
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::solver::Objective;
+use crate::solver::{Problem, SecondDerivatives};
 use crate::stop::{Stop, Stopped};
 
 /// Evaluates one [`Model`] repeatedly, reusing its scratch memory.
@@ -18,36 +18,7 @@ use crate::stop::{Stop, Stopped};
 /// ```
 pub struct Evaluator<'a> {
     model: &'a Model,
-    pub(super) minimized: Minimized<'a>,
-}
-
-/// What is minimised, as the solver sees it.
-pub(super) struct Minimized<'a> {
-    pub machine: diff::Evaluator<'a>,
-    forward: Option<Forward<'a>>,
-}
-
-impl<'a> Minimized<'a> {
-    pub fn new(plans: &'a diff::Plans, stop: Stop) -> Self {
-        Self { machine: diff::Evaluator::new(plans, stop), forward: None }
-    }
-}
-
-impl<'a> Objective<'a> for Minimized<'a> {
-    fn value(&mut self, x: &[f64]) -> Result<f64, Stopped> {
-        self.machine.value(x)
-    }
-
-    fn value_and_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64, Stopped> {
-        match &self.forward {
-            Some(forward) => forward.gradient(x, gradient),
-            None => self.machine.value_and_gradient(x, gradient),
-        }
-    }
-
-    fn exact(&mut self) -> Option<&mut diff::Evaluator<'a>> {
-        Some(&mut self.machine)
-    }
+    problem: CompiledProblem<'a>,
 }
 
 impl std::fmt::Debug for Evaluator<'_> {
@@ -61,12 +32,9 @@ fn finished<T>(result: Result<T, Stopped>) -> T {
 }
 
 impl<'a> Evaluator<'a> {
-    pub(super) fn new(model: &'a Model, stop: Stop) -> Self {
-        let forward = model
-            .0
-            .is_forward
-            .then(|| Forward { program: &model.0.plans.program, stop: stop.clone() });
-        Self { model, minimized: Minimized { forward, ..Minimized::new(&model.0.plans, stop) } }
+    pub(super) fn new(model: &'a Model) -> Self {
+        let problem = CompiledProblem::new(&model.0.plans, model.0.is_forward, Stop::default());
+        Self { model, problem }
     }
 
     /// From what is minimised to the objective as written.
@@ -79,14 +47,14 @@ impl<'a> Evaluator<'a> {
     /// As [`Model::value`].
     pub fn value(&mut self, x: &[f64]) -> Result<f64> {
         self.model.check_length("the point", x.len())?;
-        Ok(self.model.sign() * finished(self.minimized.value(x)) + 0.0)
+        Ok(self.model.sign() * finished(self.problem.value(x)) + 0.0)
     }
 
     /// As [`Model::value_and_gradient`], into the caller's slice.
     pub fn value_and_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64> {
         self.model.check_length("the point", x.len())?;
         self.model.check_length("the gradient", gradient.len())?;
-        let value = finished(self.minimized.value_and_gradient(x, gradient));
+        let value = finished(self.problem.value_and_gradient(x, gradient));
         self.restore_sign(gradient);
         Ok(self.model.sign() * value + 0.0)
     }
@@ -96,14 +64,14 @@ impl<'a> Evaluator<'a> {
         self.model.check_length("the point", x.len())?;
         self.model.check_length("the vector", vector.len())?;
         self.model.check_length("the product", product.len())?;
-        finished(self.minimized.machine.hessian_vector(x, vector, product));
+        finished(self.problem.evaluator.hessian_vector(x, vector, product));
         self.restore_sign(product);
         Ok(())
     }
 
     pub(super) fn residuals(&mut self, x: &[f64]) -> Result<Vec<f64>> {
         self.model.check_length("the point", x.len())?;
-        Ok(finished(self.minimized.machine.residuals(x)))
+        Ok(finished(self.problem.evaluator.residuals(x)))
     }
 
     pub(super) fn hessian(&mut self, x: &[f64]) -> Result<Vec<Vec<f64>>> {
@@ -118,7 +86,7 @@ impl<'a> Evaluator<'a> {
             return Err(error.help("use a smaller size, or products with vectors"));
         }
         limits::check_memory(8.0 * (n * n) as f64, || "the Hessian".into())?;
-        let Minimized { machine, forward } = &mut self.minimized;
+        let CompiledProblem { evaluator, forward } = &mut self.problem;
         let mut rows = vec![vec![0.0; n]; n];
         match forward {
             Some(forward) if n as f64 * Forward::work(forward.program) > MOST_FORWARD_WORK => {
@@ -131,7 +99,7 @@ impl<'a> Evaluator<'a> {
                 .iter_mut()
                 .enumerate()
                 .for_each(|(j, row)| finished(forward.hessian_column(x, j, row))),
-            None => finished(machine.dense_hessian(x, &mut rows)),
+            None => finished(evaluator.dense_hessian(x, &mut rows)),
         }
         rows.iter_mut().for_each(|row| self.restore_sign(row));
         Ok(rows)

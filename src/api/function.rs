@@ -1,6 +1,5 @@
-use crate::diff;
 use crate::error::{Error, Result};
-use crate::solver::Objective;
+use crate::solver::{Problem, Structure};
 use crate::stop::Stopped;
 use num_dual::Dual64;
 
@@ -16,6 +15,7 @@ pub struct Function<'a> {
 
 pub(super) struct Closure<'a> {
     evaluate: WithGradient<'a>,
+    /// Takes the gradient when only the value is wanted.
     unwanted: Vec<f64>,
 }
 
@@ -103,9 +103,14 @@ impl<'a> Function<'a> {
     }
 }
 
-impl<'a> Objective<'a> for Closure<'a> {
+impl Closure<'_> {
+    pub fn of(self, variables: usize) -> Self {
+        Self { unwanted: vec![0.0; variables], ..self }
+    }
+}
+
+impl Problem for Closure<'_> {
     fn value(&mut self, x: &[f64]) -> Result<f64, Stopped> {
-        self.unwanted.resize(x.len(), 0.0);
         Ok((self.evaluate)(x, &mut self.unwanted))
     }
 
@@ -114,7 +119,8 @@ impl<'a> Objective<'a> for Closure<'a> {
         Ok((self.evaluate)(x, gradient))
     }
 
-    fn exact(&mut self) -> Option<&mut diff::Evaluator<'a>> {
-        None
+    /// Its cost is a guess: a hundred operations for each variable.
+    fn structure(&self) -> Structure {
+        Structure { gradient_work: 100.0 * self.unwanted.len() as f64, may_have_kinks: true }
     }
 }

@@ -1,11 +1,10 @@
 //! The public face of the library, which joins a model to its derivatives and to the solver.
 
-mod attempts;
 mod builder;
 mod evaluator;
 mod function;
 mod model;
-mod multistart;
+mod run;
 mod solution;
 mod solver;
 mod wording;

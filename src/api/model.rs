@@ -4,7 +4,7 @@ use crate::error::{Diagnostic, Error, Result};
 use crate::model::{self, Compiled, Inputs};
 use crate::phrase::{counted, listed};
 use crate::program::Table;
-use crate::solver::Differentiation;
+use crate::solver::{Bounds, Differentiation, Domain};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -136,6 +136,11 @@ impl Model {
         if self.is_maximized() { -1.0 } else { 1.0 }
     }
 
+    pub(super) fn domain(&self) -> Domain<'_> {
+        let bounds = self.bounds().map(|(lower, upper)| Bounds { lower, upper });
+        Domain { bounds, unused: &self.0.compiled.unused }
+    }
+
     pub(super) fn check_length(&self, what: &str, len: usize) -> Result<()> {
         if len == self.variable_count() {
             return Ok(());
@@ -236,7 +241,7 @@ impl Model {
 
     /// For many evaluations in a row, which then allocate nothing.
     pub fn evaluator(&self) -> Evaluator<'_> {
-        Evaluator::new(self, Default::default())
+        Evaluator::new(self)
     }
 
     /// The objective as written, which is NaN or infinite outside its domain.

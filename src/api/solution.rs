@@ -1,7 +1,7 @@
 use super::Model;
 use crate::error::Diagnostic;
-use crate::fit::FitStatistics;
 use crate::solver::{Evaluations, Metric};
+use crate::stats::FitStatistics;
 use std::time::Duration;
 
 /// How a solve ended.

@@ -1,29 +1,29 @@
-use super::attempts::Attempts;
-use super::wording::Wording;
-use super::{Evaluator, Function, Model, Solution};
+use super::run::Run;
+use super::{Function, Minimum, Model, Solution};
 use crate::error::{Diagnostic, Error, Result};
-use crate::fit::{FitStatistics, Gap};
+use crate::phrase::counted;
 use crate::solver::{
-    self, Caveat, Correction, Ending, Evaluations, Limits, LineSearch, Method, Observer, Options,
-    Outcome, Problem, Progress,
+    self, Bounds, Correction, Domain, Ending, Evaluations, LineSearch, Method, Objective, Options,
 };
-use crate::stop::Stop;
+use crate::strategy::{self, Findings, MOST_STARTS, Task};
 use std::ops::ControlFlow;
 use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, Mutex, PoisonError};
-use std::time::{Duration, Instant};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 /// The state at the start, and after each iteration.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Iteration<'a> {
-    /// 0 at the start.
+    /// Which start of [`Solver::solve_from_many`] this run is from. 0 is the given one.
+    pub start: usize,
+    /// 0 at the start. It counts on through any restart or smoothing of kinks.
     pub number: usize,
     /// The variables.
     pub x: &'a [f64],
-    /// The objective as written.
+    /// The objective as written. It rises at a restart, and may while kinks are smoothed.
     pub objective: f64,
-    /// As [`Solution::gradient_norm`].
+    /// As [`Solution::gradient_norm`]. While kinks are smoothed, that of the smooth version.
     pub gradient_norm: f64,
     /// So far.
     pub evaluations: Evaluations,
@@ -35,10 +35,10 @@ type Callback<'a> = Mutex<Box<dyn FnMut(&Iteration) -> ControlFlow<()> + Send + 
 #[derive(Default)]
 #[must_use]
 pub struct Solver<'a> {
-    options: Options,
-    time_limit: Option<Duration>,
-    interrupt: Option<Arc<AtomicBool>>,
-    callback: Option<Callback<'a>>,
+    pub(super) options: Options,
+    pub(super) time_limit: Option<Duration>,
+    pub(super) interrupt: Option<Arc<AtomicBool>>,
+    pub(super) callback: Option<Callback<'a>>,
 }
 
 impl std::fmt::Debug for Solver<'_> {
@@ -116,176 +116,94 @@ impl Solver<'_> {
     /// If `start` does not have one finite number for each variable, or the method needs more
     /// memory than there is. A solve that finds no minimum is no error: see [`Solution::status`].
     pub fn solve(&self, model: &Model, start: &[f64]) -> Result<Solution> {
-        let began = Instant::now();
-        let (mut solution, ending) = self.descend(model, start, self.stop(began))?;
-        self.describe_fit(model, &mut solution, &ending);
-        solution.time = began.elapsed();
+        let mut run = Run::new(self, Some(model), model.domain());
+        let start = run.feasible_start(start)?;
+        let task = self.task(model, &run);
+        let outcome = strategy::from_one_start(&task, start, &mut |step| run.observe(0, step))?;
+        Ok(run.solution(outcome))
+    }
+
+    /// Solves from `start` and from `starts − 1` space-filling points, in parallel. They lie within
+    /// the bounds, or around `start` where there are none. The same `seed` gives the same result.
+    ///
+    /// The solution is that of the best run, with the counts of all and the distinct
+    /// [`minima`](Solution::minima). A time limit holds for all runs together, and a callback
+    /// hears from each, and can stop them all.
+    ///
+    /// ```
+    /// let himmelblau: sccg::Model = "(x^2 + y - 11)^2 + (x + y^2 - 7)^2".parse()?;
+    /// let solution = sccg::Solver::new().solve_from_many(&himmelblau, &[0.0, 0.0], 20, 0)?;
+    /// assert_eq!(solution.minima.len(), 4);
+    /// # Ok::<(), sccg::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As [`Self::solve`], and unless `starts` is between 1 and 65,536.
+    pub fn solve_from_many(
+        &self,
+        model: &Model,
+        start: &[f64],
+        starts: usize,
+        seed: u64,
+    ) -> Result<Solution> {
+        if !(1..=MOST_STARTS).contains(&starts) {
+            return Err(Error::argument(format!("there cannot be {starts} starts"))
+                .help(format!("choose between 1 and {MOST_STARTS}")));
+        }
+        let mut run = Run::new(self, Some(model), model.domain());
+        let start = run.feasible_start(start)?;
+        let task = self.task(model, &run);
+        let Findings { best, minima, failed, was_stopped } =
+            strategy::from_many_starts(&task, &start, starts, seed, |k, step| {
+                run.observe(k, step)
+            })?;
+        let stopped = was_stopped.then(|| run.verdict(&Ending::Stopped, &best));
+        let mut solution = run.solution(best);
+        solution.minima.extend(minima.into_iter().map(|found| Minimum {
+            objective: run.as_written(found.value),
+            x: found.x,
+            starts: found.starts,
+        }));
+        solution.warnings.extend((failed > 0).then(|| {
+            Diagnostic::new(format!("{failed} of {} did not converge", counted(starts, "start")))
+        }));
+        if let Some(verdict) = stopped {
+            (solution.status, solution.message) = verdict;
+        }
         Ok(solution)
     }
 
-    /// Minimises a Rust closure. `auto` then uses the limited-memory metric, and checks curvature
-    /// by differences of gradients.
+    /// Minimises a Rust closure. `auto` is then L-BFGS, and curvature comes from differences
+    /// of gradients.
     ///
     /// # Errors
     ///
     /// As [`Self::solve`], and if the bounds do not suit `start`.
     pub fn solve_function(&self, function: Function, start: &[f64]) -> Result<Solution> {
-        let began = Instant::now();
         if start.is_empty() {
             return Err(
                 Error::argument("the start is empty").help("give one number for each variable")
             );
         }
         function.check(start.len())?;
-        let limits = function.bounds.as_ref().map(|(lower, upper)| Limits { lower, upper });
-        let stop = self.stop(began);
-        let mut problem = Problem::new(function.closure, limits, stop.clone());
-        problem.gradient_work = 100.0 * start.len() as f64;
-        let (solution, _) = self.run(None, limits, start, &stop, |x, observer| {
-            solver::minimize(problem, x, &self.options, observer)
-        })?;
-        Ok(Solution { time: began.elapsed(), ..solution })
-    }
-
-    pub(super) fn stop(&self, began: Instant) -> Stop {
-        Stop {
-            flag: self.interrupt.clone(),
-            deadline: self.time_limit.and_then(|limit| began.checked_add(limit)),
-        }
-    }
-
-    pub(super) fn wording<'w>(&'w self, model: Option<&'w Model>) -> Wording<'w> {
-        Wording { model, options: &self.options }
-    }
-
-    /// A solve without the statistics of a fit.
-    pub(super) fn descend(
-        &self,
-        model: &Model,
-        start: &[f64],
-        stop: Stop,
-    ) -> Result<(Solution, Ending)> {
-        model.check_length("the start", start.len())?;
-        let limits = model.bounds().map(|(lower, upper)| Limits { lower, upper });
-        self.run(Some(model), limits, start, &stop, |x, observer| {
-            Attempts { model, options: &self.options, stop: &stop, observer }.run(x)
-        })
-    }
-
-    /// Checks the start, has `minimize` descend from it, and puts the outcome into words.
-    fn run(
-        &self,
-        model: Option<&Model>,
-        limits: Option<Limits>,
-        start: &[f64],
-        stop: &Stop,
-        minimize: impl FnOnce(Vec<f64>, Observer) -> Result<Outcome>,
-    ) -> Result<(Solution, Ending)> {
-        let wording = self.wording(model);
-        if let Some(gtol) = self.options.gtol.filter(|gtol| gtol.is_nan() || *gtol <= 0.0) {
-            return Err(Error::argument(format!("the gradient tolerance is {gtol}"))
-                .help("give one above zero, such as 1e-4"));
-        }
-        if let Some(bad) = start.iter().position(|value| !value.is_finite()) {
-            return Err(Error::argument(format!(
-                "{} starts at {}",
-                wording.names(&[bad]),
-                start[bad]
-            ))
-            .help("give it a finite start"));
-        }
-        let (mut x, mut warnings) = (start.to_vec(), Vec::new());
-        if let Some(limits) = limits {
-            let outside: Vec<usize> =
-                (0..x.len()).filter(|&i| limits.clamp(i, x[i]) != x[i]).collect();
-            outside.iter().for_each(|&i| x[i] = limits.clamp(i, x[i]));
-            warnings.extend((!outside.is_empty()).then(|| {
-                Diagnostic::new(format!(
-                    "the start of {} is outside the bounds, and is moved onto them",
-                    wording.names(&outside)
-                ))
-            }));
-        }
-        let (sign, mut was_broken) = (model.map_or(1.0, Model::sign), false);
+        let Function { closure, bounds } = function;
+        let bounds = bounds.as_ref().map(|(lower, upper)| Bounds { lower, upper });
+        let mut run = Run::new(self, None, Domain { bounds, unused: &[] });
+        let start = run.feasible_start(start)?;
+        let objective = Objective::new(closure.of(start.len()), run.domain, run.stop.clone());
         let outcome =
-            minimize(x, &mut |Progress { iteration, x, value, gradient_norm, evaluations }| {
-                let Some(callback) = &self.callback else { return ControlFlow::Continue(()) };
-                let step = Iteration {
-                    number: iteration,
-                    x,
-                    objective: sign * value + 0.0,
-                    gradient_norm,
-                    evaluations,
-                };
-                let flow = callback.lock().unwrap_or_else(PoisonError::into_inner)(&step);
-                was_broken = flow.is_break();
-                flow
-            })?;
-        let (status, message) = wording.verdict(&outcome, was_broken || stop.is_interrupted());
-        warnings.extend(wording.warning(&outcome.ending));
-        let Outcome {
-            ending,
-            x,
-            value,
-            gradient_norm,
-            iterations,
-            evaluations,
-            corrections,
-            metric,
-        } = outcome;
-        let on_bounds = limits.map_or(Vec::new(), |limits| {
-            (0..x.len()).filter(|&i| x[i] == limits.lower[i] || x[i] == limits.upper[i]).collect()
-        });
-        let solution = Solution {
-            status,
-            message,
-            x,
-            objective: sign * value + 0.0,
-            gradient_norm,
-            iterations,
-            evaluations,
-            metric,
-            corrections,
-            on_bounds,
-            warnings,
-            fit: None,
-            minima: Vec::new(),
-            time: Duration::ZERO,
-            model: model.cloned(),
-        };
-        Ok((solution, ending))
+            solver::minimize(objective, start, &self.options, &mut |step| run.observe(0, step))?;
+        Ok(run.solution(outcome))
     }
 
-    pub(super) fn describe_fit(&self, model: &Model, solution: &mut Solution, ending: &Ending) {
-        let Some(observations) = &model.0.compiled.observations else { return };
-        let mut free = vec![true; solution.x.len()];
-        let unused = model.0.compiled.unused.iter().map(|&i| i as usize);
-        unused.chain(solution.on_bounds.iter().copied()).for_each(|i| free[i] = false);
-        let machine =
-            &mut Evaluator::new(model, Stop { flag: self.interrupt.clone(), deadline: None })
-                .minimized
-                .machine;
-        let (statistics, gap) = FitStatistics::new(
-            machine,
-            observations,
-            &solution.x,
-            solution.objective,
-            &free,
-            solution.is_converged(),
-        );
-        solution.evaluations.gradient +=
-            usize::from(solution.is_converged() && !matches!(gap, Some(Gap::TooLarge)));
-        // The Jacobian judges what the data determine with twice the digits of the Hessian.
-        if matches!(
-            (ending, &gap),
-            (
-                Ending::Minimum(Some(Caveat::Degenerate(_) | Caveat::Flat(_))),
-                None | Some(Gap::Inseparable(_))
-            )
-        ) {
-            solution.warnings.pop();
+    fn task<'t>(&'t self, model: &'t Model, run: &Run) -> Task<'t> {
+        Task {
+            plans: &model.0.plans,
+            is_forward: model.0.is_forward,
+            domain: model.domain(),
+            options: &self.options,
+            stop: run.stop.clone(),
         }
-        solution.warnings.extend(gap.map(|gap| self.wording(Some(model)).gap(&gap)));
-        solution.fit = Some(statistics);
     }
 }

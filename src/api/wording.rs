@@ -2,9 +2,9 @@
 
 use super::{Model, Status};
 use crate::error::Diagnostic;
-use crate::fit::Gap;
 use crate::phrase::{counted, listed, number};
 use crate::solver::{Caveat, Ending, Method, Options, Outcome, Stall};
+use crate::stats::Gap;
 
 pub struct Wording<'a> {
     /// `None` for a closure.
@@ -25,10 +25,15 @@ impl Wording<'_> {
     }
 
     /// `is_interrupted` tells the caller's stop from the clock's.
-    pub fn verdict(&self, outcome: &Outcome, is_interrupted: bool) -> (Status, Diagnostic) {
+    pub fn verdict(
+        &self,
+        ending: &Ending,
+        outcome: &Outcome,
+        is_interrupted: bool,
+    ) -> (Status, Diagnostic) {
         const RESUME: &str = "this is the best point so far, and a solve can resume from it";
         let optimum = self.sense("minimum", "maximum");
-        let (status, message, help) = match &outcome.ending {
+        let (status, message, help) = match ending {
             Ending::Minimum(_) => {
                 return (
                     Status::Converged,

@@ -43,7 +43,7 @@ impl<'a> Evaluator<'a> {
         evaluator
     }
 
-    fn allocate(&mut self, layers: [fn(Slot) -> Slot; 2]) {
+    pub(super) fn allocate(&mut self, layers: [fn(Slot) -> Slot; 2]) {
         for (array, (_, len)) in (Slot::FIRST_INTERMEDIATE..).zip(&self.plans.program.intermediates)
         {
             // An empty buffer would stand for the caller's.
@@ -115,16 +115,5 @@ impl<'a> Evaluator<'a> {
             self.swept.1 = gradient;
         }
         Ok(())
-    }
-
-    pub fn hessian_vector(
-        &mut self,
-        x: &[f64],
-        vector: &[f64],
-        product: &mut [f64],
-    ) -> Result<(), Stopped> {
-        self.sweep(x)?;
-        self.allocate([Slot::tangent, |slot| slot.adjoint().tangent()]);
-        self.run(self.plans.product(), [x, vector], product).map(drop)
     }
 }

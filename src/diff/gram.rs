@@ -1,9 +1,9 @@
 //! The Hessian's block between two table products: AᵀWB, by blocked matrix products.
 
-use super::Entries;
 use super::strips::Strip;
+use crate::linalg::{Entries, Picks};
 use crate::parallel;
-use crate::program::{Picks, Slot, Source, Vectors};
+use crate::program::{Slot, Source, Vectors};
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, Mat, Par};
 use std::ops::Range;

@@ -7,59 +7,12 @@ use super::Evaluator;
 use super::gram::Gram;
 use super::rows::{Row, RowSizes, Rows, chain};
 use super::strips::{Strip, Strips};
-use crate::program::{Picks, Program, Slot, Source, add_scaled};
+use crate::linalg::{Entries, LowRank, Picks};
+use crate::program::{Program, Slot, Source};
+use crate::simd::add_scaled;
+use crate::solver::{HessianCost, SecondDerivatives};
 use crate::stop::Stopped;
 use nalgebra::DMatrix;
-
-/// Receives a symmetric matrix, in the same order each time.
-pub trait Entries {
-    /// Adds `scale * values[k]` at (`rows.at(k)`, `columns.at(k)`) and at its mirror image, so a
-    /// diagonal entry gets it twice.
-    fn add(&mut self, rows: Picks, columns: Picks, values: &[f64], scale: f64);
-}
-
-/// V C Vᵀ, where V has the `vectors` as its columns.
-pub struct LowRank {
-    pub vectors: Vec<Vec<f64>>,
-    pub core: DMatrix<f64>,
-}
-
-impl LowRank {
-    /// Row i of V C.
-    fn weighted_row(&self, i: usize) -> impl Iterator<Item = f64> {
-        self.core.column_iter().map(move |weights| {
-            weights.iter().zip(&self.vectors).map(|(weight, vector)| weight * vector[i]).sum()
-        })
-    }
-
-    pub fn diagonal(&self, i: usize) -> f64 {
-        self.weighted_row(i).zip(&self.vectors).map(|(weight, vector)| weight * vector[i]).sum()
-    }
-
-    /// Fills it in.
-    pub fn emit(&self, sink: &mut dyn Entries) {
-        for i in 0..self.vectors.first().map_or(0, Vec::len) {
-            for (weight, vector) in self.weighted_row(i).zip(&self.vectors) {
-                sink.add(
-                    Picks::fixed(i),
-                    Picks::Strided { first: 0, stride: 1 },
-                    vector,
-                    weight / 2.0,
-                );
-            }
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct HessianCost {
-    /// To compute and emit it, in the unit of `Unary::cost`.
-    pub work: f64,
-    pub bytes: f64,
-    /// Emitted, counting repeats.
-    pub entries: f64,
-    pub rank: usize,
-}
 
 #[derive(Debug)]
 pub struct HessianPlan {
@@ -103,14 +56,23 @@ impl HessianPlan {
     }
 }
 
-impl Evaluator<'_> {
-    /// `None` if the Hessian cannot be written out.
-    pub fn hessian_cost(&self) -> Option<HessianCost> {
+impl SecondDerivatives for Evaluator<'_> {
+    fn hessian_vector(
+        &mut self,
+        x: &[f64],
+        vector: &[f64],
+        product: &mut [f64],
+    ) -> Result<(), Stopped> {
+        self.sweep(x)?;
+        self.allocate([Slot::tangent, |slot| slot.adjoint().tangent()]);
+        self.run(self.plans.product(), [x, vector], product).map(drop)
+    }
+
+    fn hessian_cost(&self) -> Option<HessianCost> {
         Some(self.plans.hessian()?.cost)
     }
 
-    /// Computes what [`Self::emit_hessian`] passes on.
-    pub fn compute_hessian(&mut self, x: &[f64]) -> Result<(), Stopped> {
+    fn compute_hessian(&mut self, x: &[f64]) -> Result<(), Stopped> {
         let Some(plan) = self.plans.hessian() else { return Ok(()) };
         self.sweep(x)?;
         self.update_rows(x, 0, &plan.wide)?;
@@ -123,6 +85,25 @@ impl Evaluator<'_> {
         Ok(())
     }
 
+    fn emit_hessian(&self, sink: &mut dyn Entries) -> Option<LowRank> {
+        let (plan, program) = (self.plans.hessian()?, &self.plans.program);
+        let rank = plan.cost.rank / 2;
+        if rank == 0 {
+            self.emit_strips(plan, sink);
+            return None;
+        }
+        let mut border = Border {
+            sink,
+            variables: program.variables,
+            edge: vec![Vec::new(); rank],
+            corner: DMatrix::zeros(rank, rank),
+        };
+        self.emit_strips(plan, &mut border);
+        Some(border.low_rank(self.wide_gradients(plan)))
+    }
+}
+
+impl Evaluator<'_> {
     /// Writes the whole Hessian into `rows`, which are zero.
     pub fn dense_hessian(&mut self, x: &[f64], rows: &mut [Vec<f64>]) -> Result<(), Stopped> {
         if self.hessian_cost().is_some_and(|cost| crate::limits::memory_allows(cost.bytes)) {
@@ -138,24 +119,6 @@ impl Evaluator<'_> {
             unit[j] = 0.0;
         }
         Ok(())
-    }
-
-    /// Passes on the sparse part, and returns the rest.
-    pub fn emit_hessian(&self, sink: &mut dyn Entries) -> Option<LowRank> {
-        let (plan, program) = (self.plans.hessian()?, &self.plans.program);
-        let rank = plan.cost.rank / 2;
-        if rank == 0 {
-            self.emit_strips(plan, sink);
-            return None;
-        }
-        let mut border = Border {
-            sink,
-            variables: program.variables,
-            edge: vec![Vec::new(); rank],
-            corner: DMatrix::zeros(rank, rank),
-        };
-        self.emit_strips(plan, &mut border);
-        Some(border.low_rank(self.wide_gradients(plan)))
     }
 
     fn emit_strips(&self, plan: &HessianPlan, sink: &mut dyn Entries) {

@@ -4,7 +4,9 @@
 use super::rows::{RowSizes, chain};
 use super::{Evaluator, kernels};
 use crate::parallel;
-use crate::program::{Code, Output, Slot, Source, Stage, View, Window, add_scaled, dot};
+use crate::program::{Code, Output, Slot, Source, Stage, View, Window};
+use crate::simd::{add_scaled, dot};
+use crate::solver::LeastSquares;
 use crate::stop::Stopped;
 use nalgebra::DMatrix;
 use std::ops::Range;
@@ -31,9 +33,8 @@ impl JacobianPlan {
     }
 }
 
-impl Evaluator<'_> {
-    /// The cost of [`Self::triangular_factor`] in the unit of `Unary::cost`, and its bytes.
-    pub fn jacobian_cost(&self) -> Option<(f64, f64)> {
+impl LeastSquares for Evaluator<'_> {
+    fn jacobian_cost(&self) -> Option<(f64, f64)> {
         let (plan, program) = (self.plans.jacobian()?, &self.plans.program);
         let (rows, columns) = (plan.code.points() as f64, program.variables as f64 + 1.0);
         let entries = RowSizes::new(program, self.plans.links(), 0).entries;
@@ -44,21 +45,7 @@ impl Evaluator<'_> {
         ))
     }
 
-    /// The weighted residuals of a fit.
-    pub fn residuals(&mut self, x: &[f64]) -> Result<Vec<f64>, Stopped> {
-        let Some(stage) = &self.plans.program.residuals else { return Ok(Vec::new()) };
-        self.compute_intermediates(x)?;
-        let (code, memory, mut residuals) =
-            (Code::new(stage), self.memory(x), vec![0.0; stage.runs.points()]);
-        parallel::for_chunks(&mut residuals, |origin, cells| {
-            code.run(memory, origin..origin + cells.len(), &mut [Window { origin, cells }], &[0]);
-        });
-        Ok(residuals)
-    }
-
-    /// R of the QR factorisation of [J r], the Jacobian with the residuals as its last column.
-    /// The columns of variables that are not `free` are zero.
-    pub fn triangular_factor(&mut self, x: &[f64], free: &[bool]) -> Result<DMatrix<f64>, Stopped> {
+    fn triangular_factor(&mut self, x: &[f64], free: &[bool]) -> Result<DMatrix<f64>, Stopped> {
         let size = x.len() + 1;
         let (Some(plan), Some(stage)) = (self.plans.jacobian(), &self.plans.program.residuals)
         else {
@@ -76,6 +63,20 @@ impl Evaluator<'_> {
             |points| self.factor_of(plan, stage, x, free, points),
             merge,
         )
+    }
+}
+
+impl Evaluator<'_> {
+    /// The weighted residuals of a fit.
+    pub fn residuals(&mut self, x: &[f64]) -> Result<Vec<f64>, Stopped> {
+        let Some(stage) = &self.plans.program.residuals else { return Ok(Vec::new()) };
+        self.compute_intermediates(x)?;
+        let (code, memory, mut residuals) =
+            (Code::new(stage), self.memory(x), vec![0.0; stage.runs.points()]);
+        parallel::for_chunks(&mut residuals, |origin, cells| {
+            code.run(memory, origin..origin + cells.len(), &mut [Window { origin, cells }], &[0]);
+        });
+        Ok(residuals)
     }
 
     fn factor_of(

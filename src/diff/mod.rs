@@ -12,8 +12,8 @@ mod gram;
 mod hessian;
 mod jacobian;
 mod kernels;
-mod pattern;
 mod plans;
+mod problem;
 mod rows;
 mod rules;
 mod strips;
@@ -21,6 +21,5 @@ mod symbolic;
 
 pub use evaluator::Evaluator;
 pub use forward::Forward;
-pub use hessian::{Entries, HessianCost, LowRank};
-pub use pattern::Pattern;
 pub use plans::Plans;
+pub use problem::CompiledProblem;

@@ -3,8 +3,9 @@
 //! A long sum would fill in everything that reads it. Such a *wide* element gets a column of its
 //! own, after the variables', and its row is put in only at the end, as a low-rank term.
 
+use super::Evaluator;
 use super::strips::Strips;
-use super::{Evaluator, Pattern};
+use crate::linalg::Pattern;
 use crate::program::{Picks, Program, Slot, Source, View};
 use crate::stop::Stopped;
 

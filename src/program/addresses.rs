@@ -2,6 +2,7 @@
 //!
 //! Points are grouped in runs along one loop. Within a run, most addresses are a strided view.
 
+use crate::linalg::Picks;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -86,13 +87,6 @@ pub enum Addresses {
     Listed(Arc<[u32]>),
 }
 
-/// The addresses of one segment.
-#[derive(Clone, Copy, Debug)]
-pub enum Picks<'a> {
-    Strided { first: usize, stride: isize },
-    Listed(&'a [u32]),
-}
-
 impl Addresses {
     /// The same address at every point.
     pub fn fixed(offset: usize) -> Self {
@@ -124,50 +118,5 @@ impl Addresses {
             }
             Self::Listed(list) => Picks::Listed(&list[segment.point..][..segment.len]),
         }
-    }
-}
-
-impl Picks<'_> {
-    pub fn fixed(first: usize) -> Self {
-        Self::Strided { first, stride: 0 }
-    }
-
-    #[inline(always)]
-    pub fn at(self, k: usize) -> usize {
-        match self {
-            Self::Strided { first, stride } => first.wrapping_add_signed(k as isize * stride),
-            Self::Listed(list) => list[k] as usize,
-        }
-    }
-
-    /// The same addresses, as a stride if they are consecutive. Those of a periodic neighbour are,
-    /// in all blocks but one.
-    #[inline]
-    pub fn simplified(self) -> Self {
-        match self {
-            Self::Listed(list @ &[first, .., last])
-                if last.wrapping_sub(first) as usize == list.len() - 1
-                    && list.is_sorted_by(|a, b| a < b) =>
-            {
-                Self::Strided { first: first as usize, stride: 1 }
-            }
-            _ => self,
-        }
-    }
-
-    /// The smallest range that holds the first `len` addresses, of which there is at least one.
-    pub fn extent(self, len: usize) -> Range<usize> {
-        let (low, high) = match self {
-            Self::Strided { .. } => {
-                (self.at(0).min(self.at(len - 1)), self.at(0).max(self.at(len - 1)))
-            }
-            Self::Listed(list) => {
-                let (low, high) = list[..len]
-                    .iter()
-                    .fold((u32::MAX, 0), |(low, high), &at| (at.min(low), at.max(high)));
-                (low as usize, high as usize)
-            }
-        };
-        low..high + 1
     }
 }

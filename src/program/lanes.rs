@@ -1,8 +1,8 @@
 //! One operation on a block of points.
 
 use super::code::Fusion;
-use super::simd::{Lanes, specialised, update, update_plainly, vectorized};
 use super::{Binary, Unary, math};
+use crate::simd::{Lanes, specialised, update, update_plainly, vectorized};
 use pulp::Arch;
 
 /// `out[k] = $value`, with each operand bound to its value at point k.

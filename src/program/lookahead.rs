@@ -3,7 +3,7 @@
 //! A kernel reads memory only in its first steps, so the processor's own prefetcher would rest
 //! during the others.
 
-use super::simd::{LINE, prefetch};
+use crate::simd::{LINE, prefetch};
 use pulp::Arch;
 use smallvec::SmallVec;
 

@@ -214,7 +214,8 @@ pub fn hypot(a: f64, b: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::super::Unary;
-    use super::super::{lanes::unary, simd::Lanes};
+    use super::super::lanes::unary;
+    use crate::simd::Lanes;
     use std::f64::consts::FRAC_PI_2;
 
     /// Every binade, the ordinary range densely, the edges of `exp`, and the hardest angles.

@@ -1,8 +1,8 @@
 //! Products of a table's rows with vectors that lie in an array, and their transpose.
 
 use super::Picks;
-use super::simd::{prefetch, update_plainly};
-use super::transfer::{Dots, ROWS, Terms};
+use super::transfer::Terms;
+use crate::simd::{Dots, ROWS, prefetch, update_plainly};
 use pulp::{Arch, Simd, WithSimd};
 use std::cell::RefCell;
 use std::ops::Range;

@@ -44,7 +44,7 @@ impl Tasks<'_> {
                 let cells = &mut sinks[self.pass.sink(region.slot)].cells;
                 for range in region.spills(task) {
                     let (added, later) = rest.split_at(range.len());
-                    super::add_scaled(&mut cells[range], 1.0, added);
+                    crate::simd::add_scaled(&mut cells[range], 1.0, added);
                     rest = later;
                 }
             }
@@ -129,7 +129,7 @@ impl Tasks<'_> {
                 let kept = region.kept(task);
                 if !kept.is_empty() {
                     let cells = &mut piece.cells[kept.start - piece.origin..][..kept.len()];
-                    super::add_scaled(cells, 1.0, held(kept));
+                    crate::simd::add_scaled(cells, 1.0, held(kept));
                 }
                 is_undefined |= is_gradient && has_nan(piece.cells);
             }

@@ -1,11 +1,8 @@
 //! Moves a block between the registers and memory: gathers, scatters and sums.
 
-use super::Picks;
-use super::simd::{Lane, Lanes, specialised, update, update_plainly, vectorized};
+use crate::linalg::Picks;
+use crate::simd::{Dots, Lane, Lanes, SHORT, specialised, update, vectorized};
 use pulp::{Arch, Simd, WithSimd};
-
-/// Rows taken together, so that the vector is read once for all of them.
-pub const ROWS: usize = 4;
 
 pub fn indices(arch: Arch, out: &mut [f64], picks: Picks) {
     vectorized(
@@ -124,65 +121,6 @@ pub fn has_nan(cells: &[f64]) -> bool {
     match cells.len() {
         ..SHORT => cells.iter().any(|cell| cell.is_nan()),
         _ => Arch::new().dispatch(Sum(cells)).is_nan(),
-    }
-}
-
-/// Vectors shorter than this are not worth a dispatch.
-const SHORT: usize = 16;
-
-/// a · b, with vector instructions.
-#[inline]
-pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    match a.len() {
-        ..SHORT => a.iter().zip(b).map(|(a, b)| a * b).sum(),
-        len => Arch::new().dispatch(Dots([a], &b[..len]))[0],
-    }
-}
-
-/// y += scale·x, with vector instructions.
-#[inline]
-pub fn add_scaled(y: &mut [f64], scale: f64, x: &[f64]) {
-    let added = move |y: f64, x: f64| y + scale * x;
-    if y.len() < SHORT { update_plainly(y, x, added) } else { update(Arch::new(), y, x, added) }
-}
-
-/// The dot product of each of `N` rows with one vector.
-pub struct Dots<'a, const N: usize>(pub [&'a [f64]; N], pub &'a [f64]);
-
-impl<const N: usize> WithSimd for Dots<'_, N> {
-    type Output = [f64; N];
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> [f64; N] {
-        let (vector, tail) = S::as_simd_f64s(self.1);
-        let mut rows = [vector; N];
-        for (row, values) in rows.iter_mut().zip(self.0) {
-            *row = &S::as_simd_f64s(values).0[..vector.len()];
-        }
-        // Four independent sums in all hide the latency of the additions.
-        let ways = ROWS / N;
-        let mut sums = [simd.splat_f64s(0.0); ROWS];
-        let whole = vector.len() / ways * ways;
-        for at in (0..whole).step_by(ways) {
-            for (k, sum) in sums.iter_mut().enumerate() {
-                *sum = simd.mul_add_e_f64s(rows[k % N][at + k / N], vector[at + k / N], *sum);
-            }
-        }
-        let mut dots = [0.0; N];
-        for (row, dot) in dots.iter_mut().enumerate() {
-            let mut sum = sums[row];
-            for way in 1..ways {
-                sum = simd.add_f64s(sum, sums[row + way * N]);
-            }
-            for (&a, &b) in rows[row][whole..].iter().zip(&vector[whole..]) {
-                sum = simd.mul_add_e_f64s(a, b, sum);
-            }
-            *dot = simd.reduce_sum_f64s(sum);
-            for (a, b) in self.0[row][self.1.len() - tail.len()..].iter().zip(tail) {
-                *dot += a * b;
-            }
-        }
-        dots
     }
 }
 

@@ -1,5 +1,33 @@
 //! How a solve ends. Variables are given by position; the caller has their names.
 
+use super::{Evaluations, Metric};
+
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    pub ending: Ending,
+    pub x: Vec<f64>,
+    pub value: f64,
+    pub gradient_norm: f64,
+    pub effort: Effort,
+    /// The one that served most iterations.
+    pub metric: Metric,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Effort {
+    pub iterations: usize,
+    pub evaluations: Evaluations,
+    pub corrections: usize,
+}
+
+impl std::ops::AddAssign for Effort {
+    fn add_assign(&mut self, more: Self) {
+        self.iterations += more.iterations;
+        self.evaluations += more.evaluations;
+        self.corrections += more.corrections;
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Ending {
     /// The Newton step is at the level of rounding, and no direction curves down.
@@ -15,6 +43,12 @@ pub enum Ending {
     UndefinedValue,
     /// The derivative by this variable is not finite, at the start or beside it.
     UndefinedGradient(usize),
+}
+
+impl Ending {
+    pub fn is_converged(&self) -> bool {
+        matches!(self, Self::Minimum(_) | Self::SmallGradient)
+    }
 }
 
 /// Why second derivatives alone did not settle a minimum.

@@ -88,9 +88,9 @@ choices! {
         /// Where the objective is nearly quadratic and progress is slow.
         #[default]
         Adaptive = "adaptive",
-        /// At every stage, unless the metric is Gauss-Newton's.
+        /// At every iteration, unless the metric is Gauss-Newton's.
         Always = "always",
-        /// At no stage.
+        /// At no iteration.
         Never = "never",
     }
 }
@@ -134,7 +134,7 @@ pub struct Options {
     pub correction: Correction,
     pub gtol: Option<f64>,
     pub max_iterations: usize,
-    /// End at the first kink that holds the walk up, for the caller to smooth it.
+    /// End at the first kink that holds the state up, for the caller to smooth it.
     pub stops_at_kinks: bool,
 }
 

@@ -1,32 +1,32 @@
 //! The default method: the self-correcting iteration in a metric taken from the model.
 //!
 //! A fit starts with damped Gauss-Newton. Otherwise the metric is limited-memory BFGS on top of a
-//! factorised Hessian, which is bought as often as its price allows: at every stage if it is
+//! factorised Hessian, which is bought as often as its cost allows: at every iteration if it is
 //! cheap, never if it is dear. When one metric stalls, the next takes over.
 
 use super::correction::Corrector;
 use super::quasi_newton::{QuasiNewton, Update};
 use super::{Previous, Rule, unscaled_step};
-use crate::solver::line_search::{Demand, Request, Sample};
-use crate::solver::metric::{Curvature, GaussNewton, Pairs};
-use crate::solver::vector::dot;
-use crate::solver::walk::Walk;
+use crate::linalg::vector::dot;
+use crate::solver::line_search::{Condition, Sample, StepRule};
+use crate::solver::metric::{GaussNewton, HessianCache, Pairs};
+use crate::solver::state::State;
 use crate::solver::{Correction, Metric};
 use crate::stop::Stopped;
 
-/// The price that the first Hessian may have, in limited-memory stages: at once, and at most.
+/// The cost that the first Hessian may have, in limited-memory iterations: at once, and at most.
 const ADVANCE: [f64; 2] = [15.0, 150.0];
 /// Newton's method will want about this many Hessians.
 const HESSIANS_NEEDED: f64 = 4.0;
 /// A Hessian that takes less work than this is not worth weighing.
 const TRIFLE: f64 = 3e6;
-/// A Hessian that costs no more than this many stages on an old one is renewed at every stage.
+/// A Hessian that costs no more than this many iterations on an old one is renewed at every iteration.
 const CHEAP: f64 = 3.0;
-/// The work of a stage apart from its gradient and its metric: fixed, and for each variable.
+/// The work of an iteration apart from its gradient and its metric: fixed, and for each variable.
 const STAGE_WORK: [f64; 2] = [1000.0, 12.0];
-/// A quadratic that takes more stages than this is ill-conditioned.
+/// A quadratic that takes more iterations than this is ill-conditioned.
 const SLOW_QUADRATIC: usize = 60;
-/// Stages of limited memory after the Hessian has stalled.
+/// Iterations of limited memory after the Hessian has stalled.
 const INTERLUDE: usize = 40;
 /// Full BFGS follows a kink much further than limited memory does (Lewis and Overton, 2013).
 const LARGEST_FULL_MEMORY: usize = 500;
@@ -46,27 +46,27 @@ pub struct Auto {
     pairs: Pairs,
     correction: Correction,
     corrector: Corrector,
-    /// Stages since the factor was made, if there is one.
+    /// Iterations since the factor was made, if there is one.
     age: Option<usize>,
-    /// Stages so far without a factor.
+    /// Iterations so far without a factor.
     unaided: usize,
     /// The gradient's norm after the first few of them.
     early_gradient: f64,
-    /// Stages left before the Hessian takes over again from limited memory.
+    /// Iterations left before the Hessian takes over again from limited memory.
     interlude: usize,
     /// The last shift that was needed.
     shift: f64,
-    /// gᵀMg at the last stage, and its ratio to that of the stage before.
+    /// gᵀMg at the last iteration, and its ratio to that of the iteration before.
     decrement: f64,
     contraction: f64,
-    /// Consecutive Gauss-Newton stages that were slow.
-    slow_stages: usize,
-    /// The stages so far, as long as the objective has been quadratic along all of them.
-    quadratic_stages: Option<usize>,
-    /// The last direction owed nothing to earlier stages.
+    /// Consecutive Gauss-Newton iterations that were slow.
+    slow_iterations: usize,
+    /// The iterations so far, as long as the objective has been quadratic along all of them.
+    quadratic_iterations: Option<usize>,
+    /// The last direction owed nothing to earlier iterations.
     is_fresh: bool,
-    /// Stages in each metric.
-    stages: Vec<(Metric, usize)>,
+    /// Iterations in each metric.
+    iterations: Vec<(Metric, usize)>,
 }
 
 impl Auto {
@@ -84,10 +84,10 @@ impl Auto {
             shift: 0.0,
             decrement: f64::INFINITY,
             contraction: 1.0,
-            slow_stages: 0,
-            quadratic_stages: Some(0),
+            slow_iterations: 0,
+            quadratic_iterations: Some(0),
             is_fresh: true,
-            stages: Vec::new(),
+            iterations: Vec::new(),
         }
     }
 
@@ -96,86 +96,88 @@ impl Auto {
     }
 
     fn count(&mut self, metric: Metric) {
-        match self.stages.iter_mut().find(|(known, _)| *known == metric) {
-            Some((_, stages)) => *stages += 1,
-            None => self.stages.push((metric, 1)),
+        match self.iterations.iter_mut().find(|(known, _)| *known == metric) {
+            Some((_, iterations)) => *iterations += 1,
+            None => self.iterations.push((metric, 1)),
         }
     }
 
-    fn measure(&mut self, walk: &Walk) {
-        let decrement = -dot(&walk.direction, &walk.here.gradient);
+    fn measure(&mut self, state: &State) {
+        let decrement = -dot(&state.direction, &state.current.gradient);
         self.contraction = decrement / std::mem::replace(&mut self.decrement, decrement);
     }
 
     /// Returns `false` where Gauss-Newton has no more to give.
-    fn gauss_newton(&mut self, walk: &mut Walk, previous: Previous) -> Result<bool, Stopped> {
+    fn gauss_newton(&mut self, state: &mut State, previous: Previous) -> Result<bool, Stopped> {
         /// With large residuals it converges only linearly, and the full Hessian finishes sooner.
         const NEARLY_THERE: f64 = 1e-6;
         let Phase::GaussNewton(metric) = &mut self.phase else { return Ok(false) };
         match previous {
             Previous::Nothing => metric.forget(),
-            Previous::Step(sample) => metric.accepted(walk, sample),
+            Previous::Step(sample) => metric.accepted(state, sample),
             Previous::Failure => metric.rejected(),
         }
-        if !metric.propose(walk)? {
+        if !metric.propose(state)? {
             return Ok(false);
         }
-        self.measure(walk);
-        let is_slow = self.contraction > 0.1 && self.decrement < NEARLY_THERE * walk.here.value;
-        self.slow_stages = if is_slow { self.slow_stages + 1 } else { 0 };
-        Ok(self.slow_stages < 6)
+        self.measure(state);
+        let is_slow = self.contraction > 0.1 && self.decrement < NEARLY_THERE * state.current.value;
+        self.slow_iterations = if is_slow { self.slow_iterations + 1 } else { 0 };
+        Ok(self.slow_iterations < 6)
     }
 
-    /// The limited-memory stages that one Hessian is likely to save: a share of those that the rate
+    /// The limited-memory iterations that one Hessian is likely to save: a share of those that the rate
     /// so far would need to reach rounding, and of those already spent.
-    fn stages_to_save(&mut self, walk: &Walk) -> f64 {
+    fn iterations_to_save(&mut self, state: &State) -> f64 {
         const TELLING: usize = 8;
         if self.unaided <= TELLING / 2 {
-            self.early_gradient = walk.gradient_norm;
+            self.early_gradient = state.gradient_norm;
         }
-        let rate = (self.early_gradient / walk.gradient_norm).ln()
+        let rate = (self.early_gradient / state.gradient_norm).ln()
             / self.unaided.saturating_sub(TELLING / 2) as f64;
-        let left = (walk.gradient_norm / (f64::EPSILON * self.early_gradient)).ln() / rate.max(0.0);
+        let left =
+            (state.gradient_norm / (f64::EPSILON * self.early_gradient)).ln() / rate.max(0.0);
         let ahead =
             if self.unaided < TELLING || left.is_nan() { 0.0 } else { left / HESSIANS_NEEDED };
         ahead.clamp(ADVANCE[0], ADVANCE[1]) + self.unaided as f64 / HESSIANS_NEEDED
     }
 
-    /// Factorises the Hessian here, if that is worth its price.
+    /// Factorises the Hessian here, if that is worth its cost.
     fn renew(
         &mut self,
-        walk: &mut Walk,
-        curvature: &mut Curvature,
+        state: &mut State,
+        cache: &mut HessianCache,
         last: Option<Sample>,
     ) -> Result<(), Stopped> {
-        /// An old factor that still shrinks gᵀMg by this ratio a stage is as good as new.
+        /// An old factor that still shrinks gᵀMg by this ratio an iteration is as good as new.
         const RACING: f64 = 0.05;
-        let n = walk.len();
-        let stage_work = walk.problem.gradient_work + STAGE_WORK[0] + STAGE_WORK[1] * n as f64;
+        let n = state.len();
+        let iteration_work =
+            state.objective.structure.gradient_work + STAGE_WORK[0] + STAGE_WORK[1] * n as f64;
         let wear = match last {
             _ if self.contraction < RACING => 0.0,
             // A factor whose steps must be cut no longer describes the objective.
             Some(Sample { step: ..0.5, .. }) => 4.0,
             _ => 1.0,
         };
-        let unaided_work = stage_work + self.pairs.work(n);
-        let mut budget = match (self.age, curvature.hessian()) {
+        let unaided_work = iteration_work + self.pairs.work(n);
+        let mut budget = match (self.age, cache.hessian()) {
             (Some(_), _) if last.is_none() => f64::INFINITY,
             (Some(age), Some(hessian)) => {
-                (stage_work + hessian.solve_work()) * (CHEAP + wear * age as f64)
+                (iteration_work + hessian.solve_work()) * (CHEAP + wear * age as f64)
             }
-            _ => TRIFLE.max(unaided_work * self.stages_to_save(walk)),
+            _ => TRIFLE.max(unaided_work * self.iterations_to_save(state)),
         };
         // Once the entries and their ordering have been paid for, a dearer factor is worth its
-        // price.
-        if self.age.is_none() && curvature.at(walk, budget)?.is_none() && curvature.is_current {
+        // cost.
+        if self.age.is_none() && cache.at(state, budget)?.is_none() && cache.is_current {
             budget = budget.max(unaided_work * ADVANCE[1]);
         }
-        let Some(hessian) = curvature.at(walk, budget)? else { return Ok(()) };
-        hessian.choose_free(walk);
-        if !hessian.factorize(walk, 0.0)? {
+        let Some(hessian) = cache.at(state, budget)? else { return Ok(()) };
+        hessian.choose_free(state);
+        if !hessian.factorize(state, 0.0)? {
             self.shift =
-                hessian.factorize_safely(walk, next_shift(self.shift, last))?.unwrap_or(0.0);
+                hessian.factorize_safely(state, next_shift(self.shift, last))?.unwrap_or(0.0);
         }
         self.age = hessian.shift.map(|_| 0);
         if self.age.is_some() {
@@ -184,21 +186,21 @@ impl Auto {
         Ok(())
     }
 
-    /// Whether this stage spends a gradient on the self-correction.
+    /// Whether this iteration spends a gradient on the self-correction.
     ///
     /// It earns that on an ill-conditioned quadratic, where it restores the finite termination of
-    /// conjugate gradients. That needs an unbroken run of corrected stages from a fresh start.
-    fn corrects(&mut self, walk: &Walk, last: Sample) -> bool {
+    /// conjugate gradients. That needs an unbroken run of corrected iterations from a fresh start.
+    fn corrects(&mut self, state: &State, last: Sample) -> bool {
         /// The trapezoid rule is exact on a quadratic. This is its tolerated relative error.
         const QUADRATIC: f64 = 1e-6;
         let trapezoid = (last.linear_change + last.step * last.slope) / 2.0;
         let is_quadratic = self.age.is_none()
-            && !walk.free_changed
+            && !state.free_changed
             && (trapezoid - last.change).abs() <= QUADRATIC * last.change.abs();
-        self.quadratic_stages =
-            self.quadratic_stages.filter(|_| is_quadratic).map(|stages| stages + 1);
+        self.quadratic_iterations =
+            self.quadratic_iterations.filter(|_| is_quadratic).map(|iterations| iterations + 1);
         match self.correction {
-            Correction::Adaptive => self.quadratic_stages > Some(SLOW_QUADRATIC),
+            Correction::Adaptive => self.quadratic_iterations > Some(SLOW_QUADRATIC),
             choice => choice == Correction::Always,
         }
     }
@@ -216,34 +218,37 @@ fn next_shift(shift: f64, last: Option<Sample>) -> f64 {
 }
 
 impl Rule for Auto {
-    fn aim(
+    fn choose_direction(
         &mut self,
-        walk: &mut Walk,
-        curvature: &mut Curvature,
+        state: &mut State,
+        cache: &mut HessianCache,
         mut previous: Previous,
-    ) -> Result<Request, Stopped> {
+    ) -> Result<StepRule, Stopped> {
         if let Phase::Unchosen = self.phase {
-            let otherwise =
-                if walk.problem.exact().is_some() { Phase::Hessian } else { Phase::LimitedMemory };
-            self.phase = GaussNewton::new(walk)
+            let otherwise = if state.objective.second_derivatives().is_some() {
+                Phase::Hessian
+            } else {
+                Phase::LimitedMemory
+            };
+            self.phase = GaussNewton::new(state)
                 .map_or(otherwise, |metric| Phase::GaussNewton(Box::new(metric)));
         }
         match &mut self.phase {
             Phase::FullMemory(rule) => {
-                let request = rule.aim(walk, curvature, previous)?;
+                let step_rule = rule.choose_direction(state, cache, previous)?;
                 self.count(Metric::QuasiNewton);
-                return Ok(request);
+                return Ok(step_rule);
             }
             Phase::GaussNewton(_) => {
-                if self.gauss_newton(walk, previous)? {
+                if self.gauss_newton(state, previous)? {
                     self.count(Metric::GaussNewton);
-                    return Ok(Request { first_step: 1.0, demand: Demand::AsProposed });
+                    return Ok(StepRule { initial_step: 1.0, condition: Condition::Armijo });
                 }
                 (self.phase, previous) = (Phase::Hessian, Previous::Nothing);
             }
             Phase::LimitedMemory if self.interlude > 0 => {
                 self.interlude -= 1;
-                if self.interlude == 0 && walk.problem.exact().is_some() {
+                if self.interlude == 0 && state.objective.second_derivatives().is_some() {
                     self.phase = Phase::Hessian;
                 }
             }
@@ -255,52 +260,52 @@ impl Rule for Auto {
         };
         self.age = self.age.map(|age| age + 1);
         if let Phase::Hessian = self.phase {
-            self.renew(walk, curvature, last)?;
+            self.renew(state, cache, last)?;
         }
-        let corrects = last.is_some_and(|last| self.corrects(walk, last));
+        let corrects = last.is_some_and(|last| self.corrects(state, last));
         let starts_afresh = self.correction == Correction::Adaptive
-            && self.quadratic_stages == Some(SLOW_QUADRATIC);
+            && self.quadratic_iterations == Some(SLOW_QUADRATIC);
         match last {
             _ if self.age == Some(0) => {}
             Some(_) if !starts_afresh => {
-                self.pairs.remember(|step, change| walk.last_step(step, change))
+                self.pairs.remember(|step, change| state.last_step(step, change))
             }
             _ => self.pairs.clear(),
         }
         self.is_fresh = self.age == Some(0) || (self.age.is_none() && !self.pairs.has_scale());
 
-        walk.aim_downhill();
+        state.set_steepest_descent();
         let hessian =
-            curvature.hessian().filter(|hessian| self.age.is_some() && hessian.shift.is_some());
+            cache.hessian().filter(|hessian| self.age.is_some() && hessian.shift.is_some());
         let metric = hessian.as_ref().map_or(Metric::LimitedMemory, |hessian| hessian.metric());
         match hessian {
             Some(hessian) => {
-                self.pairs.apply_over(&mut walk.direction, |vector| hessian.solve(vector))
+                self.pairs.apply_over(&mut state.direction, |vector| hessian.solve(vector))
             }
             None => {
-                self.pairs.apply(&mut walk.direction);
+                self.pairs.apply(&mut state.direction);
                 (self.age, self.unaided) = (None, self.unaided + 1);
             }
         }
-        if walk.problem.limits.is_some() {
-            walk.aim(|walk, i, change| if walk.free[i] { change } else { 0.0 });
+        if state.objective.domain.bounds.is_some() {
+            state.set_direction(|state, i, change| if state.free[i] { change } else { 0.0 });
         }
         self.count(metric);
-        self.measure(walk);
+        self.measure(state);
 
         // A Newton step that leaves half the slope is worth extending: gradients cost less than
         // factors.
-        let flatness = if self.age == Some(0) { 0.5 } else { 0.9 };
+        let slope_share = if self.age == Some(0) { 0.5 } else { 0.9 };
         if corrects {
-            if self.corrector.conjugate(walk)? && self.age != Some(0) {
-                self.pairs.remember(|step, change| walk.last_step(step, change));
+            if self.corrector.conjugate(state)? && self.age != Some(0) {
+                self.pairs.remember(|step, change| state.last_step(step, change));
             }
             self.is_fresh = false;
         }
         let is_scaled = self.age.is_some() || self.pairs.has_scale();
-        Ok(Request {
-            first_step: if is_scaled { 1.0 } else { unscaled_step(walk) },
-            demand: Demand::Flatter(flatness),
+        Ok(StepRule {
+            initial_step: if is_scaled { 1.0 } else { unscaled_step(state) },
+            condition: Condition::StrongWolfe(slope_share),
         })
     }
 
@@ -312,15 +317,16 @@ impl Rule for Auto {
         }
     }
 
-    fn hand_over(&mut self, walk: &mut Walk) {
-        let follows_kinks = walk.problem.may_have_kinks && walk.len() <= LARGEST_FULL_MEMORY;
+    fn switch_metric(&mut self, state: &mut State) {
+        let follows_kinks =
+            state.objective.structure.may_have_kinks && state.len() <= LARGEST_FULL_MEMORY;
         self.phase = match self.phase {
             _ if self.keeps_phase => return,
             Phase::Hessian | Phase::LimitedMemory if follows_kinks => {
-                Phase::FullMemory(QuasiNewton::new(Update::Bfgs, Demand::LessSteep(0.9)))
+                Phase::FullMemory(QuasiNewton::new(Update::Bfgs, Condition::WeakWolfe(0.9)))
             }
             Phase::Hessian if self.age.is_some() => Phase::LimitedMemory,
-            _ if walk.problem.exact().is_none() => Phase::LimitedMemory,
+            _ if state.objective.second_derivatives().is_none() => Phase::LimitedMemory,
             _ => Phase::Hessian,
         };
         (self.age, self.interlude) = (None, INTERLUDE);
@@ -335,12 +341,12 @@ impl Rule for Auto {
         }
     }
 
-    /// The one that served most stages.
+    /// The one that served most iterations.
     fn metric(&self) -> Metric {
-        self.stages
+        self.iterations
             .iter()
             .rev()
-            .max_by_key(|(_, stages)| *stages)
+            .max_by_key(|(_, iterations)| *iterations)
             .map_or(Metric::LimitedMemory, |&(metric, _)| metric)
     }
 

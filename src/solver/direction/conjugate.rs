@@ -2,11 +2,11 @@
 
 use super::correction::Corrector;
 use super::{Previous, Rule, unscaled_step};
+use crate::linalg::vector::dot;
 use crate::solver::Metric;
-use crate::solver::line_search::{Demand, Request};
-use crate::solver::metric::Curvature;
-use crate::solver::vector::dot;
-use crate::solver::walk::Walk;
+use crate::solver::line_search::{Condition, StepRule};
+use crate::solver::metric::HessianCache;
+use crate::solver::state::State;
 use crate::stop::Stopped;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -30,53 +30,56 @@ impl Conjugate {
         Self { beta, corrector: Corrector::default(), square: 0.0, is_steepest: true }
     }
 
-    fn conjugate(&mut self, walk: &mut Walk) -> Result<(), Stopped> {
+    fn conjugate(&mut self, state: &mut State) -> Result<(), Stopped> {
         if self.beta == Beta::SelfCorrecting {
-            walk.aim_downhill();
-            return self.corrector.conjugate(walk).map(drop);
+            state.set_steepest_descent();
+            return self.corrector.conjugate(state).map(drop);
         }
         let Corrector { step, change, .. } = &mut self.corrector;
-        walk.last_step(step, change);
-        let gradient = &walk.here.gradient;
+        state.last_step(step, change);
+        let gradient = &state.current.gradient;
         let beta = match self.beta {
-            Beta::FletcherReeves => walk.gradient_norm.powi(2) / self.square,
+            Beta::FletcherReeves => state.gradient_norm.powi(2) / self.square,
             Beta::PolakRibiere => dot(change, gradient) / self.square,
             // The paper's equation (1).
-            _ => (dot(change, gradient) - dot(step, gradient)) / dot(&walk.direction, change),
+            _ => (dot(change, gradient) - dot(step, gradient)) / dot(&state.direction, change),
         };
-        walk.aim(
-            |walk, i, last| if walk.free[i] { beta * last - walk.here.gradient[i] } else { 0.0 },
-        );
+        state.set_direction(|state, i, last| {
+            if state.free[i] { beta * last - state.current.gradient[i] } else { 0.0 }
+        });
         Ok(())
     }
 }
 
 impl Rule for Conjugate {
-    fn aim(
+    fn choose_direction(
         &mut self,
-        walk: &mut Walk,
-        _: &mut Curvature,
+        state: &mut State,
+        _: &mut HessianCache,
         previous: Previous,
-    ) -> Result<Request, Stopped> {
-        self.is_steepest = !matches!(previous, Previous::Step(_)) || walk.free_changed;
+    ) -> Result<StepRule, Stopped> {
+        self.is_steepest = !matches!(previous, Previous::Step(_)) || state.free_changed;
         if !self.is_steepest {
-            self.conjugate(walk)?;
+            self.conjugate(state)?;
         }
-        self.square = walk.gradient_norm.powi(2);
-        let mut slope =
-            if self.is_steepest { f64::NAN } else { dot(&walk.direction, &walk.here.gradient) };
+        self.square = state.gradient_norm.powi(2);
+        let mut slope = if self.is_steepest {
+            f64::NAN
+        } else {
+            dot(&state.direction, &state.current.gradient)
+        };
         if !(slope < 0.0 && slope.is_finite()) {
-            walk.aim_downhill();
+            state.set_steepest_descent();
             (slope, self.is_steepest) = (-self.square, true);
         }
         // Expect as much decrease as the last step promised.
-        let first_step = match previous {
+        let initial_step = match previous {
             Previous::Step(last) if (last.linear_change / slope).is_normal() => {
                 last.linear_change / slope
             }
-            _ => unscaled_step(walk),
+            _ => unscaled_step(state),
         };
-        Ok(Request { first_step, demand: Demand::Flatter(0.1) })
+        Ok(StepRule { initial_step, condition: Condition::StrongWolfe(0.1) })
     }
 
     fn retry(&mut self) -> bool {

@@ -8,9 +8,8 @@
 //!
 //! Since p̄ ⊥ g, dᵀg = −gᵀz: always downhill. M = I is the paper.
 
-use crate::solver::Problem;
-use crate::solver::vector::{add_scaled, assign, dot};
-use crate::solver::walk::Walk;
+use crate::linalg::vector::{add_scaled, assign, dot};
+use crate::solver::state::State;
 use crate::stop::Stopped;
 
 /// The paper's ε, which it leaves open, as a share of the decrease that the last step promised.
@@ -27,36 +26,36 @@ pub struct Corrector {
 }
 
 impl Corrector {
-    /// Turns the walk's direction from −z into d. Its trial point must be where the last step came
+    /// Turns the state's direction from −z into d. Its trial point must be where the last step came
     /// from. Returns whether a gradient was spent.
-    pub fn conjugate(&mut self, walk: &mut Walk) -> Result<bool, Stopped> {
-        walk.last_step(&mut self.step, &mut self.change);
+    pub fn conjugate(&mut self, state: &mut State) -> Result<bool, Stopped> {
+        state.last_step(&mut self.step, &mut self.change);
         let (along, mut curvature) =
-            (dot(&self.step, &walk.here.gradient), dot(&self.step, &self.change));
+            (dot(&self.step, &state.current.gradient), dot(&self.step, &self.change));
         let is_corrected = along.abs() >= EXACT_SEARCH * curvature.abs();
         if is_corrected {
-            self.correct(walk, along)?;
+            self.correct(state, along)?;
             curvature = dot(&self.step, &self.change);
         }
-        let beta = -dot(&self.change, &walk.direction) / curvature;
+        let beta = -dot(&self.change, &state.direction) / curvature;
         if beta.is_finite() {
-            add_scaled(&mut walk.direction, beta, &self.step);
+            add_scaled(&mut state.direction, beta, &self.step);
         }
         Ok(is_corrected)
     }
 
     /// Steps 5 to 7.
-    fn correct(&mut self, walk: &mut Walk, along: f64) -> Result<(), Stopped> {
-        let Walk { here, trial, direction, problem, .. } = walk;
-        let (share, limits) = (along / dot(&here.gradient, direction), problem.limits);
+    fn correct(&mut self, state: &mut State, along: f64) -> Result<(), Stopped> {
+        let State { current, trial, direction, objective, .. } = state;
+        let (share, domain) = (along / dot(&current.gradient, direction), objective.domain);
         if !share.is_finite() {
             return Ok(());
         }
         assign(&mut trial.x, |i, _| {
-            Problem::clamp(limits, i, here.x[i] - (self.step[i] - share * direction[i]))
+            domain.clamp(i, current.x[i] - (self.step[i] - share * direction[i]))
         });
-        walk.evaluate_trial()?;
-        walk.last_step(&mut self.step, &mut self.change);
+        state.evaluate_trial()?;
+        state.last_step(&mut self.step, &mut self.change);
         self.corrections += 1;
         Ok(())
     }

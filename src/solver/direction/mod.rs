@@ -5,13 +5,13 @@ mod conjugate;
 mod correction;
 mod quasi_newton;
 
-use super::line_search::{Demand, Request, Sample};
-use super::metric::Curvature;
-use super::vector::greatest;
-use super::walk::Walk;
+use super::line_search::{Condition, Sample, StepRule};
+use super::metric::HessianCache;
+use super::state::State;
 use super::{Method, Metric, Options};
 use crate::error::{Error, Result};
 use crate::limits::memory_allows;
+use crate::linalg::vector::greatest;
 use crate::stop::Stopped;
 use conjugate::{Beta, Conjugate};
 use quasi_newton::{QuasiNewton, Update};
@@ -19,30 +19,30 @@ use quasi_newton::{QuasiNewton, Update};
 /// What became of the last direction.
 #[derive(Clone, Copy, Debug)]
 pub enum Previous {
-    /// There was none, or the walk has moved by other means.
+    /// There was none, or the state has moved by other means.
     Nothing,
-    /// The walk took this step. Its trial point is where it came from.
+    /// The state took this step. Its trial point is where it came from.
     Step(Sample),
     /// The search along it failed, and the rule has agreed to try again.
     Failure,
 }
 
 pub trait Rule {
-    /// Sets the walk's direction.
-    fn aim(
+    /// Sets the state's direction.
+    fn choose_direction(
         &mut self,
-        walk: &mut Walk,
-        curvature: &mut Curvature,
+        state: &mut State,
+        cache: &mut HessianCache,
         previous: Previous,
-    ) -> Result<Request, Stopped>;
+    ) -> Result<StepRule, Stopped>;
 
     /// After a failed search: whether a different direction is worth trying at the same point.
     fn retry(&mut self) -> bool;
 
     /// After a stall: goes on with another metric, if it has one.
-    fn hand_over(&mut self, _: &mut Walk) {}
+    fn switch_metric(&mut self, _: &mut State) {}
 
-    /// Stages without progress after which the verdict is asked for.
+    /// Iterations without progress after which the verdict is asked for.
     fn patience(&self, n: usize) -> usize {
         20 + n.isqrt().min(80)
     }
@@ -56,13 +56,15 @@ pub trait Rule {
 }
 
 pub fn rule_for(options: &Options, n: usize) -> Result<Box<dyn Rule>> {
-    /// Here the matrix takes 3 GB, and a stage about a second.
+    /// Here the matrix takes 3 GB, and an iteration about a second.
     const LARGEST_DENSE: usize = 20_000;
     let dense = |update: Update| {
         let bytes = 8.0 * (n as f64).powi(2);
         if n <= LARGEST_DENSE && memory_allows(bytes) {
-            return Ok(Box::new(QuasiNewton::new(update, Demand::Flatter(update.flatness())))
-                as Box<dyn Rule>);
+            return Ok(Box::new(QuasiNewton::new(
+                update,
+                Condition::StrongWolfe(update.slope_share()),
+            )) as Box<dyn Rule>);
         }
         let message = format!(
             "{} keeps a dense matrix, which for {n} variables would take {:.0} GB",
@@ -85,7 +87,9 @@ pub fn rule_for(options: &Options, n: usize) -> Result<Box<dyn Rule>> {
 }
 
 /// For a direction without a natural length: the step that moves no variable beyond its span.
-pub fn unscaled_step(walk: &Walk) -> f64 {
+pub fn unscaled_step(state: &State) -> f64 {
     const SHARE: f64 = 0.5;
-    SHARE / greatest(walk.len(), |i| walk.direction[i].abs() / walk.span(i)).max(f64::MIN_POSITIVE)
+    SHARE
+        / greatest(state.len(), |i| state.direction[i].abs() / state.typical_size(i))
+            .max(f64::MIN_POSITIVE)
 }

@@ -1,11 +1,11 @@
 //! The paper's quasi-Newton methods: d = −Hg, with a dense H that starts as the identity.
 
 use super::{Previous, Rule, unscaled_step};
+use crate::linalg::vector::dot;
 use crate::solver::Metric;
-use crate::solver::line_search::{Demand, Request};
-use crate::solver::metric::Curvature;
-use crate::solver::vector::dot;
-use crate::solver::walk::Walk;
+use crate::solver::line_search::{Condition, StepRule};
+use crate::solver::metric::HessianCache;
+use crate::solver::state::State;
 use crate::stop::Stopped;
 use nalgebra::{DMatrix, DVector};
 
@@ -18,7 +18,7 @@ pub enum Update {
 
 impl Update {
     /// DFP and the rank-one update recover slowly from an inexact search.
-    pub fn flatness(self) -> f64 {
+    pub fn slope_share(self) -> f64 {
         if self == Self::Bfgs { 0.9 } else { 0.1 }
     }
 
@@ -49,30 +49,30 @@ impl Update {
 
 pub struct QuasiNewton {
     update: Update,
-    demand: Demand,
+    condition: Condition,
     /// `None` is the identity.
     inverse: Option<DMatrix<f64>>,
 }
 
 impl QuasiNewton {
-    pub fn new(update: Update, demand: Demand) -> Self {
-        Self { update, demand, inverse: None }
+    pub fn new(update: Update, condition: Condition) -> Self {
+        Self { update, condition, inverse: None }
     }
 }
 
 impl Rule for QuasiNewton {
-    fn aim(
+    fn choose_direction(
         &mut self,
-        walk: &mut Walk,
-        _: &mut Curvature,
+        state: &mut State,
+        _: &mut HessianCache,
         previous: Previous,
-    ) -> Result<Request, Stopped> {
+    ) -> Result<StepRule, Stopped> {
         /// Beyond this factor between H and the identity, rounding would lose the updates.
         const MOST_DISPARITY: f64 = 1e6;
-        let n = walk.len();
+        let n = state.len();
         if let Previous::Step(_) = previous {
             let (mut step, mut change) = (Vec::new(), Vec::new());
-            walk.last_step(&mut step, &mut change);
+            state.last_step(&mut step, &mut change);
             let scale = Some(dot(&step, &change) / dot(&change, &change)).filter(|scale| {
                 *scale > 0.0 && scale.is_finite() && scale.max(1.0 / scale) > MOST_DISPARITY
             });
@@ -80,19 +80,19 @@ impl Rule for QuasiNewton {
                 .inverse
                 .get_or_insert_with(|| DMatrix::from_diagonal_element(n, n, scale.unwrap_or(1.0)));
             self.update.apply(inverse, &step.into(), &change.into());
-            let direction = &*inverse * DVector::from_fn(n, |i, _| -walk.free_gradient(i));
-            walk.aim(|walk, i, _| if walk.free[i] { direction[i] } else { 0.0 });
-            let slope = dot(&walk.direction, &walk.here.gradient);
+            let direction = &*inverse * DVector::from_fn(n, |i, _| -state.free_gradient(i));
+            state.set_direction(|state, i, _| if state.free[i] { direction[i] } else { 0.0 });
+            let slope = dot(&state.direction, &state.current.gradient);
             if slope < 0.0 && slope.is_finite() {
-                return Ok(Request { first_step: 1.0, demand: self.demand });
+                return Ok(StepRule { initial_step: 1.0, condition: self.condition });
             }
             // The rank-one matrix may be indefinite for a while. The others have broken down.
             self.inverse.take_if(|_| self.update != Update::RankOne || !slope.is_finite());
         } else {
             self.inverse = None;
         }
-        walk.aim_downhill();
-        Ok(Request { first_step: unscaled_step(walk), demand: self.demand })
+        state.set_steepest_descent();
+        Ok(StepRule { initial_step: unscaled_step(state), condition: self.condition })
     }
 
     fn retry(&mut self) -> bool {

@@ -5,8 +5,8 @@ mod paper;
 mod wolfe;
 
 use super::LineSearch;
-use super::vector::dot;
-use super::walk::{Heading, Point, Walk};
+use super::state::{Iterate, Ray, State};
+use crate::linalg::vector::dot;
 use crate::parallel;
 use crate::stop::Stopped;
 
@@ -15,19 +15,19 @@ const SUFFICIENT: f64 = 1e-4;
 
 /// What a direction asks of the search.
 #[derive(Clone, Copy, Debug)]
-pub struct Request {
-    pub first_step: f64,
-    pub demand: Demand,
+pub struct StepRule {
+    pub initial_step: f64,
+    pub condition: Condition,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Demand {
+pub enum Condition {
     /// The slope shrinks to this share of its size.
-    Flatter(f64),
+    StrongWolfe(f64),
     /// The slope rises to this share of itself, or beyond: at a kink it never shrinks.
-    LessSteep(f64),
+    WeakWolfe(f64),
     /// The step lowers the objective as it is: a trust region has chosen its length.
-    AsProposed,
+    Armijo,
 }
 
 /// A point on the path.
@@ -41,61 +41,61 @@ pub struct Sample {
     /// The change that the gradient at the start predicts.
     pub linear_change: f64,
     /// Some variable has met a bound on the way.
-    pub is_bent: bool,
+    pub is_projected: bool,
 }
 
 pub struct Search<'w, 'a> {
-    walk: &'w mut Walk<'a>,
-    heading: Heading,
+    state: &'w mut State<'a>,
+    ray: Ray,
     /// The step and value of the lowest point, in case the search is cut short.
     pub lowest: Option<(f64, f64)>,
     /// The slope would not flatten anywhere in the bracket, as at a kink.
-    pub was_thwarted: bool,
+    pub missed_wolfe: bool,
 }
 
 impl<'w, 'a> Search<'w, 'a> {
-    pub fn new(walk: &'w mut Walk<'a>, heading: Heading) -> Self {
-        Self { walk, heading, lowest: None, was_thwarted: false }
+    pub fn new(state: &'w mut State<'a>, ray: Ray) -> Self {
+        Self { state, ray, lowest: None, missed_wolfe: false }
     }
 
-    /// On success the walk's trial is the point found, with its gradient.
+    /// On success the state's trial is the point found, with its gradient.
     pub fn run(
         &mut self,
         kind: LineSearch,
-        Request { first_step, demand }: Request,
+        StepRule { initial_step, condition }: StepRule,
     ) -> Result<Option<Sample>, Stopped> {
-        match (demand, kind) {
-            (Demand::AsProposed, _) => self.as_proposed(),
-            (_, LineSearch::Wolfe) => self.wolfe(first_step, demand),
-            (_, LineSearch::Mode1) => self.interpolate(first_step, 5),
-            (_, LineSearch::Mode2) => self.interpolate(first_step, 1),
+        match (condition, kind) {
+            (Condition::Armijo, _) => self.armijo(),
+            (_, LineSearch::Wolfe) => self.wolfe(initial_step, condition),
+            (_, LineSearch::Mode1) => self.interpolate(initial_step, 5),
+            (_, LineSearch::Mode2) => self.interpolate(initial_step, 1),
         }
     }
 
     /// The whole step, or else the part of it before the first bound.
-    fn as_proposed(&mut self) -> Result<Option<Sample>, Stopped> {
+    fn armijo(&mut self) -> Result<Option<Sample>, Stopped> {
         let mut sample = self.sample(1.0)?;
-        if sample.is_bent && !sample.is_sufficient() {
-            sample = self.sample(self.walk.first_breakpoint().min(1.0))?;
+        if sample.is_projected && !sample.is_sufficient() {
+            sample = self.sample(self.state.first_breakpoint().min(1.0))?;
         }
         Ok(sample.is_sufficient().then_some(sample))
     }
 
     fn note(&mut self, step: f64, value: f64) {
         if value.is_finite()
-            && value < self.lowest.map_or(self.walk.here.value, |(_, lowest)| lowest)
+            && value < self.lowest.map_or(self.state.current.value, |(_, lowest)| lowest)
         {
             self.lowest = Some((step, value));
         }
     }
 
     pub fn sample(&mut self, step: f64) -> Result<Sample, Stopped> {
-        self.walk.place_trial(step);
-        let value = self.walk.evaluate_trial()?;
+        self.state.place_trial(step);
+        let value = self.state.evaluate_trial()?;
         let (mut sample, end_change) = self.slopes(step);
         let is_defined = value.is_finite() && sample.slope.is_finite() && end_change.is_finite();
         self.note(step, if is_defined { value } else { f64::NAN });
-        let by_values = value - self.walk.here.value;
+        let by_values = value - self.state.current.value;
         let by_slopes = (sample.linear_change + end_change) / 2.0;
         sample.change = match is_defined {
             false => f64::INFINITY,
@@ -111,36 +111,37 @@ impl<'w, 'a> Search<'w, 'a> {
         // Over so short a step the rule is exact for a smooth function. A value near 0 may be a
         // difference of large terms, whose size the start's value hints at.
         const SHORT: f64 = 1e-6;
-        let Walk { here, start_value, problem, .. } = &*self.walk;
-        let share = if problem.may_have_kinks { 1e-14 } else { 1e-11 };
-        let cancelled = if step * self.heading.size <= SHORT {
-            share * start_value.abs().max(here.value.abs())
+        let State { current, start_value, objective, .. } = &*self.state;
+        let share = if objective.structure.may_have_kinks { 1e-14 } else { 1e-11 };
+        let cancelled = if step * self.ray.length <= SHORT {
+            share * start_value.abs().max(current.value.abs())
         } else {
             0.0
         };
-        2.0 * self.walk.value_noise() + cancelled
+        2.0 * self.state.value_noise() + cancelled
     }
 
     /// The sample without its change, and the change that the trial's own gradient predicts.
     fn slopes(&self, step: f64) -> (Sample, f64) {
-        let Walk { here, trial: Point { x, gradient, .. }, direction, problem, .. } = &*self.walk;
+        let State { current, trial: Iterate { x, gradient, .. }, direction, objective, .. } =
+            &*self.state;
         let add = |a: [f64; 4], b: [f64; 4]| std::array::from_fn(|k| a[k] + b[k]);
-        let [slope, linear_change, end_change, stopped] = match problem.limits {
+        let [slope, linear_change, end_change, stopped] = match objective.domain.bounds {
             None => {
                 let slope = dot(gradient, direction);
-                [slope, step * self.heading.slope, step * slope, 0.0]
+                [slope, step * self.ray.slope, step * slope, 0.0]
             }
-            Some(limits) => {
+            Some(bounds) => {
                 let terms = |i: usize| {
-                    let is_stopped = limits.blocks(i, x[i], direction[i]);
+                    let is_stopped = bounds.blocks(i, x[i], direction[i]);
                     let (rate, moved) = if is_stopped {
-                        (0.0, x[i] - here.x[i])
+                        (0.0, x[i] - current.x[i])
                     } else {
                         (direction[i], step * direction[i])
                     };
                     [
                         gradient[i] * rate,
-                        here.gradient[i] * moved,
+                        current.gradient[i] * moved,
                         gradient[i] * moved,
                         f64::from(u8::from(is_stopped)),
                     ]
@@ -148,7 +149,10 @@ impl<'w, 'a> Search<'w, 'a> {
                 parallel::reduce(x.len(), |range| range.map(terms).fold([0.0; 4], add), add)
             }
         };
-        (Sample { step, change: 0.0, slope, linear_change, is_bent: stopped > 0.0 }, end_change)
+        (
+            Sample { step, change: 0.0, slope, linear_change, is_projected: stopped > 0.0 },
+            end_change,
+        )
     }
 }
 

@@ -16,10 +16,10 @@ impl Search<'_, '_> {
     /// `interpolations` is the paper's N.
     pub(super) fn interpolate(
         &mut self,
-        first_step: f64,
+        initial_step: f64,
         interpolations: usize,
     ) -> Result<Option<Sample>, Stopped> {
-        let Some([mut left, mut middle, mut right]) = self.bracket(first_step)? else {
+        let Some([mut left, mut middle, mut right]) = self.bracket(initial_step)? else {
             return Ok(None);
         };
         for _ in 0..interpolations {
@@ -39,17 +39,17 @@ impl Search<'_, '_> {
     }
 
     fn probe(&mut self, step: f64) -> Result<Probe, Stopped> {
-        let value = self.walk.value_at(step)?;
+        let value = self.state.value_at(step)?;
         self.note(step, value);
         Ok(Probe { step, value: if value.is_finite() { value } else { f64::INFINITY } })
     }
 
     /// Three points with the middle one lowest, by halving or doubling the step.
-    fn bracket(&mut self, first_step: f64) -> Result<Option<[Probe; 3]>, Stopped> {
-        let mut left = Probe { step: 0.0, value: self.walk.here.value };
-        let mut middle = self.probe(first_step)?;
+    fn bracket(&mut self, initial_step: f64) -> Result<Option<[Probe; 3]>, Stopped> {
+        let mut left = Probe { step: 0.0, value: self.state.current.value };
+        let mut middle = self.probe(initial_step)?;
         while middle.value >= left.value {
-            if middle.step * self.heading.precise_size < f64::EPSILON || !middle.step.is_normal() {
+            if middle.step * self.ray.strict_length < f64::EPSILON || !middle.step.is_normal() {
                 return Ok(None);
             }
             let right = middle;
@@ -60,7 +60,7 @@ impl Search<'_, '_> {
         }
         loop {
             let right = self.probe(2.0 * middle.step)?;
-            if right.value >= middle.value || middle.value <= self.walk.abyss {
+            if right.value >= middle.value || middle.value <= self.state.value_limit {
                 return Ok(Some([left, middle, right]));
             }
             (left, middle) = (middle, right);

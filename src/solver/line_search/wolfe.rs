@@ -3,8 +3,8 @@
 //! Where values no longer resolve the step, [`Sample::change`] comes from slopes, which makes these
 //! Hager and Zhang's approximate Wolfe conditions.
 
-use super::{Demand, Sample, Search};
-use crate::solver::vector::greatest;
+use super::{Condition, Sample, Search};
+use crate::linalg::vector::greatest;
 use crate::stop::Stopped;
 
 const MOST_TRIALS: usize = 60;
@@ -14,25 +14,28 @@ const MOST_REFINEMENTS: usize = 12;
 impl Search<'_, '_> {
     pub(super) fn wolfe(
         &mut self,
-        first_step: f64,
-        demand: Demand,
+        initial_step: f64,
+        condition: Condition,
     ) -> Result<Option<Sample>, Stopped> {
-        let start = Sample { slope: self.heading.slope, ..Sample::default() };
-        let is_met = |sample: &Sample| match demand {
-            Demand::Flatter(share) => sample.slope.abs() <= -share * start.slope,
-            Demand::LessSteep(share) => sample.slope >= share * start.slope,
-            Demand::AsProposed => true,
+        let start = Sample { slope: self.ray.slope, ..Sample::default() };
+        let is_met = |sample: &Sample| match condition {
+            Condition::StrongWolfe(share) => sample.slope.abs() <= -share * start.slope,
+            Condition::WeakWolfe(share) => sample.slope >= share * start.slope,
+            Condition::Armijo => true,
         };
         // A minimum lies between the lowest sufficient point and `far`.
         let (mut low, mut far): (Sample, Option<Sample>) = (start, None);
-        let (mut step, mut latest, mut boldness, mut refinements) = (first_step, start, 4.0_f64, 0);
+        let (mut step, mut latest, mut growth, mut refinements) = (initial_step, start, 4.0_f64, 0);
         for _ in 0..MOST_TRIALS {
             let previous = low;
             latest = self.sample(step)?;
             if latest.is_sufficient() && latest.change <= low.change {
                 // The path has a corner at each bound, where the slope need never be small.
-                let is_past_corner = latest.is_bent && (far.is_some() || latest.slope > 0.0);
-                if is_met(&latest) || is_past_corner || self.walk.trial.value <= self.walk.abyss {
+                let is_past_corner = latest.is_projected && (far.is_some() || latest.slope > 0.0);
+                if is_met(&latest)
+                    || is_past_corner
+                    || self.state.trial.value <= self.state.value_limit
+                {
                     return Ok(Some(latest));
                 }
                 if latest.slope * far.map_or(1.0, |far| far.step - latest.step) >= 0.0 {
@@ -43,21 +46,24 @@ impl Search<'_, '_> {
                 far = Some(latest);
             }
             step = match far {
-                Some(far) => self.within(&low, &far, &mut boldness),
-                None if self.is_beyond_horizon() => break,
-                None => beyond(&previous, &low, &mut boldness),
+                Some(far) => self.within(&low, &far, &mut growth),
+                None if self.has_diverged() => break,
+                None => beyond(&previous, &low, &mut growth),
             };
             refinements += usize::from(far.is_some() && low.step > 0.0);
             let is_unresolved = far.is_some_and(|far| {
-                (far.step - low.step).abs() * self.heading.precise_size < f64::EPSILON / 4.0
+                (far.step - low.step).abs() * self.ray.strict_length < f64::EPSILON / 4.0
             });
-            let patience =
-                if matches!(demand, Demand::LessSteep(_)) { MOST_TRIALS } else { MOST_REFINEMENTS };
+            let patience = if matches!(condition, Condition::WeakWolfe(_)) {
+                MOST_TRIALS
+            } else {
+                MOST_REFINEMENTS
+            };
             if is_unresolved || refinements > patience || !step.is_normal() {
                 break;
             }
         }
-        self.was_thwarted = far.is_some();
+        self.missed_wolfe = far.is_some();
         match low.step {
             0.0 => Ok(None),
             step if step == latest.step => Ok(Some(low)),
@@ -65,12 +71,12 @@ impl Search<'_, '_> {
         }
     }
 
-    fn is_beyond_horizon(&self) -> bool {
-        greatest(self.walk.len(), |i| self.walk.trial.x[i].abs()) > self.walk.horizon
+    fn has_diverged(&self) -> bool {
+        greatest(self.state.len(), |i| self.state.trial.x[i].abs()) > self.state.variable_limit
     }
 
     /// The next trial inside a bracket.
-    fn within(&self, low: &Sample, far: &Sample, boldness: &mut f64) -> f64 {
+    fn within(&self, low: &Sample, far: &Sample, growth: &mut f64) -> f64 {
         const MARGIN: f64 = 0.1;
         let width = far.step - low.step;
         let share = cubic_minimum(low, far).map_or(0.0, |step| (step - low.step) / width);
@@ -79,9 +85,9 @@ impl Search<'_, '_> {
             (shorter * longer).sqrt()
         } else if low.step == 0.0 && (share < MARGIN || far.change > -100.0 * far.linear_change) {
             // Far too long, by an unknown number of decades: retreat faster each time.
-            *boldness = (*boldness * boldness.sqrt()).min(1e12);
+            *growth = (*growth * growth.sqrt()).min(1e12);
             let parabola = -far.linear_change / (2.0 * (far.change - far.linear_change));
-            far.step * parabola.max(1.0 / *boldness).min(0.5)
+            far.step * parabola.max(1.0 / *growth).min(0.5)
         } else if far.change.is_finite() {
             low.step + width * share.clamp(MARGIN, 1.0 - MARGIN)
         } else {
@@ -89,22 +95,22 @@ impl Search<'_, '_> {
         };
         // Rather than stop just short of a bound, go to it.
         let breakpoint =
-            if far.is_bent && !low.is_bent { self.walk.first_breakpoint() } else { 0.0 };
+            if far.is_projected && !low.is_projected { self.state.first_breakpoint() } else { 0.0 };
         if (step..0.99 * far.step).contains(&breakpoint) { breakpoint } else { step }
     }
 }
 
 /// The next trial while the objective still falls. A straight slope is followed ever faster.
-fn beyond(previous: &Sample, latest: &Sample, boldness: &mut f64) -> f64 {
+fn beyond(previous: &Sample, latest: &Sample, growth: &mut f64) -> f64 {
     let wanted = cubic_minimum(previous, latest).filter(|&step| step > latest.step);
     let by_slopes = latest.step
         + (latest.step - previous.step) * latest.slope / (previous.slope - latest.slope);
     let wanted = wanted
         .or((by_slopes > latest.step).then_some(by_slopes.max(2.0 * latest.step)))
         .unwrap_or(f64::INFINITY);
-    let furthest = *boldness * latest.step;
+    let furthest = *growth * latest.step;
     if wanted >= furthest {
-        *boldness = (*boldness * boldness.sqrt()).min(1e12);
+        *growth = (*growth * growth.sqrt()).min(1e12);
     }
     wanted.max(1.2 * latest.step).min(furthest)
 }

@@ -5,7 +5,7 @@
 
 use crate::limits::memory_allows;
 use crate::solver::line_search::Sample;
-use crate::solver::walk::Walk;
+use crate::solver::state::State;
 use crate::stop::Stopped;
 use nalgebra::{DMatrix, DVector};
 
@@ -30,14 +30,15 @@ struct Linearised {
 }
 
 impl GaussNewton {
-    /// `None` unless the problem is a fit that is small enough for dense factors.
-    pub fn new(walk: &mut Walk) -> Option<Self> {
+    /// `None` unless the objective is a fit that is small enough for dense factors.
+    pub fn new(state: &mut State) -> Option<Self> {
         const MOST_PARAMETERS: usize = 200;
         /// Beyond this many gradients a step, the sparse or limited-memory metric does better.
         const MOST_GRADIENTS: f64 = 300.0;
-        let (n, affordable) = (walk.len(), (MOST_GRADIENTS * walk.problem.gradient_work).max(1e8));
+        let (n, affordable) =
+            (state.len(), (MOST_GRADIENTS * state.objective.structure.gradient_work).max(1e8));
         let (work, bytes) =
-            walk.problem.exact().filter(|_| n <= MOST_PARAMETERS)?.jacobian_cost()?;
+            state.objective.least_squares().filter(|_| n <= MOST_PARAMETERS)?.jacobian_cost()?;
         (work <= affordable && memory_allows(bytes)).then(|| Self {
             lengths: DVector::zeros(n),
             radius: f64::NAN,
@@ -47,10 +48,10 @@ impl GaussNewton {
         })
     }
 
-    /// Aims the walk. Returns `false` if the Jacobian is not finite.
-    pub fn propose(&mut self, walk: &mut Walk) -> Result<bool, Stopped> {
+    /// Aims the state. Returns `false` if the Jacobian is not finite.
+    pub fn propose(&mut self, state: &mut State) -> Result<bool, Stopped> {
         if self.linearised.is_none() {
-            self.linearised = self.linearise(walk)?;
+            self.linearised = self.linearise(state)?;
         }
         let Some(Linearised { singular_values, residuals, right_vectors, .. }) = &self.linearised
         else {
@@ -83,17 +84,17 @@ impl GaussNewton {
         }
         (self.proposed, self.is_damped) = (scaled.norm(), damping > 0.0);
         let step = right_vectors.tr_mul(&scaled);
-        walk.aim(|walk, i, _| {
-            if walk.free[i] && self.lengths[i] > 0.0 { step[i] / self.lengths[i] } else { 0.0 }
+        state.set_direction(|state, i, _| {
+            if state.free[i] && self.lengths[i] > 0.0 { step[i] / self.lengths[i] } else { 0.0 }
         });
         Ok(true)
     }
 
-    fn linearise(&mut self, walk: &mut Walk) -> Result<Option<Linearised>, Stopped> {
-        let n = walk.len();
-        walk.problem.evaluations.gradient += 1;
-        let Some(exact) = walk.problem.exact() else { return Ok(None) };
-        let factor = exact.triangular_factor(&walk.here.x, &walk.free)?;
+    fn linearise(&mut self, state: &mut State) -> Result<Option<Linearised>, Stopped> {
+        let n = state.len();
+        state.objective.evaluations.gradient += 1;
+        let Some(residuals) = state.objective.least_squares() else { return Ok(None) };
+        let factor = residuals.triangular_factor(&state.current.x, &state.free)?;
         if !factor.iter().all(|entry| entry.is_finite()) {
             return Ok(None);
         }
@@ -104,8 +105,9 @@ impl GaussNewton {
             column /= length.max(f64::MIN_POSITIVE);
         }
         if self.radius.is_nan() {
-            let size = self.lengths.component_mul(&DVector::from_column_slice(&walk.here.x)).norm();
-            self.radius = if size > 0.0 { size } else { walk.here.value.sqrt() };
+            let size =
+                self.lengths.component_mul(&DVector::from_column_slice(&state.current.x)).norm();
+            self.radius = if size > 0.0 { size } else { state.current.value.sqrt() };
         }
         Ok(scaled.try_svd(true, true, f64::EPSILON, 100 * (n + 1)).and_then(|svd| {
             let residuals = svd.u?.tr_mul(&factor.view((0, n), (n, 1))).column(0).into_owned();
@@ -119,9 +121,9 @@ impl GaussNewton {
     }
 
     /// After a step: the region grows where the linear model held, and shrinks where it did not.
-    pub fn accepted(&mut self, walk: &Walk, sample: Sample) {
+    pub fn accepted(&mut self, state: &State, sample: Sample) {
         let Some(linearised) = self.linearised.take() else { return };
-        let moved = DVector::from_fn(walk.len(), |i, _| walk.here.x[i] - walk.trial.x[i]);
+        let moved = DVector::from_fn(state.len(), |i, _| state.current.x[i] - state.trial.x[i]);
         let predicted = sample.linear_change + (&linearised.triangle * &moved).norm_squared();
         match sample.change / predicted {
             ..0.25 => self.radius = 0.5 * self.proposed,
@@ -129,7 +131,7 @@ impl GaussNewton {
             0.75.. => self.radius = self.radius.max(2.0 * self.proposed),
             _ => {}
         }
-        self.linearised = self.carried_over(linearised, walk, &moved);
+        self.linearised = self.carried_over(linearised, state, &moved);
     }
 
     /// After a minute step a well-conditioned factor still serves, which saves a pass over the
@@ -137,18 +139,19 @@ impl GaussNewton {
     fn carried_over(
         &self,
         old: Linearised,
-        walk: &Walk,
+        state: &State,
         moved: &DVector<f64>,
     ) -> Option<Linearised> {
         /// The relative step times the condition number, which bounds the error of the next step.
         const STALE: f64 = 1e-3;
         const WORST_CONDITION: f64 = 1e3;
         let condition = old.singular_values.max() / old.singular_values.min();
-        let is_minute = |i: usize| condition * moved[i].abs() < STALE * walk.size(i);
-        if !(condition < WORST_CONDITION && (0..walk.len()).all(is_minute)) || walk.free_changed {
+        let is_minute = |i: usize| condition * moved[i].abs() < STALE * state.magnitude(i);
+        if !(condition < WORST_CONDITION && (0..state.len()).all(is_minute)) || state.free_changed {
             return None;
         }
-        let slopes = DVector::from_column_slice(&walk.here.gradient).component_div(&self.lengths);
+        let slopes =
+            DVector::from_column_slice(&state.current.gradient).component_div(&self.lengths);
         let residuals = (&old.right_vectors * slopes / 2.0).component_div(&old.singular_values);
         Some(Linearised { residuals, ..old })
     }

@@ -2,11 +2,10 @@
 //!
 //! The diagonal W changes with a variable's unit as H does, so the shift τ is a pure number.
 
-use crate::diff::{Entries, LowRank};
-use crate::solver::matrix::{Dense, Symmetric, Update};
-use crate::solver::vector::{assign, greatest};
-use crate::solver::walk::Walk;
-use crate::solver::{Metric, Problem};
+use crate::linalg::vector::{assign, greatest};
+use crate::linalg::{Dense, Entries, LowRank, Symmetric, Update};
+use crate::solver::Metric;
+use crate::solver::state::State;
 use crate::stop::Stopped;
 
 /// A pivot below this share of its diagonal entry is rounding error.
@@ -70,39 +69,40 @@ impl Hessian {
     }
 
     /// W: each variable's own curvature, or more where its slope or its couplings call for it.
-    pub fn weights(&mut self, walk: &Walk) -> &[f64] {
+    pub fn weights(&mut self, state: &State) -> &[f64] {
         if self.weights.is_empty() {
             let mut weights = std::mem::take(&mut self.weights);
-            weights.resize(walk.len(), 0.0);
+            weights.resize(state.len(), 0.0);
             assign(&mut weights, |i, _| {
                 let own =
                     if self.diagonal[i] == 0.0 { self.curvature_of(i) } else { self.diagonal[i] };
-                let weight = own.abs().max(walk.free_gradient(i).abs() / walk.span(i));
+                let weight = own.abs().max(state.free_gradient(i).abs() / state.typical_size(i));
                 if weight.is_finite() { weight } else { 0.0 }
             });
             // In a positive definite matrix Hᵢⱼ²/Hⱼⱼ ≤ Hᵢᵢ, so there this changes nothing.
             self.matrix.each_off_diagonal(&mut |row, column, entry| {
                 if entry * entry > weights[row] * weights[column]
-                    && walk.free[row]
-                    && walk.free[column]
+                    && state.free[row]
+                    && state.free[column]
                 {
                     for (i, j) in [(row, column), (column, row)] {
                         weights[i] = weights[i].max(
                             entry.abs()
-                                * (walk.span(j) / walk.span(i)).min(entry.abs() / weights[j]),
+                                * (state.typical_size(j) / state.typical_size(i))
+                                    .min(entry.abs() / weights[j]),
                         );
                     }
                 }
             });
             // No weight is lost in the rounding of the greatest, or a variable that no longer
             // matters would be moved as boldly as those that do.
-            let energy = greatest(walk.len(), |i| {
-                if walk.free[i] { weights[i] * walk.size(i).powi(2) } else { 0.0 }
+            let scale = greatest(state.len(), |i| {
+                if state.free[i] { weights[i] * state.magnitude(i).powi(2) } else { 0.0 }
             });
-            let typical = if energy.is_normal() { energy } else { 1.0 };
+            let typical = if scale.is_normal() { scale } else { 1.0 };
             assign(&mut weights, |i, weight| match weight {
-                0.0 => typical / walk.span(i).powi(2),
-                _ => weight.max(f64::EPSILON * energy / walk.span(i).powi(2)),
+                0.0 => typical / state.typical_size(i).powi(2),
+                _ => weight.max(f64::EPSILON * scale / state.typical_size(i).powi(2)),
             });
             self.weights = weights;
         }
@@ -111,28 +111,28 @@ impl Hessian {
 
     /// Factorises with twice a shift that just serves, which keeps the factor well away from
     /// singular. Returns that shift, which is at least `first`.
-    pub fn factorize_safely(&mut self, walk: &Walk, first: f64) -> Result<Option<f64>, Stopped> {
+    pub fn factorize_safely(&mut self, state: &State, first: f64) -> Result<Option<f64>, Stopped> {
         /// A shift this small only makes up for rounding.
         const SLIGHT: f64 = 1e-8;
-        self.weights(walk);
-        let for_diagonal = greatest(walk.len(), |i| {
+        self.weights(state);
+        let for_diagonal = greatest(state.len(), |i| {
             if self.free[i] { -self.diagonal[i] / self.weights[i] } else { 0.0 }
         });
-        let shift = self.factorize_from(walk, first.max(1.5 * for_diagonal), 2.0)?;
+        let shift = self.factorize_from(state, first.max(1.5 * for_diagonal), 2.0)?;
         if let Some(shift) = shift.filter(|&shift| shift > SLIGHT) {
-            self.factorize(walk, 2.0 * shift)?;
+            self.factorize(state, 2.0 * shift)?;
         }
         Ok(shift)
     }
 
     /// Whether H + `shift`·W is positive definite on `self.free`.
-    pub fn factorize(&mut self, walk: &Walk, shift: f64) -> Result<bool, Stopped> {
+    pub fn factorize(&mut self, state: &State, shift: f64) -> Result<bool, Stopped> {
         /// A variable that only the low-rank term holds needs some curvature in the sparse part.
         const BORROWED: f64 = 1e-9;
         /// A diagonal entry that holds its variable still.
         const STIFF: f64 = 1e300;
         if shift > 0.0 {
-            self.weights(walk);
+            self.weights(state);
         }
         let mut shifted = std::mem::take(&mut self.shifted);
         assign(&mut shifted, |i, _| match self.diagonal[i] {
@@ -153,7 +153,7 @@ impl Hessian {
                 if total == f64::INFINITY { STIFF } else { total }
             }
         });
-        let mut is_definite = self.factorize_matrix(walk, shifted)?;
+        let mut is_definite = self.factorize_matrix(state, shifted)?;
         (self.update, self.attempts) = (None, self.attempts + 1);
         if let Some(low_rank) = self.low_rank.as_ref().filter(|_| is_definite) {
             self.update = Update::new(&mut *self.matrix, low_rank, &self.free);
@@ -164,14 +164,14 @@ impl Hessian {
     }
 
     /// A stop during a long factorisation takes the matrix with it; the solve is over by then.
-    fn factorize_matrix(&mut self, walk: &Walk, shifted: Vec<f64>) -> Result<bool, Stopped> {
+    fn factorize_matrix(&mut self, state: &State, shifted: Vec<f64>) -> Result<bool, Stopped> {
         let (mut matrix, free) = (
             std::mem::replace(&mut self.matrix, Box::new(Dense::new(0))),
             std::mem::take(&mut self.free),
         );
         let is_definite;
         (is_definite, self.matrix, self.shifted, self.free) =
-            walk.problem.stop.outwait(matrix.work().factorize, move || {
+            state.objective.stop.outwait(matrix.work().factorize, move || {
                 (matrix.factorize(&shifted, &free), matrix, shifted, free)
             })?;
         Ok(is_definite)
@@ -181,7 +181,7 @@ impl Hessian {
     /// With the weights as they are, only entries that are not finite can make every shift fail.
     pub fn factorize_from(
         &mut self,
-        walk: &Walk,
+        state: &State,
         first: f64,
         growth: f64,
     ) -> Result<Option<f64>, Stopped> {
@@ -189,10 +189,10 @@ impl Hessian {
         for shift in std::iter::successors(Some(first), |shift| Some(shift * growth))
             .take_while(|&shift| shift < LARGEST_SHIFT)
         {
-            if walk.problem.stop.is_due() {
+            if state.objective.stop.is_due() {
                 return Err(Stopped);
             }
-            if self.factorize(walk, shift)? {
+            if self.factorize(state, shift)? {
                 return Ok(Some(shift));
             }
         }
@@ -207,15 +207,15 @@ impl Hessian {
         }
     }
 
-    /// Takes the walk's free variables, less those that their own curvature would carry onto a
+    /// Takes the state's free variables, less those that their own curvature would carry onto a
     /// bound. Such a variable goes there alone, or it would cut short the step of all the others.
-    pub fn choose_free(&mut self, walk: &Walk) {
-        self.free.clone_from(&walk.free);
-        let Some(limits) = walk.problem.limits else { return };
-        for i in (0..walk.len()).filter(|&i| walk.free[i] && self.diagonal[i] > 0.0) {
-            let alone =
-                walk.here.x[i] - walk.here.gradient[i] / self.diagonal[i].max(self.curvature_of(i));
-            self.free[i] = Problem::clamp(Some(limits), i, alone) == alone;
+    pub fn choose_free(&mut self, state: &State) {
+        self.free.clone_from(&state.free);
+        let Some(bounds) = state.objective.domain.bounds else { return };
+        for i in (0..state.len()).filter(|&i| state.free[i] && self.diagonal[i] > 0.0) {
+            let alone = state.current.x[i]
+                - state.current.gradient[i] / self.diagonal[i].max(self.curvature_of(i));
+            self.free[i] = bounds.clamp(i, alone) == alone;
         }
     }
 }

@@ -1,6 +1,6 @@
 //! BFGS updates by the latest few steps, on top of any starting metric (Nocedal, 1980).
 
-use crate::solver::vector::{add_scaled, add_scaled_then_dot, assign, dot};
+use crate::linalg::vector::{add_scaled, add_scaled_then_dot, assign, dot};
 use std::collections::VecDeque;
 
 #[derive(Default)]

@@ -2,9 +2,9 @@
 
 use super::inspection::{Inspection, Suspect};
 use super::valley;
+use crate::linalg::vector::greatest;
 use crate::solver::line_search::Search;
-use crate::solver::vector::greatest;
-use crate::solver::walk::{Heading, Walk};
+use crate::solver::state::{Ray, State};
 use crate::stop::Stopped;
 
 /// Distances, as shares of the variables' spans.
@@ -18,7 +18,7 @@ const NOISE_RADIUS: f64 = 1e-13;
 const FLAT_RADIUS: f64 = 0.1;
 
 pub enum Outcome {
-    /// There is a lower point. The walk is at it, if it was allowed to move.
+    /// There is a lower point. The state is at it, if it was allowed to move.
     Lower,
     /// The curvature is negative, yet no lower point could be reached.
     Concave,
@@ -40,7 +40,7 @@ type Side = [f64; RADII.len()];
 
 /// `floors` are the least change that rounding can make, and the least that cancellation can.
 pub fn examine(
-    walk: &mut Walk,
+    state: &mut State,
     inspection: &Inspection,
     suspects: Vec<Suspect>,
     [rounding, floor]: [f64; 2],
@@ -48,17 +48,19 @@ pub fn examine(
 ) -> Result<Outcome, Stopped> {
     let mut shape = Shape::default();
     for Suspect { direction, curvature, is_downhill, variables } in suspects {
-        walk.direction = direction;
-        let unit = 1.0 / greatest(walk.len(), |i| walk.direction[i].abs() / walk.span(i));
-        if !unit.is_normal() || (!is_downhill && rises_as_predicted(walk, unit, curvature, floor)?)
+        state.direction = direction;
+        let unit =
+            1.0 / greatest(state.len(), |i| state.direction[i].abs() / state.typical_size(i));
+        if !unit.is_normal() || (!is_downhill && rises_as_predicted(state, unit, curvature, floor)?)
         {
             continue;
         }
         let mut sides = [Side::default(); 2];
         for (side, sign) in sides.iter_mut().zip([1.0, -1.0]) {
             for (change, radius) in side.iter_mut().zip(RADII) {
-                let value = walk.value_at(sign * radius * unit)?;
-                *change = if value.is_finite() { value - walk.here.value } else { f64::INFINITY };
+                let value = state.value_at(sign * radius * unit)?;
+                *change =
+                    if value.is_finite() { value - state.current.value } else { f64::INFINITY };
             }
         }
         let near = sides
@@ -66,18 +68,18 @@ pub fn examine(
             .flat_map(|side| side.iter().zip(RADII))
             .filter(|&(change, radius)| radius <= NOISE_RADIUS && change.is_finite());
         let noise = near.fold(rounding, |noise, (change, _)| noise.max(4.0 * change.abs()));
-        let is_lower = has_dip(walk, &sides, unit, noise, is_downhill)?
-            || valley::has_lower_point(walk, inspection, unit, noise.max(floor))?;
-        if is_lower && is_trial_usable(walk)? {
+        let is_lower = has_dip(state, &sides, unit, noise, is_downhill)?
+            || valley::has_lower_point(state, inspection, unit, noise.max(floor))?;
+        if is_lower && is_trial_usable(state)? {
             if may_move {
-                walk.advance();
+                state.advance();
             }
             return Ok(Outcome::Lower);
         }
         let is_blocked = |i: usize, sign: f64| {
-            walk.problem
-                .limits
-                .is_some_and(|limits| limits.blocks(i, walk.here.x[i], sign * walk.direction[i]))
+            state.objective.domain.bounds.is_some_and(|bounds| {
+                bounds.blocks(i, state.current.x[i], sign * state.direction[i])
+            })
         };
         // Negative curvature is no fault where bounds block it in both senses.
         if is_downhill
@@ -93,16 +95,16 @@ pub fn examine(
         };
         let is_open = |side: usize| {
             variables.iter().all(|&i| {
-                let is_rising = (walk.direction[i] > 0.0) == (side == 0);
-                walk.problem.limits.is_none_or(|limits| {
-                    if is_rising { limits.upper[i] } else { limits.lower[i] }.is_infinite()
+                let is_rising = (state.direction[i] > 0.0) == (side == 0);
+                state.objective.domain.bounds.is_none_or(|bounds| {
+                    if is_rising { bounds.upper[i] } else { bounds.lower[i] }.is_infinite()
                 })
             })
         };
         let level = [0, 1].map(|side| is_level(side, f64::INFINITY));
         let is_endless = (0..2).any(|side| level[side] && is_open(side));
         // A smooth function that is level from some point on has only underflowed.
-        if is_endless && level[0] != level[1] && !walk.problem.may_have_kinks {
+        if is_endless && level[0] != level[1] && !state.objective.structure.may_have_kinks {
             shape.running.extend(variables);
         } else if is_endless || (0..2).all(|side| is_level(side, FLAT_RADIUS)) {
             shape.flat.extend(variables);
@@ -119,33 +121,35 @@ pub fn examine(
 
 /// Whether the curvature, small as it is, accounts for the rise on both sides.
 fn rises_as_predicted(
-    walk: &mut Walk,
+    state: &mut State,
     unit: f64,
     curvature: f64,
     floor: f64,
 ) -> Result<bool, Stopped> {
-    let visible = 1e-7 / greatest(walk.len(), |i| walk.direction[i].abs() / walk.size(i));
+    let visible = 1e-7 / greatest(state.len(), |i| state.direction[i].abs() / state.magnitude(i));
     let step = (200.0 * floor / curvature).sqrt().max(visible);
     let predicted = curvature * step * step / 2.0;
     if !(predicted.is_normal() && predicted > 0.0 && step < unit) {
         return Ok(false);
     }
     for sign in [1.0, -1.0] {
-        if !(0.05..20.0).contains(&((walk.value_at(sign * step)? - walk.here.value) / predicted)) {
+        if !(0.05..20.0)
+            .contains(&((state.value_at(sign * step)? - state.current.value) / predicted))
+        {
             return Ok(false);
         }
     }
     Ok(true)
 }
 
-fn is_trial_usable(walk: &mut Walk) -> Result<bool, Stopped> {
-    walk.evaluate_trial()?;
-    Ok(walk.trial.has_finite_gradient())
+fn is_trial_usable(state: &mut State) -> Result<bool, Stopped> {
+    state.evaluate_trial()?;
+    Ok(state.trial.has_finite_gradient())
 }
 
 /// Whether there is a lower point on either side. The bottom of the nearest dip is then the trial.
 fn has_dip(
-    walk: &mut Walk,
+    state: &mut State,
     sides: &[Side; 2],
     unit: f64,
     noise: f64,
@@ -160,29 +164,29 @@ fn has_dip(
     });
     let mut step = dips.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, step)| step);
     if step.is_none() && is_downhill {
-        step = hidden_dip(walk, sides, unit, noise)?;
+        step = hidden_dip(state, sides, unit, noise)?;
     }
     let Some(step) = step else { return Ok(false) };
-    walk.place_trial(step);
+    state.place_trial(step);
     Ok(true)
 }
 
 /// Where a large offset hides the dip from values, the slope still shows it.
 fn hidden_dip(
-    walk: &mut Walk,
+    state: &mut State,
     sides: &[Side; 2],
     unit: f64,
     noise: f64,
 ) -> Result<Option<f64>, Stopped> {
     for (side, sign) in sides.iter().zip([1.0, -1.0]) {
-        walk.aim(|_, _, part| sign * part);
+        state.set_direction(|_, _, part| sign * part);
         for (_, radius) in side
             .iter()
             .zip(RADII)
             .filter(|&(&change, radius)| change <= noise && radius >= 1e-7)
             .rev()
         {
-            let sample = Search::new(walk, Heading::default()).sample(radius * unit)?;
+            let sample = Search::new(state, Ray::default()).sample(radius * unit)?;
             if sample.slope < 0.0 && sample.change < 0.0 {
                 return Ok(Some(radius * unit));
             }

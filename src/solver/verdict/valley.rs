@@ -4,8 +4,8 @@
 //! y = 1.5x². So a probe goes a little way along the direction, then takes a Newton step across it.
 
 use super::inspection::Inspection;
-use crate::solver::vector::{add_scaled, assign, dot};
-use crate::solver::walk::Walk;
+use crate::linalg::vector::{add_scaled, assign, dot};
+use crate::solver::state::State;
 use crate::stop::Stopped;
 
 /// As a share of the variables' spans: near enough for a Taylor series, far enough for its quartic
@@ -14,32 +14,32 @@ const RADIUS: f64 = 1e-2;
 /// A way down gains at least this share of what the straight line loses. Less is a level valley.
 const LEAST_GAIN: f64 = 1e-3;
 
-/// Whether there is a point lower by more than `noise`, which is then the walk's trial.
-/// `unit` times the walk's direction moves some variable by its span.
+/// Whether there is a point lower by more than `noise`, which is then the state's trial.
+/// `unit` times the state's direction moves some variable by its span.
 pub fn has_lower_point(
-    walk: &mut Walk,
+    state: &mut State,
     inspection: &Inspection,
     unit: f64,
     noise: f64,
 ) -> Result<bool, Stopped> {
-    let straight = walk.direction.clone();
-    let mut normal = vec![0.0; walk.len()];
-    assign(&mut normal, |i, _| unit * straight[i] / walk.span(i) / walk.span(i));
+    let straight = state.direction.clone();
+    let mut normal = vec![0.0; state.len()];
+    assign(&mut normal, |i, _| unit * straight[i] / state.typical_size(i) / state.typical_size(i));
     for step in [RADIUS * unit, -RADIUS * unit] {
-        walk.place_trial(step);
-        let rise = walk.evaluate_trial()? - walk.here.value;
+        state.place_trial(step);
+        let rise = state.evaluate_trial()? - state.current.value;
         if !(noise..f64::INFINITY).contains(&rise) {
             continue;
         }
         // Only the gradient's part across the direction has a Newton step.
-        let mut across = walk.trial.gradient.clone();
+        let mut across = state.trial.gradient.clone();
         let along = dot(&across, &straight) / dot(&normal, &straight);
         add_scaled(&mut across, -along, &normal);
-        inspection.aim_against(walk, &across)?;
-        add_scaled(&mut walk.direction, step, &straight);
-        let is_lower = walk.direction.iter().all(|part| part.is_finite())
-            && walk.value_at(1.0)? - walk.here.value < -noise.max(LEAST_GAIN * rise);
-        walk.direction.copy_from_slice(&straight);
+        inspection.aim_against(state, &across)?;
+        add_scaled(&mut state.direction, step, &straight);
+        let is_lower = state.direction.iter().all(|part| part.is_finite())
+            && state.value_at(1.0)? - state.current.value < -noise.max(LEAST_GAIN * rise);
+        state.direction.copy_from_slice(&straight);
         if is_lower {
             return Ok(true);
         }

@@ -1,8 +1,8 @@
 //! A dense matrix: nalgebra's Cholesky while it is small, and faer's blocked one beyond.
 
-use super::{BLOCKED_COST, Symmetric, Work, each_lower};
-use crate::diff::Entries;
-use crate::program::{Picks, add_scaled};
+use super::symmetric::{BLOCKED_COST, Work, each_lower};
+use super::{Entries, Picks, Symmetric};
+use crate::simd::add_scaled;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
 use faer::{MatMut, MatRef, Par};

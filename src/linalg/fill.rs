@@ -1,8 +1,8 @@
 //! A quick guess at the work of a sparse factorisation. Finding a good ordering can take minutes on
 //! a graph without small separators, only to show that the factor is too large.
 
-use super::BLOCKED_COST;
-use crate::diff::Pattern;
+use super::Pattern;
+use super::symmetric::BLOCKED_COST;
 
 /// A plane graph with so quick a factor has a quick ordering too, which tells its work for certain.
 const QUICK: f64 = 1e9;

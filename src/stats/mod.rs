@@ -3,9 +3,9 @@
 mod covariance;
 mod student;
 
-use crate::diff::Evaluator;
 use crate::limits::memory_allows;
 use crate::model::Observations;
+use crate::solver::LeastSquares;
 use covariance::Covariance;
 
 /// Standard errors need a dense factor. These bound its size, and its work at some ten seconds.
@@ -58,7 +58,7 @@ impl FitStatistics {
 
     /// `free` are the parameters that are off their bounds. Errors are estimated only at a minimum.
     pub(crate) fn new(
-        evaluator: &mut Evaluator,
+        residuals: &mut dyn LeastSquares,
         observations: &Observations,
         x: &[f64],
         rss: f64,
@@ -67,11 +67,11 @@ impl FitStatistics {
     ) -> (Self, Option<Gap>) {
         let (n, rows) = (x.len(), observations.observed.1.len());
         let is_affordable = n <= MOST_PARAMETERS
-            && evaluator
+            && residuals
                 .jacobian_cost()
                 .is_some_and(|(work, bytes)| work <= MOST_WORK && memory_allows(bytes));
         let factor = (is_minimum && is_affordable)
-            .then(|| evaluator.triangular_factor(x, free).ok())
+            .then(|| residuals.triangular_factor(x, free).ok())
             .flatten();
         let covariance = factor.and_then(|factor| Covariance::new(&factor, rows));
         let rank = covariance

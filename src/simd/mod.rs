@@ -1,5 +1,9 @@
 //! Compiles a plain loop for every instruction set, and picks one at run time.
 
+mod blas;
+
+pub use blas::{Dots, ROWS, SHORT, add_scaled, dot};
+
 use pulp::{Arch, Simd, WithSimd};
 
 /// An operand over a block.
@@ -76,7 +80,7 @@ macro_rules! specialised {
         }
     };
 }
-pub(super) use specialised;
+pub(crate) use specialised;
 
 /// Runs `work(out)` with vector instructions. Only what is inlined into it gets them, so mark it
 /// `#[inline(always)]`, and let it capture by value.

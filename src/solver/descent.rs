@@ -1,12 +1,12 @@
 //! The loop that every method runs.
 
 use super::direction::{Previous, Rule, rule_for};
-use super::line_search::{Demand, Request, Sample, Search};
-use super::metric::Curvature;
+use super::line_search::{Condition, Sample, Search, StepRule};
+use super::metric::HessianCache;
+use super::stagnation::Stagnation;
+use super::state::{Ray, State};
 use super::verdict::{self, Finding, Hearing, Plea, ROUNDING_STEP};
-use super::walk::{Heading, Walk};
-use super::watch::Watch;
-use super::{Ending, Evaluations, LineSearch, Method, Metric, Options, Problem, Stall};
+use super::{Effort, Ending, Evaluations, LineSearch, Method, Objective, Options, Outcome, Stall};
 use crate::error::Result;
 use crate::limits;
 use crate::stop::Stopped;
@@ -19,7 +19,7 @@ const MOST_EAGER_ESCAPES: usize = 8;
 /// Verdicts in a row, with no progress between them, after which the solve has stalled.
 const MOST_FRUITLESS_HEARINGS: usize = 6;
 
-/// The state after a stage, or at the start.
+/// The state after an iteration, or at the start.
 pub struct Progress<'a> {
     pub iteration: usize,
     pub x: &'a [f64],
@@ -28,31 +28,11 @@ pub struct Progress<'a> {
     pub evaluations: Evaluations,
 }
 
-pub struct Outcome {
-    pub ending: Ending,
-    pub x: Vec<f64>,
-    pub value: f64,
-    pub gradient_norm: f64,
-    pub iterations: usize,
-    pub evaluations: Evaluations,
-    pub corrections: usize,
-    pub metric: Metric,
-}
-
-impl Outcome {
-    /// Adds the effort of another leg of the same solve.
-    pub fn count(&mut self, other: &Self) {
-        self.iterations += other.iterations;
-        self.evaluations += other.evaluations;
-        self.corrections += other.corrections;
-    }
-}
-
 pub type Observer<'o> = &'o mut dyn FnMut(Progress) -> ControlFlow<()>;
 
 /// Minimises from `start`, which lies within the bounds.
 pub fn minimize(
-    problem: Problem,
+    objective: Objective,
     start: Vec<f64>,
     options: &Options,
     observer: Observer,
@@ -64,39 +44,37 @@ pub fn minimize(
     })?;
     let mut run = Run {
         rule: rule_for(options, n)?,
-        walk: Walk::new(problem, start),
-        curvature: Curvature::default(),
+        state: State::new(objective, start),
+        cache: HessianCache::default(),
         options: options.clone(),
         previous: Previous::Nothing,
         iterations: 0,
         escapes: 0,
-        watch: Watch::default(),
+        stagnation: Stagnation::default(),
     };
     let ending = run.until_ending(observer).unwrap_or(Ending::Stopped);
-    let Run { walk, rule, iterations, .. } = run;
+    let Run { state, rule, iterations, .. } = run;
     let (corrections, metric, evaluations) =
-        (rule.corrections(), rule.metric(), walk.problem.evaluations);
+        (rule.corrections(), rule.metric(), state.objective.evaluations);
     Ok(Outcome {
         ending,
-        x: walk.here.x,
-        value: walk.here.value,
-        gradient_norm: walk.gradient_norm,
-        iterations,
-        evaluations,
-        corrections,
+        x: state.current.x,
+        value: state.current.value,
+        gradient_norm: state.gradient_norm,
+        effort: Effort { iterations, evaluations, corrections },
         metric,
     })
 }
 
 struct Run<'a> {
-    walk: Walk<'a>,
+    state: State<'a>,
     rule: Box<dyn Rule>,
-    curvature: Curvature,
+    cache: HessianCache,
     options: Options,
     previous: Previous,
     iterations: usize,
     escapes: usize,
-    watch: Watch,
+    stagnation: Stagnation,
 }
 
 impl Run<'_> {
@@ -105,13 +83,13 @@ impl Run<'_> {
             return Ok(ending);
         }
         loop {
-            let Walk { here, gradient_norm, problem, .. } = &self.walk;
+            let State { current, gradient_norm, objective, .. } = &self.state;
             let progress = Progress {
                 iteration: self.iterations,
-                x: &here.x,
-                value: here.value,
+                x: &current.x,
+                value: current.value,
                 gradient_norm: *gradient_norm,
-                evaluations: problem.evaluations,
+                evaluations: objective.evaluations,
             };
             if observer(progress).is_break() {
                 return Err(Stopped);
@@ -119,31 +97,32 @@ impl Run<'_> {
             if self.options.gtol.is_some_and(|gtol| *gradient_norm < gtol) {
                 return Ok(Ending::SmallGradient);
             }
-            if let Some(ending) = verdict::runaway(&self.walk)
-                .map_or_else(|| self.stage(), |ending| Ok(Some(ending)))?
+            if let Some(ending) = verdict::runaway(&self.state)
+                .map_or_else(|| self.iteration(), |ending| Ok(Some(ending)))?
             {
                 return Ok(ending);
             }
             self.iterations += 1;
-            self.curvature.is_current = false;
-            self.watch.record_point(&self.walk);
+            self.cache.is_current = false;
+            self.stagnation.record_point(&self.state);
         }
     }
 
     /// Evaluates the start. Where only a slope is infinite, as at the 0 of a root, it steps aside.
     fn start(&mut self) -> Result<Option<Ending>, Stopped> {
         const ASIDE: [f64; 4] = [1e-8, -1e-8, 1e-3, -1e-3];
-        let walk = &mut self.walk;
-        walk.here.value = walk.problem.value_and_gradient(&walk.here.x, &mut walk.here.gradient)?;
-        if !walk.here.value.is_finite() {
+        let state = &mut self.state;
+        state.current.value =
+            state.objective.value_and_gradient(&state.current.x, &mut state.current.gradient)?;
+        if !state.current.value.is_finite() {
             return Ok(Some(Ending::UndefinedValue));
         }
-        if let Some(first) = walk.here.gradient.iter().position(|slope| !slope.is_finite()) {
-            walk.aim(|walk, i, _| {
-                if walk.here.gradient[i].is_finite() {
+        if let Some(first) = state.current.gradient.iter().position(|slope| !slope.is_finite()) {
+            state.set_direction(|state, i, _| {
+                if state.current.gradient[i].is_finite() {
                     0.0
                 } else {
-                    if walk.here.x[i] == 0.0 { 1.0 } else { walk.here.x[i].abs() }
+                    if state.current.x[i] == 0.0 { 1.0 } else { state.current.x[i].abs() }
                 }
             });
             let mut steps = ASIDE.into_iter();
@@ -151,24 +130,24 @@ impl Run<'_> {
                 let Some(step) = steps.next() else {
                     return Ok(Some(Ending::UndefinedGradient(first)));
                 };
-                walk.place_trial(step);
-                if walk.evaluate_trial()?.is_finite() && walk.trial.has_finite_gradient() {
-                    std::mem::swap(&mut walk.here, &mut walk.trial);
+                state.place_trial(step);
+                if state.evaluate_trial()?.is_finite() && state.trial.has_finite_gradient() {
+                    std::mem::swap(&mut state.current, &mut state.trial);
                     break;
                 }
             }
         }
-        walk.begin();
-        self.watch.record_point(walk);
+        state.begin();
+        self.stagnation.record_point(state);
         Ok(None)
     }
 
-    /// Moves the walk once, or says how it ends.
-    fn stage(&mut self) -> Result<Option<Ending>, Stopped> {
+    /// Moves the state once, or says how it ends.
+    fn iteration(&mut self) -> Result<Option<Ending>, Stopped> {
         let tests_itself = self.options.gtol.is_none();
         if let Some(gain) = self
-            .watch
-            .crawl(&self.walk)
+            .stagnation
+            .crawl(&self.state)
             .filter(|_| tests_itself && self.options.method == Method::Auto)
         {
             self.previous = Previous::Nothing;
@@ -177,18 +156,19 @@ impl Run<'_> {
             }
         }
         loop {
-            if self.walk.problem.stop.is_due() {
+            if self.state.objective.stop.is_due() {
                 return Err(Stopped);
             }
-            let request = self.rule.aim(&mut self.walk, &mut self.curvature, self.previous)?;
-            let heading = self.walk.heading();
-            let has_died_down = request.first_step * heading.precise_size
+            let step_rule =
+                self.rule.choose_direction(&mut self.state, &mut self.cache, self.previous)?;
+            let ray = self.state.ray();
+            let has_died_down = step_rule.initial_step * ray.strict_length
                 <= if tests_itself { ROUNDING_STEP } else { 0.0 };
-            if !has_died_down && !self.watch.is_stalled(self.rule.patience(self.walk.len())) {
+            if !has_died_down && !self.stagnation.is_stalled(self.rule.patience(self.state.len())) {
                 if self.iterations >= self.options.max_iterations {
                     return Ok(Some(Ending::IterationLimit));
                 }
-                if let Some(sample) = self.step(self.options.line_search, heading, request)? {
+                if let Some(sample) = self.step(self.options.line_search, ray, step_rule)? {
                     self.previous = Previous::Step(sample);
                     return Ok(None);
                 }
@@ -207,23 +187,23 @@ impl Run<'_> {
     fn step(
         &mut self,
         kind: LineSearch,
-        heading: Heading,
-        request: Request,
+        ray: Ray,
+        step_rule: StepRule,
     ) -> Result<Option<Sample>, Stopped> {
-        if !(heading.slope < 0.0 && heading.slope.is_finite()) {
+        if !(ray.slope < 0.0 && ray.slope.is_finite()) {
             return Ok(None);
         }
-        let mut search = Search::new(&mut self.walk, heading);
-        let found = search.run(kind, request);
+        let mut search = Search::new(&mut self.state, ray);
+        let found = search.run(kind, step_rule);
         match (found, search.lowest) {
             (Ok(Some(sample)), _) => {
-                self.watch.record_step(heading, request, sample, search.was_thwarted);
-                self.walk.advance();
+                self.stagnation.record_step(ray, step_rule, sample, search.missed_wolfe);
+                self.state.advance();
             }
             (Err(Stopped), Some((step, value))) => {
-                self.walk.place_trial(step);
-                std::mem::swap(&mut self.walk.here.x, &mut self.walk.trial.x);
-                (self.walk.here.value, self.walk.gradient_norm) = (value, f64::NAN);
+                self.state.place_trial(step);
+                std::mem::swap(&mut self.state.current.x, &mut self.state.trial.x);
+                (self.state.current.value, self.state.gradient_norm) = (value, f64::NAN);
             }
             _ => {}
         }
@@ -235,45 +215,48 @@ impl Run<'_> {
     fn hearing(&mut self) -> Result<ControlFlow<Option<Ending>>, Stopped> {
         let is_auto = self.options.method == Method::Auto;
         self.previous = Previous::Nothing;
-        let was_thwarted = self.watch.open_hearing();
-        let is_last = self.watch.fruitless_hearings > MOST_FRUITLESS_HEARINGS;
+        let missed_wolfe = self.stagnation.open_hearing();
+        let is_last = self.stagnation.fruitless_hearings > MOST_FRUITLESS_HEARINGS;
         if self.options.gtol.is_none() {
-            let accepted = if is_auto && self.watch.fruitless_hearings < 3 { 1e-11 } else { 1e-7 };
-            let heading = match self.judge(Plea::Settled(accepted))? {
-                ControlFlow::Continue(heading) => heading,
+            let accepted =
+                if is_auto && self.stagnation.fruitless_hearings < 3 { 1e-11 } else { 1e-7 };
+            let ray = match self.judge(Plea::Settled(accepted))? {
+                ControlFlow::Continue(ray) => ray,
                 ControlFlow::Break(ending) => return Ok(ControlFlow::Break(ending)),
             };
-            let newton = Request { first_step: 1.0, demand: Demand::Flatter(0.9) };
-            if is_auto && !is_last && self.step(LineSearch::Wolfe, heading, newton)?.is_some() {
-                self.curvature.is_current = false;
-                return Ok(ControlFlow::Break(self.change_course(was_thwarted)?));
+            let newton = StepRule { initial_step: 1.0, condition: Condition::StrongWolfe(0.9) };
+            if is_auto && !is_last && self.step(LineSearch::Wolfe, ray, newton)?.is_some() {
+                self.cache.is_current = false;
+                return Ok(ControlFlow::Break(self.change_course(missed_wolfe)?));
             }
         }
         if is_last {
-            return Ok(ControlFlow::Break(Some(verdict::stall(&mut self.walk, false)?)));
+            return Ok(ControlFlow::Break(Some(verdict::stall(&mut self.state, false)?)));
         }
         Ok(self
-            .change_course(was_thwarted)?
+            .change_course(missed_wolfe)?
             .map_or(ControlFlow::Continue(()), |ending| ControlFlow::Break(Some(ending))))
     }
 
     /// Hands over to another metric, or to the caller if it has a better way along a kink.
-    fn change_course(&mut self, was_thwarted: bool) -> Result<Option<Ending>, Stopped> {
-        self.rule.hand_over(&mut self.walk);
+    fn change_course(&mut self, missed_wolfe: bool) -> Result<Option<Ending>, Stopped> {
+        self.rule.switch_metric(&mut self.state);
         if !self.options.stops_at_kinks {
             return Ok(None);
         }
-        let kink = verdict::kink_here(&mut self.walk)?.map(|kink| kink.variables);
+        let kink = verdict::kink_here(&mut self.state)?.map(|kink| kink.variables);
         let steepest = || {
-            verdict::leading(self.walk.len(), |i| self.walk.free_gradient(i) * self.walk.span(i))
+            verdict::leading(self.state.len(), |i| {
+                self.state.free_gradient(i) * self.state.typical_size(i)
+            })
         };
         Ok(kink
-            .or_else(|| was_thwarted.then(steepest))
+            .or_else(|| missed_wolfe.then(steepest))
             .map(|variables| Ending::Stalled(Stall::Kink(variables))))
     }
 
-    /// Asks for the verdict. Continues with the Newton step if the walk is not yet at rest.
-    fn judge(&mut self, plea: Plea) -> Result<ControlFlow<Option<Ending>, Heading>, Stopped> {
+    /// Asks for the verdict. Continues with the Newton step if the state is not yet at rest.
+    fn judge(&mut self, plea: Plea) -> Result<ControlFlow<Option<Ending>, Ray>, Stopped> {
         let has_stages_left = self.iterations < self.options.max_iterations;
         let hearing = Hearing {
             budget: self.verdict_budget(),
@@ -281,7 +264,7 @@ impl Run<'_> {
             may_move: has_stages_left && self.escapes < MOST_ESCAPES,
             is_eager: self.escapes < MOST_EAGER_ESCAPES,
         };
-        Ok(match verdict::judge(&mut self.walk, &mut self.curvature, hearing)? {
+        Ok(match verdict::judge(&mut self.state, &mut self.cache, hearing)? {
             Finding::Final(Ending::Stalled(_)) | Finding::Unfinished(_) if !has_stages_left => {
                 ControlFlow::Break(Some(Ending::IterationLimit))
             }
@@ -290,7 +273,7 @@ impl Run<'_> {
                 self.escapes += 1;
                 ControlFlow::Break(None)
             }
-            Finding::Unfinished(heading) => ControlFlow::Continue(heading),
+            Finding::Unfinished(ray) => ControlFlow::Continue(ray),
         })
     }
 
@@ -299,13 +282,14 @@ impl Run<'_> {
     fn verdict_budget(&mut self) -> f64 {
         const QUICK: f64 = 2e8;
         const SMALL_BYTES: f64 = 16e6;
-        let problem = &self.walk.problem;
-        let stage_work = problem.gradient_work + 20.0 * self.walk.len() as f64;
-        let budget = QUICK.max(stage_work * (20.0 + problem.evaluations.gradient as f64 / 8.0));
-        if self.curvature.hessian().is_some_and(|hessian| hessian.shift.is_some()) {
+        let objective = &self.state.objective;
+        let iteration_work = objective.structure.gradient_work + 20.0 * self.state.len() as f64;
+        let budget =
+            QUICK.max(iteration_work * (20.0 + objective.evaluations.gradient as f64 / 8.0));
+        if self.cache.hessian().is_some_and(|hessian| hessian.shift.is_some()) {
             return f64::INFINITY;
         }
         let is_frugal = self.options.method != Method::Auto;
-        if is_frugal && self.curvature.bytes(&mut self.walk) > SMALL_BYTES { 0.0 } else { budget }
+        if is_frugal && self.cache.bytes(&mut self.state) > SMALL_BYTES { 0.0 } else { budget }
     }
 }

@@ -1,10 +1,9 @@
 //! A general sparse matrix, factorised by faer. The ordering and the factor's pattern are found
 //! once.
 
-use super::{BLOCKED_COST, Symmetric, Work, each_lower, fill};
-use crate::diff::{Entries, Pattern};
+use super::symmetric::{BLOCKED_COST, Work, each_lower};
+use super::{Entries, Pattern, Picks, Symmetric, fill};
 use crate::limits::memory_allows;
-use crate::program::Picks;
 use crate::stop::{Stop, Stopped};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::cholesky::{

@@ -1,53 +1,10 @@
-//! Symmetric matrices and their Cholesky factors: dense, banded or sparse, plus a low-rank term.
+//! Chooses between dense, banded and sparse storage by the work of a factorisation.
 
-mod band;
-mod dense;
-mod fill;
-mod low_rank;
-mod sparse;
-
-pub use dense::Dense;
-pub use low_rank::Update;
-
-use crate::diff::Entries;
+use super::band::Band;
+use super::sparse::Sparse;
+use super::{Dense, Entries, Picks, Symmetric};
 use crate::limits::memory_allows;
-use crate::program::Picks;
 use crate::stop::{Stop, Stopped};
-use band::Band;
-use sparse::Sparse;
-
-/// The work of one multiplication and addition in a blocked factorisation.
-const BLOCKED_COST: f64 = 1.0;
-
-/// It holds the lower triangle as [`Entries`] gives it, with half of each diagonal entry.
-pub trait Symmetric: Entries + Send + Sync {
-    fn clear(&mut self);
-
-    /// Called once all entries are in.
-    fn seal(&mut self) {}
-
-    fn diagonal(&self, out: &mut [f64]);
-
-    fn each_off_diagonal(&self, visit: &mut dyn FnMut(usize, usize, f64));
-
-    /// Factorises with `diagonal` in place of its own, and without the off-diagonal entries of
-    /// variables that are not `free`. Returns whether that is positive definite.
-    fn factorize(&mut self, diagonal: &[f64], free: &[bool]) -> bool;
-
-    fn solve(&mut self, vector: &mut [f64]);
-
-    fn work(&self) -> Work;
-
-    fn is_dense(&self) -> bool {
-        false
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Work {
-    pub factorize: f64,
-    pub solve: f64,
-}
 
 /// The least work that factorising a matrix with this many entries, repeats counted, may take.
 pub fn least_work(n: usize, entries: f64) -> f64 {
@@ -62,7 +19,7 @@ pub enum Storage {
     Ready(Box<dyn Symmetric>),
     /// A factorisation looks set to take this much work, more than was offered. Infinite if memory
     /// allows none.
-    Dearer(f64),
+    Costlier(f64),
 }
 
 /// The cheapest storage for the matrix that `emit` gives.
@@ -79,7 +36,7 @@ pub fn storage_for(
     let if_room =
         |cells: f64, make: &dyn Fn() -> Box<dyn Symmetric>| match memory_allows(16.0 * cells) {
             true => Storage::Ready(make()),
-            false => Storage::Dearer(f64::INFINITY),
+            false => Storage::Costlier(f64::INFINITY),
         };
     let dense = || if_room((n as f64).powi(2), &|| Box::new(Dense::new(n)));
     if n <= ALWAYS_DENSE {
@@ -100,8 +57,8 @@ pub fn storage_for(
     Ok(match sparse {
         Ok(sparse) if sparse.work().factorize < dense_work => Storage::Ready(Box::new(sparse)),
         _ if dense_work <= budget => dense(),
-        Ok(_) => Storage::Dearer(dense_work),
-        Err(work) => Storage::Dearer(work.min(dense_work)),
+        Ok(_) => Storage::Costlier(dense_work),
+        Err(work) => Storage::Costlier(work.min(dense_work)),
     })
 }
 
@@ -115,21 +72,5 @@ impl Entries for Bandwidth {
         (0..values.len())
             .step_by(step)
             .for_each(|k| self.0 = self.0.max(rows.at(k).abs_diff(columns.at(k))));
-    }
-}
-
-/// Calls `add(row, column, value)` with each entry, mirrored into the lower triangle.
-#[inline(always)]
-fn each_lower(
-    rows: Picks,
-    columns: Picks,
-    values: &[f64],
-    scale: f64,
-    mut add: impl FnMut(usize, usize, f64),
-) {
-    for (k, &value) in values.iter().enumerate() {
-        let (a, b) = (rows.at(k), columns.at(k));
-        // As in the chain rule, zero wins over infinity.
-        add(a.max(b), a.min(b), if scale == 0.0 || value == 0.0 { 0.0 } else { scale * value });
     }
 }

@@ -4,11 +4,44 @@
 //! orthonormal in the metric of S⁻¹, as V = QR. With Y = S⁻¹Q and T = R C Rᵀ, the inverse is
 //! (S⁻¹ − YYᵀ) + Y (I + T)⁻¹ Yᵀ, and the sum is positive definite exactly when I + T is.
 
-use super::Symmetric;
-use crate::diff::LowRank;
-use crate::solver::vector::{add_scaled, assign, dot};
+use super::vector::{add_scaled, assign, dot};
+use super::{Entries, Picks, Symmetric};
 use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 
+/// V C Vᵀ, where V has the `vectors` as its columns.
+pub struct LowRank {
+    pub vectors: Vec<Vec<f64>>,
+    pub core: DMatrix<f64>,
+}
+
+impl LowRank {
+    /// Row i of V C.
+    fn weighted_row(&self, i: usize) -> impl Iterator<Item = f64> {
+        self.core.column_iter().map(move |weights| {
+            weights.iter().zip(&self.vectors).map(|(weight, vector)| weight * vector[i]).sum()
+        })
+    }
+
+    pub fn diagonal(&self, i: usize) -> f64 {
+        self.weighted_row(i).zip(&self.vectors).map(|(weight, vector)| weight * vector[i]).sum()
+    }
+
+    /// Fills it in.
+    pub fn emit(&self, sink: &mut dyn Entries) {
+        for i in 0..self.vectors.first().map_or(0, Vec::len) {
+            for (weight, vector) in self.weighted_row(i).zip(&self.vectors) {
+                sink.add(
+                    Picks::fixed(i),
+                    Picks::Strided { first: 0, stride: 1 },
+                    vector,
+                    weight / 2.0,
+                );
+            }
+        }
+    }
+}
+
+/// What a [`LowRank`] term adds to a factor.
 pub struct Update {
     /// The columns of Q, each with its column of Y.
     basis: Vec<[Vec<f64>; 2]>,

@@ -1,11 +1,10 @@
 //! A banded matrix and its LDLᵀ factor. It needs no ordering and no index tables, so a chain of
 //! ten million variables costs 32 bytes each.
 
-use super::{Symmetric, Work, each_lower};
-use crate::diff::Entries;
+use super::symmetric::{Work, each_lower};
+use super::{Entries, Picks, Symmetric, vector};
 use crate::parallel;
-use crate::program::{Picks, vectorized};
-use crate::solver::vector;
+use crate::simd::vectorized;
 use pulp::Arch;
 
 pub struct Band {

@@ -1,17 +1,17 @@
 //! Operations on whole vectors, threaded when they are long.
 
-use crate::{parallel, program};
+use crate::{parallel, simd};
 
 #[inline]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    parallel::reduce(a.len(), |range| program::dot(&a[range.clone()], &b[range]), |a, b| a + b)
+    parallel::reduce(a.len(), |range| simd::dot(&a[range.clone()], &b[range]), |a, b| a + b)
 }
 
 /// y += scale·x.
 #[inline]
 pub fn add_scaled(y: &mut [f64], scale: f64, x: &[f64]) {
     parallel::for_chunks(y, |first, chunk| {
-        program::add_scaled(chunk, scale, &x[first..first + chunk.len()])
+        simd::add_scaled(chunk, scale, &x[first..first + chunk.len()])
     });
 }
 
@@ -19,8 +19,8 @@ pub fn add_scaled(y: &mut [f64], scale: f64, x: &[f64]) {
 #[inline]
 pub fn add_scaled_then_dot(y: &mut [f64], scale: f64, x: &[f64], other: &[f64]) -> f64 {
     let chunk_dot = |first: usize, chunk: &mut [f64]| {
-        program::add_scaled(chunk, scale, &x[first..first + chunk.len()]);
-        program::dot(chunk, &other[first..])
+        simd::add_scaled(chunk, scale, &x[first..first + chunk.len()]);
+        simd::dot(chunk, &other[first..])
     };
     parallel::update(y, chunk_dot, |a, b| a + b)
 }

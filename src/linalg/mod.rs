@@ -1,0 +1,20 @@
+//! Vectors, and symmetric matrices with their Cholesky factors: dense, banded or sparse, plus a
+//! low-rank term. Work is counted in the unit of one vectorised addition.
+
+mod band;
+mod dense;
+mod fill;
+mod indices;
+mod low_rank;
+mod pattern;
+mod sparse;
+mod storage;
+mod symmetric;
+pub mod vector;
+
+pub use dense::Dense;
+pub use indices::Picks;
+pub use low_rank::{LowRank, Update};
+pub use pattern::Pattern;
+pub use storage::{Storage, least_work, storage_for};
+pub use symmetric::{Entries, Symmetric};

@@ -1,0 +1,82 @@
+//! Several descents in a row, which the observer and the iteration limit see as one solve.
+
+use super::Task;
+use crate::error::Result;
+use crate::solver::{
+    self, Caveat, Effort, Ending, Method, Objective, Observer, Options, Outcome, Progress, Stall,
+};
+use std::ops::ControlFlow;
+
+/// The iterations of a leg that only prepares the start of another.
+const SHORT_LEG: usize = 300;
+
+pub struct Legs<'a, 'o> {
+    pub task: &'a Task<'a>,
+    observer: Observer<'o>,
+    /// Of the legs that have ended.
+    pub effort: Effort,
+    has_begun: bool,
+}
+
+impl<'a, 'o> Legs<'a, 'o> {
+    pub fn new(task: &'a Task<'a>, observer: Observer<'o>) -> Self {
+        Self { task, observer, effort: Effort::default(), has_begun: false }
+    }
+
+    pub fn short_leg(&self, method: Method) -> Options {
+        Options { method, max_iterations: SHORT_LEG, ..self.task.options.clone() }
+    }
+
+    /// A leg on the model itself.
+    pub fn descend(&mut self, start: Vec<f64>, options: Options) -> Result<Outcome> {
+        self.descend_on(self.task.objective(), start, options, |_| ())
+    }
+
+    /// A leg on any objective. `translate` puts each iteration into the model's own terms.
+    pub fn descend_on(
+        &mut self,
+        objective: Objective,
+        start: Vec<f64>,
+        mut options: Options,
+        mut translate: impl FnMut(&mut Progress),
+    ) -> Result<Outcome> {
+        let left = self.task.options.max_iterations.saturating_sub(self.effort.iterations);
+        options.max_iterations = options.max_iterations.min(left);
+        let is_later = std::mem::replace(&mut self.has_begun, true);
+        let outcome = solver::minimize(objective, start, &options, &mut |mut progress| {
+            // The start of a later leg is no iteration.
+            if is_later && progress.iteration == 0 {
+                return ControlFlow::Continue(());
+            }
+            translate(&mut progress);
+            progress.iteration += self.effort.iterations;
+            progress.evaluations += self.effort.evaluations;
+            (self.observer)(progress)
+        })?;
+        self.effort += outcome.effort;
+        Ok(outcome)
+    }
+
+    /// Solves the model itself from `start`, and keeps the better of that end and `first`.
+    pub fn finish(&mut self, first: Outcome, start: Vec<f64>) -> Result<Outcome> {
+        let mut last = self.descend(start, self.task.options.clone())?;
+        // A leg that starts beside a kink lacks the typical sizes to recognise it.
+        if let (Ending::Stalled(_), Ending::Stalled(Stall::Kink(_))) = (&last.ending, &first.ending)
+        {
+            last.ending = first.ending.clone();
+        }
+        Ok(better(first, last))
+    }
+}
+
+/// The lower end, or the surer one of two that are level. A stop in the last leg ends the solve.
+pub fn better(first: Outcome, last: Outcome) -> Outcome {
+    let is_sure = matches!(last.ending, Ending::Minimum(None | Some(Caveat::Kink(_))));
+    match last.ending {
+        _ if last.value < first.value || (last.value == first.value && is_sure) => {
+            Outcome { metric: first.metric, ..last }
+        }
+        Ending::Stopped => Outcome { ending: Ending::Stopped, ..first },
+        _ => first,
+    }
+}

@@ -1,0 +1,60 @@
+//! Everything that runs several descents. The observer and the limits see every one of them.
+//!
+//! When the first descent of `auto` ends in doubt, further [`legs`] follow: [`smoothing`] at a
+//! kink, and a [`restart`] where variables have run off. [`starts`] does all that from many points.
+
+mod legs;
+mod restart;
+mod smoothing;
+mod starts;
+
+pub use starts::{Findings, MOST_STARTS, from_many_starts};
+
+use crate::diff::{CompiledProblem, Plans};
+use crate::error::Result;
+use crate::solver::{Domain, Ending, Method, Objective, Observer, Options, Outcome, Stall};
+use crate::stop::Stop;
+use legs::Legs;
+
+/// A compiled model, and how to solve it.
+pub struct Task<'a> {
+    pub plans: &'a Plans,
+    pub is_forward: bool,
+    pub domain: Domain<'a>,
+    pub options: &'a Options,
+    pub stop: Stop,
+}
+
+impl Task<'_> {
+    fn problem(&self) -> CompiledProblem<'_> {
+        CompiledProblem::new(self.plans, self.is_forward, self.stop.clone())
+    }
+
+    fn objective(&self) -> Objective<'_> {
+        Objective::new(self.problem(), self.domain, self.stop.clone())
+    }
+}
+
+/// Solves from `start`, which lies within the bounds.
+pub fn from_one_start(task: &Task, start: Vec<f64>, observer: Observer) -> Result<Outcome> {
+    let is_auto = task.options.method == Method::Auto;
+    let can_smooth = is_auto && task.plans.program.has_corners();
+    let restart_point = (is_auto && start.len() <= restart::MOST_VARIABLES).then(|| start.clone());
+    let mut legs = Legs::new(task, observer);
+    let options = Options { stops_at_kinks: can_smooth, ..task.options.clone() };
+    let first = legs.descend(start, options)?;
+    let best = match restart_point {
+        _ if can_smooth && matches!(first.ending, Ending::Stalled(Stall::Kink(_))) => {
+            smoothing::follow_kink(&mut legs, first)?
+        }
+        Some(start) if restart::has_run_off(&first, &start) => {
+            restart::with_limited_memory(&mut legs, first, start)?
+        }
+        _ => first,
+    };
+    Ok(Outcome { effort: legs.effort, ..best })
+}
+
+fn greatest_magnitude(x: &[f64]) -> f64 {
+    x.iter().fold(0.0, |greatest, value| value.abs().max(greatest))
+}
