@@ -1,9 +1,8 @@
 //! The variables of a file without `var`: every free name, in natural order or a heading's.
 
-use super::elaborate::{Elaborator, Symbol, Value};
-use super::expressions::Atom;
-use super::variables::Block;
+use super::elaborator::{Elaborator, Symbol, Value};
 use crate::error::{Diagnostic, Error, Result, Span};
+use crate::model::lower::Atom;
 use crate::phrase::{clipped, listed};
 use crate::program::Id;
 use crate::syntax::{Builtin, Name, name_key, split_subscript};
@@ -95,7 +94,7 @@ impl<'a> Elaborator<'a> {
 
     /// With `var` statements, a heading may only repeat them.
     pub fn check_heading(&self, heading: &[Name]) -> Result<()> {
-        let declared = self.variables.blocks.iter().map(|block| name_key(&block.name));
+        let declared = self.ir.variables().blocks.iter().map(|block| name_key(&block.name));
         match heading.first() {
             Some(first) if !declared.eq(heading.iter().map(|name| name.key.to_string())) => {
                 let error = Error::model(
@@ -160,18 +159,11 @@ impl<'a> Elaborator<'a> {
             );
         }
         self.ir.free_positions = vec![0; order.len()];
-        for (start, &number) in order.iter().enumerate() {
+        for number in order {
             let FreeName { written, span, .. } = &free.names[number];
-            self.variables.blocks.push(Block {
-                name: written.clone(),
-                start,
-                axes: Vec::new(),
-                span: *span,
-            });
-            self.ir.free_positions[number] = start;
+            self.ir.free_positions[number] =
+                self.ir.add_variables(written.clone(), Vec::new(), vec![0.0], None, *span);
         }
-        self.variables.start = vec![0.0; order.len()];
-        self.ir.variables = order.len();
         Ok(())
     }
 

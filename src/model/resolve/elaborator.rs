@@ -1,11 +1,12 @@
 //! Walks the syntax tree of an expression, and builds its node.
 
-use super::expressions::{ArrayId, Expressions, LoopId};
 use super::free::FreeNames;
+use super::inputs::Inputs;
 use super::tables::DataTable;
-use super::{Axis, Inputs, Variables};
 use crate::error::{Diagnostic, Error, Result, Span};
 use crate::limits;
+use crate::model::Axis;
+use crate::model::lower::{ArrayId, Expressions, LoopId};
 use crate::phrase::clipped;
 use crate::program::{Binary, Id, Node, Unary};
 use crate::syntax::ast::{Declaration, Expr, ExprKind, Operator, Statement};
@@ -85,7 +86,6 @@ pub struct Elaborator<'a> {
     pub tables: Vec<DataTable>,
     /// `None` once the file has a `var`.
     pub free: Option<FreeNames>,
-    pub variables: Variables,
     pub scope: Scope,
     pub expansions: FxHashMap<Expansion, Value>,
     /// Expressions walked, calls expanded.
@@ -113,7 +113,6 @@ impl<'a> Elaborator<'a> {
             arrays: Vec::new(),
             tables: Vec::new(),
             free: (!has_var).then(FreeNames::default),
-            variables: Variables::default(),
             scope: Scope::default(),
             expansions: FxHashMap::default(),
             steps: 0,

@@ -23,7 +23,7 @@ const REARRANGED_POINTS: usize = 1 << 12;
 
 impl Expressions {
     /// The stage that adds `body`, over `loops` and where `filter` holds, to `slot` at `address`.
-    pub fn stage(
+    pub(super) fn stage(
         &mut self,
         loops: &[LoopId],
         filter: Option<Id>,
@@ -133,7 +133,13 @@ impl Expressions {
         nodes.iter().map(cost).sum::<f64>() + access(address) + dispatch
     }
 
-    pub fn kernel(&mut self, domain: &Domain, root: Id, to: View, slots: &Slots) -> Result<Stage> {
+    pub(super) fn kernel(
+        &mut self,
+        domain: &Domain,
+        root: Id,
+        to: View,
+        slots: &Slots,
+    ) -> Result<Stage> {
         let mut stage = Stage::new(domain.runs.clone());
         let tabulated = self.tabulate_constants(domain, root)?;
         let nodes = self.graph.needed([root], |id| tabulated.contains_key(&id));

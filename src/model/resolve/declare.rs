@@ -1,11 +1,12 @@
 //! `param`, `var` and `let`: what each declares, with starts and bounds.
 
-use super::elaborate::{Elaborator, Inlining, NamedArray, Symbol, Value};
+use super::elaborator::{Elaborator, Inlining, NamedArray, Symbol, Value};
 use super::elements::len_of;
-use super::expressions::{Array, ArrayId, Definition, Expressions, SUMMED};
-use super::variables::{Axis, Block, element_name};
 use crate::error::{Diagnostic, Error, Result};
 use crate::limits;
+use crate::model::lower::{
+    Array, ArrayId, Axis, Bounds, Definition, Expressions, SUMMED, element_name,
+};
 use crate::phrase::{counted, number};
 use crate::syntax::ast::{Declaration, Expr, ExprKind};
 use crate::syntax::{Builtin, name_key};
@@ -72,14 +73,14 @@ impl<'a> Elaborator<'a> {
 
     pub fn var(&mut self, declaration: &'a Declaration) -> Result<Value> {
         let axes = self.axes(declaration)?;
-        let (first, total) = (self.variables.len(), self.variables.len() as f64 + len_of(&axes));
+        let total = self.ir.variables().len() as f64 + len_of(&axes);
         limits::check_memory(BYTES_PER_VARIABLE * len_of(&axes), || {
             format!("{} variables", number(total))
         })?;
         limits::check_terms(total)?;
         let (name, span) = (declaration.name.written(self.text), declaration.name.span);
         let element = |position: usize| element_name(&name, &axes, position);
-        let mut start = match &declaration.value {
+        let start = match &declaration.value {
             Some(value) => self.constants(declaration, &axes, value, "a start value", None)?,
             None => vec![0.0; len_of(&axes) as usize],
         };
@@ -92,6 +93,7 @@ impl<'a> Elaborator<'a> {
             )
             .help("give it a finite start"));
         }
+        let mut bounds = None;
         if let Some([lower_bound, upper_bound]) = declaration.bounds.as_deref() {
             let lower = self.constants(declaration, &axes, lower_bound, "a bound", None)?;
             let upper = self.constants(declaration, &axes, upper_bound, "a bound", None)?;
@@ -126,20 +128,9 @@ impl<'a> Elaborator<'a> {
                 );
                 self.warnings.push(Diagnostic::at(value.span, message));
             }
-            outside.into_iter().for_each(|at| start[at] = start[at].clamp(lower[at], upper[at]));
-            self.pad_bounds(true);
-            if let Some(bounds) = &mut self.variables.bounds {
-                bounds.lower.extend(lower);
-                bounds.upper.extend(upper);
-            }
+            bounds = Some(Bounds { lower, upper });
         }
-        match first {
-            0 => self.variables.start = start,
-            _ => self.variables.start.extend(start),
-        }
-        self.pad_bounds(false);
-        self.ir.variables = self.variables.len();
-        self.variables.blocks.push(Block { name, start: first, axes: axes.clone(), span });
+        let first = self.ir.add_variables(name, axes.clone(), start, bounds, span);
         if !axes.is_empty() {
             return Ok(Value::Array(self.name_array(
                 declaration,
@@ -148,18 +139,7 @@ impl<'a> Elaborator<'a> {
                 axes,
             )));
         }
-        let offset = self.ir.graph.constant(first as f64);
-        Ok(Value::Number(self.ir.load(Expressions::VARIABLES, offset)))
-    }
-
-    /// Gives infinite bounds to the variables that have none, if any has some.
-    fn pad_bounds(&mut self, create: bool) {
-        let len = self.variables.len();
-        if create || self.variables.bounds.is_some() {
-            let bounds = self.variables.bounds.get_or_insert_default();
-            bounds.lower.resize(len, f64::NEG_INFINITY);
-            bounds.upper.resize(len, f64::INFINITY);
-        }
+        Ok(Value::Number(self.ir.variable(first)))
     }
 
     /// A function's formula is read where it is called. Only recursion can be seen beforehand.

@@ -1,5 +1,6 @@
 //! A model with its names resolved: one graph whose leaves are loop counters and array elements.
 
+use super::variables::{Axis, Block, Bounds, Variables};
 use crate::error::{Result, Span};
 use crate::limits;
 use crate::program::{ACTIVE, Binary, Graph, Id, Node, Table, Vectors};
@@ -76,9 +77,9 @@ pub struct Expressions {
     pub graph: Graph,
     /// Where each undeclared variable stands in the variables' order, once all are known.
     pub free_positions: Vec<usize>,
-    pub variables: usize,
+    pub(super) variables: Variables,
     /// Terms computed for tables so far.
-    pub constant_terms: f64,
+    pub(super) constant_terms: f64,
     atoms: Vec<Atom>,
     leaves: FxHashMap<Atom, Id>,
     loops: Vec<Loop>,
@@ -110,7 +111,7 @@ impl Expressions {
         Self {
             graph: Graph::default(),
             free_positions: Vec::new(),
-            variables: 0,
+            variables: Variables::default(),
             constant_terms: 0.0,
             atoms: Vec::new(),
             leaves: FxHashMap::default(),
@@ -118,6 +119,33 @@ impl Expressions {
             arrays: vec![Array::Variables],
             spans: Vec::new(),
         }
+    }
+
+    pub fn variables(&self) -> &Variables {
+        &self.variables
+    }
+
+    /// Adds an array of variables, or a single one if there are no `axes`, and returns its first
+    /// position in [`Self::VARIABLES`].
+    ///
+    /// `start` and `bounds` have an entry for each element, row by row, with lower ≤ upper. A start
+    /// outside its bounds is moved onto them.
+    pub fn add_variables(
+        &mut self,
+        name: String,
+        axes: Vec<Axis>,
+        start: Vec<f64>,
+        bounds: Option<Bounds>,
+        span: Span,
+    ) -> usize {
+        let first = self.variables.len();
+        self.variables.push(Block { name, start: first, axes, span }, start, bounds);
+        first
+    }
+
+    pub fn variable(&mut self, position: usize) -> Id {
+        let offset = self.graph.constant(position as f64);
+        self.load(Self::VARIABLES, offset)
     }
 
     pub fn atom(&self, id: Id) -> Option<Atom> {
@@ -176,6 +204,20 @@ impl Expressions {
         self.leaf(Atom::Load { array, offset })
     }
 
+    /// `items[counter]`.
+    pub fn pick(&mut self, items: &[Id], counter: Id) -> Id {
+        if let Some(values) = items.iter().map(|&item| self.graph.as_constant(item)).collect() {
+            let table = self.add_table(values);
+            return self.load(table, counter);
+        }
+        let mut picked = items[0];
+        for (position, &item) in items.iter().enumerate().skip(1) {
+            let is_here = self.graph.with_constant(Binary::Equal, counter, position as f64);
+            picked = self.graph.select(is_here, item, picked);
+        }
+        picked
+    }
+
     pub fn add_array(&mut self, array: Array) -> ArrayId {
         self.arrays.push(array);
         ArrayId(self.arrays.len() - 1)
@@ -194,7 +236,7 @@ impl Expressions {
 
     pub fn len_of(&self, array: ArrayId) -> usize {
         match &self[array] {
-            Array::Variables => self.variables,
+            Array::Variables => self.variables.len(),
             Array::Table(table) => table.len(),
             Array::Computed(definition) => self.extent(&definition.kept) as usize,
             Array::Pending => 0,
@@ -206,7 +248,7 @@ impl Expressions {
         loops.iter().map(|&id| self[id].most as f64).product()
     }
 
-    pub fn add_loop(&mut self, outer: Option<LoopId>, count: Id, most: usize) -> LoopId {
+    pub(super) fn add_loop(&mut self, outer: Option<LoopId>, count: Id, most: usize) -> LoopId {
         let id = LoopId(self.loops.len());
         let bit = outer.map_or(1, |outer| self[outer].bit << 1);
         let counter = self.intern(Atom::Counter(id), bit | self.graph.dependencies(count));

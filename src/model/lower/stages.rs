@@ -8,12 +8,16 @@ use super::expressions::{Array, ArrayId, Atom, Definition, Expressions, LoopId, 
 use super::kernel::Slots;
 use crate::error::Result;
 use crate::limits;
-use crate::program::{Binary, Id, Picks, Program, Slot, Source, Stage, Vectors, View};
+use crate::program::{Binary, Id, Program, Slot, View};
 use std::collections::btree_map::{BTreeMap, Entry};
 
 impl Expressions {
     /// `residual` is the body of a fit's sum, before it is squared, with the loop over its rows.
-    pub fn lower(&mut self, objective: Id, residual: Option<(LoopId, Id)>) -> Result<Program> {
+    pub(super) fn lower(
+        &mut self,
+        objective: Id,
+        residual: Option<(LoopId, Id)>,
+    ) -> Result<Program> {
         let mut terms = self.terms(objective);
         terms.iter_mut().for_each(|term| self.unroll(term));
         let mut residual = residual.map(|(rows, body)| Definition {
@@ -34,7 +38,7 @@ impl Expressions {
             "the inner sums and `let` arrays".into()
         })?;
 
-        let mut program = Program { variables: self.variables, ..Program::default() };
+        let mut program = Program { variables: self.variables.len(), ..Program::default() };
         let (mut points, mut operations) = (0.0, 0);
         let mut stage = |this: &mut Self, definition: &Definition, slot: Slot| {
             let loops = [&definition.kept[..], &definition.summed].concat();
@@ -132,46 +136,4 @@ impl Expressions {
         }
         computed
     }
-}
-
-/// The variables that no stage reads.
-pub fn unused_variables(program: &Program) -> Vec<u32> {
-    let mut is_read = vec![false; program.variables];
-    for stage in program.stages() {
-        let uses = stage.graph.uses([stage.output().value]);
-        let read = stage
-            .active_inputs()
-            .filter(|(_, leaf)| uses[leaf.index()] > 0)
-            .map(|(input, _)| &stage.inputs[input]);
-        for view in read.filter(|view| view.slot() == Some(Slot::VARIABLES)) {
-            if let Source::Dot { vectors, .. } = view.source {
-                for elements in vectors_met(stage, view, vectors) {
-                    (0..vectors.width).for_each(|j| is_read[elements.at(j)] = true);
-                }
-                continue;
-            }
-            for run in stage.runs.all() {
-                match view.at.picks(run) {
-                    picks @ Picks::Strided { stride: -1..=1, .. } => {
-                        is_read[picks.extent(run.len)].fill(true)
-                    }
-                    picks => (0..run.len).for_each(|k| is_read[picks.at(k)] = true),
-                }
-            }
-        }
-    }
-    (0..).zip(is_read).filter(|&(_, is_read)| !is_read).map(|(variable, _)| variable).collect()
-}
-
-/// Where the vectors lie that some point of a table product chooses.
-fn vectors_met(stage: &Stage, view: &View, vectors: Vectors) -> Vec<Picks<'static>> {
-    if vectors.count == 1 {
-        return vec![vectors.elements(0)];
-    }
-    let mut is_met = vec![false; vectors.count];
-    for run in stage.runs.all() {
-        let picks = view.at.picks(run);
-        (0..run.len).for_each(|point| is_met[vectors.split(picks.at(point)).1] = true);
-    }
-    (0..vectors.count).filter(|&k| is_met[k]).map(|k| vectors.elements(k)).collect()
 }

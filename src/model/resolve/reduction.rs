@@ -1,9 +1,8 @@
 //! Reads the loops of a sum or a product.
 
-use super::elaborate::{Elaborator, Value};
-use super::expressions::{Definition, Expressions, LOOPS, LoopId, PENDING};
+use super::elaborator::{Elaborator, Value};
 use crate::error::{Error, Result};
-use crate::limits;
+use crate::model::lower::{Definition, LoopId};
 use crate::program::{Binary, Id, Unary};
 use crate::syntax::Name;
 use crate::syntax::ast::{Dimension, Expr, ExprKind, Reduction, Sequence};
@@ -123,20 +122,7 @@ impl<'a> Elaborator<'a> {
         count: Id,
         index: impl FnOnce(&mut Self, Id) -> Value,
     ) -> Result<LoopId> {
-        let outer = self.scope.innermost;
-        if self.ir.loops_in(outer, LOOPS).len() == limits::INDICES {
-            return Err(Error::limit(format!(
-                "more than {} indices are in scope here",
-                limits::INDICES
-            ))
-            .help("name the inner sums with `let`"));
-        }
-        if self.ir.graph.depends(count, PENDING) {
-            return Err(Error::limit("a range cannot depend on the param that is being defined")
-                .help("use a fixed range with a filter"));
-        }
-        let most = self.ir.largest_count(outer, count)?;
-        let id = self.ir.add_loop(outer, count, most);
+        let id = self.ir.open_loop(self.scope.innermost, count)?;
         self.scope.innermost = Some(id);
         let value = index(self, self.ir[id].counter);
         self.locals.extend(name.map(|name| (&*name.key, value)));
@@ -151,45 +137,5 @@ impl<'a> Elaborator<'a> {
             _ => {}
         }
         Ok(id)
-    }
-}
-
-impl Expressions {
-    /// `items[counter]`.
-    pub fn pick(&mut self, items: &[Id], counter: Id) -> Id {
-        if let Some(values) = items.iter().map(|&item| self.graph.as_constant(item)).collect() {
-            let table = self.add_table(values);
-            return self.load(table, counter);
-        }
-        let mut picked = items[0];
-        for (position, &item) in items.iter().enumerate().skip(1) {
-            let is_here = self.graph.with_constant(Binary::Equal, counter, position as f64);
-            picked = self.graph.select(is_here, item, picked);
-        }
-        picked
-    }
-
-    fn largest_count(&mut self, outer: Option<LoopId>, count: Id) -> Result<usize> {
-        let loops = self.loops_in(outer, self.graph.dependencies(count));
-        let is_box = loops.iter().all(|&id| self.graph.as_constant(self[id].count).is_some());
-        let mut most = 0.0_f64;
-        match self.whole_range(count).filter(|_| is_box) {
-            Some([least, greatest]) => {
-                // The mean of an affine count, so that a vast triangle is refused without a walk.
-                limits::check_terms(self.extent(&loops) * (least + greatest) / 2.0)?;
-                most = greatest;
-            }
-            None => {
-                let domain = self.domain(&loops, None)?;
-                self.scan(&domain, count, |_, counts| {
-                    most = counts
-                        .iter()
-                        .filter(|count| count.is_finite())
-                        .fold(most, |most, &count| most.max(count))
-                })?;
-            }
-        }
-        limits::check_terms(most)?;
-        Ok(most.round() as usize)
     }
 }

@@ -15,7 +15,7 @@ const LEAST_ROWS: f64 = 16.0;
 
 impl Expressions {
     /// The sum as one node, if it is of constant coefficients times evenly spaced elements.
-    pub fn table_times_vector(
+    pub(super) fn table_times_vector(
         &mut self,
         Definition { kept, summed, filter, body }: &Definition,
     ) -> Result<Option<Id>> {

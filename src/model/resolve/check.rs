@@ -1,10 +1,8 @@
 //! Shows that an index is a whole number in its range wherever it is used.
 
-use super::domain::Domain;
-use super::elaborate::Elaborator;
-use super::expressions::{LOOPS, PENDING};
-use super::point::Point;
+use super::elaborator::Elaborator;
 use crate::error::{Error, Result};
+use crate::model::lower::{Domain, LOOPS, PENDING, Point};
 use crate::phrase::number;
 use crate::program::{Id, Segment};
 use crate::syntax::ast::Expr;

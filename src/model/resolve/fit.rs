@@ -1,63 +1,14 @@
 //! The `fit` statement: a sum of squared, weighted residuals over the rows.
 
-use super::Compiled;
-use super::elaborate::{Elaborator, Symbol, Value};
-use super::expressions::{ArrayId, Atom, Definition, LoopId};
-use super::point::Point;
+use super::elaborator::{Elaborator, Symbol, Value};
 use crate::error::{Error, ErrorKind, Result, Span};
+use crate::model::lower::{self, ArrayId, Atom, Definition, LoopId, Objective, Observations};
 use crate::phrase::{counted, number};
 use crate::program::{Binary, Id, Table, Unary};
 use crate::syntax::ast::{Expr, ExprKind, Fit};
 
-/// The rows of a fit.
-#[derive(Debug)]
-pub struct Observations {
-    /// The left side, as written and row by row.
-    pub observed: (String, Table),
-    pub sigma: Option<Table>,
-    /// The columns that the right side reads.
-    pub predictors: Vec<(String, Table)>,
-    /// Each row's line in its file.
-    pub lines: Option<Vec<u32>>,
-    pub rows_skipped: usize,
-    /// The right side, the loop over rows, and the array of the first predictor.
-    curve: (Id, LoopId, Option<ArrayId>),
-}
-
-pub struct ElaboratedFit {
-    pub objective: Id,
-    pub rows: LoopId,
-    /// (observed − predicted)/sigma.
-    pub residual: Id,
-    pub observations: Observations,
-}
-
-impl Compiled {
-    /// The right side of a fit at other values of its predictor, if it depends on that alone.
-    pub fn curve(&self, x: &[f64], at: &[f64]) -> Option<Vec<f64>> {
-        let observations = self.observations.as_ref()?;
-        let ([(_, column)], (predicted, rows, Some(array))) =
-            (&observations.predictors[..], observations.curve)
-        else {
-            return None;
-        };
-        let predict = |row: usize, substitute: Option<f64>| {
-            let mut point = Point::new(&self.expressions, x);
-            point.substitute = substitute.map(|value| (array, value));
-            point.set_counter(rows, row);
-            point.value(predicted)
-        };
-        // Tables that were computed from the predictor would not follow it.
-        let follows = |row: usize| predict(0, Some(column[row])) == predict(row, None);
-        (0..column.len())
-            .step_by(column.len().div_ceil(8))
-            .all(follows)
-            .then(|| at.iter().map(|&value| predict(0, Some(value))).collect())
-    }
-}
-
 impl<'a> Elaborator<'a> {
-    pub fn fit(&mut self, fit: &'a Fit) -> Result<ElaboratedFit> {
+    pub fn fit(&mut self, fit: &'a Fit) -> Result<Objective> {
         let table = self.table_of(fit)?;
         let len = match table {
             Some(table) => self.tables[table].rows(),
@@ -103,7 +54,12 @@ impl<'a> Elaborator<'a> {
             lines: columns.map(|columns| columns.lines.clone()),
             rows_skipped: columns.map_or(0, |columns| columns.skipped),
         };
-        Ok(ElaboratedFit { objective, rows, residual, observations })
+        Ok(Objective {
+            value: objective,
+            maximize: false,
+            fit: Some(lower::Fit { rows, residual, observations }),
+            span: fit.span,
+        })
     }
 
     /// The table after `to`, none of whose columns may be hidden by a declaration.

@@ -179,7 +179,7 @@ impl Expressions {
 
     /// The node as addresses in an array of length `len`. Those outside it are moved to its ends:
     /// the index checks have shown that their values are never used.
-    pub fn addresses(&mut self, domain: &Domain, id: Id, len: usize) -> Result<Addresses> {
+    pub(super) fn addresses(&mut self, domain: &Domain, id: Id, len: usize) -> Result<Addresses> {
         let last = len.saturating_sub(1);
         if let Some(address) = self.graph.as_constant(id) {
             return Ok(Addresses::fixed(last.min(address.round() as usize)));

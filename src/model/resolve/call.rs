@@ -1,6 +1,6 @@
 //! Calls: built-in functions become operations, and `let` functions are expanded in place.
 
-use super::elaborate::{Elaborator, Expansion, Symbol, Value};
+use super::elaborator::{Elaborator, Expansion, Symbol, Value};
 use crate::error::{Error, Result, Span};
 use crate::limits;
 use crate::phrase::counted;

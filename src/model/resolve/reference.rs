@@ -1,9 +1,9 @@
 //! Resolves names, array elements and columns.
 
 use super::check::{Violation, is_whole};
-use super::elaborate::{Elaborator, Symbol, Value};
-use super::expressions::LOOPS;
+use super::elaborator::{Elaborator, Symbol, Value};
 use crate::error::{Diagnostic, Error, Result, Span};
+use crate::model::lower::LOOPS;
 use crate::phrase::{counted, did_you_mean, number};
 use crate::program::{Binary, Id};
 use crate::syntax::ast::{Expr, ExprKind, Reference};

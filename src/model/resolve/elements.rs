@@ -1,11 +1,9 @@
 //! The shape of a declared array, and its elements from a formula, a list or another array.
 
-use super::elaborate::{Elaborator, Value};
-use super::expressions::{Definition, LoopId, PENDING};
-use super::point::Point;
-use super::variables::Axis;
+use super::elaborator::{Elaborator, Value};
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::model::lower::{Axis, Definition, LoopId, MOST_STEPS, PENDING, Point};
 use crate::phrase::{counted, number};
 use crate::program::{Binary, Id};
 use crate::syntax::ast::{Declaration, Expr, ExprKind, Sequence};
@@ -183,7 +181,7 @@ impl<'a> Elaborator<'a> {
             if point.is_exhausted() {
                 let error = Error::limit(format!(
                     "this recurrence takes more than {} operations",
-                    super::point::MOST_STEPS
+                    MOST_STEPS
                 ));
                 return Err(error.help("shorten it, or write its elements in closed form"));
             }

@@ -1,23 +1,23 @@
 //! Reads the statements in order, and finishes the model.
 
-use super::elaborate::{Elaborator, Symbol, Value};
-use super::{Compiled, lower};
-use crate::error::{Diagnostic, Error, Result, Span};
+use super::elaborator::{Elaborator, Symbol, Value};
+use crate::error::{Error, Result, Span};
+use crate::model::lower::{Compiled, Objective};
 use crate::phrase::{did_you_mean, listed};
-use crate::program::{Program, Unary};
+use crate::program::Program;
 use crate::syntax::ast::Statement;
 use crate::syntax::{Name, name_key};
 
 impl<'a> Elaborator<'a> {
     pub fn model(mut self) -> Result<(Compiled, Program)> {
         self.check_overrides()?;
-        let (heading, maximize) = match self.the_objective()? {
-            Statement::Objective(objective) => (objective.heading.as_deref(), objective.maximize),
-            _ => (None, false),
+        let heading = match self.the_objective()? {
+            Statement::Objective(objective) => objective.heading.as_deref(),
+            _ => None,
         };
         heading.map(|heading| self.read_heading(heading)).transpose()?;
-        let (mut objective, mut fit) = (self.ir.graph.constant(0.0), None);
-        let mut objective_span = Span::default();
+        let value = self.ir.graph.constant(0.0);
+        let mut objective = Objective { value, maximize: false, fit: None, span: Span::default() };
         // Statements count from 1, after the heading.
         for (number, statement) in (1..).zip(self.statements) {
             self.scope.statement = number;
@@ -32,14 +32,12 @@ impl<'a> Elaborator<'a> {
                     self.data(data).map(|table| Symbol::Value(Value::Table(table)))
                 }
                 Statement::Objective(stated) => {
-                    (objective, objective_span) =
-                        (self.number(&stated.formula)?, stated.formula.span);
+                    objective.value = self.number(&stated.formula)?;
+                    (objective.maximize, objective.span) = (stated.maximize, stated.formula.span);
                     continue;
                 }
                 Statement::Fit(stated) => {
-                    let elaborated = self.fit(stated).map_err(|error| error.or_at(stated.span))?;
-                    (objective, objective_span) = (elaborated.objective, stated.span);
-                    fit = Some(elaborated);
+                    objective = self.fit(stated).map_err(|error| error.or_at(stated.span))?;
                     continue;
                 }
             };
@@ -49,35 +47,10 @@ impl<'a> Elaborator<'a> {
         }
         self.settle_free_names()?;
         heading.map(|heading| self.check_heading(heading)).transpose()?;
-        if self.variables.len() == 0 {
-            let error = Error::model(objective_span, "the model has no variables");
-            return Err(
-                error.help("use a name such as `x` in the formula, or declare one with `var`")
-            );
-        }
-        let minimized =
-            if maximize { self.ir.graph.unary(Unary::Neg, objective) } else { objective };
-        let program = self
-            .ir
-            .lower(minimized, fit.as_ref().map(|fit| (fit.rows, fit.residual)))
-            .map_err(|error| error.or_at(objective_span))?;
-        let unused = lower::unused_variables(&program);
-        self.warn_of_unused(&unused);
-        let observations = fit.map(|fit| fit.observations);
-        let Self { variables, warnings, files, ir: expressions, .. } = self;
-        Ok((
-            Compiled {
-                maximize,
-                variables,
-                unused,
-                observations,
-                warnings,
-                files,
-                expressions,
-                objective,
-            },
-            program,
-        ))
+        let (mut compiled, program) = self.ir.compile(objective)?;
+        compiled.warnings.splice(..0, self.warnings);
+        compiled.files = self.files;
+        Ok((compiled, program))
     }
 
     fn the_objective(&self) -> Result<&'a Statement> {
@@ -139,24 +112,5 @@ impl<'a> Elaborator<'a> {
         self.inputs.tables.iter().try_for_each(|(name, _)| {
             check(name, "data", |statement| matches!(statement, Statement::Data(_)))
         })
-    }
-
-    fn warn_of_unused(&mut self, unused: &[u32]) {
-        let is_fixed = |at: usize| {
-            self.variables
-                .bounds
-                .as_ref()
-                .is_some_and(|bounds| bounds.lower[at] == bounds.upper[at])
-        };
-        let movable: Vec<usize> =
-            unused.iter().map(|&at| at as usize).filter(|&at| !is_fixed(at)).collect();
-        if let Some(&first) = movable.first() {
-            let names = listed(movable.iter().map(|&at| self.variables.name(at)));
-            let warning = Diagnostic::at(
-                self.variables.block_of(first).span,
-                format!("the objective never uses {names}"),
-            );
-            self.warnings.push(warning.with_help("an unused variable stays at its start"));
-        }
     }
 }

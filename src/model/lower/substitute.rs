@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 impl Expressions {
     /// The node where the counter of `along` is `step`.
-    pub fn substituted(&mut self, root: Id, along: LoopId, step: usize) -> Id {
+    pub(super) fn substituted(&mut self, root: Id, along: LoopId, step: usize) -> Id {
         let done = FxHashMap::from_iter([(self[along].counter, self.graph.constant(step as f64))]);
         Substitution { bit: self[along].bit, ir: self, done }.of(root)
     }

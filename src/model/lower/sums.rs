@@ -1,10 +1,52 @@
-//! Turns a sum or a product into arrays and the nodes that read them.
+//! Opens loops, and turns a sum or a product over them into arrays and the nodes that read them.
 
-use super::expressions::{Definition, Expressions, LOOPS, Loop, LoopId};
-use crate::error::Result;
+use super::expressions::{Definition, Expressions, LOOPS, Loop, LoopId, PENDING};
+use crate::error::{Error, Result};
+use crate::limits;
 use crate::program::{Binary, Id, Unary};
 
 impl Expressions {
+    /// A loop of `count` steps inside `outer`. The count depends on no variable.
+    pub fn open_loop(&mut self, outer: Option<LoopId>, count: Id) -> Result<LoopId> {
+        if self.loops_in(outer, LOOPS).len() == limits::INDICES {
+            return Err(Error::limit(format!(
+                "more than {} indices are in scope here",
+                limits::INDICES
+            ))
+            .help("name the inner sums with `let`"));
+        }
+        if self.graph.depends(count, PENDING) {
+            return Err(Error::limit("a range cannot depend on the param that is being defined")
+                .help("use a fixed range with a filter"));
+        }
+        let most = self.largest_count(outer, count)?;
+        Ok(self.add_loop(outer, count, most))
+    }
+
+    fn largest_count(&mut self, outer: Option<LoopId>, count: Id) -> Result<usize> {
+        let loops = self.loops_in(outer, self.graph.dependencies(count));
+        let is_box = loops.iter().all(|&id| self.graph.as_constant(self[id].count).is_some());
+        let mut most = 0.0_f64;
+        match self.whole_range(count).filter(|_| is_box) {
+            Some([least, greatest]) => {
+                // The mean of an affine count, so that a vast triangle is refused without a walk.
+                limits::check_terms(self.extent(&loops) * (least + greatest) / 2.0)?;
+                most = greatest;
+            }
+            None => {
+                let domain = self.domain(&loops, None)?;
+                self.scan(&domain, count, |_, counts| {
+                    most = counts
+                        .iter()
+                        .filter(|count| count.is_finite())
+                        .fold(most, |most, &count| most.max(count))
+                })?;
+            }
+        }
+        limits::check_terms(most)?;
+        Ok(most.round() as usize)
+    }
+
     /// The sum, inside the loop `outer`, that `definition` describes but for its kept loops.
     pub fn sum(&mut self, outer: Option<LoopId>, mut definition: Definition) -> Result<Id> {
         definition.kept = self.loops_in(outer, self.inputs_of(&definition));

@@ -1,35 +1,15 @@
 //! `data` statements: finds the file, reads the columns that the model uses, and names them.
 
-use super::elaborate::{Elaborator, NamedArray, Value};
+use super::elaborator::{Elaborator, NamedArray, Value};
+use super::inputs::DataSource;
 use super::reference::constant_named;
-use super::variables::Axis;
 use crate::data::{self, Columns, Format, Header, Sheet};
 use crate::error::{Error, ErrorKind, Result};
+use crate::model::lower::Axis;
 use crate::phrase::{did_you_mean, listed};
 use crate::syntax::ast::{Data, Expr, ExprKind, Reference, Sequence, Statement};
 use crate::syntax::{Name, name_key};
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
-
-/// What the caller puts in place of the file that a `data` statement names.
-#[derive(Clone, Debug)]
-pub enum DataSource {
-    File(PathBuf),
-    /// The contents of a file, and what to call it.
-    Bytes(String, Arc<[u8]>),
-    Columns(Vec<(String, Vec<f64>)>),
-}
-
-/// The files that a model may name.
-#[derive(Clone, Debug, Default)]
-pub enum Access {
-    #[default]
-    None,
-    /// Those in this directory and below it.
-    Within(PathBuf),
-    /// Any, with relative paths starting here: the model is a file that the user chose.
-    From(PathBuf),
-}
+use std::path::Path;
 
 pub struct DataTable {
     pub name: String,
@@ -43,28 +23,6 @@ pub struct DataTable {
 impl DataTable {
     pub fn rows(&self) -> usize {
         self.columns.lines.len()
-    }
-}
-
-impl Access {
-    fn resolve(&self, path: &str) -> Result<PathBuf> {
-        let refused = |why: &str| Error::new(ErrorKind::Io, format!("cannot open {path}: {why}"));
-        match self {
-            Self::None => Err(refused("a model given as text opens no files")
-                .help("pass the table from memory, or allow a directory")),
-            Self::From(directory) => Ok(directory.join(path)),
-            Self::Within(directory) => {
-                // One answer for what is missing and what is outside, so that neither is revealed.
-                let (root, resolved) =
-                    (directory.canonicalize().ok(), directory.join(path).canonicalize().ok());
-                let allowed =
-                    resolved.filter(|resolved| root.is_some_and(|root| resolved.starts_with(root)));
-                allowed.ok_or_else(|| {
-                    refused("there is no such file in the allowed directory")
-                        .help("give a path within it")
-                })
-            }
-        }
     }
 }
 

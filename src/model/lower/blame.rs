@@ -1,6 +1,6 @@
 //! Finds the operation that makes the objective undefined at a point.
 
-use super::Compiled;
+use super::compiled::Compiled;
 use super::expressions::{Array, Atom, LoopId};
 use super::point::Point;
 use crate::error::Diagnostic;

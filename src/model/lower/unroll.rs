@@ -17,7 +17,7 @@ const LARGEST: usize = 512;
 const LARGEST_GRAPH: usize = 1 << 18;
 
 impl Expressions {
-    pub fn unroll(&mut self, definition: &mut Definition) {
+    pub(super) fn unroll(&mut self, definition: &mut Definition) {
         let loops = [&definition.kept[..], &definition.summed].concat();
         if self.extent(&loops) < LONG {
             return;

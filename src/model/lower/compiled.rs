@@ -1,0 +1,120 @@
+//! The entry by which every front end turns its graph into a program.
+
+use super::expressions::Expressions;
+use super::observations::{Fit, Observations};
+use super::unused::{unused_variables, unused_warning};
+use super::variables::Variables;
+use crate::error::{Diagnostic, Error, Result, Span};
+use crate::program::{Id, Program, Unary};
+use std::path::PathBuf;
+
+pub struct Objective {
+    pub value: Id,
+    pub maximize: bool,
+    /// If the value is a sum of squared residuals.
+    pub fit: Option<Fit>,
+    /// What errors about the whole objective mark.
+    pub span: Span,
+}
+
+/// What is known of a model beside its program.
+#[derive(Debug)]
+pub struct Compiled {
+    pub maximize: bool,
+    pub variables: Variables,
+    /// The variables that the objective never reads.
+    pub unused: Vec<u32>,
+    pub observations: Option<Observations>,
+    /// A front end adds its own.
+    pub warnings: Vec<Diagnostic>,
+    /// The data files that the front end read.
+    pub files: Vec<PathBuf>,
+    /// Only evaluated at given points from now on, so it has handed its variables over.
+    pub(super) expressions: Expressions,
+    pub(super) objective: Id,
+}
+
+impl Expressions {
+    /// The program computes what is to be minimised: for `maximize`, the negative of the objective.
+    pub fn compile(mut self, objective: Objective) -> Result<(Compiled, Program)> {
+        let Objective { value, maximize, fit, span } = objective;
+        if self.variables.len() == 0 {
+            return Err(Error::model(span, "the model has no variables")
+                .help("use a name such as `x` in the formula, or declare one with `var`"));
+        }
+        let minimized = if maximize { self.graph.unary(Unary::Neg, value) } else { value };
+        let residual = fit.as_ref().map(|fit| (fit.rows, fit.residual));
+        let program = self.lower(minimized, residual).map_err(|error| error.or_at(span))?;
+        let unused = unused_variables(&program);
+        let compiled = Compiled {
+            maximize,
+            warnings: unused_warning(&self.variables, &unused).into_iter().collect(),
+            variables: std::mem::take(&mut self.variables),
+            unused,
+            observations: fit.map(|fit| fit.observations),
+            files: Vec::new(),
+            expressions: self,
+            objective: value,
+        };
+        Ok((compiled, program))
+    }
+}
+
+impl Compiled {
+    /// The right side of a fit at other values of its predictor, if it depends on that alone.
+    pub fn curve(&self, x: &[f64], at: &[f64]) -> Option<Vec<f64>> {
+        self.observations.as_ref()?.curve(&self.expressions, x, at)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::{Axis, Bounds, Definition};
+    use super::*;
+    use crate::program::{Binary, Code, Pass, Slot};
+    use crate::stop::Stop;
+
+    /// Maximise log(a) − Σ (x[i] − a t[i])² with t = (1, 2, 3), beside a variable that is not used.
+    fn without_text() -> Result<(Compiled, Program)> {
+        let (mut ir, span) = (Expressions::new(), Span::default());
+        let axes = vec![Axis { first: 1, len: 3 }];
+        let x = ir.add_variables("x".into(), axes, vec![0.0; 3], None, span);
+        let bounds = Bounds { lower: vec![1.0], upper: vec![5.0] };
+        let a = ir.add_variables("a".into(), Vec::new(), vec![0.0], Some(bounds), span);
+        ir.add_variables("spare".into(), Vec::new(), vec![7.0], None, span);
+
+        let (a, t, count) =
+            (ir.variable(a), ir.add_table(vec![1.0, 2.0, 3.0]), ir.graph.constant(3.0));
+        let along = ir.open_loop(None, count)?;
+        let i = ir[along].counter;
+        let position = ir.graph.with_constant(Binary::Add, i, x as f64);
+        let (x_i, t_i) = (ir.load(Expressions::VARIABLES, position), ir.load(t, i));
+        let line = ir.graph.binary(Binary::Mul, a, t_i);
+        let gap = ir.graph.binary(Binary::Sub, x_i, line);
+        let body = ir.graph.unary(Unary::PowI(2), gap);
+        let sum =
+            ir.sum(None, Definition { kept: Vec::new(), summed: vec![along], filter: None, body })?;
+        let log = ir.graph.unary(Unary::Log, a);
+        let value = ir.graph.binary(Binary::Sub, log, sum);
+        ir.compile(Objective { value, maximize: true, fit: None, span })
+    }
+
+    #[test]
+    fn a_model_is_built_without_text() {
+        let (compiled, program) = without_text().unwrap();
+        let Variables { start, bounds, .. } = &compiled.variables;
+        assert_eq!(start, &[0.0, 0.0, 0.0, 1.0, 7.0]);
+        let infinity = f64::INFINITY;
+        assert_eq!(bounds.as_ref().unwrap().upper, [infinity, infinity, infinity, 5.0, infinity]);
+        assert_eq!(compiled.variables.name(2), "x[3]");
+        assert_eq!(compiled.unused, [4]);
+        assert_eq!(compiled.warnings[0].message(), "the objective never uses spare");
+        let undefined = compiled.undefined_at(&[0.0, 0.0, 0.0, -1.0, 0.0]).unwrap();
+        assert_eq!(undefined.message(), "log of -1");
+
+        let pass = Pass::new(program.terms.iter().map(Code::new).collect(), &[Slot::OBJECTIVE]);
+        let (point, mut value) = ([3.0, 2.0, 9.0, 2.0, 0.0], [f64::NAN]);
+        pass.run([&point, &[]], &mut [], &mut value, &mut Vec::new(), &Stop::default());
+        assert!((value[0] - (1.0 + 4.0 + 9.0 - 2.0_f64.ln())).abs() < 1e-14, "{value:?}");
+    }
+}

@@ -1,0 +1,30 @@
+//! The expression graph of a model, and its lowering to a loop program.
+//!
+//! A front end fills an [`Expressions`] with variables, tables, loops and nodes, and ends with
+//! [`Expressions::compile`]. In the graph a sum is still a loop. Whatever depends on no variable is
+//! computed on the way, by the same machine that later runs the objective.
+
+mod blame;
+mod compiled;
+mod domain;
+mod dot;
+mod expressions;
+mod kernel;
+mod linear;
+mod observations;
+mod point;
+mod stages;
+mod substitute;
+mod sums;
+mod unroll;
+mod unused;
+mod variables;
+
+pub use compiled::{Compiled, Objective};
+pub use domain::Domain;
+pub use expressions::{
+    Array, ArrayId, Atom, Definition, Expressions, LOOPS, LoopId, PENDING, SUMMED,
+};
+pub use observations::{Fit, Observations};
+pub use point::{MOST_STEPS, Point};
+pub use variables::{Axis, Block, Bounds, Variables, element_name};

@@ -1,0 +1,102 @@
+//! The variables in order, with their starts and bounds. Names are made when asked for.
+
+use crate::error::Span;
+use rustc_hash::FxHashMap;
+use std::sync::OnceLock;
+
+/// One dimension of an array.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Axis {
+    pub first: i64,
+    pub len: usize,
+}
+
+/// A scalar variable, or an array of them.
+#[derive(Clone, Debug)]
+pub struct Block {
+    pub name: String,
+    pub start: usize,
+    pub axes: Vec<Axis>,
+    pub span: Span,
+}
+
+impl Block {
+    pub fn positions(&self) -> std::ops::Range<usize> {
+        self.start..self.start + self.axes.iter().map(|axis| axis.len).product::<usize>()
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Bounds {
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
+}
+
+impl Bounds {
+    /// Gives infinite bounds to those of the first `len` variables that have none.
+    fn pad(&mut self, len: usize) {
+        self.lower.resize(len, f64::NEG_INFINITY);
+        self.upper.resize(len, f64::INFINITY);
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Variables {
+    pub blocks: Vec<Block>,
+    pub start: Vec<f64>,
+    /// `None` if no variable has any.
+    pub bounds: Option<Bounds>,
+    /// Each block by the key of its name, from the first look-up on.
+    pub(in crate::model) by_key: OnceLock<FxHashMap<String, usize>>,
+}
+
+/// `u[2,3]`, for the element at `position` of the array `name`, row by row.
+pub fn element_name(name: &str, axes: &[Axis], mut position: usize) -> String {
+    if axes.is_empty() {
+        return name.to_owned();
+    }
+    let mut indices = vec![String::new(); axes.len()];
+    for (index, axis) in indices.iter_mut().zip(axes).rev() {
+        *index = (axis.first + (position % axis.len) as i64).to_string();
+        position /= axis.len;
+    }
+    format!("{name}[{}]", indices.join(","))
+}
+
+impl Variables {
+    pub fn len(&self) -> usize {
+        self.start.len()
+    }
+
+    /// See [`Expressions::add_variables`](super::Expressions::add_variables).
+    pub(super) fn push(&mut self, block: Block, mut start: Vec<f64>, bounds: Option<Bounds>) {
+        if let Some(Bounds { lower, upper }) = bounds {
+            for (value, (&lower, &upper)) in start.iter_mut().zip(lower.iter().zip(&upper)) {
+                *value = value.clamp(lower, upper);
+            }
+            let all = self.bounds.get_or_insert_default();
+            all.pad(block.start);
+            all.lower.extend(lower);
+            all.upper.extend(upper);
+        }
+        match block.start {
+            0 => self.start = start,
+            _ => self.start.extend(start),
+        }
+        self.bounds.iter_mut().for_each(|bounds| bounds.pad(self.start.len()));
+        self.blocks.push(block);
+    }
+
+    pub fn is_fixed(&self, variable: usize) -> bool {
+        self.bounds.as_ref().is_some_and(|bounds| bounds.lower[variable] == bounds.upper[variable])
+    }
+
+    pub fn block_of(&self, variable: usize) -> &Block {
+        &self.blocks[self.blocks.partition_point(|block| block.start <= variable) - 1]
+    }
+
+    pub fn name(&self, variable: usize) -> String {
+        let block = self.block_of(variable);
+        element_name(&block.name, &block.axes, variable - block.start)
+    }
+}

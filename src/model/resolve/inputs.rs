@@ -1,0 +1,57 @@
+//! What the caller supplies beside the model's text.
+
+use crate::data::Format;
+use crate::error::{Error, ErrorKind, Result};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+#[derive(Clone, Debug, Default)]
+pub struct Inputs {
+    pub params: Vec<(String, Vec<f64>)>,
+    pub tables: Vec<(String, DataSource)>,
+    /// Overrides the settings of every `data` statement.
+    pub format: Format,
+    pub access: Access,
+}
+
+/// What the caller puts in place of the file that a `data` statement names.
+#[derive(Clone, Debug)]
+pub enum DataSource {
+    File(PathBuf),
+    /// The contents of a file, and what to call it.
+    Bytes(String, Arc<[u8]>),
+    Columns(Vec<(String, Vec<f64>)>),
+}
+
+/// The files that a model may name.
+#[derive(Clone, Debug, Default)]
+pub enum Access {
+    #[default]
+    None,
+    /// Those in this directory and below it.
+    Within(PathBuf),
+    /// Any, with relative paths starting here: the model is a file that the user chose.
+    From(PathBuf),
+}
+
+impl Access {
+    pub(super) fn resolve(&self, path: &str) -> Result<PathBuf> {
+        let refused = |why: &str| Error::new(ErrorKind::Io, format!("cannot open {path}: {why}"));
+        match self {
+            Self::None => Err(refused("a model given as text opens no files")
+                .help("pass the table from memory, or allow a directory")),
+            Self::From(directory) => Ok(directory.join(path)),
+            Self::Within(directory) => {
+                // One answer for what is missing and what is outside, so that neither is revealed.
+                let (root, resolved) =
+                    (directory.canonicalize().ok(), directory.join(path).canonicalize().ok());
+                let allowed =
+                    resolved.filter(|resolved| root.is_some_and(|root| resolved.starts_with(root)));
+                allowed.ok_or_else(|| {
+                    refused("there is no such file in the allowed directory")
+                        .help("give a path within it")
+                })
+            }
+        }
+    }
+}

@@ -1,0 +1,32 @@
+//! The front end for text: gives a syntax tree its meaning.
+//!
+//! The [`Elaborator`] resolves names, checks indices, reads tables and expands functions. It builds
+//! the variables and the graph in an [`Expressions`](super::lower::Expressions), and compiles that.
+
+mod call;
+mod check;
+mod declare;
+mod elaborator;
+mod elements;
+mod fit;
+mod free;
+mod inputs;
+mod reduction;
+mod reference;
+mod spelling;
+mod statements;
+mod tables;
+
+pub use inputs::{Access, DataSource, Inputs};
+
+use super::Compiled;
+use crate::error::Result;
+use crate::program::Program;
+use crate::syntax;
+use elaborator::Elaborator;
+
+/// Compiles a model whose lines end in `\n`.
+pub fn compile(text: &str, inputs: &Inputs) -> Result<(Compiled, Program)> {
+    let statements = syntax::parse(text)?;
+    Elaborator::new(text, &statements, inputs).model()
+}
