@@ -45,6 +45,38 @@ fn each_kind_of_model_gets_its_picture_in_a_small_page_without_links() {
     }
 }
 
+/// Of each figure, the labels and the title of one axis and then of the other.
+fn axes(page: &str) -> Vec<String> {
+    let text = |element: &str| element.split(['>', '<']).nth(1).unwrap().to_owned();
+    let words =
+        |figure: &str| figure.split("<text").skip(1).map(text).collect::<Vec<_>>().join(" ");
+    page.split("<figure>").skip(1).map(words).collect()
+}
+
+#[test]
+fn axes_have_ticks_at_any_magnitude() {
+    for (model, wanted) in [
+        (
+            "param n[i in 1..5] = i, q[i in 1..5] = 1.6e-19 i; fit q ~ a n",
+            "1 2 3 4 5 n 2 3 4 5 6 7 8 q / 1e-19",
+        ),
+        (
+            "param t[i in 1..5] = 1.7e9 + i/10, y[i in 1..5] = i; fit y ~ a (t - 1.7e9)",
+            "0.1 0.2 0.3 0.4 0.5 t − 1700000000 1 2 3 4 5 y",
+        ),
+        (
+            "var x[i in 1..3] in [1e300 i, 1e300 i]; minimize x[1]/x[2] + x[3]/x[2]",
+            "1 2 3 index 1.0 1.5 2.0 2.5 3.0 x / 1e300",
+        ),
+        (
+            "var x in [1e-300, 1e-300], y in [6e200, 6e200]; minimize x y",
+            "0.6 0.8 1.0 1.2 1.4 x / 1e-300 3 4 5 6 7 8 9 y / 1e200",
+        ),
+    ] {
+        assert_eq!(axes(&page(&["solve", "-e", model]))[0], wanted, "{model}");
+    }
+}
+
 #[test]
 fn text_from_the_model_and_the_data_stays_text() {
     let folder = tempfile::tempdir().unwrap();

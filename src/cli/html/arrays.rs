@@ -1,6 +1,8 @@
 //! An array of variables as a line, or as a heat map.
 
-use super::figure::{Axis, Figure, Marks, PALETTE, Point, extent, shade};
+use super::axis::{Axis, Scale, extent};
+use super::figure::{Figure, PALETTE, shade};
+use super::marks::{Marks, Point};
 use crate::cli::format::significant;
 use sccg::{Array, Model};
 use std::ops::Range;
@@ -24,10 +26,14 @@ pub fn figures(model: &Model, x: &[f64]) -> Vec<Figure> {
 }
 
 fn index_axis(name: &str, first: i64, len: usize) -> Axis {
-    Axis {
-        is_whole: true,
-        ..Axis::new(name, first as f64 - 0.5..(first + len as i64) as f64 - 0.5)
-    }
+    Axis::new(name, first as f64 - 0.5..(first + len as i64) as f64 - 0.5).scaled(Scale::Whole)
+}
+
+/// Values that agree to nine digits differ by the solver's rounding, and are drawn as equal.
+fn range_of(values: &[f64], margin: f64) -> Range<f64> {
+    let is_constant =
+        values.iter().all(|value| (value - values[0]).abs() <= 1e-9 * values[0].abs());
+    extent(values.iter().copied().take(if is_constant { 1 } else { values.len() }), margin)
 }
 
 fn line(array: &Array, values: &[f64]) -> Figure {
@@ -41,7 +47,7 @@ fn line(array: &Array, values: &[f64]) -> Figure {
     let mut figure = Figure::new(
         array.name,
         index_axis("index", first, values.len()),
-        Axis::new(array.name, extent(values.iter().copied(), 0.06)),
+        Axis::new(array.name, range_of(values, 0.06)),
     );
     if values.len() <= 100 {
         figure.draw(Marks::Dots(points.clone()), PALETTE[0], 5.0);
@@ -60,7 +66,7 @@ fn heat_map(array: &Array, values: &[f64], columns: &Range<i64>) -> Figure {
         height,
     );
     let mut figure = Figure::new(array.name, index_axis("last index", columns.start, width), y);
-    let range = extent(values.iter().copied(), 0.0);
+    let range = range_of(values, 0.0);
     let parts = |len: usize| {
         (0..len.min(CELLS)).map(move |k| k * len / len.min(CELLS)..(k + 1) * len / len.min(CELLS))
     };
@@ -83,11 +89,13 @@ fn heat_map(array: &Array, values: &[f64], columns: &Range<i64>) -> Figure {
             ]);
         }
     }
+    // Three digits beyond those that the whole range shares.
+    let shared = (range.start.abs().max(range.end.abs()) / (range.end - range.start)).log10();
     for (level, cells) in cells.into_iter().enumerate() {
         let share = level as f64 / (SHADES - 1) as f64;
         let is_named = level == SHADES - 1 || level.is_multiple_of(SHADES / 4);
         let name = if is_named {
-            significant(range.start + share * (range.end - range.start), 3)
+            significant(range.start + share * (range.end - range.start), 3 + shared as usize)
         } else {
             String::new()
         };

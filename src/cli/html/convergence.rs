@@ -1,6 +1,8 @@
 //! The objective and the gradient's norm by iteration, on a logarithmic scale.
 
-use super::figure::{Axis, Figure, Marks, PALETTE, Point, extent};
+use super::axis::{Axis, Scale, extent};
+use super::figure::{Figure, PALETTE};
+use super::marks::{Marks, Point};
 use crate::cli::monitor::{Row, Trace};
 use sccg::Model;
 
@@ -37,17 +39,17 @@ fn figure(
             .collect()
     };
     let lines: Vec<Vec<Point>> = traces.iter().map(|(_, trace)| points(trace)).collect();
-    let decades =
-        extent(lines.iter().flatten().flat_map(|point| [point.1.floor(), point.1.ceil()]), 0.02);
+    let decades = extent(
+        lines.iter().flatten().flat_map(|point| [point.1.floor(), point.1.floor() + 1.0]),
+        0.02,
+    );
     let iterations =
         extent(traces.iter().flat_map(|(_, trace)| trace.rows.iter().map(position)), 0.02);
-    let x = Axis {
-        is_whole: true,
-        is_logarithmic: is_compressed,
-        ..Axis::new(if is_compressed { "iteration + 1" } else { "iteration" }, iterations)
+    let x = match is_compressed {
+        true => Axis::new("iteration + 1", iterations).scaled(Scale::Logarithmic),
+        false => Axis::new("iteration", iterations).scaled(Scale::Whole),
     };
-    let mut figure =
-        Figure::new(title, x, Axis { is_logarithmic: true, ..Axis::new(name, decades) });
+    let mut figure = Figure::new(title, x, Axis::new(name, decades).scaled(Scale::Logarithmic));
     for (((label, _), line), colour) in traces.iter().zip(lines).zip(PALETTE.iter().cycle()) {
         if longest <= 60 && traces.len() == 1 {
             figure.draw(Marks::Dots(line.clone()), colour, 5.0);

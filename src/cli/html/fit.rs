@@ -1,6 +1,8 @@
 //! A fit's data with its curve, and its residuals.
 
-use super::figure::{Axis, Figure, Marks, PALETTE, Point, extent};
+use super::axis::{Axis, extent};
+use super::figure::{Figure, PALETTE};
+use super::marks::{Marks, Point};
 use anyhow::Result;
 use sccg::{Model, Solution};
 
@@ -26,7 +28,7 @@ pub fn figures(model: &Model, solution: &Solution) -> Result<Vec<Figure>> {
     let (span, range) =
         (extent(positions.iter().copied(), 0.0), extent(positions.iter().copied(), 0.03));
     let grid: Vec<f64> = (0..=CURVE_POINTS)
-        .map(|k| span.start + (span.end - span.start) * k as f64 / CURVE_POINTS as f64)
+        .map(|k| span.start + (span.end - span.start) * (k as f64 / CURVE_POINTS as f64))
         .collect();
     let smooth =
         if observed.len() < 4 * CURVE_POINTS { model.curve(&solution.x, &grid)? } else { None };

@@ -1,6 +1,8 @@
 //! The objective of one variable as a curve, or of two as contours, with the path taken.
 
-use super::figure::{Axis, Figure, Marks, PALETTE, Point, extent, shade};
+use super::axis::{Axis, extent};
+use super::figure::{Figure, PALETTE, shade};
+use super::marks::{Marks, Point};
 use crate::cli::monitor::Trace;
 use anyhow::Result;
 use sccg::{Model, Solution};
@@ -87,7 +89,8 @@ pub fn figure(model: &Model, solution: &Solution, trace: &Trace) -> Result<Optio
 fn samples(range: &Range<f64>, count: usize) -> Vec<f64> {
     (0..count)
         .map(|k| {
-            (range.start + (range.end - range.start) * k as f64 / (count - 1) as f64).min(range.end)
+            (range.start + (range.end - range.start) * (k as f64 / (count - 1) as f64))
+                .min(range.end)
         })
         .collect()
 }

@@ -1,10 +1,12 @@
 //! `--report`: one self-contained page, with inline SVG and no scripts.
 
 mod arrays;
+mod axis;
 mod convergence;
 mod figure;
 mod fit;
 mod landscape;
+mod marks;
 
 use super::compare::Run;
 use super::files::OutputFile;
@@ -136,7 +138,7 @@ impl Page {
             .map(|warning| format!("<p class=\"warning\">{}</p>\n", escape(&warning.to_string())))
             .collect();
         let tables: String = tables.iter().map(|&shown| table(shown)).collect();
-        let figures = figures.into_iter().map(Figure::html).collect::<Result<String>>()?;
+        let figures: String = figures.into_iter().map(Figure::html).collect();
         let shown = escape(&source[..source.floor_char_boundary(SHOWN_SOURCE)])
             + if source.len() > SHOWN_SOURCE { "\n…" } else { "" };
         self.sections += &format!(
