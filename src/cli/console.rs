@@ -1,15 +1,18 @@
 //! Results go to standard output; errors and warnings go to standard error, with their place
 //! marked. Colour follows the terminal and `NO_COLOR`.
 
+use crate::report::text::Styles;
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use anstyle::{AnsiColor, Style};
 use anyhow::{Context, Result};
-use clap::builder::styling::{AnsiColor, Style};
 use sccg::Diagnostic;
 use std::io::{BufWriter, ErrorKind, Write};
 
-pub const BOLD: Style = Style::new().bold();
-pub const GOOD: Style = AnsiColor::Green.on_default().bold();
-pub const BAD: Style = AnsiColor::Yellow.on_default().bold();
+pub const STYLES: Styles = Styles {
+    label: Style::new().bold(),
+    converged: AnsiColor::Green.on_default().bold(),
+    not_converged: AnsiColor::Yellow.on_default().bold(),
+};
 
 /// A reader that has gone away, as `head` does, is no error.
 fn tolerate_closed_pipe(written: std::io::Result<()>) -> Result<()> {

@@ -1,52 +1,28 @@
 //! `sccg eval`.
 
 use super::args::Eval;
-use super::console::{self, BOLD};
-use super::format::{Table, duration, ends, number, significant};
-use super::load::Loaded;
-use super::text::SHOWN;
-use super::{Exit, json};
+use super::console::{self, STYLES};
+use super::exit::Exit;
+use crate::report::{Evaluation, json, text};
 use anyhow::Result;
-use std::time::{Duration, Instant};
-
-struct Evaluated {
-    objective: f64,
-    gradient: Vec<f64>,
-    gradient_norm: f64,
-    hessian: Option<Vec<Vec<f64>>>,
-    /// The median time of a gradient.
-    time: Duration,
-}
+use std::time::Instant;
 
 pub fn run(args: &Eval) -> Result<Exit> {
-    let (exit, _) = args.models.each(|loaded| {
-        let (model, x) = (&loaded.model, args.start.point(&loaded)?);
-        let evaluated = evaluate(args, model, &x)?;
-        let undefined =
-            if evaluated.objective.is_finite() { None } else { model.why_undefined(&x)? };
-        console::warnings(&undefined);
-        if !args.models.json {
-            return console::print(&report(args, &loaded, &x, &evaluated)).map(|()| Exit::Success);
+    let is_summary = args.models.summary;
+    let (exit, _) = args.models.each(|subject| {
+        let x = args.start.point(&subject)?;
+        let evaluated = evaluate(args, &subject.model, &x)?;
+        console::warnings(&evaluated.undefined);
+        match args.models.json {
+            true => console::stream(|out| json::evaluation(out, &subject, &evaluated, is_summary))?,
+            false => console::print(&text::evaluation(&subject, &evaluated, is_summary, STYLES))?,
         }
-        json::line(&loaded.label, |object| {
-            object.point(model, &x, args.models.summary).field("objective", evaluated.objective);
-            if !args.models.summary {
-                object.field("gradient", &evaluated.gradient);
-            }
-            object.field("gradient_norm", evaluated.gradient_norm);
-            if let Some(hessian) = &evaluated.hessian {
-                object.field("hessian", hessian);
-            }
-            object
-                .field("seconds_per_gradient", evaluated.time.as_secs_f64())
-                .warnings(model.warnings().iter().chain(&undefined));
-        })?;
         Ok(Exit::Success)
     })?;
     Ok(exit)
 }
 
-fn evaluate(args: &Eval, model: &sccg::Model, x: &[f64]) -> Result<Evaluated> {
+fn evaluate<'a>(args: &Eval, model: &sccg::Model, x: &'a [f64]) -> Result<Evaluation<'a>> {
     let hessian = args.hessian.then(|| model.hessian(x)).transpose()?;
     let (mut evaluator, mut gradient, mut objective) =
         (model.evaluator(), vec![0.0; x.len()], f64::NAN);
@@ -64,45 +40,7 @@ fn evaluate(args: &Eval, model: &sccg::Model, x: &[f64]) -> Result<Evaluated> {
         .clamp(f64::MIN_POSITIVE, f64::MAX);
     let gradient_norm =
         scale * gradient.iter().map(|slope| (slope / scale).powi(2)).sum::<f64>().sqrt();
-    Ok(Evaluated { objective, gradient, gradient_norm, hessian, time: times[times.len() / 2] })
-}
-
-fn report(args: &Eval, loaded: &Loaded, x: &[f64], evaluated: &Evaluated) -> String {
-    const HESSIAN_SHOWN: usize = 6;
-    let name = |i: usize| loaded.model.name(i).unwrap_or_default();
-    let mut totals = Table::default();
-    totals.push([&"objective", &significant(evaluated.objective, 15)]);
-    totals.push([&"gradient norm", &number(evaluated.gradient_norm)]);
-    if args.repeat > 1 {
-        totals.push([&"time of a gradient", &duration(evaluated.time)]);
-    }
-    let mut text = format!("{BOLD}{}{BOLD:#}\n\n{totals}", loaded.label);
-    if !args.models.summary {
-        let mut table = Table::headed(&["variable", "value", "gradient"]);
-        for position in ends(x.len(), SHOWN) {
-            match position {
-                Some(i) => {
-                    table.push([&name(i), &number(x[i]), &significant(evaluated.gradient[i], 15)])
-                }
-                None => table.push_gap(),
-            }
-        }
-        text += &format!("\n{table}");
-    }
-    if let Some(hessian) = &evaluated.hessian {
-        let shown = ends(x.len(), HESSIAN_SHOWN);
-        let row = |first: String, cell: &dyn Fn(usize) -> String| {
-            std::iter::once(first)
-                .chain(shown.iter().map(|j| j.map_or("…".to_owned(), cell)))
-                .collect()
-        };
-        let rows = shown.iter().map(|i| {
-            i.map_or(vec!["…".to_owned()], |i| row(name(i), &|j| number(hessian[i][j])))
-        });
-        text += &format!(
-            "\n{}",
-            Table { header: row("Hessian".to_owned(), &name), rows: rows.collect() }
-        );
-    }
-    text
+    let undefined = if objective.is_finite() { None } else { model.why_undefined(x)? };
+    let (time, repeats) = (times[times.len() / 2], args.repeat);
+    Ok(Evaluation { x, objective, gradient, gradient_norm, hessian, undefined, time, repeats })
 }

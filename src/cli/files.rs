@@ -70,10 +70,10 @@ impl OutputFile {
             .make_in(self.path.parent().unwrap_or(&self.path), create)
     }
 
-    pub fn write(&self, fill: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
-        let buffered = |file: &fs::File| {
+    pub fn write(&self, fill: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> Result<()> {
+        let buffered = |file: &fs::File| -> Result<()> {
             let mut out = BufWriter::new(file);
-            fill(&mut out).and_then(|()| Ok(out.flush()?))
+            Ok(fill(&mut out).and_then(|()| out.flush())?)
         };
         let replace = || {
             if self.is_stream {

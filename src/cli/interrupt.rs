@@ -1,7 +1,7 @@
 //! Ctrl-C asks a solve to stop and report. Before the first solve, or pressed again, it ends the
 //! process.
 
-use super::Exit;
+use super::exit::Exit;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
 

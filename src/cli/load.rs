@@ -1,19 +1,14 @@
 //! Compiles the models that the command line names, one after another.
 
 use super::args::Models;
-use super::{Exit, console, interrupt, json, start};
+use super::exit::Exit;
+use super::{console, interrupt, start};
+use crate::report::{Subject, json};
 use anyhow::{Context, Result, bail, ensure};
 use sccg::{Model, ModelBuilder};
 use std::io::Read;
 use std::path::Path;
-use std::time::{Duration, Instant};
-
-pub struct Loaded {
-    /// What reports call it.
-    pub label: String,
-    pub model: Model,
-    pub compile_time: Duration,
-}
+use std::time::Instant;
 
 enum Source<'a> {
     File(&'a Path),
@@ -43,7 +38,7 @@ impl Models {
     /// Returns the labels of those that failed, too.
     pub fn each(
         &self,
-        mut visit: impl FnMut(Loaded) -> Result<Exit>,
+        mut visit: impl FnMut(Subject) -> Result<Exit>,
     ) -> Result<(Exit, Vec<String>)> {
         let builder = self.builder();
         let (mut exit, mut failed) = (Exit::Success, Vec::new());
@@ -57,12 +52,12 @@ impl Models {
             (label, Source::Formula(formula))
         });
         for (label, source) in files.chain(formulas) {
-            let loaded = match &builder {
+            let subject = match &builder {
                 Ok(builder) => load(builder.clone(), &label, &source),
                 Err(error) => Err(anyhow::anyhow!("{error:#}")),
             };
-            let ended = loaded
-                .inspect(|loaded| console::warnings(loaded.model.warnings()))
+            let ended = subject
+                .inspect(|subject| console::warnings(subject.model.warnings()))
                 .and_then(&mut visit);
             exit = exit.max(match ended {
                 Ok(exit) => exit,
@@ -81,7 +76,10 @@ impl Models {
 
     pub fn report_error(&self, label: &str, error: &anyhow::Error) -> Result<()> {
         console::error(error);
-        if self.json { json::error(label, error) } else { Ok(()) }
+        match self.json {
+            true => console::stream(|out| json::error(out, label, &format!("{error:#}"))),
+            false => Ok(()),
+        }
     }
 
     fn builder(&self) -> Result<ModelBuilder> {
@@ -119,7 +117,7 @@ impl Models {
     }
 }
 
-fn load(builder: ModelBuilder, label: &str, source: &Source) -> Result<Loaded> {
+fn load(builder: ModelBuilder, label: &str, source: &Source) -> Result<Subject> {
     let began = Instant::now();
     let model = match *source {
         Source::Formula(formula) => builder.name(label).allow_any_file("").parse(formula)?,
@@ -131,5 +129,5 @@ fn load(builder: ModelBuilder, label: &str, source: &Source) -> Result<Loaded> {
         }
         Source::File(path) => builder.open(path)?,
     };
-    Ok(Loaded { label: label.to_owned(), model, compile_time: began.elapsed() })
+    Ok(Subject { label: label.to_owned(), model, compile_time: began.elapsed() })
 }

@@ -1,4 +1,4 @@
-//! Arguments, reports and progress.
+//! The command: arguments, files, progress and the exit status. `report` words the results.
 
 #[cfg(target_os = "linux")]
 mod allocator;
@@ -7,41 +7,18 @@ mod check;
 mod compare;
 mod console;
 mod eval;
+mod exit;
 mod files;
-mod fit_text;
-mod format;
-mod html;
 mod interrupt;
-mod json;
 mod load;
 mod monitor;
 mod solve;
 mod start;
-mod tables;
-mod text;
 
 use args::{Cli, Command};
 use clap::{CommandFactory, Parser};
+use exit::Exit;
 use std::process::ExitCode;
-
-/// How a command ends. Of several, the greatest counts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Exit {
-    Success = 0,
-    NotConverged = 1,
-    BadInput = 2,
-    Interrupted = 130,
-}
-
-impl Exit {
-    fn of(solution: &sccg::Solution) -> Self {
-        match solution.status {
-            sccg::Status::Converged => Self::Success,
-            sccg::Status::Interrupted => Self::Interrupted,
-            _ => Self::NotConverged,
-        }
-    }
-}
 
 pub fn run() -> ExitCode {
     let ended = match Cli::parse().command {

@@ -1,11 +1,12 @@
 //! Runs one solve while watching it: the live line, the rows of `-v`, and the trace.
 
 use super::args::Search;
-use super::format::{number, significant};
 use super::{console, interrupt};
+use crate::report::TraceRow;
+use crate::report::format::{number, significant};
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use sccg::{Evaluations, Iteration, Solution, Solver};
+use sccg::{Iteration, Solution, Solver};
 use std::io::IsTerminal;
 use std::ops::ControlFlow;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
@@ -14,23 +15,6 @@ use std::time::{Duration, Instant};
 
 const QUIET_AT_FIRST: Duration = Duration::from_millis(500);
 const REDRAW: Duration = Duration::from_millis(100);
-
-#[derive(Clone, Copy)]
-pub struct Row {
-    pub iteration: usize,
-    pub objective: f64,
-    pub gradient_norm: f64,
-    pub evaluations: Evaluations,
-    pub seconds: f64,
-    /// The first two variables, for drawing the path.
-    pub point: [f64; 2],
-}
-
-#[derive(Default)]
-pub struct Trace {
-    /// Empty unless a file needs them.
-    pub rows: Vec<Row>,
-}
 
 impl Search {
     pub fn solver(&self) -> Solver<'static> {
@@ -43,29 +27,21 @@ impl Search {
         self.time_limit.into_iter().fold(solver, Solver::time_limit)
     }
 
-    /// The trace is that of the first run, where `solve` makes several.
+    /// The trace is that of the first run, where `solve` makes several. It is empty unless a file
+    /// needs it.
     pub fn watch(
         &self,
         solver: Solver<'static>,
         solve: impl FnOnce(&Solver) -> Result<Solution, sccg::Error>,
-    ) -> Result<(Solution, Trace)> {
+    ) -> Result<(Solution, Vec<TraceRow>)> {
         let began = Instant::now();
-        let (mut trace, latest) = (Trace::default(), Mutex::new(None));
+        let (mut trace, latest) = (Vec::new(), Mutex::new(None));
         let mut is_tracing = self.trace.is_some() || self.report.is_some();
         let is_live = !self.verbose && std::io::stderr().is_terminal();
         let solver = solver.on_iteration(|step: &Iteration| {
-            let Iteration { number: iteration, objective, gradient_norm, evaluations, x, .. } =
-                *step;
-            let row = Row {
-                iteration,
-                objective,
-                gradient_norm,
-                evaluations,
-                seconds: began.elapsed().as_secs_f64(),
-                point: [x[0], x[1.min(x.len() - 1)]],
-            };
-            is_tracing &= iteration > 0 || trace.rows.is_empty();
-            trace.rows.extend(is_tracing.then_some(row));
+            let row = TraceRow::new(step, began.elapsed());
+            is_tracing &= row.iteration > 0 || trace.is_empty();
+            trace.extend(is_tracing.then_some(row));
             if self.verbose {
                 print_row(&row);
             }
@@ -84,7 +60,7 @@ impl Search {
     }
 }
 
-fn print_row(row: &Row) {
+fn print_row(row: &TraceRow) {
     if row.iteration == 0 {
         console::remark("iteration          objective  gradient norm  gradients    seconds");
     }
@@ -96,7 +72,7 @@ fn print_row(row: &Row) {
 }
 
 /// Until the sender of `ended` is dropped.
-fn show_live_line(ended: Receiver<()>, began: Instant, latest: &Mutex<Option<Row>>) {
+fn show_live_line(ended: Receiver<()>, began: Instant, latest: &Mutex<Option<TraceRow>>) {
     let style = ProgressStyle::with_template("{wide_msg}")
         .unwrap_or_else(|_| ProgressStyle::default_spinner());
     let mut line: Option<ProgressBar> = None;

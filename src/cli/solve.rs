@@ -1,14 +1,14 @@
 //! `sccg solve`.
 
 use super::args::Solve;
+use super::console::{self, STYLES};
+use super::exit::Exit;
 use super::files::OutputFile;
-use super::format::{Table, duration, number};
-use super::html::Page;
-use super::load::Loaded;
-use super::{Exit, console, json, tables, text};
+use crate::report::html::Page;
+use crate::report::text::Overview;
+use crate::report::{Run, Subject, csv, json, text};
 use annotate_snippets::Level;
 use anyhow::{Result, ensure};
-use sccg::Solution;
 
 pub fn run(args: &Solve) -> Result<Exit> {
     let Solve { models, search, .. } = args;
@@ -22,19 +22,16 @@ pub fn run(args: &Solve) -> Result<Exit> {
         "--output, --residuals and --trace each hold one model, but {} are given",
         models.count()
     );
-    let (mut page, mut summary) = (
-        Page::default(),
-        Table::headed(&["model", "status", "objective", "variables", "iterations", "time"]),
-    );
+    let (mut page, mut overview) = (Page::default(), Overview::new());
 
-    let (exit, failed) = models.each(|loaded| {
-        let Loaded { label, model, .. } = &loaded;
+    let (exit, failed) = models.each(|subject| {
+        let model = &subject.model;
         OutputFile::check_distinct(&files, &[&models.paths, model.files()].concat())?;
         ensure!(
             residuals.is_none() || model.observations().is_some(),
             "--residuals needs a model with a `fit`"
         );
-        let start = args.start.point(&loaded)?;
+        let start = args.start.point(&subject)?;
         let (solution, trace) =
             search.watch(search.solver().method(args.method), |solver| match args.starts {
                 Some(starts) => {
@@ -42,64 +39,46 @@ pub fn run(args: &Solve) -> Result<Exit> {
                 }
                 None => solver.solve(model, &start),
             })?;
+        let run = Run { method: args.method, line_search: search.line_search, solution, trace };
+        let x = &run.solution.x;
         // Each of these is tried whatever becomes of the others, so that the result is not lost.
         let written = [
-            print(args, &loaded, &solution, summary.rows.is_empty()),
-            output
-                .as_ref()
-                .map_or(Ok(()), |file| file.write(|out| tables::solution(out, model, &solution.x))),
-            residuals.as_ref().map_or(Ok(()), |file| {
-                file.write(|out| tables::residuals(out, model, &solution.x))
-            }),
-            trace_file.as_ref().map_or(Ok(()), |file| {
-                file.write(|out| tables::traces(out, &[], [(Vec::new(), &trace)].into_iter()))
-            }),
-            report
-                .as_ref()
-                .map_or(Ok(()), |_| page.add_solve(&loaded, args.method, &solution, &trace)),
+            print(args, &subject, &run, overview.is_empty()),
+            output.iter().try_for_each(|file| file.write(|out| csv::solution(out, model, x))),
+            residuals.iter().try_for_each(|file| file.write(|out| csv::residuals(out, model, x))),
+            trace_file.iter().try_for_each(|file| file.write(|out| csv::trace(out, &run))),
+            report.iter().try_for_each(|_| Ok(page.add_solve(&subject, &run)?)),
         ];
-        let status = solution.status.name().replace('_', " ");
-        summary.push([
-            label,
-            &status,
-            &number(solution.objective),
-            &solution.x.len(),
-            &solution.iterations,
-            &duration(loaded.compile_time + solution.time),
-        ]);
+        overview.add(&subject, &run.solution);
         let failures = written
             .iter()
             .filter_map(|result| result.as_ref().err())
             .inspect(|error| console::error(error))
             .count();
-        Ok(Exit::of(&solution).max(if failures > 0 { Exit::BadInput } else { Exit::Success }))
+        Ok(Exit::of(&run.solution).max(if failures > 0 { Exit::BadInput } else { Exit::Success }))
     })?;
 
-    page.save(report.as_ref())?;
+    // An earlier page is kept if there is nothing to show.
+    if let Some(file) = report.filter(|_| !page.is_empty()) {
+        file.write(|out| page.write(out))?;
+    }
     if models.count() > 1 && !models.json {
-        failed.iter().for_each(|label| summary.push([label, &"error"]));
-        console::print(&format!("\n{summary}"))?;
+        console::print(&format!("\n{}", overview.finish(&failed)))?;
     }
     Ok(exit)
 }
 
-fn print(args: &Solve, loaded: &Loaded, solution: &Solution, is_first: bool) -> Result<()> {
-    console::warnings(&solution.warnings);
-    if solution.message.place().is_some() {
-        console::diagnostic(Level::ERROR, &solution.message);
+fn print(args: &Solve, subject: &Subject, run: &Run, is_first: bool) -> Result<()> {
+    console::warnings(&run.solution.warnings);
+    if run.solution.message.place().is_some() {
+        console::diagnostic(Level::ERROR, &run.solution.message);
     }
     let is_summary = args.models.summary;
-    if !args.models.json {
-        return console::print(&format!(
-            "{}{}",
-            if is_first { "" } else { "\n" },
-            text::report(loaded, args.method, solution, is_summary)
-        ));
+    if args.models.json {
+        return console::stream(|out| {
+            json::solve(out, subject, run, args.starts.is_some(), is_summary)
+        });
     }
-    json::line(&loaded.label, |object| {
-        object.solution(loaded, args.method, solution, is_summary);
-        if args.starts.is_some() {
-            object.minima(solution, is_summary);
-        }
-    })
+    let gap = if is_first { "" } else { "\n" };
+    console::print(&format!("{gap}{}", text::solve(subject, run, is_summary, STYLES)))
 }

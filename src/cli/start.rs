@@ -1,26 +1,26 @@
 //! Reads `--x0`: numbers in order, `name=value` pairs, or a file with either or an earlier result.
 
 use super::args::Start;
-use super::format::counted;
-use super::load::Loaded;
+use crate::report::Subject;
+use crate::report::format::counted;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use sccg::Model;
 use serde_json::Value;
 use std::borrow::Cow;
 
 impl Start {
-    pub fn point<'a>(&self, loaded: &'a Loaded) -> Result<Cow<'a, [f64]>> {
+    pub fn point<'a>(&self, subject: &'a Subject) -> Result<Cow<'a, [f64]>> {
         let point = match self.x0.as_deref().map(|text| (text, text.strip_prefix('@'))) {
-            None => return Ok(loaded.model.start().into()),
+            None => return Ok(subject.model.start().into()),
             Some((_, Some(path))) => {
-                from_file(path, loaded).with_context(|| format!("in --x0 @{path}"))?
+                from_file(path, subject).with_context(|| format!("in --x0 @{path}"))?
             }
-            Some((text, None)) => from_text(text, &loaded.model).context("in --x0")?,
+            Some((text, None)) => from_text(text, &subject.model).context("in --x0")?,
         };
         if let Some(bad) = point.iter().position(|value| !value.is_finite()) {
             bail!(
                 "in --x0: {} is {}; give it a finite number",
-                loaded.model.name(bad).unwrap_or_default(),
+                subject.model.name(bad).unwrap_or_default(),
                 point[bad]
             );
         }
@@ -103,9 +103,9 @@ fn from_text(text: &str, model: &Model) -> Result<Vec<f64>> {
     by_name(pairs, model)
 }
 
-fn from_file(path: &str, loaded: &Loaded) -> Result<Vec<f64>> {
+fn from_file(path: &str, subject: &Subject) -> Result<Vec<f64>> {
     const BYTES_PER_VARIABLE: u64 = 200;
-    let longest = (64 << 20) + BYTES_PER_VARIABLE * loaded.model.variable_count() as u64;
+    let longest = (64 << 20) + BYTES_PER_VARIABLE * subject.model.variable_count() as u64;
     let mut bytes = Vec::new();
     let file = std::fs::File::open(path).context("cannot read it")?;
     std::io::Read::read_to_end(&mut std::io::Read::take(file, longest), &mut bytes)
@@ -115,13 +115,13 @@ fn from_file(path: &str, loaded: &Loaded) -> Result<Vec<f64>> {
     let text = encoding_rs::UTF_8.decode(&bytes).0;
     let text = text.trim();
     match text.get(..4) {
-        _ if text.starts_with('{') && text.contains('"') => from_results(text, loaded),
+        _ if text.starts_with('{') && text.contains('"') => from_results(text, subject),
         Some(word)
             if word.eq_ignore_ascii_case("name") && text[4..].starts_with([',', ';', '\t']) =>
         {
-            from_rows(text, &loaded.model)
+            from_rows(text, &subject.model)
         }
-        _ => from_text(text, &loaded.model),
+        _ => from_text(text, &subject.model),
     }
 }
 
@@ -140,14 +140,14 @@ fn from_rows(text: &str, model: &Model) -> Result<Vec<f64>> {
 }
 
 /// Of several results, the last for this model, or else the last of its size, or else the last.
-fn from_results(text: &str, loaded: &Loaded) -> Result<Vec<f64>> {
+fn from_results(text: &str, subject: &Subject) -> Result<Vec<f64>> {
     let results: Vec<Value> = serde_json::Deserializer::from_str(text)
         .into_iter()
         .collect::<Result<_, _>>()
         .context("it is not JSON")?;
     let with_point = results.iter().filter_map(|result| Some((result, result["x"].as_array()?)));
     let best = with_point.max_by_key(|(result, x)| {
-        (result["model"] == loaded.label[..], x.len() == loaded.model.variable_count())
+        (result["model"] == subject.label[..], x.len() == subject.model.variable_count())
     });
     let (result, x) = best.context("it has no `x`; write the result without --summary")?;
     let values =
@@ -158,8 +158,8 @@ fn from_results(text: &str, loaded: &Loaded) -> Result<Vec<f64>> {
                 .iter()
                 .zip(values)
                 .map(|(name, value)| Ok((name.as_str().unwrap_or_default().into(), value?))),
-            &loaded.model,
+            &subject.model,
         ),
-        _ => in_order(values.collect::<Result<_>>()?, &loaded.model),
+        _ => in_order(values.collect::<Result<_>>()?, &subject.model),
     }
 }

@@ -3,9 +3,8 @@
 use super::axis::{Axis, extent};
 use super::figure::{Figure, PALETTE, shade};
 use super::marks::{Marks, Point};
-use crate::cli::monitor::Trace;
-use anyhow::Result;
-use sccg::{Model, Solution};
+use crate::report::input::TraceRow;
+use sccg::{Error, Model, Solution};
 use std::ops::Range;
 use std::time::Instant;
 
@@ -15,7 +14,11 @@ const LEVELS: usize = 14;
 /// A costly objective is drawn more coarsely, so that a picture takes about this many seconds.
 const SECONDS: f64 = 2.0;
 
-pub fn figure(model: &Model, solution: &Solution, trace: &Trace) -> Result<Option<Figure>> {
+pub fn figure(
+    model: &Model,
+    solution: &Solution,
+    trace: &[TraceRow],
+) -> Result<Option<Figure>, Error> {
     let n = model.variable_count();
     if n > 2 || !solution.objective.is_finite() {
         return Ok(None);
@@ -34,10 +37,8 @@ pub fn figure(model: &Model, solution: &Solution, trace: &Trace) -> Result<Optio
         .collect();
     ends.push((&solution.x, solution.objective));
     let axis = |i: usize| {
-        let seen = extent(
-            trace.rows.iter().map(|row| row.point[i]).chain(ends.iter().map(|(x, _)| x[i])),
-            0.3,
-        );
+        let seen =
+            extent(trace.iter().map(|row| row.point[i]).chain(ends.iter().map(|(x, _)| x[i])), 0.3);
         let (lower, upper) =
             model.bounds().map_or((f64::MIN, f64::MAX), |(lower, upper)| (lower[i], upper[i]));
         (seen.start.max(lower)..seen.end.min(upper), model.name(i).unwrap_or_default())
@@ -49,8 +50,8 @@ pub fn figure(model: &Model, solution: &Solution, trace: &Trace) -> Result<Optio
         let curve = samples(&across, CURVE_POINTS.min(affordable as usize))
             .into_iter()
             .map(|x| Ok((x, evaluator.value(&[x])?)))
-            .collect::<Result<Vec<Point>>>()?;
-        let path: Vec<Point> = trace.rows.iter().map(|row| (row.point[0], row.objective)).collect();
+            .collect::<Result<Vec<Point>, Error>>()?;
+        let path: Vec<Point> = trace.iter().map(|row| (row.point[0], row.objective)).collect();
         let mut figure = Figure::new(
             "Objective",
             x,
@@ -70,7 +71,7 @@ pub fn figure(model: &Model, solution: &Solution, trace: &Trace) -> Result<Optio
         let mut figure =
             Figure::new("Contours", x, Axis::new(&name, extent([upward.start, upward.end], 0.02)));
         draw_contours(&mut figure, &xs, &ys, values, model.is_maximized());
-        let path: Vec<Point> = trace.rows.iter().map(|row| row.point.into()).collect();
+        let path: Vec<Point> = trace.iter().map(|row| row.point.into()).collect();
         figure.draw(Marks::Path(path.clone()), PALETTE[1], 1.6);
         (figure, path, ends.iter().map(|(x, _)| (x[0], x[1])).collect())
     } else {

@@ -3,7 +3,7 @@
 use super::axis::{Axis, Scale, extent};
 use super::figure::{Figure, PALETTE, shade};
 use super::marks::{Marks, Point};
-use crate::cli::format::significant;
+use crate::report::format::significant;
 use sccg::{Array, Model};
 use std::ops::Range;
 

@@ -1,8 +1,8 @@
 //! A plot whose size does not grow with its data.
 
 use super::axis::{Axis, Ticks};
-use super::escape;
 use super::marks::{Layer, Marks, Point};
+use super::markup::escape;
 
 /// In pixels: the whole picture, the corner and size of the part inside the axes, and the least
 /// distance between ticks.

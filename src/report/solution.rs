@@ -1,68 +1,23 @@
-//! The report on a solve, as tables that the terminal and the HTML page share.
+//! The tables on a solve, which the text and the HTML share.
 
-use super::console::{BAD, BOLD, GOOD};
-use super::fit_text;
-use super::format::{Table, counted, duration, ends, number, significant};
-use super::load::Loaded;
-use sccg::{Method, Metric, Model, Solution, Status};
-
-/// Variables in a report on the terminal.
-pub const SHOWN: usize = 12;
-
-pub fn report(loaded: &Loaded, method: Method, solution: &Solution, is_summary: bool) -> String {
-    let style = if solution.is_converged() { GOOD } else { BAD };
-    let mut text =
-        format!("{BOLD}{}{BOLD:#}: {style}{}{style:#}\n", loaded.label, solution.message.message());
-    text.extend(solution.message.help().map(|help| format!("  {help}\n")));
-    let shown = if is_summary { 0 } else { SHOWN };
-    for table in results(&loaded.model, solution, shown)
-        .into_iter()
-        .chain([effort(loaded, method, solution)])
-    {
-        text += &format!("\n{table}");
-    }
-    text
-}
+use super::fit;
+use super::format::{counted, duration, number, significant};
+use super::input::{Run, Subject};
+use super::point;
+use super::table::{SHOWN, Table};
+use sccg::{Method, Metric, Model, Solution};
 
 /// What was found, with at most `shown` variables.
 pub fn results(model: &Model, solution: &Solution, shown: usize) -> Vec<Table> {
     let mut tables = match &solution.fit {
         Some(fit) => {
-            vec![fit_text::parameters(model, solution, fit, shown), fit_text::quality(model, fit)]
+            vec![fit::parameters(model, solution, fit, shown), fit::quality(model, fit)]
         }
-        None => vec![point(model, solution, shown)],
+        None => vec![point::table(model, solution, shown)],
     };
     tables.push(minima(model, solution, shown));
     tables.retain(|table| !table.rows.is_empty());
     tables
-}
-
-fn point(model: &Model, solution: &Solution, shown: usize) -> Table {
-    let mut table = Table::default();
-    let is_unknown = solution.objective.is_nan() && solution.status != Status::UndefinedStart;
-    let objective = if is_unknown { "unknown".to_owned() } else { number(solution.objective) };
-    table.push([&"objective", &objective]);
-    for position in ends(solution.x.len(), shown).into_iter().filter(|_| shown > 0) {
-        match position {
-            Some(i) => table.push([
-                &model.name(i).unwrap_or_default(),
-                &number(solution.x[i]),
-                &bound_note(model, solution.x[i], i),
-            ]),
-            None => table.push_gap(),
-        }
-    }
-    table
-}
-
-pub fn bound_note(model: &Model, value: f64, position: usize) -> &'static str {
-    match model.bounds().map(|(lower, upper)| (value == lower[position], value == upper[position]))
-    {
-        Some((true, true)) => "fixed",
-        Some((true, _)) => "at its lower bound",
-        Some((_, true)) => "at its upper bound",
-        _ => "",
-    }
 }
 
 fn minima(model: &Model, solution: &Solution, shown: usize) -> Table {
@@ -91,7 +46,7 @@ fn minima(model: &Model, solution: &Solution, shown: usize) -> Table {
 }
 
 /// What it took.
-pub fn effort(loaded: &Loaded, method: Method, solution: &Solution) -> Table {
+pub fn effort(subject: &Subject, Run { method, solution, .. }: &Run) -> Table {
     let mut table = Table::default();
     if solution.x.len() > SHOWN {
         let on_bounds = if solution.on_bounds.is_empty() {
@@ -139,7 +94,11 @@ pub fn effort(loaded: &Loaded, method: Method, solution: &Solution) -> Table {
     table.push([&"iterations", &format!("{} ({})", solution.iterations, counts.join(", "))]);
     table.push([
         &"time",
-        &format!("{}, after {} to compile", duration(solution.time), duration(loaded.compile_time)),
+        &format!(
+            "{}, after {} to compile",
+            duration(solution.time),
+            duration(subject.compile_time)
+        ),
     ]);
     table
 }

@@ -1,6 +1,6 @@
 //! The range of an axis, and its ticks at any magnitude.
 
-use crate::cli::format::significant;
+use crate::report::format::significant;
 use std::ops::Range;
 
 /// Digits of a label. What the labels share beyond these goes into the title.

@@ -3,13 +3,12 @@
 use super::axis::{Axis, extent};
 use super::figure::{Figure, PALETTE};
 use super::marks::{Marks, Point};
-use anyhow::Result;
-use sccg::{Model, Solution};
+use sccg::{Error, Model, Solution};
 
 const CURVE_POINTS: usize = 400;
 const MOST_ERROR_BARS: usize = 500;
 
-pub fn figures(model: &Model, solution: &Solution) -> Result<Vec<Figure>> {
+pub fn figures(model: &Model, solution: &Solution) -> Result<Vec<Figure>, Error> {
     let Some(data) = model.observations().filter(|_| solution.objective.is_finite()) else {
         return Ok(Vec::new());
     };

@@ -1,7 +1,8 @@
 //! The tables that report a fit.
 
-use super::format::{Table, ends, number, significant, to_error};
-use super::text::bound_note;
+use super::format::{number, significant, to_error};
+use super::point::bound_note;
+use super::table::{Table, ends};
 use sccg::{FitStatistics, Model, Solution};
 
 /// A correlation beyond this is named: the two parameters can largely stand in for each other.

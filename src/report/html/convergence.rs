@@ -3,11 +3,11 @@
 use super::axis::{Axis, Scale, extent};
 use super::figure::{Figure, PALETTE};
 use super::marks::{Marks, Point};
-use crate::cli::monitor::{Row, Trace};
+use crate::report::input::TraceRow;
 use sccg::Model;
 
 /// One line for each named trace. `best` is the best objective of all.
-pub fn figures(model: &Model, traces: &[(&str, &Trace)], best: f64) -> Vec<Figure> {
+pub fn figures(model: &Model, traces: &[(&str, &[TraceRow])], best: f64) -> Vec<Figure> {
     let gap = if model.is_maximized() { "best − objective" } else { "objective − best" };
     let figures = [
         figure("Convergence", gap, traces, |row| (row.objective - best).abs()),
@@ -19,20 +19,19 @@ pub fn figures(model: &Model, traces: &[(&str, &Trace)], best: f64) -> Vec<Figur
 fn figure(
     title: &str,
     name: &str,
-    traces: &[(&str, &Trace)],
-    value: impl Fn(&Row) -> f64,
+    traces: &[(&str, &[TraceRow])],
+    value: impl Fn(&TraceRow) -> f64,
 ) -> Option<Figure> {
     /// Beyond this ratio between the longest and the shortest run, iterations get a log scale too.
     const DISPARITY: usize = 30;
-    let lengths = || traces.iter().map(|(_, trace)| trace.rows.len());
+    let lengths = || traces.iter().map(|(_, trace)| trace.len());
     let longest = lengths().max().filter(|&longest| longest > 1)?;
     let is_compressed = longest > DISPARITY * lengths().min()?;
-    let position = |row: &Row| {
+    let position = |row: &TraceRow| {
         if is_compressed { (row.iteration as f64 + 1.0).log10() } else { row.iteration as f64 }
     };
-    let points = |trace: &Trace| -> Vec<Point> {
+    let points = |trace: &[TraceRow]| -> Vec<Point> {
         trace
-            .rows
             .iter()
             .map(|row| (position(row), value(row).log10()))
             .filter(|point| point.1.is_finite())
@@ -43,8 +42,7 @@ fn figure(
         lines.iter().flatten().flat_map(|point| [point.1.floor(), point.1.floor() + 1.0]),
         0.02,
     );
-    let iterations =
-        extent(traces.iter().flat_map(|(_, trace)| trace.rows.iter().map(position)), 0.02);
+    let iterations = extent(traces.iter().flat_map(|(_, trace)| trace.iter().map(position)), 0.02);
     let x = match is_compressed {
         true => Axis::new("iteration + 1", iterations).scaled(Scale::Logarithmic),
         false => Axis::new("iteration", iterations).scaled(Scale::Whole),

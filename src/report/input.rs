@@ -1,0 +1,54 @@
+//! What reports are made from.
+
+use sccg::{Diagnostic, Evaluations, Iteration, LineSearch, Method, Model, Solution};
+use std::time::Duration;
+
+/// The model that a report is about.
+pub struct Subject {
+    /// What the report calls it.
+    pub label: String,
+    pub model: Model,
+    pub compile_time: Duration,
+}
+
+/// One solve, with the choices that it was given.
+pub struct Run {
+    pub method: Method,
+    pub line_search: LineSearch,
+    pub solution: Solution,
+    /// Only the HTML and the CSV of a trace need it.
+    pub trace: Vec<TraceRow>,
+}
+
+#[derive(Clone, Copy)]
+pub struct TraceRow {
+    pub iteration: usize,
+    pub objective: f64,
+    pub gradient_norm: f64,
+    pub evaluations: Evaluations,
+    pub seconds: f64,
+    /// The first two variables, for drawing the path.
+    pub point: [f64; 2],
+}
+
+impl TraceRow {
+    pub fn new(step: &Iteration, elapsed: Duration) -> Self {
+        let Iteration { number: iteration, objective, gradient_norm, evaluations, x, .. } = *step;
+        let (seconds, point) = (elapsed.as_secs_f64(), [x[0], x[1.min(x.len() - 1)]]);
+        Self { iteration, objective, gradient_norm, evaluations, seconds, point }
+    }
+}
+
+/// The value and the derivatives at a point.
+pub struct Evaluation<'a> {
+    pub x: &'a [f64],
+    pub objective: f64,
+    pub gradient: Vec<f64>,
+    pub gradient_norm: f64,
+    pub hessian: Option<Vec<Vec<f64>>>,
+    /// Why the objective is not finite.
+    pub undefined: Option<Diagnostic>,
+    /// The median time of a gradient, over `repeats` of them.
+    pub time: Duration,
+    pub repeats: u32,
+}

@@ -1,0 +1,171 @@
+//! One JSON object a line. Arrays are written as they go, since they may hold millions of entries.
+
+use super::comparison::paper_evaluations;
+use super::input::{Evaluation, Run, Subject};
+use sccg::{Diagnostic, Model, Solution};
+use serde::{Serialize, Serializer};
+use serde_json::json;
+use std::io::{self, Write};
+
+/// A run from many starts lists its `minima`, even if there are none.
+pub fn solve(
+    out: &mut dyn Write,
+    subject: &Subject,
+    run: &Run,
+    has_minima: bool,
+    is_summary: bool,
+) -> io::Result<()> {
+    line(out, &subject.label, |object| {
+        object.run(subject, run, is_summary);
+        if has_minima {
+            object.minima(&run.solution, is_summary);
+        }
+    })
+}
+
+/// One of the runs of a comparison.
+pub fn compared(
+    out: &mut dyn Write,
+    subject: &Subject,
+    run: &Run,
+    is_summary: bool,
+) -> io::Result<()> {
+    line(out, &subject.label, |object| {
+        object
+            .run(subject, run, is_summary)
+            .field("line_search", run.line_search.name())
+            .field("paper_evaluations", paper_evaluations(&run.solution));
+    })
+}
+
+pub fn evaluation(
+    out: &mut dyn Write,
+    Subject { label, model, .. }: &Subject,
+    evaluated: &Evaluation,
+    is_summary: bool,
+) -> io::Result<()> {
+    line(out, label, |object| {
+        object.point(model, evaluated.x, is_summary).field("objective", evaluated.objective);
+        if !is_summary {
+            object.field("gradient", &evaluated.gradient);
+        }
+        object.field("gradient_norm", evaluated.gradient_norm);
+        if let Some(hessian) = &evaluated.hessian {
+            object.field("hessian", hessian);
+        }
+        object
+            .field("seconds_per_gradient", evaluated.time.as_secs_f64())
+            .warnings(model.warnings().iter().chain(&evaluated.undefined));
+    })
+}
+
+pub fn check(
+    out: &mut dyn Write,
+    Subject { label, model, .. }: &Subject,
+    is_summary: bool,
+) -> io::Result<()> {
+    line(out, label, |object| {
+        object
+            .field("status", "ok")
+            .point(model, model.start(), is_summary)
+            .warnings(model.warnings());
+    })
+}
+
+pub fn error(out: &mut dyn Write, label: &str, message: &str) -> io::Result<()> {
+    line(out, label, |object| {
+        object.field("status", "error").field("message", message);
+    })
+}
+
+/// An object that is being written. The first failure to write ends it.
+struct Object<'a> {
+    out: &'a mut dyn Write,
+    written: io::Result<()>,
+}
+
+struct Names<'a>(&'a Model);
+
+impl Serialize for Names<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0.names())
+    }
+}
+
+fn line(out: &mut dyn Write, label: &str, fill: impl FnOnce(&mut Object)) -> io::Result<()> {
+    let written = write!(out, "{{\"model\":{}", json!(label));
+    let mut object = Object { out, written };
+    fill(&mut object);
+    object.written.and_then(|()| object.out.write_all(b"}\n"))
+}
+
+impl Object<'_> {
+    fn field(&mut self, name: &str, value: impl Serialize) -> &mut Self {
+        if self.written.is_ok() {
+            self.written = write!(self.out, ",\"{name}\":")
+                .and_then(|()| Ok(serde_json::to_writer(&mut *self.out, &value)?));
+        }
+        self
+    }
+
+    /// `n`, and unless it is a summary, `names` and `x`.
+    fn point(&mut self, model: &Model, x: &[f64], is_summary: bool) -> &mut Self {
+        self.field("n", x.len());
+        if is_summary { self } else { self.field("names", Names(model)).field("x", x) }
+    }
+
+    fn warnings<'a>(&mut self, warnings: impl IntoIterator<Item = &'a Diagnostic>) -> &mut Self {
+        self.field("warnings", warnings.into_iter().map(ToString::to_string).collect::<Vec<_>>())
+    }
+
+    fn run(&mut self, subject: &Subject, run: &Run, is_summary: bool) -> &mut Self {
+        let Run { method, solution, .. } = run;
+        let counts = solution.evaluations;
+        self.field("status", solution.status.name())
+            .field("message", solution.message.to_string())
+            .field("method", method.name())
+            .field("metric", solution.metric.name())
+            .field("objective", solution.objective)
+            .field("gradient_norm", solution.gradient_norm)
+            .point(&subject.model, &solution.x, is_summary);
+        if !is_summary {
+            self.field("on_bounds", &solution.on_bounds);
+        }
+        let evaluations = json!({
+            "function": counts.function, "gradient": counts.gradient,
+            "hessian": counts.hessian, "hessian_vector": counts.hessian_vector,
+        });
+        let [compile, solve] = [subject.compile_time, solution.time].map(|time| time.as_secs_f64());
+        self.field("iterations", solution.iterations)
+            .field("corrections", solution.corrections)
+            .field("evaluations", evaluations)
+            .field("seconds", json!({"compile": compile, "solve": solve}));
+        if let Some(fit) = &solution.fit {
+            let mut fields = json!({
+                "rows": fit.rows, "rows_skipped": fit.rows_skipped, "dof": fit.dof, "rss": fit.rss,
+                "residual_sd": fit.residual_sd, "r_squared": fit.r_squared, "weighted": fit.is_weighted,
+            });
+            if !is_summary {
+                let interval = |(i, value): (usize, &f64)| {
+                    fit.margin_95(i).map(|margin| [value - margin, value + margin])
+                };
+                fields["std_errors"] = json!(fit.std_errors);
+                fields["intervals_95"] =
+                    json!(solution.x.iter().enumerate().map(interval).collect::<Vec<_>>());
+                fields["correlation"] = json!(fit.correlation);
+            }
+            self.field("fit", fields);
+        }
+        self.warnings(subject.model.warnings().iter().chain(&solution.warnings))
+    }
+
+    fn minima(&mut self, solution: &Solution, is_summary: bool) -> &mut Self {
+        let minima = solution.minima.iter().map(|minimum| match is_summary {
+            true => json!({"objective": minimum.objective, "starts": minimum.starts}),
+            false => {
+                json!({"objective": minimum.objective, "x": minimum.x, "starts": minimum.starts})
+            }
+        });
+        self.field("minima", minima.collect::<Vec<_>>())
+    }
+}

@@ -1,0 +1,18 @@
+//! A result as text, JSON, CSV or HTML.
+//!
+//! It uses the library's public API alone, and writes to strings or to a writer that it is given.
+//! The text and the HTML show the same [`table`]s.
+
+mod comparison;
+pub mod csv;
+mod fit;
+pub mod format;
+pub mod html;
+mod input;
+pub mod json;
+mod point;
+mod solution;
+mod table;
+pub mod text;
+
+pub use input::{Evaluation, Run, Subject, TraceRow};
