@@ -104,10 +104,10 @@ pub struct Start {
 #[derive(Args)]
 #[command(next_help_heading = "Solver")]
 pub struct Search {
-    /// How far to go along a direction; mode1 and mode2 are the paper's
+    /// How far to go along a direction; mode1 and mode2 are from Perry's paper
     #[arg(long, default_value = "wolfe", value_name = "SEARCH", value_parser = choice!(LineSearch), ignore_case = true)]
     pub line_search: LineSearch,
-    /// When auto spends a gradient on the self-correction
+    /// When auto adds Perry's self-correction to a step, at the cost of a gradient
     #[arg(long, default_value = "adaptive", value_name = "WHEN", value_parser = choice!(Correction), ignore_case = true)]
     pub correction: Correction,
     /// Stop when the gradient's norm is below G, and test nothing else [default: a scale-free test]
@@ -136,7 +136,7 @@ pub struct Solve {
     pub start: Start,
     #[command(flatten)]
     pub models: Models,
-    /// How directions are chosen; sccg is the paper's
+    /// auto picks Newton's method, Levenberg-Marquardt or L-BFGS to suit the model; sccg is Perry's
     #[arg(long, default_value = "auto", value_parser = choice!(Method), ignore_case = true, help_heading = "Solver")]
     pub method: Method,
     /// Solve from N starts, and list the distinct minima
@@ -175,10 +175,10 @@ pub struct Compare {
     pub start: Start,
     #[command(flatten)]
     pub models: Models,
-    /// The methods [default: all, or with --modes the paper's seven]
+    /// The methods [default: all, or with --modes the seven of Perry's paper]
     #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = choice!(Method), ignore_case = true, help_heading = "Solver")]
     pub methods: Vec<Method>,
-    /// Run the paper's mode 1 and mode 2, by default to its --gtol 1e-4 and --max-iter 1500
+    /// Run mode 1 and mode 2 of Perry's paper, by default to its --gtol 1e-4 and --max-iter 1500
     #[arg(long, conflicts_with = "line_search", help_heading = "Solver")]
     pub modes: bool,
     #[command(flatten)]

@@ -46,7 +46,8 @@ fn minima(model: &Model, solution: &Solution, shown: usize) -> Table {
 }
 
 /// What it took.
-pub fn effort(subject: &Subject, Run { method, solution, .. }: &Run) -> Table {
+pub fn effort(subject: &Subject, run: &Run) -> Table {
+    let solution = &run.solution;
     let mut table = Table::default();
     if solution.x.len() > SHOWN {
         let on_bounds = if solution.on_bounds.is_empty() {
@@ -56,20 +57,6 @@ pub fn effort(subject: &Subject, Run { method, solution, .. }: &Run) -> Table {
         };
         table.push([&"variables", &format!("{}{on_bounds}", solution.x.len())]);
     }
-    let metric = match solution.metric {
-        Metric::DenseHessian => " in the dense Hessian metric",
-        Metric::SparseHessian => " in the sparse Hessian metric",
-        Metric::GaussNewton => " in the Gauss-Newton metric",
-        Metric::LimitedMemory => " in the limited-memory metric",
-        _ => " in the full BFGS metric",
-    };
-    let how = match method {
-        Method::Auto if solution.iterations > 0 => {
-            format!("auto{metric}, {}", counted(solution.corrections, "correction"))
-        }
-        Method::Sccg => format!("sccg, {}", counted(solution.corrections, "correction")),
-        _ => method.to_string(),
-    };
     let counts = solution.evaluations;
     let counts = [
         (counts.function, "value"),
@@ -90,7 +77,7 @@ pub fn effort(subject: &Subject, Run { method, solution, .. }: &Run) -> Table {
             significant(solution.gradient_norm, 2)
         },
     ]);
-    table.push([&"method", &how]);
+    table.push([&"method", &method(run)]);
     table.push([&"iterations", &format!("{} ({})", solution.iterations, counts.join(", "))]);
     table.push([
         &"time",
@@ -101,4 +88,22 @@ pub fn effort(subject: &Subject, Run { method, solution, .. }: &Run) -> Table {
         ),
     ]);
     table
+}
+
+/// The method that was asked for, and for `auto` the one that took most steps.
+fn method(Run { method, solution, .. }: &Run) -> String {
+    let chosen = match solution.metric {
+        _ if *method != Method::Auto || solution.iterations == 0 => "",
+        Metric::DenseHessian => ": Newton's method (dense)",
+        Metric::SparseHessian => ": Newton's method (sparse)",
+        Metric::GaussNewton => ": Levenberg-Marquardt",
+        Metric::LimitedMemory => ": L-BFGS",
+        Metric::QuasiNewton => ": BFGS",
+        Metric::Identity => ": SCCG",
+        _ => "",
+    };
+    match solution.corrections {
+        0 => format!("{method}{chosen}"),
+        corrections => format!("{method}{chosen}, {}", counted(corrections, "correction")),
+    }
 }

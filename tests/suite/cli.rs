@@ -32,6 +32,20 @@ fn the_report_on_a_fit() {
 }
 
 #[test]
+fn the_report_names_the_method_that_ran() {
+    let method = |arguments: &[&str]| {
+        let report = sccg(ROOT, &[&["solve"], arguments].concat(), "").out;
+        report.lines().find_map(|line| line.strip_prefix("  method")).unwrap().trim().to_owned()
+    };
+    assert_eq!(method(&["models/decay.obj"]), "auto: Levenberg-Marquardt");
+    assert_eq!(method(&["models/membrane.obj"]), "auto: Newton's method (sparse)");
+    assert_eq!(method(&["models/wood.obj", "--max-iter", "0"]), "auto");
+    assert_eq!(method(&["models/wood.obj", "--method", "lbfgs"]), "lbfgs");
+    let corrected = method(&["models/wood.obj", "--method", "sccg"]);
+    assert!(corrected.starts_with("sccg, ") && corrected.ends_with(" corrections"), "{corrected}");
+}
+
+#[test]
 fn an_error_marks_its_place() {
     let ran = sccg(ROOT, &["solve", "-"], "var x\nminimize (1/2x - 1)^2\n");
     assert_eq!((ran.exit, &ran.out[..]), (Some(2), ""));
