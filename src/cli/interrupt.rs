@@ -6,8 +6,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
 
 static FLAG: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
-    // Without a handler, Ctrl-C still ends the process.
-    let _ = ctrlc::set_handler(|| {
+    // This fails where the signal is ignored, as a shell arranges for a job in the background, and
+    // leaves it so. After any other failure, Ctrl-C still ends the process.
+    let _ = ctrlc::try_set_handler(|| {
         if FLAG.swap(true, Ordering::Relaxed) {
             std::process::exit(Exit::Interrupted as i32);
         }

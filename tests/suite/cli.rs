@@ -226,31 +226,42 @@ fn a_closed_pipe_is_no_failure() {
     assert_eq!((output.status.code(), &output.stderr[..]), (Some(0), &b""[..]));
 }
 
+/// Sends SIGINT to a long solve that a shell starts after running `prelude`.
 #[cfg(unix)]
-#[test]
-fn ctrl_c_reports_the_best_point_so_far() {
+fn interrupted(prelude: &str, max_iter: &str) -> (Option<i32>, serde_json::Value) {
     use std::io::{BufRead, BufReader};
+    // A child inherits an ignored signal, but starts with the default for one that is handled.
+    let _ = ctrlc::set_handler(|| std::process::exit(130));
     let slow =
         "var x[1..1e5] = -1; minimize sum(100(x[i+1] - x[i]^2)^2 + (1 - x[i])^2 for i in 1..99999)";
-    let mut command = Command::new(env!("CARGO_BIN_EXE_sccg"));
-    let mut child = command
-        .args(["solve", "-e", slow, "--method", "sccg", "-v", "--json", "--summary"])
+    let mut child = Command::new("sh")
+        .args(["-c", &format!("{prelude} exec \"$0\" \"$@\""), env!("CARGO_BIN_EXE_sccg")])
+        .args(["solve", "-e", slow, "--method", "sccg", "--max-iter", max_iter])
+        .args(["-v", "--json", "--summary"])
         .stdout(Stdio::piped())
         .stderr(Stdio::piped())
         .spawn()
         .unwrap();
     let mut rows = BufReader::new(child.stderr.take().unwrap()).lines();
     rows.nth(2).unwrap().unwrap();
-    assert!(
-        Command::new("sh")
-            .args(["-c", &format!("kill -INT {}", child.id())])
-            .status()
-            .unwrap()
-            .success()
-    );
+    let kill = format!("kill -INT {}", child.id());
+    assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
     rows.for_each(drop);
     let output = child.wait_with_output().unwrap();
-    let result: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
-    assert_eq!((output.status.code(), &result["status"]), (Some(130), &json!("interrupted")));
+    (output.status.code(), serde_json::from_slice(&output.stdout).unwrap())
+}
+
+#[cfg(unix)]
+#[test]
+fn ctrl_c_reports_the_best_point_so_far() {
+    let (exit, result) = interrupted("", "50000");
+    assert_eq!((exit, &result["status"]), (Some(130), &json!("interrupted")));
     assert!(result["objective"].as_f64().unwrap() < 404.0 * 99999.0);
+}
+
+#[cfg(unix)]
+#[test]
+fn an_ignored_ctrl_c_stays_ignored() {
+    let (exit, result) = interrupted("trap '' INT;", "100");
+    assert_eq!((exit, &result["iterations"]), (Some(1), &json!(100)));
 }
