@@ -1,7 +1,10 @@
 //! The stated limits. Each is checked before the work or the memory is spent.
 
+mod cgroup;
+
 use crate::error::{Error, Result};
 use crate::phrase::number;
+use std::path::Path;
 
 /// Brackets, signs, powers and `if`s inside one another; also functions calling functions.
 pub const NESTING: usize = 256;
@@ -57,13 +60,14 @@ pub fn check_memory(bytes: f64, what: impl FnOnce() -> String) -> Result<()> {
 }
 
 fn available_memory() -> f64 {
-    let Ok(mut system) = sysinfo::System::new() else { return f64::INFINITY };
-    system.refresh_memory();
-    let in_group = system.cgroup_limits().map(|group| group.total_memory.saturating_sub(group.rss));
-    match system.available_memory() {
-        0 => f64::INFINITY, // the platform does not say
-        bytes => bytes.min(in_group.unwrap_or(u64::MAX)) as f64,
-    }
+    let in_system = sysinfo::System::new().ok().map(|mut system| {
+        system.refresh_memory();
+        system.available_memory()
+    });
+    // Zero means that the platform does not say.
+    let known =
+        in_system.filter(|&bytes| bytes > 0).into_iter().chain(cgroup::headroom(Path::new("/")));
+    known.min().map_or(f64::INFINITY, |bytes| bytes as f64)
 }
 
 /// Runs one level of a recursion over the model's text, on a new stack segment if need be.
