@@ -6,6 +6,8 @@ mod args;
 mod check;
 mod compare;
 mod console;
+#[cfg(unix)]
+mod descriptor;
 mod eval;
 mod exit;
 mod files;

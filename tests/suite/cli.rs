@@ -175,6 +175,74 @@ fn output_files_are_checked_first_and_never_replace_an_input() {
     assert_eq!(std::fs::read_dir(&folder).unwrap().count(), files.len());
 }
 
+/// Runs a script in which `solve` minimises (x − 2)², and returns what it leaves in the file `log`.
+#[cfg(target_os = "linux")]
+fn log_after(script: &str) -> String {
+    let folder = tempfile::tempdir().unwrap();
+    let prelude =
+        "set -eo pipefail; solve() { \"$0\" solve -e '(x - 2)^2' --x0 2 \"$@\"; }; echo old > log";
+    let mut command = Command::new("bash");
+    command.args(["-c", &format!("{prelude}; {script}"), env!("CARGO_BIN_EXE_sccg")]);
+    let output = command.current_dir(&folder).output().unwrap();
+    assert!(output.status.success(), "{script}: {}", String::from_utf8_lossy(&output.stderr));
+    timeless(&std::fs::read_to_string(folder.path().join("log")).unwrap())
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn streams_are_written_to_and_only_regular_files_are_replaced() {
+    let (report, csv) = (log_after("solve > log"), "name,value\nx,2.0\n");
+    for (script, wanted) in [
+        ("solve --output /dev/stdout >> log", &["old\n", &report, csv][..]),
+        ("{ solve --output /dev/stdout; echo end; } > log", &[&report, csv, "end\n"]),
+        ("solve --output /proc/self/fd/1 | cat >> log", &["old\n", &report, csv]),
+        ("solve --output log >> log", &["old\n", &report, csv]),
+        ("solve --output log > log", &[&report, csv]),
+        ("solve --output /dev/stderr 2>> log", &["old\n", csv]),
+        ("solve --output /dev/stderr > log 2>&1", &[&report, csv]),
+        ("{ echo a >&3; solve --output /dev/fd/3; echo b >&3; } 3> log", &["a\n", csv, "b\n"]),
+        ("ln -s /dev/fd/3 a; ln -s a b; solve --output b 3>> log", &["old\n", csv]),
+        ("exec 3>> log; (exec 3>&-; solve --output /proc/$$/fd/3); true", &["old\n", csv]),
+        ("solve --output >(cat >> log); wait $!", &["old\n", csv]),
+        ("mkfifo p; cat p >> log & solve --output p; wait; test -p p", &["old\n", csv]),
+        ("solve --output /dev/null --trace /dev/null >> log", &["old\n", &report]),
+        ("solve --output log", &[csv]),
+        ("rm log; ln -s log link; solve --output link; test -L link", &[csv]),
+    ] {
+        assert_eq!(log_after(script), wanted.concat(), "{script}");
+    }
+    for refused in [
+        "solve --output /dev/stdin < log",
+        "solve --output /dev/fd/9 9>&-",
+        "solve --output /dev/fd/3 --trace log 3>> log",
+        "mkfifo p; solve --output p --trace p",
+        "ln -s a a; solve --output a",
+    ] {
+        assert_eq!(
+            log_after(&format!("{refused} >> out || echo $? >> out; cat out >> log")),
+            "old\n2\n",
+            "{refused}"
+        );
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn every_output_can_share_standard_output() {
+    let outputs =
+        ["output", "residuals", "trace", "report"].map(|name| format!("--{name} /dev/stdout"));
+    let log =
+        log_after(&format!("\"$0\" solve '{ROOT}/models/decay.obj' {} >> log", outputs.join(" ")));
+    let mut lines = log.lines();
+    for start in
+        ["old", "  iterations", "name,value", "line,", "iteration,", "<!DOCTYPE", "</html>"]
+    {
+        assert!(lines.any(|line| line.starts_with(start)), "{start}");
+    }
+    let long = "'var x[1..1e5]; minimize sum(x[i]^2 for i in 1..1e5)'";
+    assert_eq!(log_after(&format!("\"$0\" solve -e {long} --output /dev/stdout | true")), "old\n");
+}
+
 #[test]
 fn a_table_comes_from_standard_input() {
     let ran = sccg(
