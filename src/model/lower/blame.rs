@@ -1,0 +1,71 @@
+//! Finds the operation that makes the objective undefined at a point.
+
+use super::compiled::Compiled;
+use super::expressions::{Array, Atom, LoopId};
+use super::point::Point;
+use crate::error::Diagnostic;
+use crate::phrase::number;
+use crate::program::{Binary, Id, Node, Unary};
+use std::ops::ControlFlow;
+
+impl Compiled {
+    /// The first operation that turns finite operands into NaN or infinity, such as
+    /// "log of -1 at i = 7".
+    pub fn undefined_at(&self, x: &[f64]) -> Option<Diagnostic> {
+        let expressions = &self.expressions;
+        let mut point = Point::new(expressions, x);
+        let mut loops: Vec<LoopId> = Vec::new();
+        let mut id = self.objective;
+        if point.value(id).is_finite() {
+            return None;
+        }
+        while let Some(operand) = self.undefined_operand(&mut point, id, &mut loops) {
+            id = operand;
+        }
+        let of = |operand: Id| number(point.recall(operand));
+        let what = match expressions.graph[id] {
+            Node::Unary(Unary::PowI(power), a) => format!("{} to the power {power}", of(a)),
+            Node::Unary(op, a) => format!("{} of {}", format!("{op:?}").to_lowercase(), of(a)),
+            Node::Binary(Binary::Pow, a, b) => format!("{} to the power {}", of(a), of(b)),
+            Node::Binary(Binary::Div, a, b) => format!("division of {} by {}", of(a), of(b)),
+            Node::Binary(Binary::Add | Binary::Sub | Binary::Mul, a, b) => {
+                format!("overflow from {} and {}", of(a), of(b))
+            }
+            Node::Binary(op, a, b) => {
+                format!("{} of {} and {}", format!("{op:?}").to_lowercase(), of(a), of(b))
+            }
+            _ => format!("this is {}", of(id)),
+        };
+        loops.retain(|&counter| expressions.graph.depends(id, expressions[counter].bit));
+        let diagnostic = Diagnostic::at(expressions.span(id), what + &point.position(&loops));
+        (!point.is_exhausted()).then_some(diagnostic)
+    }
+
+    /// Steps from an undefined node to the part of it that is undefined already.
+    fn undefined_operand(&self, point: &mut Point, id: Id, loops: &mut Vec<LoopId>) -> Option<Id> {
+        let (array, address) = match (self.expressions.graph[id], self.expressions.atom(id)) {
+            (_, Some(Atom::Load { array, offset })) => (array, point.address(offset)),
+            (_, Some(Atom::Dot { array, vectors, which, .. })) => {
+                let elements = vectors.elements(point.address(which));
+                let mut addresses = (0..vectors.width).map(|j| elements.at(j));
+                (array, addresses.find(|&address| !point.element(array, address).is_finite())?)
+            }
+            (Node::Select(condition, a, b), _) => {
+                return Some(if point.recall(condition) != 0.0 { a } else { b });
+            }
+            (node, _) => {
+                let first = |is_bad: fn(f64) -> bool| {
+                    node.operands().find(|&operand| is_bad(point.recall(operand)))
+                };
+                return first(f64::is_nan).or(first(f64::is_infinite));
+            }
+        };
+        let Array::Computed(definition) = &self.expressions[array] else { return None };
+        let mut stop_if_undefined = |_: &mut Point, term: f64| {
+            if term.is_finite() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        };
+        point.each_term(definition, address, &mut stop_if_undefined).break_value()?;
+        *loops = [&definition.kept[..], &definition.summed].concat();
+        (!point.is_exhausted()).then_some(definition.body)
+    }
+}

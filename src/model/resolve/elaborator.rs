@@ -1,0 +1,324 @@
+//! Walks the syntax tree of an expression, and builds its node.
+
+use super::free::FreeNames;
+use super::inputs::Inputs;
+use super::tables::DataTable;
+use crate::error::{Diagnostic, Error, Result, Span};
+use crate::limits;
+use crate::model::Axis;
+use crate::model::lower::{ArrayId, Expressions, LoopId};
+use crate::phrase::clipped;
+use crate::program::{Binary, Id, Node, Unary};
+use crate::syntax::ast::{Declaration, Expr, ExprKind, Operator, Statement};
+use rustc_hash::FxHashMap;
+
+/// What an expression stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Value {
+    Number(Id),
+    Condition(Id),
+    /// An index into [`Elaborator::arrays`].
+    Array(usize),
+    /// An index into [`Elaborator::tables`].
+    Table(usize),
+    /// A table, and the counter of a loop over its rows.
+    Row(usize, Id),
+}
+
+#[derive(Clone, Copy)]
+pub enum Symbol<'a> {
+    Value(Value),
+    Function(&'a Declaration),
+}
+
+pub struct NamedArray<'a> {
+    pub name: String,
+    pub array: ArrayId,
+    /// The position of its first element in `array`.
+    pub start: usize,
+    pub axes: Vec<Axis>,
+    pub inlining: Option<Inlining<'a>>,
+}
+
+/// A `let` array whose formula may be put in place of its elements, which saves a stage.
+pub struct Inlining<'a> {
+    pub declaration: &'a Declaration,
+    pub statement: usize,
+    /// Elements that may still be recomputed before storing them would have been cheaper.
+    pub budget: f64,
+    pub sites: Vec<Span>,
+}
+
+/// Where in the model the walk stands.
+#[derive(Clone, Copy, Default)]
+pub struct Scope {
+    pub innermost: Option<LoopId>,
+    /// What holds in the branches being read, as far as it depends on no variable.
+    pub guard: Option<Id>,
+    /// Only statements before this one are visible.
+    pub statement: usize,
+    /// Only locals from this one on are visible.
+    pub frame: usize,
+    pub calls: usize,
+    /// The text has been checked before, for all indices.
+    pub is_checked: bool,
+    /// In a fit: the loop over rows, and the table whose columns are visible.
+    pub rows: Option<LoopId>,
+    pub columns: Option<usize>,
+    /// In a `param` array: itself, and the position of the element being defined.
+    pub defining: Option<(usize, Id)>,
+}
+
+/// A function or inlined array, by its statement, with its arguments and where it is used.
+pub type Expansion = (usize, Vec<Value>, Option<LoopId>, Option<Id>);
+
+pub struct Elaborator<'a> {
+    pub text: &'a str,
+    pub statements: &'a [Statement],
+    pub inputs: &'a Inputs,
+    pub ir: Expressions,
+    /// Each with the statement that declares it.
+    pub globals: FxHashMap<&'a str, (usize, Symbol<'a>)>,
+    /// The name of each declaration in the file, with its first statement.
+    pub declared: FxHashMap<&'a str, usize>,
+    pub locals: Vec<(&'a str, Value)>,
+    pub arrays: Vec<NamedArray<'a>>,
+    pub tables: Vec<DataTable>,
+    /// `None` once the file has a `var`.
+    pub free: Option<FreeNames>,
+    pub scope: Scope,
+    pub expansions: FxHashMap<Expansion, Value>,
+    /// Expressions walked, calls expanded.
+    pub steps: usize,
+    pub warnings: Vec<Diagnostic>,
+    pub files: Vec<std::path::PathBuf>,
+}
+
+impl<'a> Elaborator<'a> {
+    pub fn new(text: &'a str, statements: &'a [Statement], inputs: &'a Inputs) -> Self {
+        let names = statements
+            .iter()
+            .enumerate()
+            .rev()
+            .filter_map(|(number, statement)| Some((&*statement.name()?.key, number + 1)));
+        let has_var = statements.iter().any(|statement| matches!(statement, Statement::Var(_)));
+        Self {
+            text,
+            statements,
+            inputs,
+            ir: Expressions::new(),
+            globals: FxHashMap::default(),
+            declared: names.collect(),
+            locals: Vec::new(),
+            arrays: Vec::new(),
+            tables: Vec::new(),
+            free: (!has_var).then(FreeNames::default),
+            scope: Scope::default(),
+            expansions: FxHashMap::default(),
+            steps: 0,
+            warnings: Vec::new(),
+            files: Vec::new(),
+        }
+    }
+
+    pub fn quote(&self, span: Span) -> String {
+        clipped(&self.text[span.range()])
+    }
+
+    /// Runs `inside`, then drops its loops, guards and local names.
+    pub fn scoped<T>(&mut self, inside: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let (scope, locals) = (self.scope, self.locals.len());
+        let result = inside(self);
+        self.scope = scope;
+        self.locals.truncate(locals);
+        result
+    }
+
+    pub fn value(&mut self, expr: &'a Expr) -> Result<Value> {
+        self.steps += 1;
+        limits::check_operations(self.steps).map_err(|error| error.or_at(expr.span))?;
+        let value =
+            limits::with_stack(|| self.walk(expr)).map_err(|error| error.or_at(expr.span))?;
+        self.ir.attribute(expr.span);
+        Ok(value)
+    }
+
+    pub fn number(&mut self, expr: &'a Expr) -> Result<Id> {
+        let value = self.value(expr)?;
+        self.as_number(value, expr.span)
+    }
+
+    pub fn as_number(&mut self, value: Value, span: Span) -> Result<Id> {
+        let (is, help) = match (value, self.scope.rows) {
+            (Value::Number(id), _) => return Ok(id),
+            (Value::Array(array), Some(rows)) if self.arrays[array].axes.len() == 1 => {
+                return self.whole_column(array, rows, span);
+            }
+            (Value::Condition(_), _) => ("a condition", "write `if … then 1 else 0`".to_owned()),
+            (Value::Array(_), _) => (
+                "a whole array",
+                format!(
+                    "name an element, or sum over them: `sum({}[i] for i in …)`",
+                    self.quote(span)
+                ),
+            ),
+            (Value::Table(_) | Value::Row(..), _) => {
+                ("a table or a row of one", format!("name a column: `{}.column`", self.quote(span)))
+            }
+        };
+        Err(Error::model(span, format!("`{}` is {is}, where a number is needed", self.quote(span)))
+            .help(help))
+    }
+
+    pub fn condition(&mut self, expr: &'a Expr) -> Result<Id> {
+        match self.value(expr)? {
+            Value::Condition(id) => Ok(id),
+            _ => Err(Error::model(
+                expr.span,
+                format!("`{}` is not a condition", self.quote(expr.span)),
+            )
+            .help(format!("compare it, as in `{} != 0`", self.quote(expr.span)))),
+        }
+    }
+
+    fn walk(&mut self, expr: &'a Expr) -> Result<Value> {
+        Ok(Value::Number(match &expr.kind {
+            ExprKind::Number(value) => self.ir.graph.constant(*value),
+            ExprKind::Reference(reference) => return self.reference(reference, expr.span),
+            ExprKind::Call(name, arguments) => return self.call(name, arguments, expr.span),
+            ExprKind::Reduction(reduction) => self.reduction(reduction)?,
+            ExprKind::Negate(operand) => {
+                let operand = self.number(operand)?;
+                self.ir.graph.unary(Unary::Neg, operand)
+            }
+            ExprKind::Not(operand) => {
+                let operand = self.condition(operand)?;
+                return Ok(Value::Condition(self.negated(operand)));
+            }
+            ExprKind::Power(parts) => {
+                let [base, exponent] = &**parts;
+                let base = match base
+                    .as_name()
+                    .filter(|name| &*name.key == "e" && self.lookup(name).is_none())
+                {
+                    Some(name)
+                        if self.column_in_scope(name)?.is_none()
+                            && !self.declared.contains_key("e") =>
+                    {
+                        self.ir.graph.constant(std::f64::consts::E)
+                    }
+                    _ => self.number(base)?,
+                };
+                let exponent = self.number(exponent)?;
+                self.ir.graph.binary(Binary::Pow, base, exponent)
+            }
+            ExprKind::Chain(first, rest) if matches!(rest[0].0, Operator::And | Operator::Or) => {
+                return self.scoped(|this| this.logical(first, rest));
+            }
+            ExprKind::Chain(first, rest) => return self.arithmetic(first, rest),
+            ExprKind::Cases(arms, otherwise) => {
+                return self.scoped(|this| this.cases(arms, otherwise));
+            }
+            ExprKind::List(items) if items.len() == 1 => return self.value(&items[0]),
+            ExprKind::List(_) => {
+                let error = Error::model(expr.span, "a list cannot stand here");
+                return Err(error.help(
+                    "declare it as `param w = […]` and write `w[i]`; an index touches its name, \
+                     and a number has a decimal point",
+                ));
+            }
+        }))
+    }
+
+    fn arithmetic(&mut self, first: &'a Expr, rest: &'a [(Operator, Expr)]) -> Result<Value> {
+        let mut left = self.number(first)?;
+        let mut wrap: fn(Id) -> Value = Value::Number;
+        for (operator, operand) in rest {
+            let right = self.number(operand)?;
+            let node = match operator {
+                Operator::Add => Node::Binary(Binary::Add, left, right),
+                Operator::Subtract => Node::Binary(Binary::Sub, left, right),
+                Operator::Multiply => Node::Binary(Binary::Mul, left, right),
+                Operator::Divide => Node::Binary(Binary::Div, left, right),
+                comparison => {
+                    wrap = Value::Condition;
+                    match comparison {
+                        Operator::Less => Node::Binary(Binary::Less, left, right),
+                        Operator::AtMost => Node::Binary(Binary::AtMost, left, right),
+                        Operator::Greater => Node::Binary(Binary::Less, right, left),
+                        Operator::AtLeast => Node::Binary(Binary::AtMost, right, left),
+                        Operator::Equal => Node::Binary(Binary::Equal, left, right),
+                        _ => Node::Binary(Binary::Unequal, left, right),
+                    }
+                }
+            };
+            left = self.ir.graph.add(node);
+            self.ir.attribute(first.span.to(operand.span));
+        }
+        Ok(wrap(left))
+    }
+
+    /// Each operand is read only where the earlier ones have not settled the matter.
+    fn logical(&mut self, first: &'a Expr, rest: &'a [(Operator, Expr)]) -> Result<Value> {
+        let mut latest = self.condition(first)?;
+        let mut all = latest;
+        for (operator, operand) in rest {
+            let (unsettled, op) = if *operator == Operator::And {
+                (latest, Binary::Mul)
+            } else {
+                (self.negated(latest), Binary::Max)
+            };
+            self.assume(unsettled);
+            latest = self.condition(operand)?;
+            all = self.ir.graph.binary(op, all, latest);
+        }
+        Ok(Value::Condition(all))
+    }
+
+    fn cases(&mut self, arms: &'a [[Expr; 2]], otherwise: &'a Expr) -> Result<Value> {
+        let mut taken = Vec::new();
+        for [condition, branch] in arms {
+            let condition = self.condition(condition)?;
+            let value = self.scoped(|this| {
+                this.assume(condition);
+                this.value(branch)
+            })?;
+            taken.push((condition, value, branch.span));
+            let failed = self.negated(condition);
+            self.assume(failed);
+        }
+        let mut result = self.value(otherwise)?;
+        for (condition, value, span) in taken.into_iter().rev() {
+            result = match (value, result) {
+                (Value::Condition(a), Value::Condition(b)) => {
+                    Value::Condition(self.ir.graph.select(condition, a, b))
+                }
+                _ => {
+                    let (a, b) =
+                        (self.as_number(value, span)?, self.as_number(result, otherwise.span)?);
+                    Value::Number(self.ir.graph.select(condition, a, b))
+                }
+            };
+        }
+        Ok(result)
+    }
+
+    fn negated(&mut self, condition: Id) -> Id {
+        self.ir.graph.with_constant(Binary::Equal, condition, 0.0)
+    }
+
+    /// Adds to the guard the conjuncts of `condition` that depend on no variable, and returns them.
+    pub fn assume(&mut self, condition: Id) -> Option<Id> {
+        let is_conjunct = |id: Id| {
+            !self.ir.is_active(id) || !matches!(self.ir.graph[id], Node::Binary(Binary::Mul, ..))
+        };
+        let mut constant = None;
+        for id in self.ir.graph.needed([condition], is_conjunct) {
+            if !self.ir.is_active(id) {
+                constant = self.ir.both(constant, Some(id));
+            }
+        }
+        self.scope.guard = self.ir.both(self.scope.guard, constant);
+        constant
+    }
+}

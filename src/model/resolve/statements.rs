@@ -1,0 +1,116 @@
+//! Reads the statements in order, and finishes the model.
+
+use super::elaborator::{Elaborator, Symbol, Value};
+use crate::error::{Error, Result, Span};
+use crate::model::lower::{Compiled, Objective};
+use crate::phrase::{did_you_mean, listed};
+use crate::program::Program;
+use crate::syntax::ast::Statement;
+use crate::syntax::{Name, name_key};
+
+impl<'a> Elaborator<'a> {
+    pub fn model(mut self) -> Result<(Compiled, Program)> {
+        self.check_overrides()?;
+        let heading = match self.the_objective()? {
+            Statement::Objective(objective) => objective.heading.as_deref(),
+            _ => None,
+        };
+        heading.map(|heading| self.read_heading(heading)).transpose()?;
+        let value = self.ir.graph.constant(0.0);
+        let mut objective = Objective { value, maximize: false, fit: None, span: Span::default() };
+        // Statements count from 1, after the heading.
+        for (number, statement) in (1..).zip(self.statements) {
+            self.scope.statement = number;
+            let symbol = match statement {
+                Statement::Param(declaration) => self.param(declaration).map(Symbol::Value),
+                Statement::Var(declaration) => self.var(declaration).map(Symbol::Value),
+                Statement::Let(declaration) if declaration.parameters.is_some() => {
+                    self.function(declaration)
+                }
+                Statement::Let(declaration) => self.let_value(declaration).map(Symbol::Value),
+                Statement::Data(data) => {
+                    self.data(data).map(|table| Symbol::Value(Value::Table(table)))
+                }
+                Statement::Objective(stated) => {
+                    objective.value = self.number(&stated.formula)?;
+                    (objective.maximize, objective.span) = (stated.maximize, stated.formula.span);
+                    continue;
+                }
+                Statement::Fit(stated) => {
+                    objective = self.fit(stated).map_err(|error| error.or_at(stated.span))?;
+                    continue;
+                }
+            };
+            if let Some(name) = statement.name() {
+                self.declare(name, symbol.map_err(|error| error.or_at(name.span))?)?;
+            }
+        }
+        self.settle_free_names()?;
+        heading.map(|heading| self.check_heading(heading)).transpose()?;
+        let (mut compiled, program) = self.ir.compile(objective)?;
+        compiled.warnings.splice(..0, self.warnings);
+        compiled.files = self.files;
+        Ok((compiled, program))
+    }
+
+    fn the_objective(&self) -> Result<&'a Statement> {
+        let mut objectives = self.statements.iter().filter(|statement| statement.name().is_none());
+        match (objectives.next(), objectives.next()) {
+            (Some(objective), None) => Ok(objective),
+            (_, Some(second)) => {
+                let error = Error::model(
+                    second.expressions()[0].span,
+                    "this is a second objective, and a file has one",
+                );
+                Err(error.help("add the two into one formula, or put each in its own file"))
+            }
+            (None, _) => {
+                let end = self.text.trim_end().len();
+                Err(Error::model(Span::new(end, end), "the model has no objective")
+                    .help("write a formula, or `minimize …`, `maximize …` or `fit …`"))
+            }
+        }
+    }
+
+    fn declare(&mut self, name: &'a Name, symbol: Symbol<'a>) -> Result<()> {
+        if self.declared[&*name.key] < self.scope.statement {
+            return Err(Error::model(
+                name.span,
+                format!("`{}` is declared twice", self.quote(name.span)),
+            )
+            .help("rename one of them"));
+        }
+        self.globals.insert(&name.key, (self.scope.statement, symbol));
+        Ok(())
+    }
+
+    /// Each `param` and table that the caller sets must exist.
+    fn check_overrides(&self) -> Result<()> {
+        let check = |name: &str, keyword: &str, is_kind: fn(&Statement) -> bool| {
+            let known: Vec<&str> = self
+                .statements
+                .iter()
+                .filter(|statement| is_kind(statement))
+                .filter_map(|statement| Some(&*statement.name()?.key))
+                .collect();
+            if known.contains(&&*name_key(name)) {
+                return Ok(());
+            }
+            let all = || {
+                if known.is_empty() {
+                    "it declares none".to_owned()
+                } else {
+                    format!("it declares {}", listed(known.iter()))
+                }
+            };
+            Err(Error::argument(format!("the model has no `{keyword} {name}` to set"))
+                .help(did_you_mean(name, known.iter().copied()).unwrap_or_else(all)))
+        };
+        self.inputs.params.iter().try_for_each(|(name, _)| {
+            check(name, "param", |statement| matches!(statement, Statement::Param(_)))
+        })?;
+        self.inputs.tables.iter().try_for_each(|(name, _)| {
+            check(name, "data", |statement| matches!(statement, Statement::Data(_)))
+        })
+    }
+}
