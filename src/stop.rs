@@ -45,6 +45,10 @@ impl Stop {
         Ok(worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     }
 
+    pub fn check(&self) -> Result<(), Stopped> {
+        if self.is_due() { Err(Stopped) } else { Ok(()) }
+    }
+
     pub fn is_due(&self) -> bool {
         self.is_interrupted() || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }

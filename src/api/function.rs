@@ -121,6 +121,10 @@ impl Problem for Closure<'_> {
 
     /// Its cost is a guess: a hundred operations for each variable.
     fn structure(&self) -> Structure {
-        Structure { gradient_work: 100.0 * self.unwanted.len() as f64, may_have_kinks: true }
+        Structure {
+            gradient_work: 100.0 * self.unwanted.len() as f64,
+            may_have_kinks: true,
+            is_quadratic: false,
+        }
     }
 }

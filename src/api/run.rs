@@ -5,7 +5,7 @@ use super::wording::Wording;
 use super::{Iteration, Model, Solution, Status};
 use crate::diff::Evaluator;
 use crate::error::{Diagnostic, Error, Result};
-use crate::solver::{Caveat, Domain, Ending, Outcome, Progress};
+use crate::solver::{Caveat, Domain, Ending, Method, Metric, Outcome, Progress};
 use crate::stats::{FitStatistics, Gap};
 use crate::stop::Stop;
 use std::ops::ControlFlow;
@@ -87,7 +87,7 @@ impl<'a, 'c> Run<'a, 'c> {
 
     pub fn solution(&self, outcome: Outcome) -> Solution {
         let (status, message) = self.verdict(&outcome.ending, &outcome);
-        let Outcome { ending, x, value, gradient_norm, effort, metric } = outcome;
+        let Outcome { ending, x, value, gradient_norm, effort, metric, .. } = outcome;
         let on_bounds = self.domain.bounds.map_or(Vec::new(), |bounds| {
             (0..x.len()).filter(|&i| x[i] == bounds.lower[i] || x[i] == bounds.upper[i]).collect()
         });
@@ -108,6 +108,11 @@ impl<'a, 'c> Run<'a, 'c> {
             time: Default::default(),
             model: self.model.cloned(),
         };
+        if self.solver.options.method == Method::Auto && metric == Metric::Identity {
+            solution.warnings.push(Diagnostic::new(
+                "there is too little memory for L-BFGS, so SCCG was used, which may be slower",
+            ));
+        }
         let gap = self.model.and_then(|model| self.add_statistics(model, &mut solution));
         // The Jacobian judges what the data determine with twice the digits of the Hessian.
         let is_superseded = solution.fit.is_some()

@@ -27,8 +27,7 @@ impl Search {
         self.time_limit.into_iter().fold(solver, Solver::time_limit)
     }
 
-    /// The trace is that of the first run, where `solve` makes several. It is empty unless a file
-    /// needs it.
+    /// The trace is in the order of the starts, and has only the rows that a file needs.
     pub fn watch(
         &self,
         solver: Solver<'static>,
@@ -36,12 +35,11 @@ impl Search {
     ) -> Result<(Solution, Vec<TraceRow>)> {
         let began = Instant::now();
         let (mut trace, latest) = (Vec::new(), Mutex::new(None));
-        let mut is_tracing = self.trace.is_some() || self.report.is_some();
         let is_live = !self.verbose && std::io::stderr().is_terminal();
         let solver = solver.on_iteration(|step: &Iteration| {
             let row = TraceRow::new(step, began.elapsed());
-            is_tracing &= row.iteration > 0 || trace.is_empty();
-            trace.extend(is_tracing.then_some(row));
+            let is_needed = self.trace.is_some() || (self.report.is_some() && row.start == 0);
+            trace.extend(is_needed.then_some(row));
             if self.verbose {
                 print_row(&row);
             }
@@ -56,19 +54,28 @@ impl Search {
             solve(&solver)
         })?;
         drop(solver);
+        trace.sort_by_key(|row| row.start);
         Ok((solution, trace))
     }
 }
 
 fn print_row(row: &TraceRow) {
-    if row.iteration == 0 {
+    if (row.start, row.iteration) == (0, 0) {
         console::remark("iteration          objective  gradient norm  gradients    seconds");
     }
     let (objective, norm) = (number(row.objective), significant(row.gradient_norm, 3));
     console::remark(&format!(
-        "{:>9}  {objective:>17}  {norm:>13}  {:>9}  {:>9.3}",
-        row.iteration, row.evaluations.gradient, row.seconds
+        "{:>9}  {objective:>17}  {norm:>13}  {:>9}  {:>9.3}{}",
+        row.iteration,
+        row.evaluations.gradient,
+        row.seconds,
+        which_start(row)
     ));
+}
+
+/// Runs from several starts go on side by side, so their rows are mixed.
+fn which_start(row: &TraceRow) -> String {
+    if row.start == 0 { String::new() } else { format!("   start {}", row.start) }
 }
 
 /// Until the sender of `ended` is dropped.
@@ -81,10 +88,11 @@ fn show_live_line(ended: Receiver<()>, began: Instant, latest: &Mutex<Option<Tra
     {
         let state = match *latest.lock().unwrap_or_else(PoisonError::into_inner) {
             Some(row) => format!(
-                "iteration {}   objective {}   gradient norm {}",
+                "iteration {}   objective {}   gradient norm {}{}",
                 row.iteration,
                 number(row.objective),
-                significant(row.gradient_norm, 2)
+                significant(row.gradient_norm, 2),
+                which_start(&row)
             ),
             None => "evaluating the start".to_owned(),
         };

@@ -105,6 +105,13 @@ impl<'a> Evaluator<'a> {
         Ok(self.objective())
     }
 
+    /// A first-order bound on the rounding error of [`Self::value`].
+    pub fn rounding_error(&mut self, x: &[f64]) -> Result<f64, Stopped> {
+        self.sweep(x)?;
+        self.run(std::slice::from_ref(self.plans.rounding_error()), [x, &[]], &mut [])?;
+        Ok(f64::EPSILON / 2.0 * self.objective())
+    }
+
     /// Makes the intermediate arrays and their adjoints those at `x`.
     pub(super) fn sweep(&mut self, x: &[f64]) -> Result<(), Stopped> {
         if !self.plans.program.intermediates.is_empty() && self.swept.0 != x {

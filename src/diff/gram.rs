@@ -1,7 +1,7 @@
 //! The Hessian's block between two table products: AᵀWB, by blocked matrix products.
 
 use super::strips::Strip;
-use crate::linalg::{Entries, Picks};
+use crate::linalg::{Entries, Indices};
 use crate::parallel;
 use crate::program::{Slot, Source, Vectors};
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
@@ -36,7 +36,7 @@ impl<'a> Gram<'a> {
 
     pub fn emit<'r>(
         &self,
-        runs: impl Iterator<Item = ([Picks<'r>; 2], &'r [f64])>,
+        runs: impl Iterator<Item = ([Indices<'r>; 2], &'r [f64])>,
         sink: &mut dyn Entries,
     ) {
         let points: Vec<Point> = runs
@@ -49,7 +49,7 @@ impl<'a> Gram<'a> {
         let [(_, left), (_, right)] = self.sides;
         for column in 0..right.width {
             let (at, entries) =
-                (Picks::fixed(right.elements(0).at(column)), gram.col_as_slice(column));
+                (Indices::fixed(right.elements(0).at(column)), gram.col_as_slice(column));
             if self.is_square {
                 let below = Vectors { start: left.elements(0).at(column + 1), ..left };
                 sink.add(at, at, &entries[column..=column], 1.0);

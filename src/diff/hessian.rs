@@ -7,7 +7,7 @@ use super::Evaluator;
 use super::gram::Gram;
 use super::rows::{Row, RowSizes, Rows, chain};
 use super::strips::{Strip, Strips};
-use crate::linalg::{Entries, LowRank, Picks};
+use crate::linalg::{Entries, Indices, LowRank};
 use crate::program::{Program, Slot, Source};
 use crate::simd::add_scaled;
 use crate::solver::{HessianCost, SecondDerivatives};
@@ -173,7 +173,7 @@ fn emit_point(strip: &Strip, rows: &Rows, [a, b]: [usize; 2], weight: f64, sink:
                 if left.values.len() > right.values.len() { (right, left) } else { (left, right) };
             for (k, &value) in left.values.iter().enumerate() {
                 let (row, scale) = (
-                    Picks::fixed(left.columns.at(k)),
+                    Indices::fixed(left.columns.at(k)),
                     chain(weight * left_weight * right_weight, value),
                 );
                 if is_one_row {
@@ -191,7 +191,7 @@ fn emit_point(strip: &Strip, rows: &Rows, [a, b]: [usize; 2], weight: f64, sink:
 struct Mirrored<'a>(&'a mut [Vec<f64>]);
 
 impl Entries for Mirrored<'_> {
-    fn add(&mut self, rows: Picks, columns: Picks, values: &[f64], scale: f64) {
+    fn add(&mut self, rows: Indices, columns: Indices, values: &[f64], scale: f64) {
         for (k, &value) in values.iter().enumerate() {
             self.0[rows.at(k)][columns.at(k)] += chain(scale, value);
             self.0[columns.at(k)][rows.at(k)] += chain(scale, value);
@@ -209,7 +209,7 @@ struct Border<'a> {
 }
 
 impl Entries for Border<'_> {
-    fn add(&mut self, rows: Picks, columns: Picks, values: &[f64], scale: f64) {
+    fn add(&mut self, rows: Indices, columns: Indices, values: &[f64], scale: f64) {
         let n = self.variables;
         if values.is_empty()
             || [rows, columns].iter().all(|picks| picks.extent(values.len()).end <= n)
@@ -219,7 +219,7 @@ impl Entries for Border<'_> {
         for (k, &value) in values.iter().enumerate() {
             let (low, high) = (rows.at(k).min(columns.at(k)), rows.at(k).max(columns.at(k)));
             if high < n {
-                self.sink.add(Picks::fixed(high), Picks::fixed(low), &[value], scale);
+                self.sink.add(Indices::fixed(high), Indices::fixed(low), &[value], scale);
             } else if low < n {
                 self.edge[high - n].resize(n, 0.0);
                 self.edge[high - n][low] += scale * value;

@@ -1,7 +1,7 @@
 //! The stages that compute derivatives, each made from a stage that computes a value.
 
 use super::symbolic::{Care, Deriver, Sparse};
-use crate::program::{Id, Output, Slot, Stage};
+use crate::program::{Addresses, Binary, Id, Node, Output, Slot, Source, Stage, Unary, View};
 
 /// The derivative of the objective by the stage's output: 1 for a term.
 pub fn seed(stage: &mut Stage) -> Id {
@@ -27,6 +27,29 @@ pub fn reverse(stage: &Stage, care: Care) -> Stage {
 pub fn fused(stage: &Stage, care: Care) -> Stage {
     let mut derived = reverse(stage, care);
     derived.outputs.push(stage.output().clone());
+    derived
+}
+
+/// Adds to the objective's cell Σ |v ∂f/∂v| over the kernel's computed values v. Times the unit
+/// roundoff, that bounds their part in the rounding error of f, to first order (Iri, 1984).
+pub fn rounding_error(stage: &Stage) -> Stage {
+    let mut derived = stage.clone();
+    let seed = seed(&mut derived);
+    let adjoints =
+        Deriver::new(&mut derived.graph, Care::Guarded).adjoints(stage.output().value, seed);
+    let is_exact = |id: Id| match stage.graph[id] {
+        Node::Leaf(input) => matches!(stage.inputs[input].source, Source::Array(Slot::VARIABLES)),
+        _ => false,
+    };
+    let graph = &mut derived.graph;
+    let mut total = graph.constant(0.0);
+    for (value, adjoint) in adjoints.into_iter().filter(|&(id, _)| !is_exact(id)) {
+        let effect = graph.binary(Binary::Chain, value, adjoint);
+        let size = graph.unary(Unary::Abs, effect);
+        total = graph.binary(Binary::Add, total, size);
+    }
+    let to = View::array(Slot::OBJECTIVE, Addresses::fixed(0));
+    derived.outputs = vec![Output { value: total, to }];
     derived
 }
 

@@ -5,7 +5,7 @@ use super::jacobian::JacobianPlan;
 use super::kernels;
 use super::strips::Strips;
 use super::symbolic::Care;
-use crate::program::{ACTIVE, Binary, Code, Node, Pass, Program, Slot, Stage, Unary};
+use crate::program::{Code, Pass, Program, Slot, Stage};
 use std::sync::OnceLock;
 
 #[derive(Debug)]
@@ -15,6 +15,7 @@ pub struct Plans {
     value: OnceLock<Pass>,
     gradient: [OnceLock<Vec<Pass>>; 2],
     product: OnceLock<Vec<Pass>>,
+    rounding_error: OnceLock<Pass>,
     links: OnceLock<Strips>,
     hessian: OnceLock<Option<HessianPlan>>,
     jacobian: OnceLock<Option<JacobianPlan>>,
@@ -40,6 +41,7 @@ impl Plans {
             value: OnceLock::new(),
             gradient: Default::default(),
             product: OnceLock::new(),
+            rounding_error: OnceLock::new(),
             links: OnceLock::new(),
             hessian: OnceLock::new(),
             jacobian: OnceLock::new(),
@@ -99,6 +101,12 @@ impl Plans {
         })
     }
 
+    /// See [`kernels::rounding_error`]. It needs all values and adjoints.
+    pub(super) fn rounding_error(&self) -> &Pass {
+        let plan = || pass(self.program.stages(), kernels::rounding_error, &[Slot::OBJECTIVE]);
+        self.rounding_error.get_or_init(plan)
+    }
+
     pub(super) fn links(&self) -> &Strips {
         self.links.get_or_init(|| Strips::links(&self.program))
     }
@@ -120,32 +128,8 @@ impl Plans {
         std::iter::once(Slot::VARIABLES).chain(intermediates)
     }
 
-    /// The cost of a value with its gradient, in the unit of [`Unary::cost`].
+    /// The cost of a value with its gradient, in the unit of `Unary::cost`.
     pub fn gradient_work(&self) -> f64 {
         self.intermediates().iter().chain(self.gradient(Care::Fast)).map(Pass::work).sum()
-    }
-
-    /// Whether some operation on the variables has a kink or a jump somewhere.
-    pub fn may_have_kinks(&self) -> bool {
-        self.program.stages().any(|Stage { graph, .. }| {
-            graph.ids().filter(|&id| graph.depends(id, ACTIVE)).any(|id| match graph[id] {
-                Node::Unary(op, _) => matches!(
-                    op,
-                    Unary::Abs
-                        | Unary::Sign
-                        | Unary::Floor
-                        | Unary::Ceil
-                        | Unary::Sqrt
-                        | Unary::Cbrt
-                ),
-                Node::Binary(Binary::Pow, base, _) => graph.depends(base, ACTIVE),
-                Node::Binary(op, ..) => matches!(
-                    op,
-                    Binary::Min | Binary::Max | Binary::Mod | Binary::Hypot | Binary::Atan2
-                ),
-                Node::Select(condition, ..) => graph.depends(condition, ACTIVE),
-                Node::Constant(_) | Node::Leaf(_) => false,
-            })
-        })
     }
 }

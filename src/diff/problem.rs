@@ -29,6 +29,10 @@ impl Problem for CompiledProblem<'_> {
         }
     }
 
+    fn rounding_error(&mut self, x: &[f64]) -> Result<f64, Stopped> {
+        self.evaluator.rounding_error(x)
+    }
+
     fn structure(&self) -> Structure {
         let plans = self.evaluator.plans;
         Structure {
@@ -36,7 +40,8 @@ impl Problem for CompiledProblem<'_> {
                 Some(_) => Forward::work(&plans.program),
                 None => plans.gradient_work(),
             },
-            may_have_kinks: plans.may_have_kinks(),
+            may_have_kinks: plans.program.may_have_kinks(),
+            is_quadratic: plans.program.is_quadratic(),
         }
     }
 

@@ -5,13 +5,13 @@
 
 use super::Evaluator;
 use super::strips::Strips;
-use crate::linalg::Pattern;
-use crate::program::{Picks, Program, Slot, Source, View};
+use crate::linalg::{Indices, Pattern};
+use crate::program::{Program, Slot, Source, View};
 use crate::stop::Stopped;
 
 #[derive(Clone, Copy)]
 pub struct Row<'a> {
-    pub columns: Picks<'a>,
+    pub columns: Indices<'a>,
     pub values: &'a [f64],
 }
 
@@ -28,13 +28,13 @@ impl Rows {
     pub fn of_element(&self, array: usize, address: usize) -> Row<'_> {
         let (pattern, values) = &self.arrays[array];
         Row {
-            columns: Picks::Listed(&pattern.indices[pattern.line(address)]),
+            columns: Indices::Listed(&pattern.indices[pattern.line(address)]),
             values: &values[pattern.line(address)],
         }
     }
 
     fn of_read(&self, slot: Slot, address: usize) -> Row<'_> {
-        let unit = |column: usize| Row { columns: Picks::fixed(column), values: &[1.0] };
+        let unit = |column: usize| Row { columns: Indices::fixed(column), values: &[1.0] };
         match slot.intermediate() {
             None => unit(address),
             Some(array) => match self.wide.get(array) {

@@ -2,7 +2,8 @@
 //! each input or pair of inputs of a kernel. The pattern is derived once a kernel, not per point.
 
 use super::kernels;
-use crate::program::{Code, Id, Output, Pass, Picks, Program, Slot, Stage, View};
+use crate::linalg::Indices;
+use crate::program::{Code, Id, Output, Pass, Program, Slot, Stage, View};
 
 #[derive(Debug)]
 pub struct Strip {
@@ -36,7 +37,7 @@ impl Strip {
         &'a self,
         stage: &'a Stage,
         values: &'a [f64],
-    ) -> impl Iterator<Item = ([Picks<'a>; 2], &'a [f64])> {
+    ) -> impl Iterator<Item = ([Indices<'a>; 2], &'a [f64])> {
         let is_per_run = Self::is_per_run(&self.views);
         stage.runs.all().map(move |run| {
             let (first, len) = if is_per_run { (run.run, 1) } else { (run.point, run.len) };

@@ -147,21 +147,30 @@ impl<'a> Deriver<'a> {
 
     /// `seed` times the derivative of `root` by each input that it has one by.
     pub fn reverse(&self, root: Id, seed: Id) -> Vec<(usize, Id)> {
+        let adjoints = self.adjoints(root, seed);
+        let graph = self.graph.borrow();
+        let by_input = |(id, adjoint): (Id, Id)| match graph[id] {
+            Node::Leaf(input) => Some((input, adjoint)),
+            _ => None,
+        };
+        adjoints.into_iter().filter_map(by_input).collect()
+    }
+
+    /// Each node that `root` has a derivative by, in order, with `seed` times that derivative.
+    pub fn adjoints(&self, root: Id, seed: Id) -> Vec<(Id, Id)> {
         let mut adjoints = vec![None; root.index() + 1];
         adjoints[root.index()] = Some(seed).filter(|_| self.graph.borrow().depends(root, ACTIVE));
-        let mut by_input = Vec::new();
+        let mut by_node = Vec::new();
         let ids = self.graph.borrow().ids();
         for id in ids.rev().filter(|&id| id <= root) {
             let Some(adjoint) = adjoints[id.index()] else { continue };
-            if let Node::Leaf(input) = self.graph.borrow()[id] {
-                by_input.push((input, adjoint));
-            }
+            by_node.push((id, adjoint));
             for (operand, edge) in self.edges(id, |_| true) {
                 self.accumulate(&mut adjoints[operand.index()], self.through(edge, adjoint));
             }
         }
-        by_input.reverse();
-        by_input
+        by_node.reverse();
+        by_node
     }
 
     /// The tangents of `roots`, given those of the inputs: dual numbers, expanded into nodes.

@@ -2,7 +2,7 @@
 //! ten million variables costs 32 bytes each.
 
 use super::symmetric::{Work, each_lower};
-use super::{Entries, Picks, Symmetric, vector};
+use super::{Entries, Indices, Symmetric, vector};
 use crate::parallel;
 use crate::simd::vectorized;
 use pulp::Arch;
@@ -42,13 +42,14 @@ impl Band {
 }
 
 impl Entries for Band {
-    fn add(&mut self, rows: Picks, columns: Picks, values: &[f64], scale: f64) {
+    fn add(&mut self, rows: Indices, columns: Indices, values: &[f64], scale: f64) {
         let width = self.width;
         match (rows, columns) {
             // Along one diagonal.
-            (Picks::Strided { first: a, stride }, Picks::Strided { first: b, stride: other })
-                if stride == other && stride > 0 && scale == 1.0 && !values.is_empty() =>
-            {
+            (
+                Indices::Strided { first: a, stride },
+                Indices::Strided { first: b, stride: other },
+            ) if stride == other && stride > 0 && scale == 1.0 && !values.is_empty() => {
                 let pitch = stride as usize * (width + 1);
                 let cells = &mut self.lower[a.min(b) * width + a.max(b)..]
                     [..(values.len() - 1) * pitch + 1];

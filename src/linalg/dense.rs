@@ -1,7 +1,7 @@
 //! A dense matrix: nalgebra's Cholesky while it is small, and faer's blocked one beyond.
 
 use super::symmetric::{BLOCKED_COST, Work, each_lower};
-use super::{Entries, Picks, Symmetric};
+use super::{Entries, Indices, Symmetric};
 use crate::simd::add_scaled;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
@@ -29,15 +29,16 @@ impl Dense {
 }
 
 impl Entries for Dense {
-    fn add(&mut self, rows: Picks, columns: Picks, values: &[f64], scale: f64) {
+    fn add(&mut self, rows: Indices, columns: Indices, values: &[f64], scale: f64) {
         match (rows, columns) {
-            (Picks::Strided { first, stride: 0 }, Picks::Listed(list)) if scale.is_normal() => {
+            (Indices::Strided { first, stride: 0 }, Indices::Listed(list)) if scale.is_normal() => {
                 let line = &mut self.lower[first * self.n..][..self.n];
                 list.iter().zip(values).for_each(|(&at, value)| line[at as usize] += scale * value);
             }
-            (Picks::Strided { first, stride: 0 }, Picks::Strided { first: start, stride: 1 })
-                if scale.is_normal() =>
-            {
+            (
+                Indices::Strided { first, stride: 0 },
+                Indices::Strided { first: start, stride: 1 },
+            ) if scale.is_normal() => {
                 add_scaled(
                     &mut self.lower[first * self.n + start..][..values.len()],
                     scale,

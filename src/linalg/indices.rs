@@ -4,12 +4,12 @@ use std::ops::Range;
 
 /// Evenly spaced, or from a list.
 #[derive(Clone, Copy, Debug)]
-pub enum Picks<'a> {
+pub enum Indices<'a> {
     Strided { first: usize, stride: isize },
     Listed(&'a [u32]),
 }
 
-impl Picks<'_> {
+impl Indices<'_> {
     pub fn fixed(first: usize) -> Self {
         Self::Strided { first, stride: 0 }
     }

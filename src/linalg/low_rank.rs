@@ -5,7 +5,7 @@
 //! (S⁻¹ − YYᵀ) + Y (I + T)⁻¹ Yᵀ, and the sum is positive definite exactly when I + T is.
 
 use super::vector::{add_scaled, assign, dot};
-use super::{Entries, Picks, Symmetric};
+use super::{Entries, Indices, Symmetric};
 use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 
 /// V C Vᵀ, where V has the `vectors` as its columns.
@@ -31,8 +31,8 @@ impl LowRank {
         for i in 0..self.vectors.first().map_or(0, Vec::len) {
             for (weight, vector) in self.weighted_row(i).zip(&self.vectors) {
                 sink.add(
-                    Picks::fixed(i),
-                    Picks::Strided { first: 0, stride: 1 },
+                    Indices::fixed(i),
+                    Indices::Strided { first: 0, stride: 1 },
                     vector,
                     weight / 2.0,
                 );

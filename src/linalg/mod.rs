@@ -10,10 +10,12 @@ mod pattern;
 mod sparse;
 mod storage;
 mod symmetric;
+#[cfg(test)]
+mod tests;
 pub mod vector;
 
 pub use dense::Dense;
-pub use indices::Picks;
+pub use indices::Indices;
 pub use low_rank::{LowRank, Update};
 pub use pattern::Pattern;
 pub use storage::{Storage, least_work, storage_for};

@@ -2,7 +2,7 @@
 //! once.
 
 use super::symmetric::{BLOCKED_COST, Work, each_lower};
-use super::{Entries, Pattern, Picks, Symmetric, fill};
+use super::{Entries, Indices, Pattern, Symmetric, fill};
 use crate::limits::memory_allows;
 use crate::stop::{Stop, Stopped};
 use faer::dyn_stack::{MemBuffer, MemStack};
@@ -28,7 +28,7 @@ pub struct Sparse {
 struct Listing(Vec<[u32; 2]>);
 
 impl Entries for Listing {
-    fn add(&mut self, rows: Picks, columns: Picks, values: &[f64], scale: f64) {
+    fn add(&mut self, rows: Indices, columns: Indices, values: &[f64], scale: f64) {
         each_lower(rows, columns, values, scale, |row, column, _| {
             self.0.push([column as u32, row as u32])
         });
@@ -116,7 +116,7 @@ impl Sparse {
 }
 
 impl Entries for Sparse {
-    fn add(&mut self, rows: Picks, columns: Picks, values: &[f64], scale: f64) {
+    fn add(&mut self, rows: Indices, columns: Indices, values: &[f64], scale: f64) {
         each_lower(rows, columns, values, scale, |_, _, value| {
             self.values[self.pattern.places[self.cursor] as usize] += value;
             self.cursor += 1;

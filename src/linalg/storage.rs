@@ -2,7 +2,7 @@
 
 use super::band::Band;
 use super::sparse::Sparse;
-use super::{Dense, Entries, Picks, Symmetric};
+use super::{Dense, Entries, Indices, Symmetric};
 use crate::limits::memory_allows;
 use crate::stop::{Stop, Stopped};
 
@@ -65,9 +65,10 @@ pub fn storage_for(
 struct Bandwidth(usize);
 
 impl Entries for Bandwidth {
-    fn add(&mut self, rows: Picks, columns: Picks, values: &[f64], _: f64) {
+    fn add(&mut self, rows: Indices, columns: Indices, values: &[f64], _: f64) {
         // Between two strided views the distance is greatest at an end.
-        let is_strided = matches!((rows, columns), (Picks::Strided { .. }, Picks::Strided { .. }));
+        let is_strided =
+            matches!((rows, columns), (Indices::Strided { .. }, Indices::Strided { .. }));
         let step = if is_strided { values.len().saturating_sub(1).max(1) } else { 1 };
         (0..values.len())
             .step_by(step)

@@ -1,6 +1,6 @@
 //! What every storage of a symmetric matrix offers.
 
-use super::Picks;
+use super::Indices;
 
 /// The work of one multiplication and addition in a blocked factorisation.
 pub const BLOCKED_COST: f64 = 1.0;
@@ -9,7 +9,7 @@ pub const BLOCKED_COST: f64 = 1.0;
 pub trait Entries {
     /// Adds `scale * values[k]` at (`rows.at(k)`, `columns.at(k)`) and at its mirror image, so a
     /// diagonal entry gets it twice.
-    fn add(&mut self, rows: Picks, columns: Picks, values: &[f64], scale: f64);
+    fn add(&mut self, rows: Indices, columns: Indices, values: &[f64], scale: f64);
 }
 
 /// It holds the lower triangle as [`Entries`] gives it, with half of each diagonal entry.
@@ -45,8 +45,8 @@ pub struct Work {
 /// Calls `add(row, column, value)` with each entry, mirrored into the lower triangle.
 #[inline(always)]
 pub fn each_lower(
-    rows: Picks,
-    columns: Picks,
+    rows: Indices,
+    columns: Indices,
     values: &[f64],
     scale: f64,
     mut add: impl FnMut(usize, usize, f64),

@@ -72,3 +72,10 @@ pub fn scrambled(i: usize, round: u64) -> f64 {
     let size = 0.5 + (bits >> 11) as f64 / (1_u64 << 53) as f64;
     if bits >> 10 & 1 == 0 { size } else { -size }
 }
+
+/// The positions that take a visible part in a vector.
+pub fn leading(len: usize, part: impl Fn(usize) -> f64 + Sync) -> Vec<usize> {
+    const VISIBLE: f64 = 0.05;
+    let most = greatest(len, |i| part(i).abs());
+    (0..len).filter(|&i| part(i).abs() >= VISIBLE * most && part(i) != 0.0).collect()
+}

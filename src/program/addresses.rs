@@ -2,7 +2,7 @@
 //!
 //! Points are grouped in runs along one loop. Within a run, most addresses are a strided view.
 
-use crate::linalg::Picks;
+use crate::linalg::Indices;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -107,16 +107,16 @@ impl Addresses {
     }
 
     #[inline]
-    pub fn picks(&self, segment: Segment) -> Picks<'_> {
+    pub fn picks(&self, segment: Segment) -> Indices<'_> {
         match self {
             Self::Strided { offset, bases, stride } => {
                 let base = offset + bases.as_ref().map_or(0, |bases| bases[segment.run] as usize);
-                Picks::Strided {
+                Indices::Strided {
                     first: base.wrapping_add_signed(segment.skipped as isize * stride),
                     stride: *stride,
                 }
             }
-            Self::Listed(list) => Picks::Listed(&list[segment.point..][..segment.len]),
+            Self::Listed(list) => Indices::Listed(&list[segment.point..][..segment.len]),
         }
     }
 }

@@ -19,10 +19,10 @@ mod product;
 mod schedule;
 mod smooth;
 mod stage;
+mod structure;
 mod tasks;
 mod transfer;
 
-pub use crate::linalg::Picks;
 pub use addresses::{Addresses, Runs, Segment};
 pub use code::Code;
 pub use graph::{ACTIVE, Graph, Id, Node};

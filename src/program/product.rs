@@ -1,7 +1,7 @@
 //! Products of a table's rows with vectors that lie in an array, and their transpose.
 
-use super::Picks;
 use super::transfer::Terms;
+use crate::linalg::Indices;
 use crate::simd::{Dots, ROWS, prefetch, update_plainly};
 use pulp::{Arch, Simd, WithSimd};
 use std::cell::RefCell;
@@ -36,14 +36,14 @@ impl Vectors {
 
     /// The row of `table` at an address, and where its vector lies.
     #[inline(always)]
-    pub fn locate<'a>(&self, table: &'a [f64], address: usize) -> (&'a [f64], Picks<'static>) {
+    pub fn locate<'a>(&self, table: &'a [f64], address: usize) -> (&'a [f64], Indices<'static>) {
         let (row, k) = self.split(address);
         (&table[row..][..self.width], self.elements(k))
     }
 
     #[inline(always)]
-    pub fn elements(&self, k: usize) -> Picks<'static> {
-        Picks::Strided { first: self.start + k * self.pitch, stride: self.stride as isize }
+    pub fn elements(&self, k: usize) -> Indices<'static> {
+        Indices::Strided { first: self.start + k * self.pitch, stride: self.stride as isize }
     }
 
     /// The smallest range that holds them all.
@@ -70,7 +70,7 @@ pub struct Products<'a> {
     pub arch: Arch,
     pub table: &'a [f64],
     pub vectors: Vectors,
-    pub picks: Picks<'a>,
+    pub picks: Indices<'a>,
 }
 
 impl<'a> Products<'a> {
@@ -174,7 +174,7 @@ impl WithSimd for Add<'_> {
         let (vector, tail) = S::as_mut_simd_f64s(&mut cells[products.at(0).1]);
         for first in (0..grouped).step_by(ROWS) {
             // This block's rows are in cache, so the memory bus is free to fetch the next one's.
-            if let Picks::Strided { stride: 1.., .. } = products.picks {
+            if let Indices::Strided { stride: 1.., .. } = products.picks {
                 let next =
                     products.table.get(products.picks.at(first + terms.len)..).unwrap_or_default();
                 prefetch(products.arch, &next[..next.len().min(ROWS * width)]);

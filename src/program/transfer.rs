@@ -1,32 +1,34 @@
 //! Moves a block between the registers and memory: gathers, scatters and sums.
 
-use crate::linalg::Picks;
+use crate::linalg::Indices;
 use crate::simd::{Dots, Lane, Lanes, SHORT, specialised, update, vectorized};
 use pulp::{Arch, Simd, WithSimd};
 
-pub fn indices(arch: Arch, out: &mut [f64], picks: Picks) {
+pub fn indices(arch: Arch, out: &mut [f64], picks: Indices) {
     vectorized(
         arch,
         out,
         #[inline(always)]
         move |out| match picks {
-            Picks::Strided { first, stride } => {
+            Indices::Strided { first, stride } => {
                 for (k, out) in out.iter_mut().enumerate() {
                     *out = first as f64 + f64::from(k as i32) * stride as f64;
                 }
             }
-            Picks::Listed(list) => out.iter_mut().zip(list).for_each(|(out, &at)| *out = at.into()),
+            Indices::Listed(list) => {
+                out.iter_mut().zip(list).for_each(|(out, &at)| *out = at.into())
+            }
         },
     );
 }
 
-pub fn gather(arch: Arch, out: &mut [f64], values: &[f64], picks: Picks) {
+pub fn gather(arch: Arch, out: &mut [f64], values: &[f64], picks: Indices) {
     match picks {
-        Picks::Listed(list) => {
+        Indices::Listed(list) => {
             out.iter_mut().zip(list).for_each(|(out, &at)| *out = values[at as usize])
         }
-        Picks::Strided { first, stride: 1 } => out.copy_from_slice(&values[first..][..out.len()]),
-        Picks::Strided { first, stride: 2 } if first + 2 * out.len() <= values.len() => {
+        Indices::Strided { first, stride: 1 } => out.copy_from_slice(&values[first..][..out.len()]),
+        Indices::Strided { first, stride: 2 } if first + 2 * out.len() <= values.len() => {
             let pairs = values[first..].as_chunks::<2>().0;
             vectorized(
                 arch,
@@ -39,7 +41,7 @@ pub fn gather(arch: Arch, out: &mut [f64], values: &[f64], picks: Picks) {
                 },
             );
         }
-        Picks::Strided { .. } => {
+        Indices::Strided { .. } => {
             out.iter_mut().enumerate().for_each(|(k, out)| *out = values[picks.at(k)])
         }
     }
@@ -65,14 +67,14 @@ impl Terms<'_> {
 
 /// Adds each term to the cell at its address, where `cells[0]` has the address `origin`.
 #[inline(always)]
-pub fn scatter(arch: Arch, cells: &mut [f64], origin: usize, picks: Picks, terms: Terms) {
+pub fn scatter(arch: Arch, cells: &mut [f64], origin: usize, picks: Indices, terms: Terms) {
     let Terms { scale, value, factor, len } = terms;
     let target = Target { cells, origin, picks, len };
     match (value, factor, picks) {
-        (Lanes::Each(a), None, Picks::Strided { first, stride: 0 }) => {
+        (Lanes::Each(a), None, Indices::Strided { first, stride: 0 }) => {
             target.cells[first - origin] += scale * arch.dispatch(Sum(&a[..len]));
         }
-        (Lanes::Each(a), Some(b), Picks::Strided { first, stride: 0 }) => {
+        (Lanes::Each(a), Some(b), Indices::Strided { first, stride: 0 }) => {
             target.cells[first - origin] += scale * arch.dispatch(Dots([&a[..len]], &b[..len]))[0];
         }
         (Lanes::Each(a), None, _) => target.add(arch, a, move |a| scale * a),
@@ -84,7 +86,7 @@ pub fn scatter(arch: Arch, cells: &mut [f64], origin: usize, picks: Picks, terms
 struct Target<'a> {
     cells: &'a mut [f64],
     origin: usize,
-    picks: Picks<'a>,
+    picks: Indices<'a>,
     len: usize,
 }
 
@@ -94,19 +96,19 @@ impl Target<'_> {
         let Self { cells, origin, picks, len } = self;
         let operands = operands.cut(len);
         match picks {
-            Picks::Strided { first, stride: 1 } => {
+            Indices::Strided { first, stride: 1 } => {
                 update(arch, &mut cells[first - origin..][..len], operands, move |cell, item| {
                     cell + term(item)
                 });
             }
-            Picks::Strided { first, stride: 2 } if first - origin + 2 * len <= cells.len() => {
+            Indices::Strided { first, stride: 2 } if first - origin + 2 * len <= cells.len() => {
                 let pairs = &mut cells[first - origin..].as_chunks_mut::<2>().0[..len];
                 pairs.iter_mut().enumerate().for_each(|(k, pair)| pair[0] += term(operands.at(k)));
             }
-            Picks::Strided { .. } => {
+            Indices::Strided { .. } => {
                 (0..len).for_each(|k| cells[picks.at(k) - origin] += term(operands.at(k)))
             }
-            Picks::Listed(list) => {
+            Indices::Listed(list) => {
                 list[..len]
                     .iter()
                     .enumerate()

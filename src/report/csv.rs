@@ -32,7 +32,8 @@ pub fn solution(out: &mut dyn Write, model: &Model, x: &[f64]) -> io::Result<()>
 }
 
 pub fn trace(out: &mut dyn Write, run: &Run) -> io::Result<()> {
-    traces(out, &[], [(Vec::new(), &run.trace[..])].into_iter())
+    let has_starts = run.trace.iter().any(|row| row.start > 0);
+    traces(out, &[], has_starts, [(Vec::new(), &run.trace[..])].into_iter())
 }
 
 /// The traces of runs, each with the label of its model.
@@ -40,24 +41,19 @@ pub fn compared_traces(out: &mut dyn Write, runs: &[(String, Run)]) -> io::Resul
     let labelled = runs.iter().map(|(label, run)| {
         (vec![label.clone(), run.method.to_string(), run.line_search.to_string()], &run.trace[..])
     });
-    traces(out, &["model", "method", "line_search"], labelled)
+    traces(out, &["model", "method", "line_search"], false, labelled)
 }
 
 /// Each trace follows the cells that tell it from the others, under `headers`.
 fn traces<'a>(
     out: &mut dyn Write,
     headers: &[&str],
+    has_starts: bool,
     traces: impl Iterator<Item = (Vec<String>, &'a [TraceRow])>,
 ) -> io::Result<()> {
     write(out, |writer| {
-        writer.write_record(headers.iter().chain(&[
-            "iteration",
-            "objective",
-            "gradient_norm",
-            "functions",
-            "gradients",
-            "seconds",
-        ]))?;
+        let own = ["iteration", "objective", "gradient_norm", "functions", "gradients", "seconds"];
+        writer.write_record(headers.iter().chain(&own).chain(has_starts.then_some(&"start")))?;
         for (labels, trace) in traces {
             let labels: Vec<String> = labels.iter().map(|label| inert(label)).collect();
             for row in trace {
@@ -69,6 +65,7 @@ fn traces<'a>(
                     row.evaluations.function,
                     row.evaluations.gradient,
                     row.seconds,
+                    has_starts.then_some(row.start).as_slice(),
                 ))?;
             }
         }

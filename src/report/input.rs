@@ -20,8 +20,17 @@ pub struct Run {
     pub trace: Vec<TraceRow>,
 }
 
+impl Run {
+    /// The rows of the run from the given start, which figures show.
+    pub fn path(&self) -> &[TraceRow] {
+        &self.trace[..self.trace.partition_point(|row| row.start == 0)]
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct TraceRow {
+    /// 0 is the given start.
+    pub start: usize,
     pub iteration: usize,
     pub objective: f64,
     pub gradient_norm: f64,
@@ -33,9 +42,11 @@ pub struct TraceRow {
 
 impl TraceRow {
     pub fn new(step: &Iteration, elapsed: Duration) -> Self {
-        let Iteration { number: iteration, objective, gradient_norm, evaluations, x, .. } = *step;
+        let Iteration {
+            start, number: iteration, objective, gradient_norm, evaluations, x, ..
+        } = *step;
         let (seconds, point) = (elapsed.as_secs_f64(), [x[0], x[1.min(x.len() - 1)]]);
-        Self { iteration, objective, gradient_norm, evaluations, seconds, point }
+        Self { start, iteration, objective, gradient_norm, evaluations, seconds, point }
     }
 }
 

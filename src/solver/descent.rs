@@ -1,23 +1,20 @@
-//! The loop that every method runs.
+//! The loop that every method runs: a direction, a line search, and where those get no further,
+//! the termination test.
 
+use super::continuation::Continuation;
 use super::direction::{Previous, Rule, rule_for};
 use super::line_search::{Condition, Sample, Search, StepRule};
 use super::metric::HessianCache;
 use super::stagnation::Stagnation;
 use super::state::{Ray, State};
-use super::verdict::{self, Finding, Hearing, Plea, ROUNDING_STEP};
-use super::{Effort, Ending, Evaluations, LineSearch, Method, Objective, Options, Outcome, Stall};
+use super::termination::{self, ROUNDING_STEP, TerminationTest, Verdict};
+use super::trust_radius::{self, TrustRadius};
+use super::{Effort, Ending, Evaluations, LineSearch, Method, Metric, Objective, Options};
+use super::{Outcome, Stall};
 use crate::error::Result;
-use crate::limits;
+use crate::linalg::vector::leading;
 use crate::stop::Stopped;
-use std::ops::ControlFlow;
-
-/// Moves off saddles and ledges. Each lowers the objective, so this only bounds the work.
-const MOST_ESCAPES: usize = 200;
-/// After this many, only a gain that cancellation cannot explain is worth a move.
-const MOST_EAGER_ESCAPES: usize = 8;
-/// Verdicts in a row, with no progress between them, after which the solve has stalled.
-const MOST_FRUITLESS_HEARINGS: usize = 6;
+use std::ops::ControlFlow::{self, Break, Continue};
 
 /// The state after an iteration, or at the start.
 pub struct Progress<'a> {
@@ -37,55 +34,76 @@ pub fn minimize(
     options: &Options,
     observer: Observer,
 ) -> Result<Outcome> {
-    let n = start.len();
-    let vectors = if matches!(options.method, Method::Auto | Method::Lbfgs) { 22.0 } else { 10.0 };
-    limits::check_memory(8.0 * vectors * n as f64, || {
-        format!("solving for {n} variables by {}", options.method)
-    })?;
-    let mut run = Run {
-        rule: rule_for(options, n)?,
+    let options = options.within_memory(start.len())?;
+    let mut descent = Descent {
+        rule: rule_for(&options, start.len())?,
         state: State::new(objective, start),
         cache: HessianCache::default(),
-        options: options.clone(),
+        options,
         previous: Previous::Nothing,
-        iterations: 0,
-        escapes: 0,
+        trust_radius: TrustRadius::new(),
+        continuation: Continuation::new(),
         stagnation: Stagnation::default(),
+        test: TerminationTest::default(),
+        counts: Counts::default(),
     };
-    let ending = run.until_ending(observer).unwrap_or(Ending::Stopped);
-    let Run { state, rule, iterations, .. } = run;
-    let (corrections, metric, evaluations) =
-        (rule.corrections(), rule.metric(), state.objective.evaluations);
+    let ending = descent.run(observer).unwrap_or(Ending::Stopped);
+    let Descent { state, rule, counts, .. } = descent;
+    let most_used = counts.by_metric.iter().rev().max_by_key(|(_, iterations)| *iterations);
     Ok(Outcome {
         ending,
         x: state.current.x,
         value: state.current.value,
         gradient_norm: state.gradient_norm,
-        effort: Effort { iterations, evaluations, corrections },
-        metric,
+        origin: state.origin,
+        effort: Effort {
+            iterations: counts.iterations,
+            evaluations: state.objective.evaluations,
+            corrections: rule.corrections(),
+        },
+        metric: most_used.map_or(rule.metric(), |&(metric, _)| metric),
     })
 }
 
-struct Run<'a> {
+#[derive(Default)]
+struct Counts {
+    iterations: usize,
+    by_metric: Vec<(Metric, usize)>,
+}
+
+struct Descent<'a> {
     state: State<'a>,
     rule: Box<dyn Rule>,
     cache: HessianCache,
     options: Options,
     previous: Previous,
-    iterations: usize,
-    escapes: usize,
+    trust_radius: TrustRadius,
+    continuation: Continuation,
     stagnation: Stagnation,
+    test: TerminationTest,
+    counts: Counts,
 }
 
-impl Run<'_> {
-    fn until_ending(&mut self, observer: Observer) -> Result<Ending, Stopped> {
-        if let Some(ending) = self.start()? {
+/// What a termination test leads to.
+enum Sequel {
+    End(Ending),
+    Moved,
+    /// The method starts afresh at the same point.
+    Restart,
+}
+
+impl Descent<'_> {
+    fn run(&mut self, observer: Observer) -> Result<Ending, Stopped> {
+        if let Some(ending) = self.state.evaluate_start(self.options.origin)? {
             return Ok(ending);
         }
         loop {
+            if self.stagnation.record_iterate(&self.state) {
+                self.test.record_progress();
+            }
             let State { current, gradient_norm, objective, .. } = &self.state;
             let progress = Progress {
-                iteration: self.iterations,
+                iteration: self.counts.iterations,
                 x: &current.x,
                 value: current.value,
                 gradient_norm: *gradient_norm,
@@ -97,199 +115,175 @@ impl Run<'_> {
             if self.options.gtol.is_some_and(|gtol| *gradient_norm < gtol) {
                 return Ok(Ending::SmallGradient);
             }
-            if let Some(ending) = verdict::runaway(&self.state)
-                .map_or_else(|| self.iteration(), |ending| Ok(Some(ending)))?
-            {
+            if let Some(ending) = termination::divergence(&self.state) {
                 return Ok(ending);
             }
-            self.iterations += 1;
+            if let Break(ending) = self.iterate()? {
+                return Ok(ending);
+            }
+            self.counts.iterations += 1;
             self.cache.is_current = false;
-            self.stagnation.record_point(&self.state);
         }
     }
 
-    /// Evaluates the start. Where only a slope is infinite, as at the 0 of a root, it steps aside.
-    fn start(&mut self) -> Result<Option<Ending>, Stopped> {
-        const ASIDE: [f64; 4] = [1e-8, -1e-8, 1e-3, -1e-3];
-        let state = &mut self.state;
-        state.current.value =
-            state.objective.value_and_gradient(&state.current.x, &mut state.current.gradient)?;
-        if !state.current.value.is_finite() {
-            return Ok(Some(Ending::UndefinedValue));
-        }
-        if let Some(first) = state.current.gradient.iter().position(|slope| !slope.is_finite()) {
-            state.set_direction(|state, i, _| {
-                if state.current.gradient[i].is_finite() {
-                    0.0
-                } else {
-                    if state.current.x[i] == 0.0 { 1.0 } else { state.current.x[i].abs() }
-                }
-            });
-            let mut steps = ASIDE.into_iter();
-            loop {
-                let Some(step) = steps.next() else {
-                    return Ok(Some(Ending::UndefinedGradient(first)));
-                };
-                state.place_trial(step);
-                if state.evaluate_trial()?.is_finite() && state.trial.has_finite_gradient() {
-                    std::mem::swap(&mut state.current, &mut state.trial);
-                    break;
-                }
-            }
-        }
-        state.begin();
-        self.stagnation.record_point(state);
-        Ok(None)
-    }
-
-    /// Moves the state once, or says how it ends.
-    fn iteration(&mut self) -> Result<Option<Ending>, Stopped> {
-        let tests_itself = self.options.gtol.is_none();
-        if let Some(gain) = self
-            .stagnation
-            .crawl(&self.state)
-            .filter(|_| tests_itself && self.options.method == Method::Auto)
-        {
-            self.previous = Previous::Nothing;
-            if let ControlFlow::Break(ending) = self.judge(Plea::Crawling(gain))? {
-                return Ok(ending);
-            }
+    /// Moves the iterate once, or says how the solve ends.
+    fn iterate(&mut self) -> Result<ControlFlow<Ending>, Stopped> {
+        let mut is_due = self.stagnation.is_crawling(&self.state) && self.options.gtol.is_none();
+        self.test.is_coarse |= is_due;
+        if !is_due && self.follow_valley()? {
+            return Ok(Continue(()));
         }
         loop {
-            if self.state.objective.stop.is_due() {
-                return Err(Stopped);
-            }
-            let step_rule =
-                self.rule.choose_direction(&mut self.state, &mut self.cache, self.previous)?;
-            let ray = self.state.ray();
-            let has_died_down = step_rule.initial_step * ray.strict_length
-                <= if tests_itself { ROUNDING_STEP } else { 0.0 };
-            if !has_died_down && !self.stagnation.is_stalled(self.rule.patience(self.state.len())) {
-                if self.iterations >= self.options.max_iterations {
-                    return Ok(Some(Ending::IterationLimit));
+            self.state.objective.stop.check()?;
+            if !std::mem::take(&mut is_due) {
+                let rule =
+                    self.rule.choose_direction(&mut self.state, &mut self.cache, self.previous)?;
+                let ray = self.state.ray();
+                if !self.has_stalled(ray, rule) {
+                    if !self.has_iterations_left() {
+                        return Ok(Break(Ending::IterationLimit));
+                    }
+                    if let Some(sample) = self.search(self.options.line_search, ray, rule)? {
+                        self.previous = Previous::Step(sample);
+                        self.count_metric();
+                        return Ok(Continue(()));
+                    }
+                    if self.rule.retry() {
+                        self.previous = Previous::Failure;
+                        continue;
+                    }
                 }
-                if let Some(sample) = self.step(self.options.line_search, ray, step_rule)? {
-                    self.previous = Previous::Step(sample);
-                    return Ok(None);
-                }
-                if self.rule.retry() {
-                    self.previous = Previous::Failure;
-                    continue;
-                }
             }
-            if let ControlFlow::Break(ending) = self.hearing()? {
-                return Ok(ending);
+            match self.test_for_termination()? {
+                Sequel::End(ending) => return Ok(Break(ending)),
+                Sequel::Moved => return Ok(Continue(())),
+                Sequel::Restart => {}
             }
+        }
+    }
+
+    /// Returns whether it has moved.
+    fn follow_valley(&mut self) -> Result<bool, Stopped> {
+        let of_jacobian = self.counts.by_metric.iter().find(|(by, _)| *by == Metric::GaussNewton);
+        let factorisations =
+            self.state.objective.evaluations.hessian + of_jacobian.map_or(0, |(_, count)| *count);
+        let is_due = self.options.method == Method::Auto
+            && self.has_iterations_left()
+            && self.continuation.is_due(factorisations);
+        let Some(last) = self.previous.step().filter(|_| is_due) else { return Ok(false) };
+        self.previous = Previous::Nothing;
+        self.continuation.step(&mut self.state, &mut self.cache, last.step, factorisations)
+    }
+
+    fn has_stalled(&self, ray: Ray, rule: StepRule) -> bool {
+        let least_step = if self.options.gtol.is_none() { ROUNDING_STEP } else { 0.0 };
+        rule.initial_step * ray.strict_length <= least_step
+            || self.stagnation.is_stalled(self.rule.patience(self.state.len()))
+    }
+
+    fn has_iterations_left(&self) -> bool {
+        self.counts.iterations < self.options.max_iterations
+    }
+
+    fn count_metric(&mut self) {
+        let metric = self.rule.metric();
+        match self.counts.by_metric.iter_mut().find(|(known, _)| *known == metric) {
+            Some((_, iterations)) => *iterations += 1,
+            None => self.counts.by_metric.push((metric, 1)),
         }
     }
 
     /// Searches along the direction, and moves if that succeeds.
-    fn step(
+    fn search(
         &mut self,
         kind: LineSearch,
         ray: Ray,
-        step_rule: StepRule,
+        rule: StepRule,
     ) -> Result<Option<Sample>, Stopped> {
-        if !(ray.slope < 0.0 && ray.slope.is_finite()) {
-            return Ok(None);
-        }
+        // The paper's searches stay as published.
+        let limited = self.trust_radius.limit(&self.state, ray, rule);
+        let limited = limited.filter(|_| kind == LineSearch::Wolfe);
+        let rule = limited.unwrap_or(rule);
         let mut search = Search::new(&mut self.state, ray);
-        let found = search.run(kind, step_rule);
-        match (found, search.lowest) {
-            (Ok(Some(sample)), _) => {
-                self.stagnation.record_step(ray, step_rule, sample, search.missed_wolfe);
-                self.state.advance();
-            }
-            (Err(Stopped), Some((step, value))) => {
-                self.state.place_trial(step);
-                std::mem::swap(&mut self.state.current.x, &mut self.state.trial.x);
-                (self.state.current.value, self.state.gradient_norm) = (value, f64::NAN);
-            }
-            _ => {}
+        let (found, lowest) = (search.run(kind, rule), search.lowest);
+        let missed_wolfe = search.missed_wolfe;
+        if let (Err(Stopped), Some((step, value))) = (found, lowest) {
+            self.state.end_at(step, value);
         }
-        found
+        let Some(sample) = found? else { return Ok(None) };
+        let Some(sample) = trust_radius::without_false_descent(&mut self.state, ray, sample)?
+        else {
+            return Ok(None);
+        };
+        if limited.is_some() {
+            self.trust_radius.update(sample.step / rule.initial_step);
+        }
+        self.stagnation.record_step(ray, rule, sample, missed_wolfe);
+        self.state.advance();
+        Ok(Some(sample))
     }
 
-    /// Decides what to do when the method gets no further. Breaks with the ending, or with `None`
-    /// after a move.
-    fn hearing(&mut self) -> Result<ControlFlow<Option<Ending>>, Stopped> {
-        let is_auto = self.options.method == Method::Auto;
+    /// Decides what to do when the method gets no further.
+    fn test_for_termination(&mut self) -> Result<Sequel, Stopped> {
+        let was_blocked = self.stagnation.is_blocked();
+        self.stagnation.reset();
         self.previous = Previous::Nothing;
-        let missed_wolfe = self.stagnation.open_hearing();
-        let is_last = self.stagnation.fruitless_hearings > MOST_FRUITLESS_HEARINGS;
+        self.test.record_stall();
+        let mut newton_step = None;
         if self.options.gtol.is_none() {
-            let accepted =
-                if is_auto && self.stagnation.fruitless_hearings < 3 { 1e-11 } else { 1e-7 };
-            let ray = match self.judge(Plea::Settled(accepted))? {
-                ControlFlow::Continue(ray) => ray,
-                ControlFlow::Break(ending) => return Ok(ControlFlow::Break(ending)),
-            };
-            let newton = StepRule { initial_step: 1.0, condition: Condition::StrongWolfe(0.9) };
-            if is_auto && !is_last && self.step(LineSearch::Wolfe, ray, newton)?.is_some() {
-                self.cache.is_current = false;
-                return Ok(ControlFlow::Break(self.change_course(missed_wolfe)?));
+            let budget = self.factorisation_budget();
+            match self.test.run(&mut self.state, &mut self.cache, budget)? {
+                Verdict::Final(Ending::Stalled(_)) | Verdict::Lower | Verdict::Open(_)
+                    if !self.has_iterations_left() =>
+                {
+                    return Ok(Sequel::End(Ending::IterationLimit));
+                }
+                Verdict::Final(ending) => return Ok(Sequel::End(ending)),
+                Verdict::Lower if self.test.may_escape() => {
+                    self.test.escape(&mut self.state);
+                    return Ok(Sequel::Moved);
+                }
+                Verdict::Lower => return termination::obstacle(&mut self.state).map(Sequel::End),
+                Verdict::Open(ray) => newton_step = Some(ray),
             }
         }
-        if is_last {
-            return Ok(ControlFlow::Break(Some(verdict::stall(&mut self.state, false)?)));
+        if self.test.is_last() {
+            return termination::obstacle(&mut self.state).map(Sequel::End);
         }
-        Ok(self
-            .change_course(missed_wolfe)?
-            .map_or(ControlFlow::Continue(()), |ending| ControlFlow::Break(Some(ending))))
+        if let Some(variables) = self.kink_for_caller(was_blocked)? {
+            return Ok(Sequel::End(Ending::Stalled(Stall::Kink(variables))));
+        }
+        self.rule.switch_metric(&mut self.state);
+        let newton = StepRule { initial_step: 1.0, condition: Condition::StrongWolfe(0.9) };
+        let moved = newton_step.map_or(Ok(None), |ray| self.search(LineSearch::Wolfe, ray, newton));
+        Ok(if moved?.is_some() { Sequel::Moved } else { Sequel::Restart })
     }
 
-    /// Hands over to another metric, or to the caller if it has a better way along a kink.
-    fn change_course(&mut self, missed_wolfe: bool) -> Result<Option<Ending>, Stopped> {
-        self.rule.switch_metric(&mut self.state);
+    /// The variables of a kink, if the caller has a better way along one. Keeps the direction.
+    fn kink_for_caller(&mut self, was_blocked: bool) -> Result<Option<Vec<usize>>, Stopped> {
         if !self.options.stops_at_kinks {
             return Ok(None);
         }
-        let kink = verdict::kink_here(&mut self.state)?.map(|kink| kink.variables);
-        let steepest = || {
-            verdict::leading(self.state.len(), |i| {
-                self.state.free_gradient(i) * self.state.typical_size(i)
-            })
-        };
-        Ok(kink
-            .or_else(|| missed_wolfe.then(steepest))
-            .map(|variables| Ending::Stalled(Stall::Kink(variables))))
+        let state = &mut self.state;
+        let direction = state.direction.clone();
+        let variables = termination::kink_variables(state)?;
+        state.direction = direction;
+        let steepest = |i: usize| state.free_gradient(i) * state.typical_size(i);
+        Ok(variables.or_else(|| was_blocked.then(|| leading(state.len(), steepest))))
     }
 
-    /// Asks for the verdict. Continues with the Newton step if the state is not yet at rest.
-    fn judge(&mut self, plea: Plea) -> Result<ControlFlow<Option<Ending>, Ray>, Stopped> {
-        let has_stages_left = self.iterations < self.options.max_iterations;
-        let hearing = Hearing {
-            budget: self.verdict_budget(),
-            plea,
-            may_move: has_stages_left && self.escapes < MOST_ESCAPES,
-            is_eager: self.escapes < MOST_EAGER_ESCAPES,
-        };
-        Ok(match verdict::judge(&mut self.state, &mut self.cache, hearing)? {
-            Finding::Final(Ending::Stalled(_)) | Finding::Unfinished(_) if !has_stages_left => {
-                ControlFlow::Break(Some(Ending::IterationLimit))
-            }
-            Finding::Final(ending) => ControlFlow::Break(Some(ending)),
-            Finding::Moved => {
-                self.escapes += 1;
-                ControlFlow::Break(None)
-            }
-            Finding::Unfinished(ray) => ControlFlow::Continue(ray),
-        })
-    }
-
-    /// The verdict may factorise if the method has, or if that is quick or small beside the solve.
+    /// The test may factorise if the method has, or if that is quick or small beside the solve.
     /// Methods that are chosen for their small memory keep it small.
-    fn verdict_budget(&mut self) -> f64 {
+    fn factorisation_budget(&mut self) -> f64 {
         const QUICK: f64 = 2e8;
         const SMALL_BYTES: f64 = 16e6;
-        let objective = &self.state.objective;
-        let iteration_work = objective.structure.gradient_work + 20.0 * self.state.len() as f64;
-        let budget =
-            QUICK.max(iteration_work * (20.0 + objective.evaluations.gradient as f64 / 8.0));
         if self.cache.hessian().is_some_and(|hessian| hessian.shift.is_some()) {
             return f64::INFINITY;
         }
-        let is_frugal = self.options.method != Method::Auto;
-        if is_frugal && self.cache.bytes(&mut self.state) > SMALL_BYTES { 0.0 } else { budget }
+        if self.options.method != Method::Auto && self.cache.bytes(&mut self.state) > SMALL_BYTES {
+            return 0.0;
+        }
+        let gradients = self.state.objective.evaluations.gradient as f64;
+        QUICK.max(self.state.iteration_work() * (20.0 + gradients / 8.0))
     }
 }

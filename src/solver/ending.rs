@@ -1,5 +1,6 @@
 //! How a solve ends. Variables are given by position; the caller has their names.
 
+use super::state::Origin;
 use super::{Evaluations, Metric};
 
 #[derive(Clone, Debug)]
@@ -8,6 +9,7 @@ pub struct Outcome {
     pub x: Vec<f64>,
     pub value: f64,
     pub gradient_norm: f64,
+    pub origin: Origin,
     pub effort: Effort,
     /// The one that served most iterations.
     pub metric: Metric,

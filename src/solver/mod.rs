@@ -1,23 +1,30 @@
-//! One iteration loop for every method, over a small [`Objective`] trait.
+//! One descent loop for every method. It knows what it minimises only as a [`Problem`].
 //!
-//! An iteration takes a [`direction`], which may lean on a [`metric`], and a step along it from a
-//! [`line_search`], projected onto the bounds. Where the steps die down, the [`verdict`] decides
-//! from second derivatives whether the point is a minimum.
+//! An iteration takes a [`direction`], which may use a [`metric`], and a step along it from a
+//! [`line_search`] that starts within a [`trust_radius`] and is projected onto the bounds. At
+//! [`stagnation`], the [`termination`] test decides whether the iterate is a minimum.
 //!
-//! Choices are made from counted work, never from the clock, so runs repeat. Work is in the unit
-//! of the block machine: one addition at one point.
+//! Choices are made from counted work, never from the clock. The unit of work is one vectorised
+//! addition, about a third of a nanosecond.
 
+mod continuation;
 mod descent;
 mod direction;
 mod ending;
 mod line_search;
 mod metric;
+mod noise;
 mod objective;
 mod options;
 mod problem;
 mod stagnation;
 mod state;
-mod verdict;
+mod termination;
+#[cfg(test)]
+mod testing;
+#[cfg(test)]
+mod tests;
+mod trust_radius;
 
 pub use descent::{Observer, Progress, minimize};
 pub use ending::{Caveat, Effort, Ending, Outcome, Stall};

@@ -67,6 +67,10 @@ impl<'a> Objective<'a> {
         self.problem.get_mut().value(x)
     }
 
+    pub(super) fn rounding_error(&mut self, x: &[f64]) -> Result<f64, Stopped> {
+        self.problem.get_mut().rounding_error(x)
+    }
+
     pub(super) fn value_and_gradient(
         &mut self,
         x: &[f64],

@@ -1,6 +1,8 @@
 //! What the caller chooses.
 
+use super::state::Origin;
 use crate::error::Error;
+use crate::limits;
 use crate::phrase::{did_you_mean, listed};
 
 /// Defines an enum whose variants have names on the command line.
@@ -47,7 +49,8 @@ fn unknown(noun: &str, name: &str, names: &[&str]) -> Error {
 choices! {
     /// How the search direction is chosen.
     Method, "method" {
-        /// The self-correcting iteration in a metric taken from the model.
+        /// Newton's method, Levenberg-Marquardt or L-BFGS, whichever suits the model; or SCCG where
+        /// memory allows nothing else.
         #[default]
         Auto = "auto",
         /// Perry's self-correcting conjugate gradient method, as published.
@@ -134,8 +137,10 @@ pub struct Options {
     pub correction: Correction,
     pub gtol: Option<f64>,
     pub max_iterations: usize,
-    /// End at the first kink that holds the state up, for the caller to smooth it.
+    /// End at the first kink that holds the solve up, for the caller to smooth it.
     pub stops_at_kinks: bool,
+    /// Of the solve that this descent continues.
+    pub origin: Option<Origin>,
 }
 
 impl Default for Options {
@@ -147,6 +152,30 @@ impl Default for Options {
             gtol: None,
             max_iterations: 50_000,
             stops_at_kinks: false,
+            origin: None,
         }
     }
+}
+
+impl Options {
+    /// The same options, with a method that has the memory for `n` variables.
+    pub(super) fn within_memory(&self, n: usize) -> Result<Self, Error> {
+        let method = self.method_within(|bytes| limits::memory_allows(bytes * n as f64));
+        let bytes = bytes_per_variable(method) * n as f64;
+        limits::check_memory(bytes, || format!("solving for {n} variables by {method}"))?;
+        Ok(Self { method, ..self.clone() })
+    }
+
+    /// SCCG stands in for `auto` where the bytes for each variable that L-BFGS needs do not fit.
+    pub(super) fn method_within(&self, fits: impl FnOnce(f64) -> bool) -> Method {
+        match self.method {
+            Method::Auto if !fits(bytes_per_variable(Method::Auto)) => Method::Sccg,
+            method => method,
+        }
+    }
+}
+
+/// For the vectors of the loop, of the termination test and of the method.
+fn bytes_per_variable(method: Method) -> f64 {
+    8.0 * if matches!(method, Method::Auto | Method::Lbfgs) { 22.0 } else { 10.0 }
 }

@@ -9,6 +9,11 @@ pub trait Problem {
 
     fn value_and_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64, Stopped>;
 
+    /// A bound on the rounding error of the value, as far as one is known.
+    fn rounding_error(&mut self, _x: &[f64]) -> Result<f64, Stopped> {
+        Ok(0.0)
+    }
+
     fn structure(&self) -> Structure;
 
     /// Without them, the solver takes differences of gradients.
@@ -27,6 +32,8 @@ pub struct Structure {
     /// The work of one gradient.
     pub gradient_work: f64,
     pub may_have_kinks: bool,
+    /// The Hessian is known to be the same everywhere.
+    pub is_quadratic: bool,
 }
 
 pub trait SecondDerivatives {

@@ -1,6 +1,6 @@
-//! Where a solve stands: the point, the free variables, the direction and the trial along it.
+//! Where a solve stands: the iterate, the free variables, the direction and the trial along it.
 
-use super::{Bounds, Objective};
+use super::{Bounds, Ending, Objective};
 use crate::linalg::vector::{self, larger};
 use crate::parallel;
 use crate::stop::Stopped;
@@ -10,10 +10,10 @@ const NEGLIGIBLE: f64 = 1e-16;
 /// A peak above 1 is forgotten beyond this multiple of the variable, or a wild start would make
 /// every later step look small.
 const MEMORY: f64 = 1e6;
-/// A variable's size is taken to be at least this part of its peak.
-const LEAST_SIZE: f64 = 1e-3;
+/// A variable's magnitude is taken to be at least this part of its peak.
+pub const LEAST_MAGNITUDE: f64 = 1e-3;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Iterate {
     pub x: Vec<f64>,
     pub gradient: Vec<f64>,
@@ -21,28 +21,54 @@ pub struct Iterate {
 }
 
 impl Iterate {
+    /// How much rounding changes the value if its terms do not cancel.
+    pub fn last_digits(&self) -> f64 {
+        (4.0 + (self.x.len() as f64).sqrt().sqrt()) * f64::EPSILON * self.value.abs()
+    }
+
     pub fn has_finite_gradient(&self) -> bool {
         self.gradient.iter().all(|slope| slope.is_finite())
     }
 }
 
+/// Where a solve began, against which its decrease and the growth of its variables are judged.
+#[derive(Clone, Copy, Debug)]
+pub struct Origin {
+    pub value: f64,
+    /// The greatest absolute value of a variable, or 1 if that is more.
+    pub size: f64,
+}
+
+/// What a move changes, so that it can be undone.
+pub struct Checkpoint {
+    pub iterate: Iterate,
+    free: Vec<bool>,
+    peak: Vec<f64>,
+    greatest_peak: f64,
+    gradient_norm: f64,
+}
+
 pub struct State<'a> {
     pub objective: Objective<'a>,
     pub current: Iterate,
-    /// The latest trial. Just after a step, it is the point that the step came from.
+    /// Where the last step came from. The next trial takes over its memory, and leaves it empty.
+    pub previous: Iterate,
+    /// The latest point tried. It is empty just after a step.
     pub trial: Iterate,
     pub direction: Vec<f64>,
-    /// Neither fixed, nor unused, nor pressed against a bound.
+    /// Variables that stay as they are, whatever their slope.
+    pub held: Vec<u32>,
+    /// Neither fixed, nor held, nor pressed against a bound.
     pub free: Vec<bool>,
     pub free_changed: bool,
-    /// The greatest magnitude that each variable has had: its scale, in its own unit.
+    /// The greatest absolute value that each variable has had.
     pub peak: Vec<f64>,
     pub greatest_peak: f64,
     /// Of the projected gradient.
     pub gradient_norm: f64,
-    pub start_value: f64,
-    /// The greatest magnitude of a variable at the start, or 1 if that is more.
-    pub start_size: f64,
+    /// The noise of the objective, when the termination test last measured it.
+    pub measured_noise: f64,
+    pub origin: Origin,
     /// The objective is unbounded below this value, or beyond this magnitude of a variable.
     pub value_limit: f64,
     pub variable_limit: f64,
@@ -63,11 +89,14 @@ impl<'a> State<'a> {
     pub fn new(objective: Objective<'a>, x: Vec<f64>) -> Self {
         let n = x.len();
         let mut free = vec![true; n];
-        objective.domain.unused.iter().for_each(|&i| free[i as usize] = false);
+        let held = objective.domain.unused.to_vec();
+        held.iter().for_each(|&i| free[i as usize] = false);
         let zeros = || vec![0.0; n];
         Self {
             objective,
             current: Iterate { x, gradient: zeros(), value: f64::NAN },
+            previous: Iterate::default(),
+            held,
             trial: Iterate { x: zeros(), gradient: zeros(), value: f64::NAN },
             direction: zeros(),
             free,
@@ -75,8 +104,8 @@ impl<'a> State<'a> {
             peak: zeros(),
             greatest_peak: 0.0,
             gradient_norm: f64::NAN,
-            start_value: f64::NAN,
-            start_size: 1.0,
+            measured_noise: 0.0,
+            origin: Origin { value: f64::NAN, size: 1.0 },
             value_limit: f64::NEG_INFINITY,
             variable_limit: f64::INFINITY,
         }
@@ -86,29 +115,122 @@ impl<'a> State<'a> {
         self.free.len()
     }
 
-    /// Takes the evaluated point `here` as the start.
-    pub fn begin(&mut self) {
-        // Far beyond any physical scale, and with room to square.
+    /// Evaluates the start. Where only a slope is infinite, as at the 0 of a root, it steps aside.
+    /// Returns the ending if it cannot begin.
+    pub fn evaluate_start(&mut self, origin: Option<Origin>) -> Result<Option<Ending>, Stopped> {
+        /// Far beyond any physical scale, and with room to square.
         const FAR: f64 = 1e100;
-        self.survey();
-        self.start_value = self.current.value;
-        self.value_limit = -(FAR * self.start_value.abs().max(1.0)).min(f64::MAX / 2.0);
-        self.start_size = self.greatest_peak.max(1.0);
-        self.variable_limit = (FAR * self.start_size).min(f64::MAX / 2.0);
+        let Iterate { x, gradient, value } = &mut self.current;
+        *value = self.objective.value_and_gradient(x, gradient)?;
+        if !value.is_finite() {
+            return Ok(Some(Ending::UndefinedValue));
+        }
+        let undefined = gradient.iter().position(|slope| !slope.is_finite());
+        if let Some(variable) = undefined
+            && !self.step_aside()?
+        {
+            return Ok(Some(Ending::UndefinedGradient(variable)));
+        }
+        self.refresh();
+        let own = Origin { value: self.current.value, size: self.greatest_peak.max(1.0) };
+        self.origin = origin.unwrap_or(own);
+        self.value_limit = -(FAR * self.origin.value.abs().max(1.0)).min(f64::MAX / 2.0);
+        self.variable_limit = (FAR * self.origin.size).min(f64::MAX / 2.0);
+        Ok(None)
+    }
+
+    /// Moves the variables whose slope is not finite, and returns whether that has helped.
+    fn step_aside(&mut self) -> Result<bool, Stopped> {
+        self.set_direction(|state, i, _| match state.current.x[i].abs() {
+            _ if state.current.gradient[i].is_finite() => 0.0,
+            0.0 => 1.0,
+            size => size,
+        });
+        for step in [1e-8, -1e-8, 1e-3, -1e-3] {
+            self.place_trial(step);
+            if self.evaluate_trial()?.is_finite() && self.trial.has_finite_gradient() {
+                std::mem::swap(&mut self.current, &mut self.trial);
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// Moves to the trial point.
     pub fn advance(&mut self) {
-        std::mem::swap(&mut self.current, &mut self.trial);
-        self.survey();
+        self.previous = std::mem::replace(&mut self.current, std::mem::take(&mut self.trial));
+        self.refresh();
     }
 
-    fn survey(&mut self) {
+    /// Ends a solve `step` along the direction, where only the value is known.
+    pub fn end_at(&mut self, step: f64, value: f64) {
+        self.place_trial(step);
+        std::mem::swap(&mut self.current.x, &mut self.trial.x);
+        (self.current.value, self.gradient_norm) = (value, f64::NAN);
+    }
+
+    pub fn hold(&mut self, variable: usize) {
+        self.held.push(variable as u32);
+        self.free[variable] = false;
+    }
+
+    /// Until the next move, keeps on its bound each variable there that `is_kept`. Returns whether
+    /// any of them was free.
+    pub fn keep_to_bounds(&mut self, is_kept: impl Fn(&Self, usize) -> bool) -> bool {
+        let Some(Bounds { lower, upper }) = self.objective.domain.bounds else { return false };
+        let mut has_changed = false;
+        for i in 0..self.len() {
+            let x = self.current.x[i];
+            if self.free[i] && (x == lower[i] || x == upper[i]) && is_kept(self, i) {
+                (self.free[i], has_changed) = (false, true);
+            }
+        }
+        has_changed
+    }
+
+    /// Whether the direction would take the variable across a bound at once.
+    pub fn is_blocked(&self, i: usize) -> bool {
+        let bounds = self.objective.domain.bounds;
+        bounds.is_some_and(|bounds| bounds.blocks(i, self.current.x[i], self.direction[i]))
+    }
+
+    pub fn checkpoint(&self) -> Checkpoint {
+        Checkpoint {
+            iterate: self.current.clone(),
+            free: self.free.clone(),
+            peak: self.peak.clone(),
+            greatest_peak: self.greatest_peak,
+            gradient_norm: self.gradient_norm,
+        }
+    }
+
+    /// Leaves the trial and the held variables as they are.
+    pub fn restore(&mut self, saved: &Checkpoint) {
+        self.current.x.copy_from_slice(&saved.iterate.x);
+        self.current.gradient.copy_from_slice(&saved.iterate.gradient);
+        self.current.value = saved.iterate.value;
+        self.free.copy_from_slice(&saved.free);
+        self.peak.copy_from_slice(&saved.peak);
+        (self.greatest_peak, self.gradient_norm) = (saved.greatest_peak, saved.gradient_norm);
+    }
+
+    /// Two vectors for any use: the memory of the trial, which the caller puts back.
+    pub fn take_workspace(&mut self) -> Iterate {
+        let spare = if self.trial.x.is_empty() { &mut self.previous } else { &mut self.trial };
+        std::mem::take(spare)
+    }
+
+    pub fn set_trial(&mut self, trial: Iterate) {
+        self.take_workspace();
+        self.trial = trial;
+    }
+
+    /// Updates the free variables, the peaks and the gradient's norm for a new iterate.
+    pub fn refresh(&mut self) {
         let Iterate { x, gradient, .. } = &self.current;
         if let Some(bounds @ Bounds { lower, upper }) = self.objective.domain.bounds {
-            self.objective
-                .domain
-                .unused
+            // So that holding them again does not count as a change.
+            self.held
                 .iter()
                 .for_each(|&i| self.free[i as usize] = lower[i as usize] < upper[i as usize]);
             let release = |first: usize, chunk: &mut [bool]| {
@@ -118,8 +240,8 @@ impl<'a> State<'a> {
                 })
             };
             self.free_changed = parallel::update(&mut self.free, release, |a, b| a | b);
-            self.objective.domain.unused.iter().for_each(|&i| self.free[i as usize] = false);
         }
+        self.held.iter().for_each(|&i| self.free[i as usize] = false);
         let free = &self.free;
         let extend = |first: usize, chunk: &mut [f64]| {
             let point = x[first..].iter().zip(&gradient[first..]).zip(&free[first..]);
@@ -149,12 +271,17 @@ impl<'a> State<'a> {
     /// The variable's magnitude, which does not vanish just because it passes through zero.
     #[inline]
     pub fn magnitude(&self, i: usize) -> f64 {
-        self.current.x[i].abs() + LEAST_SIZE * self.peak[i]
+        self.current.x[i].abs() + LEAST_MAGNITUDE * self.peak[i]
+    }
+
+    /// The work of an iteration apart from its metric: a gradient, and passes over the vectors.
+    pub fn iteration_work(&self) -> f64 {
+        self.objective.structure.gradient_work + 1000.0 + 12.0 * self.len() as f64
     }
 
     /// How far the objective has come down.
     pub fn decrease(&self) -> f64 {
-        self.start_value - self.current.value
+        (self.origin.value - self.current.value).max(0.0)
     }
 
     /// A length over which the variable may be explored, even if it has stayed near zero.
@@ -174,17 +301,22 @@ impl<'a> State<'a> {
         self.set_direction(|state, i, _| -state.free_gradient(i));
     }
 
-    /// The last step and the change of the gradient over it, on the free variables.
-    pub fn last_step(&self, step: &mut Vec<f64>, change: &mut Vec<f64>) {
-        for (out, now, before) in [
-            (step, &self.current.x, &self.trial.x),
-            (change, &self.current.gradient, &self.trial.gradient),
-        ] {
+    /// The step from `origin` to the iterate, and the change of the gradient over it, on the free
+    /// variables.
+    pub fn secant(&self, origin: &Iterate, step: &mut Vec<f64>, change: &mut Vec<f64>) {
+        for (out, now, before) in
+            [(step, &self.current.x, &origin.x), (change, &self.current.gradient, &origin.gradient)]
+        {
             if out.len() != now.len() {
                 *out = vec![0.0; now.len()];
             }
             vector::assign(out, |i, _| if self.free[i] { now[i] - before[i] } else { 0.0 });
         }
+    }
+
+    /// The greatest change of a variable along the direction, relative to its typical size.
+    pub fn typical_length(&self) -> f64 {
+        vector::greatest(self.len(), |i| self.direction[i].abs() / self.typical_size(i))
     }
 
     /// Drops from the direction what a bound blocks at once, and measures the rest.
@@ -202,7 +334,7 @@ impl<'a> State<'a> {
                 Ray { slope: crate::simd::dot(chunk, &gradient[first..]), ..Ray::default() };
             for ((change, x), peak) in chunk.iter().zip(&x[first..]).zip(&peak[first..]) {
                 for (greatest, floor) in
-                    [(&mut ray.strict_length, NEGLIGIBLE), (&mut ray.length, LEAST_SIZE)]
+                    [(&mut ray.strict_length, NEGLIGIBLE), (&mut ray.length, LEAST_MAGNITUDE)]
                 {
                     // A division only where there is a new greatest.
                     if change.abs() > *greatest * (x.abs() + floor * peak) {
@@ -221,16 +353,25 @@ impl<'a> State<'a> {
 
     /// Puts the trial point `step` along the direction, projected onto the bounds.
     pub fn place_trial(&mut self, step: f64) {
-        let (x, direction, bounds) =
-            (&self.current.x, &self.direction, self.objective.domain.bounds);
-        parallel::for_chunks(&mut self.trial.x, |first, chunk| {
-            chunk
-                .iter_mut()
-                .zip(&x[first..])
-                .zip(&direction[first..])
-                .for_each(|((trial, x), change)| *trial = x + step * change);
+        let mut trial = self.take_workspace();
+        self.project(&mut trial.x, step, &self.direction);
+        self.trial = trial;
+    }
+
+    /// Puts the trial point at an offset from the iterate, projected onto the bounds.
+    pub fn place_trial_at(&mut self, offset: &[f64]) {
+        let mut trial = self.take_workspace();
+        self.project(&mut trial.x, 1.0, offset);
+        self.trial = trial;
+    }
+
+    fn project(&self, out: &mut [f64], step: f64, direction: &[f64]) {
+        let (x, bounds) = (&self.current.x, self.objective.domain.bounds);
+        parallel::for_chunks(out, |first, chunk| {
+            let parts = chunk.iter_mut().zip(&x[first..]).zip(&direction[first..]);
+            parts.for_each(|((out, x), change)| *out = x + step * change);
             if let Some(bounds) = bounds {
-                (first..).zip(chunk).for_each(|(i, trial)| *trial = bounds.clamp(i, *trial));
+                (first..).zip(chunk).for_each(|(i, out)| *out = bounds.clamp(i, *out));
             }
         });
     }
@@ -256,10 +397,5 @@ impl<'a> State<'a> {
                 / (if self.direction[i] > 0.0 { upper[i] } else { lower[i] } - self.current.x[i])
         };
         (1.0 + 4.0 * f64::EPSILON) / vector::greatest(self.len(), rate)
-    }
-
-    /// How much rounding may change the value here.
-    pub fn value_noise(&self) -> f64 {
-        (4.0 + (self.len() as f64).sqrt().sqrt()) * f64::EPSILON * self.current.value.abs()
     }
 }

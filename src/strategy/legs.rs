@@ -59,7 +59,8 @@ impl<'a, 'o> Legs<'a, 'o> {
 
     /// Solves the model itself from `start`, and keeps the better of that end and `first`.
     pub fn finish(&mut self, first: Outcome, start: Vec<f64>) -> Result<Outcome> {
-        let mut last = self.descend(start, self.task.options.clone())?;
+        let options = Options { origin: Some(first.origin), ..self.task.options.clone() };
+        let mut last = self.descend(start, options)?;
         // A leg that starts beside a kink lacks the typical sizes to recognise it.
         if let (Ending::Stalled(_), Ending::Stalled(Stall::Kink(_))) = (&last.ending, &first.ending)
         {

@@ -1,4 +1,9 @@
+use proptest::test_runner::{Config, RngSeed};
 use sccg::{Differentiation, Model, Solution, Solver};
+
+pub fn seeded(cases: u32) -> Config {
+    Config { cases, rng_seed: RngSeed::Fixed(1976), failure_persistence: None, ..Config::default() }
+}
 
 #[track_caller]
 pub fn model(source: &str) -> Model {

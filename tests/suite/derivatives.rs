@@ -1,14 +1,9 @@
 //! Forward mode, reverse mode and finite differences, held against each other on random models.
 
-use crate::common::{both_modes, model};
+use crate::common::{both_modes, model, seeded};
 use proptest::prelude::*;
 use proptest::sample::select;
-use proptest::test_runner::{Config, RngSeed};
 use sccg::Model;
-
-fn seeded(cases: u32) -> Config {
-    Config { cases, rng_seed: RngSeed::Fixed(1976), failure_persistence: None, ..Config::default() }
-}
 
 /// Smooth everywhere, and of moderate size. `#` and `@` stand for the operands.
 const FORMS: &[&str] = &[

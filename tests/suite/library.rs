@@ -90,6 +90,60 @@ fn every_early_ending_returns_the_best_point_seen() {
     assert_eq!((timed.status, &timed.x[..]), (Status::TimeLimit, &start[..]));
 }
 
+/// The first needs its kink smoothed, and the second a restart.
+const SEVERAL_LEGS: [(&str, [f64; 2]); 2] =
+    [("100abs(y - x^2) + (1 - x)^2", [-1.2, 1.0]), ("exp(-x) + y^2", [1.0, 1.0])];
+
+#[test]
+fn a_callback_sees_every_iteration_of_every_leg() {
+    for (source, start) in SEVERAL_LEGS {
+        let (model, mut seen) = (model(source), Vec::new());
+        let solver = Solver::new().on_iteration(|step| {
+            assert_eq!(step.objective, model.value(step.x).unwrap(), "{source}");
+            seen.push((step.number, step.evaluations.function, step.objective));
+            ControlFlow::Continue(())
+        });
+        let solution = solver.solve(&model, &start).unwrap();
+        drop(solver);
+        assert!(seen.iter().map(|step| step.0).eq(0..=solution.iterations), "{source}");
+        assert!(seen.is_sorted_by_key(|step| step.1));
+        assert!(seen.windows(2).any(|pair| pair[1].2 > pair[0].2), "{source} has only one leg");
+    }
+}
+
+#[test]
+fn a_callback_stops_any_leg_at_the_best_point_so_far() {
+    for (source, start) in SEVERAL_LEGS {
+        let model = model(source);
+        for last in (0..Solver::new().solve(&model, &start).unwrap().iterations).step_by(7) {
+            let mut lowest = f64::INFINITY;
+            let solver = Solver::new().on_iteration(|step| {
+                assert!(step.number <= last);
+                lowest = lowest.min(step.objective);
+                if step.number == last { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            });
+            let solution = solver.solve(&model, &start).unwrap();
+            drop(solver);
+            assert_eq!((solution.status, solution.iterations), (Status::Interrupted, last));
+            assert_eq!(solution.objective, model.value(&solution.x).unwrap());
+            assert!(solution.objective <= lowest + 1e-12, "{source}, stopped at {last}");
+        }
+    }
+}
+
+#[test]
+fn a_callback_stops_the_runs_from_all_starts() {
+    let mut calls_from_other_starts = 0;
+    let solver = Solver::new().on_iteration(|step| {
+        calls_from_other_starts += usize::from(step.start > 0);
+        if step.start > 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    });
+    let solution = solver.solve_from_many(&model(ROSENBROCK), &[-1.2, 1.0], 100, 0).unwrap();
+    drop(solver);
+    assert_eq!((solution.status, calls_from_other_starts), (Status::Interrupted, 1));
+    assert_close(&solution.x, &[1.0, 1.0], 1e-13, "from the given start");
+}
+
 #[test]
 fn a_flag_stops_even_the_first_evaluation() {
     let endless = model("sum(sin(i j x) for i in 1..6e4, j in 1..6e4)");

@@ -9,6 +9,7 @@ mod fits;
 mod language;
 mod library;
 mod methods;
+mod soundness;
 mod verdict;
 
 #[cfg(feature = "cli")]
@@ -17,3 +18,5 @@ mod cli;
 mod manual;
 #[cfg(feature = "cli")]
 mod reports;
+#[cfg(feature = "cli")]
+mod stored;

@@ -45,7 +45,7 @@ fn the_papers_problems_are_solved_in_both_modes() {
 }
 
 #[test]
-fn with_exact_searches_a_quadratic_ends_in_n_plus_one_stages() {
+fn with_exact_searches_a_quadratic_ends_in_n_plus_one_iterations() {
     let model = model("(a - 1)^2 + 3(a + b)^2 + 7(b - c)^2 + 20(c + d)^2");
     for method in PAPER_METHODS {
         let solution = Solver::new()

@@ -105,3 +105,18 @@ fn text_from_the_model_and_the_data_stays_text() {
     );
     assert_eq!(sccg(&folder, &["eval", "-e", model, "--x0", "@x.csv"], "").exit, Some(0));
 }
+
+#[test]
+fn a_trace_has_every_iteration_from_every_start() {
+    let folder = tempfile::tempdir().unwrap();
+    let kinked = "100abs(y - x^2) + (1 - x)^2";
+    let arguments = ["solve", "-e", kinked, "--starts", "3", "--trace", "t.csv", "--json", "-v"];
+    let ran = sccg(&folder, &arguments, "");
+    let iterations = ran.json()[0]["iterations"].as_u64().unwrap() as usize;
+    let trace = std::fs::read_to_string(folder.path().join("t.csv")).unwrap();
+    let starts: Vec<&str> = trace.lines().map(|line| line.rsplit(',').next().unwrap()).collect();
+    assert_eq!((starts[0], starts.len()), ("start", 1 + 3 + iterations));
+    assert!(starts[1..].is_sorted() && starts.ends_with(&["2"]));
+    let is_row = |line: &&str| line.trim_start().starts_with(|c: char| c.is_ascii_digit());
+    assert_eq!(ran.err.lines().filter(is_row).count(), 3 + iterations);
+}

@@ -78,15 +78,61 @@ fn saddles_and_maxima_are_left() {
 
 #[test]
 fn an_inflection_is_no_minimum() {
-    for (source, start) in [
-        ("x^3", &[1.0][..]),
-        ("x^3", &[0.0]),
-        ("x^5 + y^4", &[1.0, 1.0]),
-        ("(x + y)^3 + (x - y)^2", &[1.0, 0.5]),
-        ("x^2 - y^4", &[1.0, 0.0]),
+    for (source, start, variables) in [
+        ("x^3", &[1.0][..], "x"),
+        ("x^3", &[0.0], "x"),
+        ("1e20 + x^3", &[0.0], "x"),
+        ("exp(x) - 1 - x - x^2/2", &[1.0], "x"),
+        ("x^5 + y^4", &[1.0, 1.0], "x"),
+        ("(x + y)^3 + (x - y)^2", &[1.0, 0.5], "x, y"),
+        ("x^2 - y^4", &[1.0, 0.0], "y"),
+        ("x^4 + y^4 - 3x^2 y^2", &[0.0, 0.0], "x, y"),
+        ("var x[1..3000] = 1, y = 1; minimize sum(x[i]^4 for i in 1..3000) + y^5", &[], "y"),
     ] {
-        assert!(!solve(source, start).is_converged(), "{source}");
+        ends(source, start, Status::Unbounded, &format!("along {variables};"));
     }
+}
+
+#[test]
+fn a_wave_on_a_slope_has_its_minimum_beside_the_start_or_none() {
+    // McCormick's function: cos(x + y) = −1/2 and x − y = 1.
+    let third = std::f64::consts::FRAC_PI_3;
+    let mccormick = "sin(x + y) + (x - y)^2 - 1.5x + 2.5y + 1";
+    finds(mccormick, &[0.0, 0.0], &[0.5 - third, -0.5 - third], 1e-14);
+    finds("0.5x + sin(x)", &[0.0], &[-2.0 * third], 1e-14);
+    for source in ["x + sin(x)", "1.5x + sin(x)"] {
+        ends(source, &[0.0], Status::Unbounded, "along x;");
+    }
+}
+
+#[test]
+fn parameters_that_run_off_and_cancel_are_at_no_minimum() {
+    // The data lie on a line, which the curve approaches only as b → 0.
+    let line =
+        "param t = [1, 2, 3, 4, 5], y = [3, 5, 7, 9, 11]; var a = -1, b in [0, inf] = 1, c = 1";
+    ends(&format!("{line}; fit y ~ a exp(-b t) + c"), &[], Status::Stalled, "a, c run off");
+    // From this start b goes to 0 on the wrong side, and the valley goes on from a = −∞.
+    let growth = "param t[i in 1..12] = i/3; var a, b, c; fit 7 - 3exp(t/2) ~ a exp(-b t) + c";
+    finds(growth, &[1.0; 3], &[-3.0, -0.5, 7.0], 1e-9);
+}
+
+#[test]
+fn a_singular_convex_quadratic_converges() {
+    // xᵀHx/2 − 1ᵀHx, with Hilbert's H, is −ΣHᵢⱼ/2 at x = 1.
+    let hilbert =
+        "var x[1..50]; minimize sum(x[i] (x[j]/2 - 1)/(i + j - 1) for i in 1..50, j in 1..50)";
+    let least: f64 = (0..2500).map(|k| -0.5 / f64::from(k / 50 + k % 50 + 1)).sum();
+    let solution = solve(hilbert, &[]);
+    assert_eq!(solution.status, Status::Converged);
+    assert_close(&[solution.objective], &[least], 1e-9, "Hilbert's matrix");
+    let on_bounds = "var x[1..300] in [0, inf] = 1; minimize sum(x[i] for i in 1..300)^2";
+    finds(on_bounds, &[], &[0.0; 300], 1e-14);
+}
+
+#[test]
+fn a_bound_that_only_rounding_presses_is_left() {
+    finds("var x in [pi, 7]; minimize -cos(x)", &[], &[std::f64::consts::TAU], 1e-14);
+    finds("var x in [0, 2], y = 1; minimize y (x + y)", &[], &[2.0, -1.0], 1e-14);
 }
 
 #[test]
@@ -110,6 +156,8 @@ fn unbounded_names_the_variables() {
     ends("x + y^2", &[0.0, 1.0], Status::Unbounded, "along x;");
     ends("(x - y)^2 - x", &[0.0, 0.0], Status::Unbounded, "along x, y;");
     ends("(y - x^2)(y - 2x^2)", &[0.0, 0.0], Status::Unbounded, "along x, y;");
+    ends("100(y - x^2)^2 - x", &[0.0, 0.0], Status::Unbounded, "along x, y;");
+    ends("(3 - x)^2 - x^2", &[0.0], Status::Unbounded, "along x;");
     ends("maximize log(x)", &[1.0], Status::Unbounded, "rises without limit along x");
     for pole in [
         "log(x)",
@@ -118,6 +166,7 @@ fn unbounded_names_the_variables() {
         "-1/(x - 1)^2",
         "var x in [0, 5]; minimize log(x)",
         "-exp(x)",
+        "log(tanh(x^2))",
     ] {
         ends(pole, &[3.0], Status::Unbounded, "along x");
     }
@@ -132,11 +181,11 @@ fn a_long_straight_slope_is_not_unbounded() {
 
 #[test]
 fn levelling_out_is_not_converging() {
-    for source in ["2log(1 + exp(-2b)) + 2log(1 + exp(-b))", "1/b^2", "exp(-b)"] {
+    for source in ["2log(1 + exp(-2b)) + 2log(1 + exp(-b))", "1/b", "1/b^2", "exp(-b)"] {
         ends(source, &[1.0], Status::Stalled, "levels out as b runs off");
     }
-    // 1/b levels out on one side of its pole and falls without limit on the other.
-    assert!(matches!(solve("1/b", &[1.0]).status, Status::Stalled | Status::Unbounded));
+    ends("(x y - 1)^2 + x^2", &[1.0, 1.0], Status::Stalled, "levels out as y runs off");
+    ends("exp(x + y) + (x - y)^2", &[1.0, 1.0], Status::Stalled, "levels out as x, y run off");
     ends("-exp(-(x - 50)^2)", &[0.0], Status::Stalled, "plateau");
     ends("sqrt(x)", &[1.0], Status::Stalled, "edge of the objective's domain, in x");
 }
@@ -150,8 +199,11 @@ fn flat_and_degenerate_minima_come_with_a_warning() {
         "(x^2 + y^3 - z^4)^2 + (2x y z)^2 + (2x y - 3y z + x z)^2",
         &[10.0; 3],
         Status::Converged,
-        "along",
+        "curvature vanishes along x, y, z,",
     );
+    ends("(y^2 - x^3)^2", &[0.0, 0.0], Status::Converged, "flat along x, y,");
+    ends("(x^2 - y^2 - 1)^2", &[2.0, 1.0], Status::Converged, "flat along x, y,");
+    ends("cosh(x) - 1 - x^2/2", &[1.0], Status::Converged, "curvature vanishes along x,");
     let steep = solve(
         "var x[1..300]; let s = sum(i (x[i] - 1) for i in 1..300); minimize sum((x[i] - 1)^2 for i in 1..300) + s^2 + s^4",
         &[],
@@ -213,11 +265,11 @@ fn a_kink_is_followed_and_named() {
         ),
     ] {
         let solution = solve(source, start);
-        assert!(
-            format!("{} {:?}", solution.message, solution.warnings).contains("kink"),
-            "{source}: {}",
-            solution.message
-        );
+        // Only in one variable do two sides enclose a minimum.
+        match minimum.len() {
+            1 => ends(source, start, Status::Converged, "this minimum is at a kink in x"),
+            _ => ends(source, start, Status::Stalled, "stalled at a kink"),
+        }
         assert!(
             solution.x.iter().zip(minimum).all(|(got, wanted)| (got - wanted).abs() < 1e-7),
             "{source}: {:?}",

@@ -2,8 +2,9 @@
 
 use super::variables::Variables;
 use crate::error::Diagnostic;
+use crate::linalg::Indices;
 use crate::phrase::listed;
-use crate::program::{Picks, Program, Slot, Source, Stage, Vectors, View};
+use crate::program::{Program, Slot, Source, Stage, Vectors, View};
 
 pub fn unused_variables(program: &Program) -> Vec<u32> {
     let mut is_read = vec![false; program.variables];
@@ -22,7 +23,7 @@ pub fn unused_variables(program: &Program) -> Vec<u32> {
             }
             for run in stage.runs.all() {
                 match view.at.picks(run) {
-                    picks @ Picks::Strided { stride: -1..=1, .. } => {
+                    picks @ Indices::Strided { stride: -1..=1, .. } => {
                         is_read[picks.extent(run.len)].fill(true)
                     }
                     picks => (0..run.len).for_each(|k| is_read[picks.at(k)] = true),
@@ -34,7 +35,7 @@ pub fn unused_variables(program: &Program) -> Vec<u32> {
 }
 
 /// Where the vectors lie that some point of a table product chooses.
-fn vectors_met(stage: &Stage, view: &View, vectors: Vectors) -> Vec<Picks<'static>> {
+fn vectors_met(stage: &Stage, view: &View, vectors: Vectors) -> Vec<Indices<'static>> {
     if vectors.count == 1 {
         return vec![vectors.elements(0)];
     }

@@ -40,7 +40,7 @@ impl Page {
         let mut tables = results(model, solution, SHOWN);
         tables.push(effort(subject, run));
         let mut figures = pictures(model, run)?;
-        figures.extend(convergence::figures(model, &[("", &run.trace)], solution.objective));
+        figures.extend(convergence::figures(model, &[("", run.path())], solution.objective));
         self.add(subject, &verdict(solution, ""), &solution.warnings, &tables, figures);
         Ok(())
     }
@@ -71,7 +71,7 @@ impl Page {
         for line_search in sccg::LineSearch::ALL {
             let group = runs.iter().zip(&labels).filter(|(run, _)| run.line_search == *line_search);
             let paths: Vec<(&str, &[TraceRow])> =
-                group.map(|(run, label)| (&label[..], &run.trace[..])).collect();
+                group.map(|(run, label)| (&label[..], run.path())).collect();
             figures.extend(convergence::figures(&subject.model, &paths, best.solution.objective));
         }
         figures.extend(pictures(&subject.model, best)?);
@@ -126,7 +126,8 @@ impl Page {
 }
 
 /// The figures of the problem itself.
-fn pictures(model: &Model, Run { solution, trace, .. }: &Run) -> Result<Vec<Figure>, Error> {
+fn pictures(model: &Model, run: &Run) -> Result<Vec<Figure>, Error> {
+    let (solution, trace) = (&run.solution, run.path());
     let mut figures = fit::figures(model, solution)?;
     figures.extend(landscape::figure(model, solution, trace)?);
     figures.extend(arrays::figures(model, &solution.x));

@@ -36,7 +36,7 @@ impl Conjugate {
             return self.corrector.conjugate(state).map(drop);
         }
         let Corrector { step, change, .. } = &mut self.corrector;
-        state.last_step(step, change);
+        state.secant(&state.previous, step, change);
         let gradient = &state.current.gradient;
         let beta = match self.beta {
             Beta::FletcherReeves => state.gradient_norm.powi(2) / self.square,

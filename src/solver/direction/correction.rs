@@ -9,6 +9,8 @@
 //! Since p̄ ⊥ g, dᵀg = −gᵀz: always downhill. M = I is the paper.
 
 use crate::linalg::vector::{add_scaled, assign, dot};
+use crate::solver::Correction;
+use crate::solver::line_search::Sample;
 use crate::solver::state::State;
 use crate::stop::Stopped;
 
@@ -26,10 +28,9 @@ pub struct Corrector {
 }
 
 impl Corrector {
-    /// Turns the state's direction from −z into d. Its trial point must be where the last step came
-    /// from. Returns whether a gradient was spent.
+    /// Turns the state's direction from −z into d. Returns whether a gradient was spent.
     pub fn conjugate(&mut self, state: &mut State) -> Result<bool, Stopped> {
-        state.last_step(&mut self.step, &mut self.change);
+        state.secant(&state.previous, &mut self.step, &mut self.change);
         let (along, mut curvature) =
             (dot(&self.step, &state.current.gradient), dot(&self.step, &self.change));
         let is_corrected = along.abs() >= EXACT_SEARCH * curvature.abs();
@@ -46,17 +47,55 @@ impl Corrector {
 
     /// Steps 5 to 7.
     fn correct(&mut self, state: &mut State, along: f64) -> Result<(), Stopped> {
-        let State { current, trial, direction, objective, .. } = state;
-        let (share, domain) = (along / dot(&current.gradient, direction), objective.domain);
+        let share = along / dot(&state.current.gradient, &state.direction);
         if !share.is_finite() {
             return Ok(());
         }
-        assign(&mut trial.x, |i, _| {
-            domain.clamp(i, current.x[i] - (self.step[i] - share * direction[i]))
-        });
+        assign(&mut self.step, |i, part| share * state.direction[i] - part);
+        state.place_trial_at(&self.step);
         state.evaluate_trial()?;
-        state.last_step(&mut self.step, &mut self.change);
+        state.secant(&state.trial, &mut self.step, &mut self.change);
         self.corrections += 1;
         Ok(())
+    }
+}
+
+/// When the default method spends a gradient on the correction.
+///
+/// It earns that on an ill-conditioned quadratic under L-BFGS, where it restores the finite
+/// termination of conjugate gradients. That needs an unbroken run of corrections from a fresh start.
+pub struct Schedule {
+    choice: Correction,
+    /// The iterations so far, as long as the objective has been quadratic along all of them.
+    quadratic_iterations: Option<usize>,
+}
+
+/// A quadratic that takes more iterations than this is ill-conditioned.
+const SLOW_QUADRATIC: usize = 60;
+
+impl Schedule {
+    pub fn new(choice: Correction) -> Self {
+        Self { choice, quadratic_iterations: Some(0) }
+    }
+
+    /// Takes note of the `last` step, and says whether this iteration is corrected.
+    pub fn is_due(&mut self, state: &State, last: Sample, has_factor: bool) -> bool {
+        /// The trapezoid rule is exact on a quadratic. This is its tolerated relative error.
+        const QUADRATIC: f64 = 1e-6;
+        let trapezoid = (last.linear_change + last.step * last.slope) / 2.0;
+        let is_quadratic = !has_factor
+            && !state.free_changed
+            && (trapezoid - last.change).abs() <= QUADRATIC * last.change.abs();
+        self.quadratic_iterations =
+            self.quadratic_iterations.filter(|_| is_quadratic).map(|iterations| iterations + 1);
+        match self.choice {
+            Correction::Adaptive => self.quadratic_iterations > Some(SLOW_QUADRATIC),
+            choice => choice == Correction::Always,
+        }
+    }
+
+    /// Whether the run of corrections begins after this iteration.
+    pub fn starts_afresh(&self) -> bool {
+        self.choice == Correction::Adaptive && self.quadratic_iterations == Some(SLOW_QUADRATIC)
     }
 }

@@ -3,15 +3,20 @@
 mod auto;
 mod conjugate;
 mod correction;
+mod levenberg_marquardt;
+mod newton;
 mod quasi_newton;
+mod renewal;
+#[cfg(test)]
+mod tests;
 
 use super::line_search::{Condition, Sample, StepRule};
 use super::metric::HessianCache;
 use super::state::State;
-use super::{Method, Metric, Options};
+use super::{Correction, Method, Metric, Options};
 use crate::error::{Error, Result};
 use crate::limits::memory_allows;
-use crate::linalg::vector::greatest;
+use crate::linalg::vector::dot;
 use crate::stop::Stopped;
 use conjugate::{Beta, Conjugate};
 use quasi_newton::{QuasiNewton, Update};
@@ -19,12 +24,37 @@ use quasi_newton::{QuasiNewton, Update};
 /// What became of the last direction.
 #[derive(Clone, Copy, Debug)]
 pub enum Previous {
-    /// There was none, or the state has moved by other means.
+    /// There was none, or the iterate has moved by other means.
     Nothing,
-    /// The state took this step. Its trial point is where it came from.
+    /// This step led from the previous iterate to the current one.
     Step(Sample),
     /// The search along it failed, and the rule has agreed to try again.
     Failure,
+}
+
+impl Previous {
+    pub fn step(self) -> Option<Sample> {
+        if let Self::Step(sample) = self { Some(sample) } else { None }
+    }
+}
+
+/// gᵀMg, the square of the Newton decrement in the metric M.
+#[derive(Clone, Copy)]
+struct Decrement {
+    value: f64,
+    /// Its ratio to that of the iteration before.
+    contraction: f64,
+}
+
+impl Decrement {
+    fn new() -> Self {
+        Self { value: f64::INFINITY, contraction: 1.0 }
+    }
+
+    fn measure(&mut self, state: &State) {
+        let value = -dot(&state.direction, &state.current.gradient);
+        *self = Self { value, contraction: value / self.value };
+    }
 }
 
 pub trait Rule {
@@ -42,11 +72,12 @@ pub trait Rule {
     /// After a stall: goes on with another metric, if it has one.
     fn switch_metric(&mut self, _: &mut State) {}
 
-    /// Iterations without progress after which the verdict is asked for.
+    /// Iterations without progress after which the termination test is due.
     fn patience(&self, n: usize) -> usize {
         20 + n.isqrt().min(80)
     }
 
+    /// That of the last direction.
     fn metric(&self) -> Metric;
 
     /// How many self-corrections it has made.
@@ -75,7 +106,7 @@ pub fn rule_for(options: &Options, n: usize) -> Result<Box<dyn Rule>> {
     };
     Ok(match options.method {
         Method::Auto => Box::new(auto::Auto::new(n, options.correction)),
-        Method::Lbfgs => Box::new(auto::Auto::limited_memory(n)),
+        Method::Lbfgs => Box::new(newton::Newton::new(n, Correction::Never)),
         Method::Sccg => Box::new(Conjugate::new(Beta::SelfCorrecting)),
         Method::Frcg => Box::new(Conjugate::new(Beta::FletcherReeves)),
         Method::Prcg => Box::new(Conjugate::new(Beta::PolakRibiere)),
@@ -86,10 +117,8 @@ pub fn rule_for(options: &Options, n: usize) -> Result<Box<dyn Rule>> {
     })
 }
 
-/// For a direction without a natural length: the step that moves no variable beyond its span.
-pub fn unscaled_step(state: &State) -> f64 {
-    const SHARE: f64 = 0.5;
-    SHARE
-        / greatest(state.len(), |i| state.direction[i].abs() / state.typical_size(i))
-            .max(f64::MIN_POSITIVE)
+/// For a direction without a natural length: the step that moves no variable by more than half
+/// its typical size.
+fn unscaled_step(state: &State) -> f64 {
+    0.5 / state.typical_length().max(f64::MIN_POSITIVE)
 }

@@ -72,7 +72,7 @@ impl Rule for QuasiNewton {
         let n = state.len();
         if let Previous::Step(_) = previous {
             let (mut step, mut change) = (Vec::new(), Vec::new());
-            state.last_step(&mut step, &mut change);
+            state.secant(&state.previous, &mut step, &mut change);
             let scale = Some(dot(&step, &change) / dot(&change, &change)).filter(|scale| {
                 *scale > 0.0 && scale.is_finite() && scale.max(1.0 / scale) > MOST_DISPARITY
             });

@@ -65,6 +65,7 @@ impl<'w, 'a> Search<'w, 'a> {
         StepRule { initial_step, condition }: StepRule,
     ) -> Result<Option<Sample>, Stopped> {
         match (condition, kind) {
+            _ if !(self.ray.slope < 0.0 && self.ray.slope.is_finite()) => Ok(None),
             (Condition::Armijo, _) => self.armijo(),
             (_, LineSearch::Wolfe) => self.wolfe(initial_step, condition),
             (_, LineSearch::Mode1) => self.interpolate(initial_step, 5),
@@ -111,14 +112,14 @@ impl<'w, 'a> Search<'w, 'a> {
         // Over so short a step the rule is exact for a smooth function. A value near 0 may be a
         // difference of large terms, whose size the start's value hints at.
         const SHORT: f64 = 1e-6;
-        let State { current, start_value, objective, .. } = &*self.state;
+        let State { current, origin, objective, .. } = &*self.state;
         let share = if objective.structure.may_have_kinks { 1e-14 } else { 1e-11 };
         let cancelled = if step * self.ray.length <= SHORT {
-            share * start_value.abs().max(current.value.abs())
+            (share * origin.value.abs().max(current.value.abs())).max(self.state.measured_noise)
         } else {
             0.0
         };
-        2.0 * self.state.value_noise() + cancelled
+        2.0 * self.state.current.last_digits() + cancelled
     }
 
     /// The sample without its change, and the change that the trial's own gradient predicts.

@@ -2,7 +2,7 @@
 
 use super::Hessian;
 use crate::limits::memory_allows;
-use crate::linalg::{self, Dense, Picks, Storage};
+use crate::linalg::{self, Dense, Indices, Storage};
 use crate::solver::HessianCost;
 use crate::solver::state::State;
 use crate::stop::Stopped;
@@ -90,11 +90,11 @@ impl HessianCache {
                 let columns = differences(state)?;
                 self.hessian.get_or_insert_with(|| Hessian::new(Box::new(Dense::new(n)), n)).fill(
                     |sink| {
-                        let all = Picks::Strided { first: 0, stride: 1 };
+                        let all = Indices::Strided { first: 0, stride: 1 };
                         columns
                             .chunks(n)
                             .enumerate()
-                            .for_each(|(j, column)| sink.add(all, Picks::fixed(j), column, 0.5));
+                            .for_each(|(j, column)| sink.add(all, Indices::fixed(j), column, 0.5));
                         None
                     },
                 );

@@ -189,9 +189,7 @@ impl Hessian {
         for shift in std::iter::successors(Some(first), |shift| Some(shift * growth))
             .take_while(|&shift| shift < LARGEST_SHIFT)
         {
-            if state.objective.stop.is_due() {
-                return Err(Stopped);
-            }
+            state.objective.stop.check()?;
             if self.factorize(state, shift)? {
                 return Ok(Some(shift));
             }
@@ -217,5 +215,21 @@ impl Hessian {
                 - state.current.gradient[i] / self.diagonal[i].max(self.curvature_of(i));
             self.free[i] = bounds.clamp(i, alone) == alone;
         }
+    }
+
+    /// Holds the variables on a bound that the Newton step would push across it, and factorises
+    /// again, until there are none.
+    pub fn hold_blocked(&mut self, state: &mut State) -> Result<(), Stopped> {
+        while let Some(shift) = self.shift.filter(|_| state.objective.domain.bounds.is_some()) {
+            state.objective.stop.check()?;
+            state.set_steepest_descent();
+            self.solve(&mut state.direction);
+            if !state.keep_to_bounds(State::is_blocked) {
+                break;
+            }
+            self.free.iter_mut().zip(&state.free).for_each(|(own, is_free)| *own &= is_free);
+            self.factorize(state, shift)?;
+        }
+        Ok(())
     }
 }

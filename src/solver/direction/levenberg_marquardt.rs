@@ -1,15 +1,17 @@
-//! The damped Gauss-Newton step of a fit, with a trust region choosing the damping (Moré, 1978).
+//! Levenberg-Marquardt: a damped Gauss-Newton step, with a trust region choosing the damping
+//! (Moré, 1978).
 //!
 //! With J = QR and D the lengths of J's columns, the step minimises |Jd + r|² + λ|Dd|². It is
 //! read off the singular values of RD⁻¹, so trying another λ costs no pass over the rows.
 
+use super::{Decrement, Previous};
 use crate::limits::memory_allows;
 use crate::solver::line_search::Sample;
 use crate::solver::state::State;
 use crate::stop::Stopped;
 use nalgebra::{DMatrix, DVector};
 
-pub struct GaussNewton {
+pub struct LevenbergMarquardt {
     /// The greatest length that each column has had.
     lengths: DVector<f64>,
     /// The bound on |Dd|.
@@ -18,7 +20,9 @@ pub struct GaussNewton {
     linearised: Option<Linearised>,
     /// |Dd| of the latest proposal.
     proposed: f64,
-    pub is_damped: bool,
+    decrement: Decrement,
+    /// Consecutive iterations that converged slowly.
+    slow_iterations: usize,
 }
 
 struct Linearised {
@@ -29,7 +33,7 @@ struct Linearised {
     right_vectors: DMatrix<f64>,
 }
 
-impl GaussNewton {
+impl LevenbergMarquardt {
     /// `None` unless the objective is a fit that is small enough for dense factors.
     pub fn new(state: &mut State) -> Option<Self> {
         const MOST_PARAMETERS: usize = 200;
@@ -44,12 +48,37 @@ impl GaussNewton {
             radius: f64::NAN,
             linearised: None,
             proposed: 0.0,
-            is_damped: false,
+            decrement: Decrement::new(),
+            slow_iterations: 0,
         })
     }
 
-    /// Aims the state. Returns `false` if the Jacobian is not finite.
-    pub fn propose(&mut self, state: &mut State) -> Result<bool, Stopped> {
+    /// Sets the state's direction. Returns `false` where this method has no more to give.
+    pub fn choose_direction(
+        &mut self,
+        state: &mut State,
+        previous: Previous,
+    ) -> Result<bool, Stopped> {
+        /// With large residuals it converges only linearly, and the full Hessian finishes sooner.
+        const NEARLY_THERE: f64 = 1e-6;
+        const MOST_SLOW_ITERATIONS: usize = 6;
+        match previous {
+            Previous::Nothing => (self.linearised, self.radius) = (None, f64::NAN),
+            Previous::Step(sample) => self.accepted(state, sample),
+            Previous::Failure => self.radius = 0.25 * self.proposed,
+        }
+        if !self.propose(state)? {
+            return Ok(false);
+        }
+        self.decrement.measure(state);
+        let Decrement { value, contraction } = self.decrement;
+        let is_slow = contraction > 0.1 && value < NEARLY_THERE * state.current.value;
+        self.slow_iterations = if is_slow { self.slow_iterations + 1 } else { 0 };
+        Ok(self.slow_iterations < MOST_SLOW_ITERATIONS)
+    }
+
+    /// Returns `false` if the Jacobian is not finite.
+    fn propose(&mut self, state: &mut State) -> Result<bool, Stopped> {
         if self.linearised.is_none() {
             self.linearised = self.linearise(state)?;
         }
@@ -82,7 +111,7 @@ impl GaussNewton {
             damping += (length / self.radius - 1.0) / rate;
             scaled = step(damping);
         }
-        (self.proposed, self.is_damped) = (scaled.norm(), damping > 0.0);
+        self.proposed = scaled.norm();
         let step = right_vectors.tr_mul(&scaled);
         state.set_direction(|state, i, _| {
             if state.free[i] && self.lengths[i] > 0.0 { step[i] / self.lengths[i] } else { 0.0 }
@@ -121,9 +150,9 @@ impl GaussNewton {
     }
 
     /// After a step: the region grows where the linear model held, and shrinks where it did not.
-    pub fn accepted(&mut self, state: &State, sample: Sample) {
+    fn accepted(&mut self, state: &State, sample: Sample) {
         let Some(linearised) = self.linearised.take() else { return };
-        let moved = DVector::from_fn(state.len(), |i, _| state.current.x[i] - state.trial.x[i]);
+        let moved = DVector::from_fn(state.len(), |i, _| state.current.x[i] - state.previous.x[i]);
         let predicted = sample.linear_change + (&linearised.triangle * &moved).norm_squared();
         match sample.change / predicted {
             ..0.25 => self.radius = 0.5 * self.proposed,
@@ -154,14 +183,5 @@ impl GaussNewton {
             DVector::from_column_slice(&state.current.gradient).component_div(&self.lengths);
         let residuals = (&old.right_vectors * slopes / 2.0).component_div(&old.singular_values);
         Some(Linearised { residuals, ..old })
-    }
-
-    pub fn rejected(&mut self) {
-        self.radius = 0.25 * self.proposed;
-    }
-
-    /// After a move by other means.
-    pub fn forget(&mut self) {
-        (self.linearised, self.radius) = (None, f64::NAN);
     }
 }

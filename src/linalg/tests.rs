@@ -1,0 +1,90 @@
+//! Every storage, against nalgebra's dense LU.
+
+use super::band::Band;
+use super::sparse::Sparse;
+use super::vector::scrambled;
+use super::*;
+use crate::stop::Stop;
+use nalgebra::{DMatrix, DVector};
+
+const N: usize = 60;
+const WIDTH: usize = 2;
+
+/// Diagonally dominant, and so positive definite.
+fn matrix() -> DMatrix<f64> {
+    DMatrix::from_fn(N, N, |i, j| match i.abs_diff(j) {
+        0 => 7.0 + scrambled(i, 0),
+        1..=WIDTH => scrambled(i * j, 1),
+        _ => 0.0,
+    })
+}
+
+fn emit(sink: &mut dyn Entries) {
+    for (j, column) in matrix().column_iter().enumerate() {
+        let rows = Indices::Strided { first: j + 1, stride: 1 };
+        sink.add(Indices::fixed(j), Indices::fixed(j), &[column[j]], 0.5);
+        sink.add(rows, Indices::fixed(j), &column.as_slice()[j + 1..N.min(j + 1 + WIDTH)], 1.0);
+    }
+}
+
+fn storages() -> [Box<dyn Symmetric>; 3] {
+    let sparse = Sparse::analyse(N, 3.0 * N as f64, f64::INFINITY, &Stop::default(), emit);
+    let mut all: [Box<dyn Symmetric>; 3] = [
+        Box::new(Dense::new(N)),
+        Box::new(Band::new(N, WIDTH)),
+        Box::new(sparse.unwrap().unwrap()),
+    ];
+    for storage in &mut all {
+        storage.clear();
+        emit(&mut **storage);
+        storage.seal();
+    }
+    all
+}
+
+#[track_caller]
+fn assert_solves(matrix: DMatrix<f64>, solve: impl FnOnce(&mut [f64])) {
+    let mut b = DVector::from_fn(N, |i, _| scrambled(i, 2));
+    let wanted = matrix.lu().solve(&b).unwrap();
+    solve(b.as_mut_slice());
+    assert!((b - wanted).norm() < 1e-13);
+}
+
+#[test]
+fn a_factor_solves_on_the_free_variables() {
+    let free: Vec<bool> = (0..N).map(|i| i % 7 != 3).collect();
+    let uncoupled =
+        matrix().map_with_location(|i, j, entry| match i == j || (free[i] && free[j]) {
+            true => entry,
+            false => 0.0,
+        });
+    for mut storage in storages() {
+        let mut diagonal = vec![0.0; N];
+        storage.diagonal(&mut diagonal);
+        assert!(storage.factorize(&diagonal, &free));
+        assert_solves(uncoupled.clone(), |b| storage.solve(b));
+    }
+}
+
+#[test]
+fn an_indefinite_matrix_is_refused() {
+    for mut storage in storages() {
+        assert!(!storage.factorize(&[0.1; N], &[true; N]));
+    }
+}
+
+#[test]
+fn a_low_rank_term_is_solved_for_or_found_indefinite() {
+    let vector = DVector::from_fn(N, |i, _| scrambled(i, 3));
+    let term = |weight: f64| LowRank {
+        vectors: vec![vector.as_slice().to_vec()],
+        core: DMatrix::from_element(1, 1, weight),
+    };
+    for mut storage in storages() {
+        assert!(storage.factorize(matrix().diagonal().as_slice(), &[true; N]));
+        assert!(Update::new(&mut *storage, &term(-1.0), &[true; N]).is_none());
+        let update = Update::new(&mut *storage, &term(3.0), &[true; N]).unwrap();
+        let whole = matrix() + 3.0 * &vector * vector.transpose();
+        assert_solves(whole, |b| update.solve(&mut *storage, b));
+    }
+}

@@ -1,0 +1,62 @@
+//! What the operations of a program say about its objective.
+
+use super::{ACTIVE, Binary, Node, Program, Stage, Unary};
+
+impl Program {
+    /// Whether some operation on the variables has a kink or a jump somewhere.
+    pub fn may_have_kinks(&self) -> bool {
+        self.stages().any(|Stage { graph, .. }| {
+            graph.ids().filter(|&id| graph.depends(id, ACTIVE)).any(|id| match graph[id] {
+                Node::Unary(op, _) => matches!(
+                    op,
+                    Unary::Abs
+                        | Unary::Sign
+                        | Unary::Floor
+                        | Unary::Ceil
+                        | Unary::Sqrt
+                        | Unary::Cbrt
+                ),
+                Node::Binary(Binary::Pow, base, _) => graph.depends(base, ACTIVE),
+                Node::Binary(op, ..) => matches!(
+                    op,
+                    Binary::Min | Binary::Max | Binary::Mod | Binary::Hypot | Binary::Atan2
+                ),
+                Node::Select(condition, ..) => graph.depends(condition, ACTIVE),
+                Node::Constant(_) | Node::Leaf(_) => false,
+            })
+        })
+    }
+
+    /// Whether the objective is a polynomial of degree 2 at most, as it is written.
+    pub fn is_quadratic(&self) -> bool {
+        let mut of_arrays = Vec::new();
+        for (stage, _) in &self.intermediates {
+            of_arrays.push(degree(stage, &of_arrays));
+        }
+        self.terms.iter().all(|stage| degree(stage, &of_arrays) <= 2)
+    }
+}
+
+/// Of a stage's output in the variables, given that of each intermediate array. `u8::MAX` stands
+/// for any higher degree, and for what is no polynomial.
+fn degree(stage: &Stage, of_arrays: &[u8]) -> u8 {
+    let (graph, mut degrees) = (&stage.graph, Vec::<u8>::new());
+    for id in graph.ids() {
+        let of = |id: super::Id| degrees[id.index()];
+        degrees.push(match graph[id] {
+            _ if !graph.depends(id, ACTIVE) => 0,
+            Node::Leaf(input) => {
+                let array = stage.inputs[input].slot().and_then(|slot| slot.intermediate());
+                array.map_or(1, |array| of_arrays[array])
+            }
+            Node::Unary(Unary::Neg, a) => of(a),
+            Node::Unary(Unary::PowI(power @ 1..), a) => of(a).saturating_mul(power as u8),
+            Node::Binary(Binary::Add | Binary::Sub, a, b) => of(a).max(of(b)),
+            Node::Binary(Binary::Mul | Binary::Chain, a, b) => of(a).saturating_add(of(b)),
+            Node::Binary(Binary::Div, a, b) if of(b) == 0 => of(a),
+            Node::Select(condition, a, b) if of(condition) == 0 => of(a).max(of(b)),
+            _ => u8::MAX,
+        });
+    }
+    degrees[stage.output().value.index()]
+}

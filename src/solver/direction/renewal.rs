@@ -1,0 +1,108 @@
+//! When to factorise the Hessian: at every iteration if that is cheap, never if it costs more than
+//! it is likely to save, and in between, whenever the old factor has served its cost.
+
+use crate::solver::line_search::Sample;
+use crate::solver::metric::HessianCache;
+use crate::solver::state::State;
+use crate::stop::Stopped;
+
+/// What the first Hessian may cost, in L-BFGS iterations: at once, and at most.
+const FIRST_BUDGET: [f64; 2] = [15.0, 150.0];
+/// Newton's method will want about this many Hessians.
+const HESSIANS_NEEDED: f64 = 4.0;
+/// A Hessian that takes less work than this is always computed.
+const LEAST_BUDGET: f64 = 3e6;
+/// A Hessian that costs no more than this many iterations on an old one is always renewed.
+const CHEAP: f64 = 3.0;
+/// An old factor that still shrinks gᵀMg by this ratio in an iteration is as good as new.
+const FAST_CONTRACTION: f64 = 0.05;
+
+#[derive(Default)]
+pub struct Renewal {
+    /// Iterations since the factor was made, if there is one.
+    pub age: Option<usize>,
+    /// Iterations so far without a factor.
+    pub without_factor: usize,
+    /// The gradient's norm after the first few of them.
+    early_gradient: f64,
+    /// The last shift that was needed.
+    shift: f64,
+}
+
+impl Renewal {
+    /// Factorises the Hessian at the iterate, if that is worth its cost. `contraction` is the last
+    /// ratio of gᵀMg, and `pairs_work` that of applying the L-BFGS updates.
+    pub fn renew(
+        &mut self,
+        state: &mut State,
+        cache: &mut HessianCache,
+        last: Option<Sample>,
+        contraction: f64,
+        pairs_work: f64,
+    ) -> Result<(), Stopped> {
+        let iteration_work = state.iteration_work();
+        let age_weight = match last {
+            _ if contraction < FAST_CONTRACTION => 0.0,
+            // A factor whose steps must be cut no longer describes the objective.
+            Some(Sample { step: ..0.5, .. }) => 4.0,
+            _ => 1.0,
+        };
+        let lbfgs_work = iteration_work + pairs_work;
+        let mut budget = match (self.age, cache.hessian()) {
+            (Some(_), _) if last.is_none() => f64::INFINITY,
+            (Some(age), Some(hessian)) => {
+                (iteration_work + hessian.solve_work()) * (CHEAP + age_weight * age as f64)
+            }
+            _ => LEAST_BUDGET.max(lbfgs_work * self.iterations_to_save(state)),
+        };
+        // Once the entries and their ordering are there, a costlier factor is worth finishing.
+        if self.age.is_none() && cache.at(state, budget)?.is_none() && cache.is_current {
+            budget = budget.max(lbfgs_work * FIRST_BUDGET[1]);
+        }
+        let Some(hessian) = cache.at(state, budget)? else { return Ok(()) };
+        // Projection spoils the step of an ill-conditioned problem, which shows in its being cut.
+        // The next is that of an active-set method: no bound is left while others are being met.
+        let was_cut = last.is_none_or(|last| last.step < 0.1);
+        if was_cut && last.is_some_and(|last| last.is_projected) {
+            state.keep_to_bounds(|_, _| true);
+        }
+        hessian.choose_free(state);
+        if !hessian.factorize(state, 0.0)? {
+            self.shift =
+                hessian.factorize_safely(state, next_shift(self.shift, last))?.unwrap_or(0.0);
+        }
+        if was_cut {
+            hessian.hold_blocked(state)?;
+        }
+        self.age = hessian.shift.map(|_| 0);
+        Ok(())
+    }
+
+    /// The L-BFGS iterations that one Hessian is likely to save: a share of those that the rate so
+    /// far would need to reach rounding, and of those already spent.
+    fn iterations_to_save(&mut self, state: &State) -> f64 {
+        /// Fewer iterations do not show a rate.
+        const FEWEST: usize = 8;
+        let spent = self.without_factor;
+        if spent <= FEWEST / 2 {
+            self.early_gradient = state.gradient_norm;
+        }
+        let rate = (self.early_gradient / state.gradient_norm).ln()
+            / spent.saturating_sub(FEWEST / 2) as f64;
+        let left =
+            (state.gradient_norm / (f64::EPSILON * self.early_gradient)).ln() / rate.max(0.0);
+        let ahead = if spent < FEWEST || left.is_nan() { 0.0 } else { left / HESSIANS_NEEDED };
+        ahead.clamp(FIRST_BUDGET[0], FIRST_BUDGET[1]) + spent as f64 / HESSIANS_NEEDED
+    }
+}
+
+/// The shift to try first. It grows after a step that had to be cut, as a damping would.
+fn next_shift(shift: f64, last: Option<Sample>) -> f64 {
+    let next = match last.map(|last| last.step) {
+        _ if shift == 0.0 => 1e-3,
+        Some(..0.3) => shift * 2.0,
+        Some(..=1.0) | None => shift / 4.0,
+        Some(step) => shift / (4.0 * step),
+    };
+    next.clamp(1e-14, 1e3)
+}

@@ -1,0 +1,92 @@
+//! Krawczyk's test, sampled. If H is positive definite and y ↦ y − H⁻¹∇f(y) draws a box about the
+//! iterate into itself, the box holds a minimum.
+//!
+//! The map is followed from two opposite corners. It fails to return wherever the Hessian does not
+//! describe the gradient over the box: at an inflection or a kink, along a flat valley, or where
+//! the box is lost in rounding. So it needs no estimate of any of those.
+
+use super::kink::least_jump;
+use super::profile::Doubt;
+use super::quadratic::QuadraticModel;
+use crate::linalg::vector::{assign, norm, scrambled};
+use crate::solver::metric::HessianCache;
+use crate::solver::state::State;
+use crate::stop::Stopped;
+
+/// The half-widths of the boxes, as shares of a variable itself and of its size. The first suits
+/// most problems; the second, features far finer than the variable's size; the third, noise.
+const BOXES: [(f64, f64); 3] = [(0.0, 1e-9), (1e-12, 1e-26), (0.0, 1e-5)];
+/// The map has returned once it is within this many half-widths of the Newton point, in the
+/// Euclidean norm, which a corner's part along any one direction is unlikely to be.
+const RETURNED: f64 = 1e-2;
+const MOST_STEPS: usize = 3;
+
+/// `None` if a minimum is shown. The state's direction must be the Newton step, and stays so.
+pub fn direction_in_doubt(
+    state: &mut State,
+    cache: &mut HessianCache,
+    model: &QuadraticModel,
+) -> Result<Option<Doubt>, Stopped> {
+    let mut direction = model.weak_direction(state, cache)?;
+    if direction.is_none() {
+        for shares in BOXES {
+            let half_width = |state: &State, i: usize| {
+                shares.0 * state.current.x[i].abs() + shares.1 * model.size(state, i)
+            };
+            if (0..state.len()).any(|i| 2.0 * state.direction[i].abs() > half_width(state, i)) {
+                continue;
+            }
+            let miss = match miss_from_corner(state, cache, model, half_width, (1, 1.0))? {
+                None => miss_from_corner(state, cache, model, half_width, (2, -1.0))?,
+                miss => miss,
+            };
+            // The widest box has the least noise in it.
+            direction = Some(match miss {
+                Some(miss) => miss,
+                None => return Ok(None),
+            });
+        }
+    }
+    let direction = direction.unwrap_or_else(|| state.direction.clone());
+    Ok(Some(Doubt::along(state, model, direction)))
+}
+
+/// Where the map leaves a corner, relative to the iterate, unless it returns.
+fn miss_from_corner(
+    state: &mut State,
+    cache: &mut HessianCache,
+    model: &QuadraticModel,
+    half_width: impl Fn(&State, usize) -> f64 + Sync,
+    (round, sign): (u64, f64),
+) -> Result<Option<Vec<f64>>, Stopped> {
+    let n = state.len();
+    let corner = |state: &State, i: usize| match state.free[i] {
+        true => scrambled(i, round).copysign(sign * scrambled(i, 0)) * half_width(state, i),
+        false => 0.0,
+    };
+    let (mut offset, mut distance) = (vec![0.0; n], f64::INFINITY);
+    assign(&mut offset, |i, _| corner(state, i));
+    for _ in 0..MOST_STEPS {
+        state.place_trial_at(&offset);
+        let change = state.evaluate_trial()? - state.current.value;
+        // No gradient shows a jump.
+        let has_jumped = state.objective.structure.may_have_kinks && change < -least_jump(state);
+        if has_jumped || !change.is_finite() || !state.trial.has_finite_gradient() {
+            break;
+        }
+        model.chord_step(state, cache, &mut offset)?;
+        let missed = |i: usize| (offset[i] - state.direction[i]) / half_width(state, i);
+        let before = std::mem::replace(&mut distance, norm(n, missed));
+        if distance <= RETURNED {
+            return Ok(None);
+        }
+        if !distance.is_finite() {
+            assign(&mut offset, |i, _| corner(state, i));
+            break;
+        }
+        if distance > before / 2.0 {
+            break;
+        }
+    }
+    Ok(Some(offset))
+}

@@ -1,0 +1,124 @@
+//! Settles the directions that second derivatives leave in doubt, one profile at a time. After each,
+//! its leading variable is held, and the others are tested afresh.
+
+use super::contraction::direction_in_doubt;
+use super::profile::{Doubt, NEAR_RADIUS, Outcome, Profile, RADII};
+use super::quadratic::QuadraticModel;
+use super::{TerminationTest, Verdict, diagnosis};
+use crate::solver::metric::HessianCache;
+use crate::solver::state::State;
+use crate::solver::{Caveat, Ending, Evaluations, Stall, noise};
+use crate::stop::Stopped;
+
+/// The work that is too little to notice: about a third of a millisecond.
+const LEAST_WORK: f64 = 1e6;
+
+impl Doubt {
+    /// `None` if the profiles do not decide. `promised` is what the Newton step would gain.
+    pub(super) fn settle(
+        self,
+        state: &mut State,
+        cache: &mut HessianCache,
+        model: &QuadraticModel,
+        promised: f64,
+        test: &TerminationTest,
+    ) -> Result<Option<Verdict>, Stopped> {
+        let (centre, held) = (state.checkpoint(), state.held.len());
+        let verdict = self.settle_each(state, cache, model, promised, test);
+        state.restore(&centre);
+        state.held.truncate(held);
+        cache.is_current = false;
+        verdict
+    }
+
+    fn settle_each(
+        mut self,
+        state: &mut State,
+        cache: &mut HessianCache,
+        model: &QuadraticModel,
+        promised: f64,
+        test: &TerminationTest,
+    ) -> Result<Option<Verdict>, Stopped> {
+        let noise = least_change(state, model, test)?;
+        let radii =
+            &RADII[RADII.partition_point(|&radius| test.is_coarse && radius < NEAR_RADIUS)..];
+        let (mut flat, mut degenerate) = (Vec::new(), Vec::new());
+        let spent = work_so_far(state, cache);
+        loop {
+            let shape = match Profile::new(state, model, &self, noise, radii).trace(state, cache)? {
+                Outcome::Lower => return Ok(Some(Verdict::Lower)),
+                Outcome::Undefined if test.is_last() => return self.at_edge(state).map(Some),
+                Outcome::Undefined | Outcome::Undecided => return Ok(None),
+                Outcome::NotLower(shape) => shape,
+            };
+            let is_first = flat.is_empty() && degenerate.is_empty();
+            let failure = diagnosis::lost_in_noise(state, &self, noise.max(promised))
+                .or_else(|| diagnosis::level_run_off(state, model, &self, &shape, is_first));
+            if let Some(ending) = failure {
+                return Ok(Some(Verdict::Final(ending)));
+            }
+            if shape.is_flat { &mut flat } else { &mut degenerate }.extend(self.variables);
+            state.hold(shape.lead);
+            // Profiles may take a share of the solve's work, and ten times that at a saddle.
+            let allowed =
+                LEAST_WORK.max(spent / 4.0) * if model.is_indefinite() { 10.0 } else { 1.0 };
+            if work_so_far(state, cache) > spent + allowed || !state.free.contains(&true) {
+                break;
+            }
+            let reduced = QuadraticModel::new(state, cache, model.budget)?;
+            let Some(next) = direction_in_doubt(state, cache, &reduced)? else { break };
+            self = next;
+        }
+        let caveat = match flat.is_empty() {
+            true => Caveat::Degenerate(sorted(degenerate)),
+            false => Caveat::Flat(sorted(flat)),
+        };
+        Ok(Some(Verdict::Final(Ending::Minimum(Some(caveat)))))
+    }
+
+    /// The objective is undefined along this direction, even if no slope leads there.
+    fn at_edge(self, state: &mut State) -> Result<Verdict, Stopped> {
+        Ok(Verdict::Final(match diagnosis::obstacle(state)? {
+            Ending::Stalled(Stall::NoDescent) => Ending::Stalled(Stall::DomainEdge(self.variables)),
+            ending => ending,
+        }))
+    }
+}
+
+/// The least change of a profile that counts.
+fn least_change(
+    state: &mut State,
+    model: &QuadraticModel,
+    test: &TerminationTest,
+) -> Result<f64, Stopped> {
+    let noise = noise::near(&state.current, &mut state.objective)?.max(model.unresolved(state));
+    state.measured_noise = noise;
+    // Earlier tests have found nothing lower, so a rise that cancellation could cause is none.
+    let cancellation = f64::EPSILON * model.scale.min(state.decrease());
+    Ok(if test.is_last() { noise.max(cancellation) } else { noise })
+}
+
+/// Whether the profile along the Newton step is lower at this distance, in typical sizes. The
+/// state's trial is then that point.
+pub fn is_lower_ahead(
+    state: &mut State,
+    cache: &mut HessianCache,
+    radius: f64,
+) -> Result<bool, Stopped> {
+    let model = QuadraticModel::new(state, cache, f64::INFINITY)?;
+    let (doubt, noise) =
+        (Doubt::along(state, &model, state.direction.clone()), state.current.last_digits());
+    Profile::new(state, &model, &doubt, noise, &[radius]).falls_ahead(state, cache)
+}
+
+fn work_so_far(state: &mut State, cache: &mut HessianCache) -> f64 {
+    let Evaluations { function, hessian, hessian_vector, .. } = state.objective.evaluations;
+    let hessians = if hessian > 0 { hessian as f64 * cache.cost(state) } else { 0.0 };
+    (function + 2 * hessian_vector) as f64 * state.iteration_work() + hessians
+}
+
+fn sorted(mut variables: Vec<usize>) -> Vec<usize> {
+    variables.sort_unstable();
+    variables.dedup();
+    variables
+}

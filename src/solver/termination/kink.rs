@@ -1,0 +1,96 @@
+//! Tells a kink from a smooth point: across a kink the slope jumps, however short the way.
+
+use super::Verdict;
+use crate::linalg::vector::{leading, scrambled};
+use crate::solver::state::State;
+use crate::solver::{Caveat, Ending, Stall};
+use crate::stop::Stopped;
+
+/// Two distances, as shares of each variable's magnitude. A smooth slope changes in their ratio.
+const NEAR: f64 = 1e-10;
+const FAR: f64 = 1e-7;
+/// Rounding may change the objective by this share of its terms.
+const CANCELLATION: f64 = 1e-12;
+
+/// How the slopes differ between two points on either side of the iterate.
+struct Crossing {
+    /// By each variable, times its magnitude.
+    jumps: Vec<f64>,
+    total: f64,
+    /// The changes of the objective on the two sides.
+    changes: [f64; 2],
+}
+
+fn cross(state: &mut State, distance: f64) -> Result<Crossing, Stopped> {
+    let mut crossing = Crossing { jumps: vec![0.0; state.len()], total: 0.0, changes: [0.0; 2] };
+    for (side, sign) in [1.0, -1.0].into_iter().enumerate() {
+        state.place_trial(sign * distance);
+        crossing.changes[side] = state.evaluate_trial()? - state.current.value;
+        for (i, jump) in crossing.jumps.iter_mut().enumerate().filter(|&(i, _)| state.free[i]) {
+            *jump += sign * state.trial.gradient[i] * state.direction[i];
+        }
+    }
+    crossing.total = crossing.jumps.iter().map(|jump| jump.abs()).sum();
+    Ok(crossing)
+}
+
+/// The least change of value that is a jump and not rounding.
+pub fn least_jump(state: &State) -> f64 {
+    CANCELLATION * state.current.value.abs()
+}
+
+struct Kink {
+    /// Those with which the gradient or the value jumps.
+    variables: Vec<usize>,
+    /// The changes of the objective just beside it.
+    changes: [f64; 2],
+}
+
+fn find(state: &mut State) -> Result<Option<Kink>, Stopped> {
+    if !state.objective.structure.may_have_kinks {
+        return Ok(None);
+    }
+    let size = |state: &State, i: usize| {
+        if state.peak[i] > 0.0 { state.magnitude(i) } else { 1e-3 * state.typical_size(i) }
+    };
+    state.set_direction(|state, i, _| match state.free[i] {
+        true => size(state, i) * scrambled(i, 2),
+        false => 0.0,
+    });
+    let (far, near) = (cross(state, FAR)?, cross(state, NEAR)?);
+    let terms = state.decrease().min(state.current.value.abs() + far.total / FAR);
+    let noise = CANCELLATION * terms;
+    let slope_jumps = near.total > 0.1 * far.total && near.total > noise;
+    let smooth_change = 1e6 * state.current.last_digits() + noise + 100.0 * FAR * far.total;
+    let value_jumps = (0..2)
+        .any(|side| near.changes[side].abs() > smooth_change.max(far.changes[side].abs() / 2.0));
+    let variables = match slope_jumps {
+        true => leading(state.len(), |i| near.jumps[i]),
+        false => leading(state.len(), |i| state.free_gradient(i) * state.direction[i]),
+    };
+    Ok((slope_jumps || value_jumps).then_some(Kink { variables, changes: far.changes }))
+}
+
+/// The variables with which the gradient or the value jumps at the iterate, if any do.
+pub fn kink_variables(state: &mut State) -> Result<Option<Vec<usize>>, Stopped> {
+    Ok(find(state)?.map(|kink| kink.variables))
+}
+
+/// `None` if there is no kink. In one variable, a rise on both sides encloses a minimum. In more,
+/// a way down may run along the kink, where no sample would find it.
+pub fn verdict(state: &mut State) -> Result<Option<Verdict>, Stopped> {
+    let Some(Kink { variables, changes }) = find(state)? else { return Ok(None) };
+    if let Some(side) = changes.iter().position(|&change| change < -state.current.last_digits()) {
+        state.place_trial([FAR, -FAR][side]);
+        if state.evaluate_trial()?.is_finite() && state.trial.has_finite_gradient() {
+            return Ok(Some(Verdict::Lower));
+        }
+    }
+    let mut free = (0..state.len()).filter(|&i| state.free[i]);
+    Ok(Some(Verdict::Final(match (free.next(), free.next()) {
+        (Some(only), None) if changes.iter().all(|&change| change >= 0.0) => {
+            Ending::Minimum(Some(Caveat::Kink(only)))
+        }
+        _ => Ending::Stalled(Stall::Kink(variables)),
+    })))
+}

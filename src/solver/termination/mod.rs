@@ -1,0 +1,135 @@
+//! The termination test: a point is a minimum only if a small region about it is shown to hold one.
+//!
+//! The [`quadratic`] model shows that where its Hessian is positive definite and Newton's
+//! iteration is a [`contraction`] on a small box. A direction in which that fails is in [`doubt`].
+//! The objective's [`profile`] along it must then rise on both sides by more than its rounding
+//! noise, or stay level for a reason other than that noise. A lower point lets the solve go on.
+
+mod contraction;
+mod convex;
+mod diagnosis;
+mod doubt;
+mod kink;
+mod krylov;
+mod profile;
+mod quadratic;
+#[cfg(test)]
+mod tests;
+mod weak_bounds;
+
+pub use diagnosis::{divergence, obstacle};
+pub use doubt::is_lower_ahead;
+pub use kink::kink_variables;
+
+use super::Ending;
+use super::metric::HessianCache;
+use super::state::{Ray, State};
+use crate::limits::memory_allows;
+use crate::stop::Stopped;
+use quadratic::QuadraticModel;
+
+/// A relative step this small changes the last two digits at most.
+pub const ROUNDING_STEP: f64 = 1e-14;
+/// A relative Newton step this small is not worth taking once the method has stalled.
+const SHORT_STEP: f64 = 1e-11;
+/// Stalls in a row, with no progress between them, after which the solve gives up.
+const MOST_STALLS: usize = 6;
+/// Moves off saddles and inflections. Each lowers the objective, so this only bounds the work.
+const MOST_ESCAPES: usize = 200;
+/// What it takes to settle a doubt, for each variable.
+const DOUBT_BYTES: f64 = 100.0;
+
+pub enum Verdict {
+    Final(Ending),
+    /// The state's trial is a lower point, off a saddle or an inflection.
+    Lower,
+    /// Nothing is shown yet. The state's direction is the Newton step.
+    Open(Ray),
+}
+
+/// What the tests of one descent remember.
+#[derive(Default)]
+pub struct TerminationTest {
+    /// Since the last progress.
+    stalls: usize,
+    /// The relative length of the Newton step at the last of them.
+    last_length: Option<f64>,
+    escapes: usize,
+    /// Nearby points have been found to gain next to nothing, so profiles start further out.
+    pub is_coarse: bool,
+}
+
+impl TerminationTest {
+    pub fn record_progress(&mut self) {
+        (self.stalls, self.last_length) = (0, None);
+    }
+
+    pub fn record_stall(&mut self) {
+        self.stalls += 1;
+    }
+
+    /// Whether the solve ends at this stall, unless it finds a lower point.
+    pub fn is_last(&self) -> bool {
+        self.stalls > MOST_STALLS
+    }
+
+    pub fn may_escape(&self) -> bool {
+        self.escapes < MOST_ESCAPES
+    }
+
+    /// Moves to the lower point that a test has found.
+    pub fn escape(&mut self, state: &mut State) {
+        let gain = state.current.value - state.trial.value;
+        self.is_coarse |= self.escapes >= 2 && gain <= f64::EPSILON * state.decrease();
+        self.escapes += 1;
+        state.advance();
+    }
+
+    /// `budget` is the work that a factorisation may take. Beyond it, Krylov steps are used.
+    pub fn run(
+        &mut self,
+        state: &mut State,
+        cache: &mut HessianCache,
+        budget: f64,
+    ) -> Result<Verdict, Stopped> {
+        weak_bounds::release(state)?;
+        if !state.free.contains(&true) {
+            return Ok(Verdict::Final(Ending::Minimum(None)));
+        }
+        let model = QuadraticModel::new(state, cache, budget)?;
+        let (ray, length) = (state.ray(), model.relative_length(state));
+        if !self.is_settled(length) {
+            return Ok(Verdict::Open(ray));
+        }
+        let Some(doubt) = contraction::direction_in_doubt(state, cache, &model)? else {
+            return Ok(Verdict::Final(Ending::Minimum(None)));
+        };
+        if !memory_allows(DOUBT_BYTES * state.len() as f64) {
+            return Ok(Verdict::Open(ray));
+        }
+        if state.objective.structure.is_quadratic && convex::is_convex(state, &model, &doubt)? {
+            return convex::verdict(state, cache, &model, doubt, self.is_last());
+        }
+        // A step that promises more than cancellation could hide is no matter of rounding.
+        let offset = if self.is_last() { state.current.value.abs() } else { 0.0 };
+        let hidden = f64::EPSILON * (model.scale + state.decrease() + offset);
+        if length > SHORT_STEP && -ray.slope > 100.0 * hidden {
+            return Ok(Verdict::Open(ray));
+        }
+        let newton_step = state.direction.clone();
+        let verdict = match kink::verdict(state)? {
+            None => doubt.settle(state, cache, &model, -ray.slope, self)?,
+            at_kink => at_kink,
+        };
+        state.direction = newton_step;
+        Ok(verdict.unwrap_or(Verdict::Open(ray)))
+    }
+
+    /// Whether more Newton steps are of no use, given the relative length of the next.
+    fn is_settled(&mut self, length: f64) -> bool {
+        // While Newton's method converges, even to the 0 of x¹⁰, its step shrinks by a tenth.
+        let is_shrinking = self.last_length.replace(length).is_none_or(|last| length < 0.9 * last);
+        !length.is_nan()
+            && (length <= SHORT_STEP || !is_shrinking || self.is_last() || self.is_coarse)
+    }
+}

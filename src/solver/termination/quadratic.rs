@@ -1,0 +1,167 @@
+//! The quadratic model at the iterate: the Newton step, and any direction without curvature.
+//!
+//! It comes from a factorisation where that is affordable, and otherwise from [`krylov`] steps.
+
+use super::ROUNDING_STEP;
+use super::krylov::{self, Preconditioner};
+use crate::linalg::vector::{assign, greatest, norm, scrambled};
+use crate::solver::metric::{Hessian, HessianCache};
+use crate::solver::state::{LEAST_MAGNITUDE, State};
+use crate::stop::Stopped;
+
+/// Below this, an eigenvalue of the scaled Hessian is too small to trust its sign.
+pub const FAINT: f64 = 1e-9;
+
+pub struct QuadraticModel {
+    /// Each variable's own curvature, or an estimate of its size.
+    pub diagonal: Vec<f64>,
+    /// The greatest curvature × magnitude²: the size of the objective's terms, which may cancel.
+    pub scale: f64,
+    /// The work that a factorisation might take.
+    pub budget: f64,
+    /// What made the Hessian positive definite. `None` if it was not factorised.
+    shift: Option<f64>,
+}
+
+impl QuadraticModel {
+    /// Sets the state's direction to the Newton step.
+    pub fn new(state: &mut State, cache: &mut HessianCache, budget: f64) -> Result<Self, Stopped> {
+        let mut hessian = cache.at(state, budget)?;
+        let shift = hessian.as_mut().map_or(Ok(None), |hessian| least_shift(hessian, state))?;
+        let diagonal = match hessian.filter(|_| shift.is_some()) {
+            Some(hessian) => {
+                state.set_steepest_descent();
+                hessian.solve(&mut state.direction);
+                let mut diagonal = vec![0.0; state.len()];
+                assign(&mut diagonal, |i, _| hessian.curvature_of(i).abs());
+                diagonal
+            }
+            None => {
+                let diagonal = krylov::equilibrate(state)?;
+                krylov::newton_step(state, &diagonal, Preconditioner::Diagonal)?;
+                diagonal
+            }
+        };
+        let scale = greatest(state.len(), |i| match state.free[i] && diagonal[i].is_finite() {
+            true => diagonal[i] * state.magnitude(i).powi(2),
+            false => 0.0,
+        });
+        Ok(Self { diagonal, scale, budget, shift })
+    }
+
+    /// Corrects the state's Newton step for what the rounding of the factor has hidden.
+    pub fn refine(&self, state: &mut State, cache: &mut HessianCache) -> Result<(), Stopped> {
+        match cache.hessian().filter(|_| self.shift.is_some()) {
+            Some(hessian) => {
+                krylov::newton_step(state, &self.diagonal, Preconditioner::Factor(hessian))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Whether the curvature is negative beyond doubt in some direction.
+    pub fn is_indefinite(&self) -> bool {
+        self.shift.is_some_and(|shift| shift > FAINT.sqrt())
+    }
+
+    /// A variable's magnitude. One that stays near zero still inherits the rounding of the others.
+    pub fn size(&self, state: &State, i: usize) -> f64 {
+        let inherited =
+            (self.scale / self.diagonal[i]).sqrt().min(state.typical_size(i) / LEAST_MAGNITUDE);
+        let size = state.magnitude(i).max(LEAST_MAGNITUDE * inherited);
+        if size > 0.0 { size } else { LEAST_MAGNITUDE * state.typical_size(i) }
+    }
+
+    /// Σ Hᵢᵢ vᵢ², which is vᵀHv if its terms do not cancel.
+    pub fn uncoupled_curvature(&self, v: &[f64]) -> f64 {
+        v.iter().zip(&self.diagonal).map(|(part, own)| own * part * part).sum()
+    }
+
+    /// What moving the variables by the rounding of their magnitudes could gain, if that is lost in
+    /// the rounding of the decrease so far.
+    pub fn unresolved(&self, state: &State) -> f64 {
+        (ROUNDING_STEP.powi(2) * self.scale).min(f64::EPSILON * state.decrease())
+    }
+
+    /// Of the state's direction.
+    pub fn relative_length(&self, state: &State) -> f64 {
+        match state.direction.iter().all(|part| part.is_finite()) {
+            true => greatest(state.len(), |i| state.direction[i].abs() / self.size(state, i)),
+            false => f64::NAN,
+        }
+    }
+
+    /// A direction of negative or vanishing curvature, if the Hessian is not positive definite.
+    pub fn weak_direction(
+        &self,
+        state: &mut State,
+        cache: &mut HessianCache,
+    ) -> Result<Option<Vec<f64>>, Stopped> {
+        match (self.shift, cache.hessian()) {
+            (Some(0.0), _) => Ok(None),
+            (Some(shift), Some(hessian)) => inverse_iteration(hessian, state, shift).map(Some),
+            _ => krylov::weak_direction(state, &self.diagonal),
+        }
+    }
+
+    /// Where a Newton step with this Hessian H leads from the trial point x + p, relative to x.
+    /// That is p − H⁻¹g, or without a factor, the same to first order: −diag(H)⁻¹(g − Hp).
+    pub fn chord_step(
+        &self,
+        state: &mut State,
+        cache: &mut HessianCache,
+        offset: &mut [f64],
+    ) -> Result<(), Stopped> {
+        let State { objective, current, trial, free, peak, .. } = state;
+        assign(offset, |i, _| trial.x[i] - current.x[i]);
+        match cache.hessian().filter(|_| self.shift.is_some()) {
+            Some(hessian) => {
+                assign(&mut trial.gradient, |i, slope| if free[i] { slope } else { 0.0 });
+                hessian.solve(&mut trial.gradient);
+                assign(offset, |i, part| part - trial.gradient[i]);
+            }
+            None => {
+                objective.hessian_vector(&current.x, peak, offset, &mut trial.x)?;
+                assign(offset, |i, part| match free[i] && self.diagonal[i] > 0.0 {
+                    true => (trial.x[i] - trial.gradient[i]) / self.diagonal[i],
+                    false => part,
+                });
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Factorises on the free variables with about the least shift that serves, and returns it.
+fn least_shift(hessian: &mut Hessian, state: &State) -> Result<Option<f64>, Stopped> {
+    /// Clear of the rounding of a factorisation.
+    const FIRST_SHIFT: f64 = 1e-13;
+    let is_done = hessian.shift == Some(0.0) && hessian.free == state.free;
+    hessian.free.clone_from(&state.free);
+    if is_done || hessian.factorize(state, 0.0)? {
+        return Ok(Some(0.0));
+    }
+    match hessian.factorize_from(state, FIRST_SHIFT, 100.0)? {
+        Some(shift) if shift > FAINT => hessian.factorize_from(state, shift / 64.0, 2.0),
+        shift => Ok(shift),
+    }
+}
+
+/// The eigenvector of the least eigenvalue. A faint shift separates it at once.
+fn inverse_iteration(
+    hessian: &mut Hessian,
+    state: &State,
+    shift: f64,
+) -> Result<Vec<f64>, Stopped> {
+    let (n, weights) = (state.len(), hessian.weights(state).to_vec());
+    let mut direction = vec![0.0; n];
+    assign(&mut direction, |i, _| state.typical_size(i) * scrambled(i, 0));
+    for _ in 0..if shift > FAINT { 30 } else { 3 } {
+        state.objective.stop.check()?;
+        assign(&mut direction, |i, part| if state.free[i] { weights[i] * part } else { 0.0 });
+        hessian.solve(&mut direction);
+        let length = norm(n, |i| direction[i] / state.typical_size(i));
+        assign(&mut direction, |_, part| part / length);
+    }
+    Ok(direction)
+}

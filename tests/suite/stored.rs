@@ -1,0 +1,25 @@
+//! Models and results that users stored with format version 1 still open whole.
+
+use crate::common::{assert_close, sccg};
+use serde_json::Value;
+use std::path::Path;
+
+#[test]
+fn models_and_results_of_version_1_open_unchanged() {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/suite/version_1");
+    let numbers = |list: &Value| -> Vec<f64> { serde_json::from_value(list.clone()).unwrap() };
+    for name in ["names", "decay", "formula"] {
+        let stored = std::fs::read_to_string(folder.join(format!("{name}.result.json"))).unwrap();
+        let (stored, model) = (stored.parse::<Value>().unwrap(), format!("{name}.obj"));
+        let solved = &sccg(&folder, &["solve", &model, "--json"], "").json()[0];
+        assert_eq!((&solved["status"], &solved["names"]), (&stored["status"], &stored["names"]));
+        assert_close(&numbers(&solved["x"]), &numbers(&stored["x"]), 1e-9, name);
+        for start in ["json", "csv"].map(|format| format!("@{name}.result.{format}")) {
+            let resumed =
+                &sccg(&folder, &["solve", &model, "--x0", &start, "--json"], "").json()[0];
+            assert_eq!(resumed["status"], "converged", "{start}");
+            let read = &sccg(&folder, &["eval", &model, "--x0", &start, "--json"], "").json()[0];
+            assert_eq!(read["x"], stored["x"], "{start}");
+        }
+    }
+}
