@@ -200,11 +200,11 @@ impl Descent<'_> {
         ray: Ray,
         rule: StepRule,
     ) -> Result<Option<Sample>, Stopped> {
-        // The paper's searches stay as published.
-        let limited = self.trust_radius.limit(&self.state, ray, rule);
-        let limited = limited.filter(|_| kind == LineSearch::Wolfe);
-        let rule = limited.unwrap_or(rule);
+        // Levenberg-Marquardt has its own trust region, and conjugate gradients invert no matrix.
+        let is_limited = !matches!(self.rule.metric(), Metric::GaussNewton | Metric::Identity);
+        let limit = self.trust_radius.limit(&self.state, ray, rule).filter(|_| is_limited);
         let mut search = Search::new(&mut self.state, ray);
+        search.trusted_step = limit.unwrap_or(f64::INFINITY);
         let (found, lowest) = (search.run(kind, rule), search.lowest);
         let missed_wolfe = search.missed_wolfe;
         if let (Err(Stopped), Some((step, value))) = (found, lowest) {
@@ -215,9 +215,8 @@ impl Descent<'_> {
         else {
             return Ok(None);
         };
-        if limited.is_some() {
-            self.trust_radius.update(sample.step / rule.initial_step);
-        }
+        limit.inspect(|limit| self.trust_radius.update(sample.step / limit));
+        let rule = StepRule { initial_step: limit.unwrap_or(rule.initial_step), ..rule };
         self.stagnation.record_step(ray, rule, sample, missed_wolfe);
         self.state.advance();
         Ok(Some(sample))

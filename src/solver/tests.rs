@@ -80,7 +80,7 @@ fn the_trust_radius_limits_the_first_trial_and_grows_with_success() {
     let mut first_step = |radius: &TrustRadius, direction: [f64; 2]| {
         state.direction = direction.to_vec();
         let ray = state.ray();
-        radius.limit(&state, ray, NEWTON).map(|rule| rule.initial_step)
+        radius.limit(&state, ray, NEWTON)
     };
     assert_eq!(first_step(&radius, [-1.0, -1.0]), None);
     assert_eq!(first_step(&radius, [-200.0, -1.0]), Some(0.01));

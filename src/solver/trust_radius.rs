@@ -1,7 +1,7 @@
 //! Limits the first trial of a line search, so that a nearly singular Hessian cannot throw the
 //! iterate past the nearest minimum. A search goes beyond it only by trials that keep falling.
 
-use super::line_search::{Condition, Sample, Search, StepRule};
+use super::line_search::{Sample, Search, StepRule};
 use super::noise;
 use super::state::{Ray, State};
 use crate::stop::Stopped;
@@ -17,15 +17,12 @@ impl TrustRadius {
         Self(LEAST)
     }
 
-    /// The rule with its first step cut to the radius, if that is beyond it.
-    pub fn limit(&self, state: &State, ray: Ray, rule: StepRule) -> Option<StepRule> {
-        // Levenberg-Marquardt has a trust region of its own. A magnitude is at most about the
-        // typical size, which spares most steps a pass over the variables.
-        if rule.condition == Condition::Armijo || rule.initial_step * ray.length <= self.0 {
-            return None;
-        }
-        let initial_step = self.0 / state.typical_length();
-        (initial_step < rule.initial_step).then_some(StepRule { initial_step, ..rule })
+    /// The step at the radius, if the rule's first step is beyond it.
+    pub fn limit(&self, state: &State, ray: Ray, rule: StepRule) -> Option<f64> {
+        // A magnitude is at most about the typical size, which spares most steps a second pass.
+        (rule.initial_step * ray.length > self.0)
+            .then(|| self.0 / state.typical_length())
+            .filter(|&step| step < rule.initial_step)
     }
 
     /// After a limited search, whose step was `share` of the radius.

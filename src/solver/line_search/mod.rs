@@ -47,6 +47,8 @@ pub struct Sample {
 pub struct Search<'w, 'a> {
     state: &'w mut State<'a>,
     ray: Ray,
+    /// No first trial of a Wolfe search is longer. The paper's searches stay as published.
+    pub trusted_step: f64,
     /// The step and value of the lowest point, in case the search is cut short.
     pub lowest: Option<(f64, f64)>,
     /// The slope would not flatten anywhere in the bracket, as at a kink.
@@ -55,7 +57,7 @@ pub struct Search<'w, 'a> {
 
 impl<'w, 'a> Search<'w, 'a> {
     pub fn new(state: &'w mut State<'a>, ray: Ray) -> Self {
-        Self { state, ray, lowest: None, missed_wolfe: false }
+        Self { state, ray, trusted_step: f64::INFINITY, lowest: None, missed_wolfe: false }
     }
 
     /// On success the state's trial is the point found, with its gradient.

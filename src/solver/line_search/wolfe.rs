@@ -7,6 +7,8 @@ use super::{Condition, Sample, Search};
 use crate::linalg::vector::greatest;
 use crate::stop::Stopped;
 
+/// As a share of the first slope.
+const LEVEL: f64 = 0.1;
 const MOST_TRIALS: usize = 60;
 /// With a lower point in hand, no more than this many trials go into flattening the slope.
 const MOST_REFINEMENTS: usize = 12;
@@ -18,21 +20,25 @@ impl Search<'_, '_> {
         condition: Condition,
     ) -> Result<Option<Sample>, Stopped> {
         let start = Sample { slope: self.ray.slope, ..Sample::default() };
-        let is_met = |sample: &Sample| match condition {
+        // Short of the step that the method asked for, only a nearly level slope ends the search.
+        let is_short = |sample: &Sample| sample.step < initial_step;
+        let is_met = |sample: &Sample, is_bracketed: bool| match condition {
+            _ if is_short(sample) && !is_bracketed && sample.slope < LEVEL * start.slope => false,
             Condition::StrongWolfe(share) => sample.slope.abs() <= -share * start.slope,
             Condition::WeakWolfe(share) => sample.slope >= share * start.slope,
             Condition::Armijo => true,
         };
         // A minimum lies between the lowest sufficient point and `far`.
         let (mut low, mut far): (Sample, Option<Sample>) = (start, None);
-        let (mut step, mut latest, mut growth, mut refinements) = (initial_step, start, 4.0_f64, 0);
+        let (mut step, mut latest, mut growth, mut refinements) =
+            (initial_step.min(self.trusted_step), start, 4.0_f64, 0);
         for _ in 0..MOST_TRIALS {
             let previous = low;
             latest = self.sample(step)?;
             if latest.is_sufficient() && latest.change <= low.change {
                 // The path has a corner at each bound, where the slope need never be small.
                 let is_past_corner = latest.is_projected && (far.is_some() || latest.slope > 0.0);
-                if is_met(&latest)
+                if is_met(&latest, far.is_some())
                     || is_past_corner
                     || self.state.trial.value <= self.state.value_limit
                 {
@@ -48,6 +54,7 @@ impl Search<'_, '_> {
             step = match far {
                 Some(far) => self.within(&low, &far, &mut growth),
                 None if self.has_diverged() => break,
+                None if is_short(&low) => beyond(&previous, &low, &mut growth).min(initial_step),
                 None => beyond(&previous, &low, &mut growth),
             };
             refinements += usize::from(far.is_some() && low.step > 0.0);

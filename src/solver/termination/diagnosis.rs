@@ -4,7 +4,7 @@ use super::profile::{Doubt, Shape};
 use super::quadratic::QuadraticModel;
 use super::{ROUNDING_STEP, SHORT_STEP, kink_variables};
 use crate::linalg::vector::leading;
-use crate::solver::state::State;
+use crate::solver::state::{Iterate, State};
 use crate::solver::{Ending, Stall};
 use crate::stop::Stopped;
 
@@ -39,6 +39,20 @@ fn growth(state: &State, variables: &[usize]) -> f64 {
     variables.iter().fold(0.0, |most, &i| state.current.x[i].abs().max(most)) / state.origin.size
 }
 
+/// Whether the terms in these variables are far greater than the objective has ever been. Those of
+/// an exact solution of some equations may be too, but they hide nothing.
+fn cancels(state: &State, model: &QuadraticModel, variables: &[usize]) -> bool {
+    let Iterate { x, value, .. } = &state.current;
+    let values = state.origin.value.abs() + value.abs();
+    value.abs() > state.measured_noise
+        && variables.iter().any(|&i| model.diagonal[i] * x[i] * x[i] > HUGE * values)
+}
+
+/// Whether a curved valley along these variables may be a run-off.
+pub fn may_run_off(state: &State, model: &QuadraticModel, variables: &[usize]) -> bool {
+    growth(state, variables) > GROWN || cancels(state, model, variables)
+}
+
 /// The ending, if the objective has plunged or the variables have run away until the `uncertainty`
 /// of its value rivals all that it has been, as at a pole or far out on a slope.
 pub fn lost_in_noise(state: &State, doubt: &Doubt, uncertainty: f64) -> Option<Ending> {
@@ -61,10 +75,7 @@ pub fn level_run_off(
 ) -> Option<Ending> {
     let (structure, x) = (state.objective.structure, &state.current.x);
     let growth = growth(state, variables);
-    let values = state.origin.value.abs() + state.current.value.abs();
-    // The terms of an exact solution of some equations cancel too, and hide nothing.
-    let cancels = variables.iter().any(|&i| model.diagonal[i] * x[i] * x[i] > HUGE * values)
-        && state.current.value.abs() > state.measured_noise;
+    let cancels = cancels(state, model, variables);
     // Noise that grew along the way hides a slope in a level valley, or between two directions.
     let noise_has_grown = cancels && growth > GROWN && (is_flat || !is_first);
 

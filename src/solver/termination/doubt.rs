@@ -2,16 +2,13 @@
 //! its leading variable is held, and the others are tested afresh.
 
 use super::contraction::direction_in_doubt;
-use super::profile::{Doubt, NEAR_RADIUS, Outcome, Profile, RADII};
+use super::profile::{Doubt, FLAT_RADIUS, NEAR_RADIUS, Outcome, Profile, RADII};
 use super::quadratic::QuadraticModel;
-use super::{TerminationTest, Verdict, diagnosis};
+use super::{LEAST_WORK, TerminationTest, Verdict, diagnosis};
 use crate::solver::metric::HessianCache;
 use crate::solver::state::State;
 use crate::solver::{Caveat, Ending, Evaluations, Stall, noise};
 use crate::stop::Stopped;
-
-/// The work that is too little to notice: about a third of a millisecond.
-const LEAST_WORK: f64 = 1e6;
 
 impl Doubt {
     /// `None` if the profiles do not decide. `promised` is what the Newton step would gain.
@@ -45,7 +42,11 @@ impl Doubt {
         let (mut flat, mut degenerate) = (Vec::new(), Vec::new());
         let spent = work_so_far(state, cache);
         loop {
-            let shape = match Profile::new(state, model, &self, noise, radii).trace(state, cache)? {
+            let mut profile = Profile::new(state, model, &self, noise, radii);
+            if !diagnosis::may_run_off(state, model, &self.variables) {
+                profile.curved_to = FLAT_RADIUS;
+            }
+            let shape = match profile.trace(state, cache)? {
                 Outcome::Lower => return Ok(Some(Verdict::Lower)),
                 Outcome::Undefined if test.is_last() => return self.at_edge(state).map(Some),
                 Outcome::Undefined | Outcome::Undecided => return Ok(None),

@@ -9,6 +9,11 @@ use crate::stop::Stopped;
 
 const MOST_STEPS: usize = 20;
 
+/// Of one run of steps. A product costs about three gradients.
+pub fn work(state: &State) -> f64 {
+    3.0 * MOST_STEPS as f64 * state.iteration_work()
+}
+
 /// Estimates the size of each row of the Hessian from products with random vectors, so that the
 /// steps see every variable in a fitting unit (Bradley and Murray, 2011).
 pub fn equilibrate(state: &mut State) -> Result<Vec<f64>, Stopped> {

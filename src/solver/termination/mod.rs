@@ -36,6 +36,8 @@ const SHORT_STEP: f64 = 1e-11;
 const MOST_STALLS: usize = 6;
 /// Moves off saddles and inflections. Each lowers the objective, so this only bounds the work.
 const MOST_ESCAPES: usize = 200;
+/// The work that is too little to notice: about a third of a millisecond.
+const LEAST_WORK: f64 = 1e6;
 /// What it takes to settle a doubt, for each variable.
 const DOUBT_BYTES: f64 = 100.0;
 

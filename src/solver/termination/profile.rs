@@ -18,7 +18,7 @@ pub const RADII: [f64; 9] = [1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3, 0.04, 0.3, 2.
 /// A profile must be followed this far at least, unless it rises sooner.
 pub const NEAR_RADIUS: f64 = 1e-3;
 /// A profile that is level this far is flat. Further out, it only has to show a run-off.
-const FLAT_RADIUS: f64 = 0.04;
+pub const FLAT_RADIUS: f64 = 0.04;
 /// A profile is straight if it keeps within this share of its length of the direction.
 const STRAIGHT: f64 = 1e-3;
 /// From one distance to the next, a real change grows by this factor at least.
@@ -104,6 +104,8 @@ pub struct Profile<'d> {
     least_slope: f64,
     budget: f64,
     radii: &'d [f64],
+    /// Beyond this radius only the straight line is looked at.
+    pub curved_to: f64,
 }
 
 impl<'d> Profile<'d> {
@@ -129,6 +131,7 @@ impl<'d> Profile<'d> {
             least_slope: super::SHORT_STEP * greatest(state.len(), shift),
             budget: model.budget,
             radii,
+            curved_to: f64::INFINITY,
         }
     }
 
@@ -264,9 +267,11 @@ impl<'d> Profile<'d> {
         cache.is_current = false;
         state.advance();
         let straight = state.current.value - base;
-        let is_near = step.abs() <= NEAR_RADIUS * self.unit.abs();
+        let is_within = |radius: f64| step.abs() <= radius * self.unit.abs();
+        let is_near = is_within(NEAR_RADIUS);
+        let steps = if is_within(self.curved_to) { MOST_STEPS[usize::from(!is_near)] } else { 0 };
         let mut is_vanishing = false;
-        for _ in 0..MOST_STEPS[usize::from(!is_near)] {
+        for _ in 0..steps {
             let change = state.current.value - base;
             if change <= self.noise {
                 break;
@@ -306,12 +311,16 @@ impl<'d> Profile<'d> {
         if !state.free.contains(&true) {
             return Ok(Some(true));
         }
-        let model = QuadraticModel::new(state, cache, self.budget)?;
+        let model = match QuadraticModel::step_on_old_factor(state, cache)? {
+            true => None,
+            false => Some(QuadraticModel::new(state, cache, self.budget)?),
+        };
         let mut ray = state.ray();
         let promised = -ray.slope;
-        let seems_stationary = promised <= MUCH * rise && !model.is_indefinite();
+        let seems_stationary =
+            promised <= MUCH * rise && !model.as_ref().is_some_and(QuadraticModel::is_indefinite);
         if seems_stationary {
-            model.refine(state, cache)?;
+            model.map_or(Ok(()), |model| model.refine(state, cache))?;
             ray = state.ray();
             if -ray.slope <= MUCH * rise {
                 return Ok(Some(true));

@@ -2,8 +2,8 @@
 //!
 //! It comes from a factorisation where that is affordable, and otherwise from [`krylov`] steps.
 
-use super::ROUNDING_STEP;
 use super::krylov::{self, Preconditioner};
+use super::{LEAST_WORK, ROUNDING_STEP};
 use crate::linalg::vector::{assign, greatest, norm, scrambled};
 use crate::solver::metric::{Hessian, HessianCache};
 use crate::solver::state::{LEAST_MAGNITUDE, State};
@@ -32,9 +32,7 @@ impl QuadraticModel {
             Some(hessian) => {
                 state.set_steepest_descent();
                 hessian.solve(&mut state.direction);
-                let mut diagonal = vec![0.0; state.len()];
-                assign(&mut diagonal, |i, _| hessian.curvature_of(i).abs());
-                diagonal
+                diagonal_of(hessian)
             }
             None => {
                 let diagonal = krylov::equilibrate(state)?;
@@ -47,6 +45,20 @@ impl QuadraticModel {
             false => 0.0,
         });
         Ok(Self { diagonal, scale, budget, shift })
+    }
+
+    /// Sets the state's direction to the Newton step by Krylov steps on the last factor, if those
+    /// cost less than a new one. Returns whether it has.
+    pub fn step_on_old_factor(
+        state: &mut State,
+        cache: &mut HessianCache,
+    ) -> Result<bool, Stopped> {
+        let is_costly = cache.cost(state) > LEAST_WORK.max(krylov::work(state));
+        let serves =
+            |old: &&mut Hessian| is_costly && old.shift.is_some() && old.free == state.free;
+        let Some(old) = cache.hessian().filter(serves) else { return Ok(false) };
+        krylov::newton_step(state, &diagonal_of(old), Preconditioner::Factor(old))?;
+        Ok(true)
     }
 
     /// Corrects the state's Newton step for what the rounding of the factor has hidden.
@@ -130,6 +142,12 @@ impl QuadraticModel {
         }
         Ok(())
     }
+}
+
+fn diagonal_of(hessian: &Hessian) -> Vec<f64> {
+    let mut diagonal = vec![0.0; hessian.diagonal.len()];
+    assign(&mut diagonal, |i, _| hessian.curvature_of(i).abs());
+    diagonal
 }
 
 /// Factorises on the free variables with about the least shift that serves, and returns it.
