@@ -158,6 +158,7 @@ fn unbounded_names_the_variables() {
     ends("(y - x^2)(y - 2x^2)", &[0.0, 0.0], Status::Unbounded, "along x, y;");
     ends("100(y - x^2)^2 - x", &[0.0, 0.0], Status::Unbounded, "along x, y;");
     ends("(3 - x)^2 - x^2", &[0.0], Status::Unbounded, "along x;");
+    ends("x + (cos(x) - x - y)^2", &[-2.8, 1.0], Status::Unbounded, "along x, y;");
     ends("maximize log(x)", &[1.0], Status::Unbounded, "rises without limit along x");
     for pole in [
         "log(x)",
@@ -185,6 +186,7 @@ fn levelling_out_is_not_converging() {
         ends(source, &[1.0], Status::Stalled, "levels out as b runs off");
     }
     ends("(x y - 1)^2 + x^2", &[1.0, 1.0], Status::Stalled, "levels out as y runs off");
+    ends("1 + y^2 + ((x - y)/y^3)^2", &[-2.3, 1.0], Status::Stalled, "levels out");
     ends("exp(x + y) + (x - y)^2", &[1.0, 1.0], Status::Stalled, "levels out as x, y run off");
     ends("-exp(-(x - 50)^2)", &[0.0], Status::Stalled, "plateau");
     ends("sqrt(x)", &[1.0], Status::Stalled, "edge of the objective's domain, in x");
@@ -276,6 +278,7 @@ fn a_kink_is_followed_and_named() {
             solution.x
         );
     }
+    ends("log(sqrt(x x))", &[1.0], Status::Stalled, "at a kink or a jump in x");
     // The Fermat point of a triangle, from a corner, where the objective has a kink.
     finds(
         "hypot(x, y) + hypot(x - 4, y) + hypot(x, y - 3)",

@@ -1,4 +1,4 @@
-//! Builds the Hessian when its cost is within a budget. The method and the verdict share it.
+//! Builds the Hessian when its cost is within a budget. The method and the test share it.
 
 use super::Hessian;
 use crate::limits::memory_allows;
@@ -17,7 +17,7 @@ pub struct HessianCache {
     hessian: Option<Hessian>,
     /// What its pattern has shown of the work of a factorisation, before any.
     likely_work: f64,
-    /// It is at the state's point.
+    /// It is at the iterate.
     pub is_current: bool,
 }
 
@@ -58,10 +58,10 @@ impl HessianCache {
         self.hessian.as_mut()
     }
 
-    /// The Hessian at the state's point, unless its cost turns out to be above `budget`.
+    /// The Hessian at the iterate, unless its cost turns out to be above `budget`.
     pub fn at(&mut self, state: &mut State, budget: f64) -> Result<Option<&mut Hessian>, Stopped> {
-        let is_paid_for = self.hessian.as_ref().is_some_and(|hessian| hessian.attempts > 0);
-        if self.is_current && (is_paid_for || self.cost(state) <= budget) {
+        let is_factorised = self.hessian.as_ref().is_some_and(|hessian| hessian.attempts > 0);
+        if self.is_current && (is_factorised || self.cost(state) <= budget) {
             return Ok(self.hessian.as_mut());
         }
         let Some(cost) = self.assembly(state).filter(|_| self.cost(state) <= budget.min(f64::MAX))

@@ -95,7 +95,7 @@ impl Hessian {
                 }
             });
             // No weight is lost in the rounding of the greatest, or a variable that no longer
-            // matters would be moved as boldly as those that do.
+            // matters would be moved as far as those that do.
             let scale = greatest(state.len(), |i| {
                 if state.free[i] { weights[i] * state.magnitude(i).powi(2) } else { 0.0 }
             });

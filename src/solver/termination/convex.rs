@@ -3,7 +3,7 @@
 
 use super::profile::Doubt;
 use super::quadratic::QuadraticModel;
-use super::{SHORT_STEP, Verdict, diagnosis};
+use super::{SHORT_STEP, Verdict, run_off};
 use crate::linalg::vector::{dot, greatest};
 use crate::solver::metric::HessianCache;
 use crate::solver::state::State;
@@ -33,9 +33,8 @@ pub fn verdict(
     let gain = |state: &State| -dot(&state.direction, &state.current.gradient) / 2.0;
     model.refine(state, cache)?;
     let promised = gain(state);
-    let noise = noise::near(&state.current, &mut state.objective)?;
-    state.measured_noise = noise;
-    if promised > noise.max(model.unresolved(state)) {
+    let noise = model.measure_noise(state)?;
+    if promised > noise {
         let (is_rounding, mut is_cut_short) = (is_gradient_rounding(state, model), false);
         while state.keep_to_bounds(State::is_blocked) {
             QuadraticModel::new(state, cache, model.budget)?.refine(state, cache)?;
@@ -48,7 +47,7 @@ pub fn verdict(
             return Ok(Verdict::Open(ray));
         }
     }
-    if let Some(ending) = diagnosis::lost_in_noise(state, &doubt, noise.max(promised)) {
+    if let Some(ending) = run_off::lost_in_noise(state, &doubt.variables, noise.max(promised)) {
         return Ok(Verdict::Final(ending));
     }
     state.direction = doubt.direction;
@@ -58,10 +57,13 @@ pub fn verdict(
     for step in [1.0, -1.0].map(|sign| sign / state.typical_length()) {
         state.place_trial(step);
         let rise = state.evaluate_trial()? - state.current.value;
-        is_flat |= state.trial.x != state.current.x
-            && rise
-                <= (noise + step * step * slack)
-                    .max(noise::near(&state.trial, &mut state.objective)?);
+        let noise =
+            (noise + step * step * slack).max(noise::near(&state.trial, &mut state.objective)?);
+        // Far out, rounding can take the whole of a slope.
+        if rise < -noise {
+            return Ok(Verdict::Lower);
+        }
+        is_flat |= rise <= noise && state.trial.x != state.current.x;
     }
     let caveat = if is_flat { Caveat::Flat } else { Caveat::Degenerate };
     Ok(Verdict::Final(Ending::Minimum(Some(caveat(doubt.variables)))))

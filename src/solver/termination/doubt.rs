@@ -1,13 +1,13 @@
-//! Settles the directions that second derivatives leave in doubt, one profile at a time. After each,
-//! its leading variable is held, and the others are tested afresh.
+//! Settles the directions that second derivatives leave in doubt, one profile at a time. After
+//! each, its leading variable is held, and the others are tested afresh.
 
 use super::contraction::direction_in_doubt;
 use super::profile::{Doubt, FLAT_RADIUS, NEAR_RADIUS, Outcome, Profile, RADII};
 use super::quadratic::QuadraticModel;
-use super::{LEAST_WORK, TerminationTest, Verdict, diagnosis};
+use super::{LEAST_WORK, TerminationTest, Verdict, obstacle, run_off};
 use crate::solver::metric::HessianCache;
 use crate::solver::state::State;
-use crate::solver::{Caveat, Ending, Evaluations, Stall, noise};
+use crate::solver::{Caveat, Ending, Evaluations, Stall};
 use crate::stop::Stopped;
 
 impl Doubt {
@@ -36,14 +36,18 @@ impl Doubt {
         promised: f64,
         test: &TerminationTest,
     ) -> Result<Option<Verdict>, Stopped> {
-        let noise = least_change(state, model, test)?;
+        let mut noise = model.measure_noise(state)?;
+        if test.is_last() {
+            // Earlier tests found nothing lower, so a rise that cancellation could cause is none.
+            noise = noise.max(f64::EPSILON * model.scale.min(state.decrease()));
+        }
         let radii =
             &RADII[RADII.partition_point(|&radius| test.is_coarse && radius < NEAR_RADIUS)..];
         let (mut flat, mut degenerate) = (Vec::new(), Vec::new());
         let spent = work_so_far(state, cache);
         loop {
             let mut profile = Profile::new(state, model, &self, noise, radii);
-            if !diagnosis::may_run_off(state, model, &self.variables) {
+            if !run_off::may_run_off(state, model, &self.variables) {
                 profile.curved_to = FLAT_RADIUS;
             }
             let shape = match profile.trace(state, cache)? {
@@ -53,21 +57,26 @@ impl Doubt {
                 Outcome::NotLower(shape) => shape,
             };
             let is_first = flat.is_empty() && degenerate.is_empty();
-            let failure = diagnosis::lost_in_noise(state, &self, noise.max(promised))
-                .or_else(|| diagnosis::level_run_off(state, model, &self, &shape, is_first));
+            let failure = run_off::lost_in_noise(state, &self.variables, noise.max(promised))
+                .or_else(|| run_off::in_level_valley(state, model, &self, &shape, is_first));
             if let Some(ending) = failure {
                 return Ok(Some(Verdict::Final(ending)));
             }
+            let cancels = run_off::cancels(state, model, &self.variables);
             if shape.is_flat { &mut flat } else { &mut degenerate }.extend(self.variables);
             state.hold(shape.lead);
-            // Profiles may take a share of the solve's work, and ten times that at a saddle.
-            let allowed =
-                LEAST_WORK.max(spent / 4.0) * if model.is_indefinite() { 10.0 } else { 1.0 };
-            if work_so_far(state, cache) > spent + allowed || !state.free.contains(&true) {
+            // Profiles may take a share of the solve's work: ten times that at a saddle, or where
+            // cancellation may hide a slope. In the second case, all of them must be done.
+            let share = if cancels || model.is_indefinite() { 10.0 } else { 1.0 };
+            let is_spent = work_so_far(state, cache) > spent + share * LEAST_WORK.max(spent / 4.0);
+            if (is_spent && !cancels) || !state.free.contains(&true) {
                 break;
             }
             let reduced = QuadraticModel::new(state, cache, model.budget)?;
             let Some(next) = direction_in_doubt(state, cache, &reduced)? else { break };
+            if is_spent {
+                return Ok(None);
+            }
             self = next;
         }
         let caveat = match flat.is_empty() {
@@ -79,24 +88,11 @@ impl Doubt {
 
     /// The objective is undefined along this direction, even if no slope leads there.
     fn at_edge(self, state: &mut State) -> Result<Verdict, Stopped> {
-        Ok(Verdict::Final(match diagnosis::obstacle(state)? {
+        Ok(Verdict::Final(match obstacle(state)? {
             Ending::Stalled(Stall::NoDescent) => Ending::Stalled(Stall::DomainEdge(self.variables)),
             ending => ending,
         }))
     }
-}
-
-/// The least change of a profile that counts.
-fn least_change(
-    state: &mut State,
-    model: &QuadraticModel,
-    test: &TerminationTest,
-) -> Result<f64, Stopped> {
-    let noise = noise::near(&state.current, &mut state.objective)?.max(model.unresolved(state));
-    state.measured_noise = noise;
-    // Earlier tests have found nothing lower, so a rise that cancellation could cause is none.
-    let cancellation = f64::EPSILON * model.scale.min(state.decrease());
-    Ok(if test.is_last() { noise.max(cancellation) } else { noise })
 }
 
 /// Whether the profile along the Newton step is lower at this distance, in typical sizes. The
@@ -109,7 +105,11 @@ pub fn is_lower_ahead(
     let model = QuadraticModel::new(state, cache, f64::INFINITY)?;
     let (doubt, noise) =
         (Doubt::along(state, &model, state.direction.clone()), state.current.last_digits());
-    Profile::new(state, &model, &doubt, noise, &[radius]).falls_ahead(state, cache)
+    let radii = [radius];
+    let mut profile = Profile::new(state, &model, &doubt, noise, &radii);
+    // A shorter distance is cheaper than a slow return to the floor.
+    profile.most_steps /= 4;
+    profile.falls_ahead(state, cache)
 }
 
 fn work_so_far(state: &mut State, cache: &mut HessianCache) -> f64 {

@@ -1,6 +1,7 @@
 //! Tells a kink from a smooth point: across a kink the slope jumps, however short the way.
 
 use super::Verdict;
+use super::run_off::lost_in_noise;
 use crate::linalg::vector::{leading, scrambled};
 use crate::solver::state::State;
 use crate::solver::{Caveat, Ending, Stall};
@@ -44,6 +45,8 @@ struct Kink {
     variables: Vec<usize>,
     /// The changes of the objective just beside it.
     changes: [f64; 2],
+    /// On both sides it rises by more the further it goes, unlike at a pole or a jump.
+    is_enclosed: bool,
 }
 
 fn find(state: &mut State) -> Result<Option<Kink>, Stopped> {
@@ -68,7 +71,9 @@ fn find(state: &mut State) -> Result<Option<Kink>, Stopped> {
         true => leading(state.len(), |i| near.jumps[i]),
         false => leading(state.len(), |i| state.free_gradient(i) * state.direction[i]),
     };
-    Ok((slope_jumps || value_jumps).then_some(Kink { variables, changes: far.changes }))
+    let is_enclosed = (0..2).all(|side| far.changes[side] >= 2.0 * near.changes[side].max(0.0));
+    let kink = Kink { variables, changes: far.changes, is_enclosed };
+    Ok((slope_jumps || value_jumps).then_some(kink))
 }
 
 /// The variables with which the gradient or the value jumps at the iterate, if any do.
@@ -79,7 +84,7 @@ pub fn kink_variables(state: &mut State) -> Result<Option<Vec<usize>>, Stopped> 
 /// `None` if there is no kink. In one variable, a rise on both sides encloses a minimum. In more,
 /// a way down may run along the kink, where no sample would find it.
 pub fn verdict(state: &mut State) -> Result<Option<Verdict>, Stopped> {
-    let Some(Kink { variables, changes }) = find(state)? else { return Ok(None) };
+    let Some(Kink { variables, changes, is_enclosed }) = find(state)? else { return Ok(None) };
     if let Some(side) = changes.iter().position(|&change| change < -state.current.last_digits()) {
         state.place_trial([FAR, -FAR][side]);
         if state.evaluate_trial()?.is_finite() && state.trial.has_finite_gradient() {
@@ -88,9 +93,8 @@ pub fn verdict(state: &mut State) -> Result<Option<Verdict>, Stopped> {
     }
     let mut free = (0..state.len()).filter(|&i| state.free[i]);
     Ok(Some(Verdict::Final(match (free.next(), free.next()) {
-        (Some(only), None) if changes.iter().all(|&change| change >= 0.0) => {
-            Ending::Minimum(Some(Caveat::Kink(only)))
-        }
+        (Some(only), None) if is_enclosed => lost_in_noise(state, &variables, 0.0)
+            .unwrap_or(Ending::Minimum(Some(Caveat::Kink(only)))),
         _ => Ending::Stalled(Stall::Kink(variables)),
     })))
 }

@@ -7,19 +7,21 @@
 
 mod contraction;
 mod convex;
-mod diagnosis;
 mod doubt;
 mod kink;
 mod krylov;
+mod obstacle;
 mod profile;
 mod quadratic;
+mod run_off;
 #[cfg(test)]
 mod tests;
 mod weak_bounds;
 
-pub use diagnosis::{divergence, obstacle};
 pub use doubt::is_lower_ahead;
 pub use kink::kink_variables;
+pub use obstacle::obstacle;
+pub use run_off::divergence;
 
 use super::Ending;
 use super::metric::HessianCache;

@@ -26,8 +26,8 @@ const GROWTH: f64 = 4.0;
 /// Where they converge only linearly, a rise that Newton steps have cut to this share, and still
 /// halve, is none.
 const VANISHED: f64 = 1e-9;
-/// Newton steps on the other variables at each distance: within [`NEAR_RADIUS`], and beyond it.
-const MOST_STEPS: [usize; 2] = [30, 10];
+/// Newton steps on the other variables, at each distance.
+const MOST_STEPS: usize = 40;
 
 /// A direction along which the quadratic model shows no minimum.
 pub struct Doubt {
@@ -106,6 +106,7 @@ pub struct Profile<'d> {
     radii: &'d [f64],
     /// Beyond this radius only the straight line is looked at.
     pub curved_to: f64,
+    pub most_steps: usize,
 }
 
 impl<'d> Profile<'d> {
@@ -132,6 +133,7 @@ impl<'d> Profile<'d> {
             budget: model.budget,
             radii,
             curved_to: f64::INFINITY,
+            most_steps: MOST_STEPS,
         }
     }
 
@@ -269,7 +271,7 @@ impl<'d> Profile<'d> {
         let straight = state.current.value - base;
         let is_within = |radius: f64| step.abs() <= radius * self.unit.abs();
         let is_near = is_within(NEAR_RADIUS);
-        let steps = if is_within(self.curved_to) { MOST_STEPS[usize::from(!is_near)] } else { 0 };
+        let steps = if is_within(self.curved_to) { self.most_steps } else { 0 };
         let mut is_vanishing = false;
         for _ in 0..steps {
             let change = state.current.value - base;

@@ -6,6 +6,7 @@ use super::krylov::{self, Preconditioner};
 use super::{LEAST_WORK, ROUNDING_STEP};
 use crate::linalg::vector::{assign, greatest, norm, scrambled};
 use crate::solver::metric::{Hessian, HessianCache};
+use crate::solver::noise;
 use crate::solver::state::{LEAST_MAGNITUDE, State};
 use crate::stop::Stopped;
 
@@ -89,10 +90,12 @@ impl QuadraticModel {
         v.iter().zip(&self.diagonal).map(|(part, own)| own * part * part).sum()
     }
 
-    /// What moving the variables by the rounding of their magnitudes could gain, if that is lost in
-    /// the rounding of the decrease so far.
-    pub fn unresolved(&self, state: &State) -> f64 {
-        (ROUNDING_STEP.powi(2) * self.scale).min(f64::EPSILON * state.decrease())
+    /// The least change of the objective that counts. Beside its rounding error, that leaves out
+    /// what moving the variables by the rounding of their magnitudes could gain.
+    pub fn measure_noise(&self, state: &mut State) -> Result<f64, Stopped> {
+        let unresolved = (ROUNDING_STEP.powi(2) * self.scale).min(f64::EPSILON * state.decrease());
+        state.measured_noise = noise::near(&state.current, &mut state.objective)?.max(unresolved);
+        Ok(state.measured_noise)
     }
 
     /// Of the state's direction.

@@ -1,12 +1,10 @@
-//! Names what has happened when a solve ends at no minimum.
+//! Recognises variables that run off, and an objective that falls without limit.
 
 use super::profile::{Doubt, Shape};
 use super::quadratic::QuadraticModel;
-use super::{ROUNDING_STEP, SHORT_STEP, kink_variables};
 use crate::linalg::vector::leading;
-use crate::solver::state::{Iterate, State};
+use crate::solver::state::{Iterate, LEAST_MAGNITUDE, State};
 use crate::solver::{Ending, Stall};
-use crate::stop::Stopped;
 
 /// The ending, if the objective or a variable has left every plausible range. A long straight
 /// slope is followed to its end first, so it is not mistaken for this.
@@ -21,12 +19,11 @@ pub fn divergence(state: &State) -> Option<Ending> {
     let far: Vec<usize> =
         (0..state.len()).filter(|&i| x[i].abs() >= state.variable_limit.sqrt().sqrt()).collect();
     let least = STILL_FALLING * state.decrease();
-    Some(match (far.iter().any(|&i| part(i) > least), far.is_empty()) {
-        // In a curved valley, one variable is dragged uphill by another.
-        (true, _) => Ending::Unbounded(leading(state.len(), part)),
-        (_, true) => Ending::Unbounded(leading(state.len(), part)),
-        _ if state.current.value <= state.value_limit => Ending::Unbounded(far),
-        _ => Ending::Stalled(Stall::RunOff(far)),
+    let is_falling = far.is_empty() || far.iter().any(|&i| part(i) > least);
+    Some(match is_falling {
+        true => Ending::Unbounded(leading(state.len(), part)),
+        false if state.current.value <= state.value_limit => Ending::Unbounded(far),
+        false => Ending::Stalled(Stall::RunOff(far)),
     })
 }
 
@@ -41,7 +38,7 @@ fn growth(state: &State, variables: &[usize]) -> f64 {
 
 /// Whether the terms in these variables are far greater than the objective has ever been. Those of
 /// an exact solution of some equations may be too, but they hide nothing.
-fn cancels(state: &State, model: &QuadraticModel, variables: &[usize]) -> bool {
+pub fn cancels(state: &State, model: &QuadraticModel, variables: &[usize]) -> bool {
     let Iterate { x, value, .. } = &state.current;
     let values = state.origin.value.abs() + value.abs();
     value.abs() > state.measured_noise
@@ -53,20 +50,24 @@ pub fn may_run_off(state: &State, model: &QuadraticModel, variables: &[usize]) -
     growth(state, variables) > GROWN || cancels(state, model, variables)
 }
 
-/// The ending, if the objective has plunged or the variables have run away until the `uncertainty`
-/// of its value rivals all that it has been, as at a pole or far out on a slope.
-pub fn lost_in_noise(state: &State, doubt: &Doubt, uncertainty: f64) -> Option<Ending> {
-    let has_run_away = growth(state, &doubt.variables) > HUGE * HUGE;
-    // A quadratic has no pole, and its minimum may be noisy.
-    let has_plunged = state.current.value < -state.origin.value.abs().max(1.0)
-        && !state.objective.structure.is_quadratic;
-    let is_lost = uncertainty > (state.origin.value.abs() + state.decrease()) / HUGE.sqrt();
-    (is_lost && (has_run_away || has_plunged)).then(|| Ending::Unbounded(doubt.variables.clone()))
+/// The ending, if a point in doubt is only where rounding has ended a fall without limit, far out
+/// on a slope or at a pole. `uncertainty` is that of its value.
+pub fn lost_in_noise(state: &State, variables: &[usize], uncertainty: f64) -> Option<Ending> {
+    let start = state.origin.value.abs().max(1.0);
+    let has_plunged = state.current.value < -start;
+    let has_run_away = state.greatest_peak > HUGE * HUGE * state.origin.size;
+    let is_noisy = uncertainty > (start + state.decrease()) / HUGE.sqrt();
+    // A quadratic has no pole, and its minimum may be far away or noisy.
+    let is_unbounded = match state.objective.structure.is_quadratic {
+        true => has_run_away && is_noisy && (has_plunged || uncertainty > HUGE * start),
+        false => (has_plunged && (has_run_away || is_noisy)) || (has_run_away && is_noisy),
+    };
+    is_unbounded.then(|| Ending::Unbounded(variables.to_vec()))
 }
 
 /// The ending, if a profile shows no way down only because rounding has swallowed its slope.
 /// `is_first` says that no other direction has been in doubt.
-pub fn level_run_off(
+pub fn in_level_valley(
     state: &State,
     model: &QuadraticModel,
     Doubt { variables, .. }: &Doubt,
@@ -76,8 +77,9 @@ pub fn level_run_off(
     let (structure, x) = (state.objective.structure, &state.current.x);
     let growth = growth(state, variables);
     let cancels = cancels(state, model, variables);
-    // Noise that grew along the way hides a slope in a level valley, or between two directions.
-    let noise_has_grown = cancels && growth > GROWN && (is_flat || !is_first);
+    // Noise that grew along the way hides a slope: in a level valley, or on the way into a 0/0.
+    let has_vanished = variables.iter().all(|&i| x[i].abs() < LEAST_MAGNITUDE * state.peak[i]);
+    let noise_has_grown = cancels && ((growth > GROWN && is_flat) || has_vanished);
 
     let (lower, upper) = state.objective.domain.interval(lead);
     let is_endless = outward.is_flat() && (if x[lead] < 0.0 { lower } else { upper }).is_infinite();
@@ -96,40 +98,4 @@ pub fn level_run_off(
     }
     let is_plateau = has_underflowed && is_first && model.scale == 0.0 && !inward.is_curved;
     is_plateau.then(|| Ending::Stalled(Stall::Plateau(variables.clone())))
-}
-
-/// Why no step is possible.
-pub fn obstacle(state: &mut State) -> Result<Ending, Stopped> {
-    /// Towards a pole, even the last step that rounding allows promises this share of the decrease
-    /// so far.
-    const POLE: f64 = 1e-4;
-    let size =
-        |state: &State, i: usize| state.current.x[i].abs().max(f64::MIN_POSITIVE / f64::EPSILON);
-    let steepest = leading(state.len(), |i| {
-        state.free_gradient(i) * (size(state, i) + f64::EPSILON * state.peak[i])
-    });
-    state.direction.fill(0.0);
-    for &i in &steepest {
-        state.direction[i] = -size(state, i).copysign(state.current.gradient[i]);
-    }
-    // An edge is a few roundings away, or at 0 when the variables have all but reached that.
-    let has_vanished = steepest.iter().all(|&i| size(state, i) < SHORT_STEP * state.peak[i]);
-    let steps = if has_vanished { [1.0, 2.0] } else { [ROUNDING_STEP, SHORT_STEP] };
-    let slope = -state.ray().slope;
-    if slope < f64::EPSILON.powi(2) * state.decrease()
-        && steepest.iter().any(|&i| size(state, i) > state.origin.size)
-    {
-        return Ok(Ending::Stalled(Stall::RunOff(steepest)));
-    }
-    let mut is_at_edge = false;
-    for step in steps {
-        is_at_edge |= !state.value_at(step)?.is_finite();
-    }
-    let is_steep = slope * steps[0] > POLE * state.decrease();
-    let is_smooth = !state.objective.structure.may_have_kinks;
-    Ok(match is_at_edge {
-        _ if is_steep && (is_at_edge || is_smooth) => Ending::Unbounded(steepest),
-        true => Ending::Stalled(Stall::DomainEdge(steepest)),
-        false => Ending::Stalled(kink_variables(state)?.map_or(Stall::NoDescent, Stall::Kink)),
-    })
 }
