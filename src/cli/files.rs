@@ -134,8 +134,8 @@ fn buffered(file: &File, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) ->
     fill(&mut out).and_then(|()| out.flush())
 }
 
-/// Where a path leads, whether or not there is a file yet. The link of a descriptor is not followed:
-/// it stands for an open file, whatever name that has.
+/// Where a path leads, whether or not there is a file yet. The link of a descriptor is not
+/// followed: it stands for an open file, whatever name that has.
 fn follow_links(given: &Path) -> Result<PathBuf> {
     const MOST_LINKS: usize = 40;
     let mut path = std::path::absolute(given)?;

@@ -1,7 +1,7 @@
 //! Turns a model into a loop program.
 //!
-//! [`resolve`] reads a syntax tree into an expression graph, and [`lower`] holds that graph and cuts
-//! it into stages. `lower` knows nothing of text, so another front end needs only that half.
+//! [`resolve`] reads a syntax tree into an expression graph, and [`lower`] holds that graph and
+//! cuts it into stages. `lower` knows nothing of text, so another front end needs only that half.
 
 pub mod lower;
 mod resolve;

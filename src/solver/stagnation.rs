@@ -89,8 +89,8 @@ impl Stagnation {
         self.streaks.blocked >= MOST_BLOCKED_STEPS
     }
 
-    /// Whether a window has just ended in which convergence was sublinear, and each iteration's gain
-    /// was lost in the rounding of the decrease so far.
+    /// Whether a window has just ended in which convergence was sublinear, and each iteration's
+    /// gain was lost in the rounding of the decrease so far.
     pub fn is_crawling(&mut self, state: &State) -> bool {
         // Windows grow with the solve, so that even slow linear convergence shows between two.
         if self.window.0 < WINDOW.max(self.steps / 5) {
@@ -102,7 +102,7 @@ impl Stagnation {
         is_steady && gain <= f64::EPSILON * state.decrease()
     }
 
-    /// After a termination test. A step that follows minute ones is no progress unless it is longer.
+    /// After a termination test. A step after minute ones is no progress unless it is longer.
     pub fn reset(&mut self) {
         self.streaks = Streaks { minute: self.streaks.minute.min(1), ..Streaks::default() };
     }

@@ -13,7 +13,10 @@ fn models_and_results_of_version_1_open_unchanged() {
         let (stored, model) = (stored.parse::<Value>().unwrap(), format!("{name}.obj"));
         let solved = &sccg(&folder, &["solve", &model, "--json"], "").json()[0];
         assert_eq!((&solved["status"], &solved["names"]), (&stored["status"], &stored["names"]));
-        assert_close(&numbers(&solved["x"]), &numbers(&stored["x"]), 1e-9, name);
+        // A stored 1e-44 is a minimum at 0.
+        let zeroed = |x: f64| if x.abs() < 1e-20 { 0.0 } else { x };
+        let wanted: Vec<f64> = numbers(&stored["x"]).into_iter().map(zeroed).collect();
+        assert_close(&numbers(&solved["x"]), &wanted, 1e-9, name);
         for start in ["json", "csv"].map(|format| format!("@{name}.result.{format}")) {
             let resumed =
                 &sccg(&folder, &["solve", &model, "--x0", &start, "--json"], "").json()[0];

@@ -63,7 +63,8 @@ impl Corrector {
 /// When the default method spends a gradient on the correction.
 ///
 /// It earns that on an ill-conditioned quadratic under L-BFGS, where it restores the finite
-/// termination of conjugate gradients. That needs an unbroken run of corrections from a fresh start.
+/// termination of conjugate gradients. That needs an unbroken run of corrections from a fresh
+/// start.
 pub struct Schedule {
     choice: Correction,
     /// The iterations so far, as long as the objective has been quadratic along all of them.

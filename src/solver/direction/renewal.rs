@@ -48,8 +48,13 @@ impl Renewal {
             _ => 1.0,
         };
         let lbfgs_work = iteration_work + pairs_work;
+        let is_constant = state.objective.structure.is_quadratic && !state.free_changed;
         let mut budget = match (self.age, cache.hessian()) {
             (Some(_), _) if last.is_none() => f64::INFINITY,
+            // A new factor would be the same. BFGS updates make up for its rounding.
+            (Some(_), Some(hessian)) if is_constant && hessian.is_exact_on(&state.free) => {
+                return Ok(());
+            }
             (Some(age), Some(hessian)) => {
                 (iteration_work + hessian.solve_work()) * (CHEAP + age_weight * age as f64)
             }

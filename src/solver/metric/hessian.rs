@@ -59,6 +59,11 @@ impl Hessian {
         if self.matrix.is_dense() { Metric::DenseHessian } else { Metric::SparseHessian }
     }
 
+    /// Whether there is a factor on just these variables, without a shift.
+    pub fn is_exact_on(&self, free: &[bool]) -> bool {
+        self.shift == Some(0.0) && self.free == free
+    }
+
     pub fn solve_work(&self) -> f64 {
         self.matrix.work().solve
     }

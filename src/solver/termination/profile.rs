@@ -247,7 +247,7 @@ impl<'d> Profile<'d> {
     }
 
     /// Moves the state `step` along the direction, then down to the profile as far as is needed to
-    /// tell its height. `slope` is that along the straight line, at the last distance and then here.
+    /// tell its height. `slope` is that along the straight line, at the last distance and here.
     fn height(
         &self,
         state: &mut State,

@@ -157,7 +157,7 @@ fn diagonal_of(hessian: &Hessian) -> Vec<f64> {
 fn least_shift(hessian: &mut Hessian, state: &State) -> Result<Option<f64>, Stopped> {
     /// Clear of the rounding of a factorisation.
     const FIRST_SHIFT: f64 = 1e-13;
-    let is_done = hessian.shift == Some(0.0) && hessian.free == state.free;
+    let is_done = hessian.is_exact_on(&state.free);
     hessian.free.clone_from(&state.free);
     if is_done || hessian.factorize(state, 0.0)? {
         return Ok(Some(0.0));

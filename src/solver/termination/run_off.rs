@@ -16,12 +16,19 @@ pub fn divergence(state: &State) -> Option<Ending> {
         return None;
     }
     let part = |i: usize| (-state.free_gradient(i) * x[i]).clamp(f64::MIN, f64::MAX);
-    let far: Vec<usize> =
-        (0..state.len()).filter(|&i| x[i].abs() >= state.variable_limit.sqrt().sqrt()).collect();
+    let is_far = |i: usize| x[i].abs() >= state.variable_limit.sqrt().sqrt();
+    let far: Vec<usize> = (0..state.len()).filter(|&i| is_far(i)).collect();
     let least = STILL_FALLING * state.decrease();
     let is_falling = far.is_empty() || far.iter().any(|&i| part(i) > least);
     Some(match is_falling {
-        true => Ending::Unbounded(leading(state.len(), part)),
+        true => {
+            // In a valley, the slope may show in only one of the variables that have run off.
+            let mut variables = leading(state.len(), part);
+            variables.extend(leading(state.len(), |i| x[i]).iter().filter(|&&i| is_far(i)));
+            variables.sort_unstable();
+            variables.dedup();
+            Ending::Unbounded(variables)
+        }
         false if state.current.value <= state.value_limit => Ending::Unbounded(far),
         false => Ending::Stalled(Stall::RunOff(far)),
     })
