@@ -42,7 +42,8 @@ impl Continuation {
         factorisations: usize,
     ) -> Result<bool, Stopped> {
         let least = GROWTH * GROWTH * last_step * state.typical_length();
-        let (radius, before) = (self.radius.max(least), state.objective.evaluations.hessian);
+        let radius = self.radius.min(halfway_to_zero(state)).max(least);
+        let before = state.objective.evaluations.hessian;
         let is_lower = least < 1.0 && is_lower_ahead(state, cache, radius)?;
         (self.radius, self.interval) = match is_lower {
             true => ((GROWTH * radius).min(1.0), LEAST_INTERVAL),
@@ -54,4 +55,15 @@ impl Continuation {
         }
         Ok(is_lower)
     }
+}
+
+/// The radius that halves the variable that moves most, if it shrinks. Across zero the corrector
+/// may find another branch of the valley, as in ab = 1.
+fn halfway_to_zero(state: &State) -> f64 {
+    let (x, direction) = (&state.current.x, &state.direction);
+    let speed = |i: usize| direction[i].abs() / state.typical_size(i);
+    (0..state.len())
+        .max_by(|&a, &b| speed(a).total_cmp(&speed(b)))
+        .filter(|&i| x[i] * direction[i] < 0.0)
+        .map_or(f64::INFINITY, |i| x[i].abs() / (2.0 * state.typical_size(i)))
 }

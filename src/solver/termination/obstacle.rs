@@ -33,10 +33,11 @@ pub fn obstacle(state: &mut State) -> Result<Ending, Stopped> {
     for step in steps {
         is_at_edge |= !state.value_at(step)?.is_finite();
     }
-    let is_steep = slope * steps[0] > POLE * state.decrease();
+    let is_steep = |step: f64| slope * step > POLE * state.decrease();
     let is_smooth = !state.objective.structure.may_have_kinks;
     Ok(match is_at_edge {
-        _ if is_steep && (is_at_edge || is_smooth) => Ending::Unbounded(steepest),
+        true if is_steep(steps[0]) => Ending::Unbounded(steepest),
+        false if is_smooth && is_steep(ROUNDING_STEP) => Ending::Unbounded(steepest),
         true => Ending::Stalled(Stall::DomainEdge(steepest)),
         false => Ending::Stalled(kink_variables(state)?.map_or(Stall::NoDescent, Stall::Kink)),
     })
