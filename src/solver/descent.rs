@@ -7,7 +7,7 @@ use super::line_search::{Condition, Sample, Search, StepRule};
 use super::metric::HessianCache;
 use super::stagnation::Stagnation;
 use super::state::{Ray, State};
-use super::termination::{self, ROUNDING_STEP, TerminationTest, Verdict};
+use super::termination::{self, ROUNDING_STEP, TerminationTest, Vanished, Verdict};
 use super::trust_radius::{self, TrustRadius};
 use super::{Effort, Ending, Evaluations, LineSearch, Method, Metric, Objective, Options};
 use super::{Outcome, Stall};
@@ -227,6 +227,16 @@ impl Descent<'_> {
         let was_blocked = self.stagnation.is_blocked();
         self.stagnation.reset();
         self.previous = Previous::Nothing;
+        if self.options.gtol.is_none() && self.has_iterations_left() {
+            match termination::vanished_variables(&mut self.state)? {
+                Vanished::Negligible => {}
+                Vanished::Rescaled => return Ok(Sequel::Restart),
+                Vanished::LowerAtZero => {
+                    self.state.advance();
+                    return Ok(Sequel::Moved);
+                }
+            }
+        }
         self.test.record_stall();
         let mut newton_step = None;
         if self.options.gtol.is_none() {

@@ -7,8 +7,8 @@ use crate::stop::Stopped;
 
 /// A variable that is this small a part of its peak counts as zero.
 const NEGLIGIBLE: f64 = 1e-16;
-/// A peak above 1 is forgotten beyond this multiple of the variable, or a wild start would make
-/// every later step look small.
+/// A peak or a decrease is forgotten beyond this multiple of what is left, or of 1. Otherwise a
+/// wild start would make every later change look small.
 const MEMORY: f64 = 1e6;
 /// A variable's magnitude is taken to be at least this part of its peak.
 pub const LEAST_MAGNITUDE: f64 = 1e-3;
@@ -279,9 +279,10 @@ impl<'a> State<'a> {
         self.objective.structure.gradient_work + 1000.0 + 12.0 * self.len() as f64
     }
 
-    /// How far the objective has come down.
+    /// How far the objective has come down, within [`MEMORY`].
     pub fn decrease(&self) -> f64 {
-        (self.origin.value - self.current.value).max(0.0)
+        let value = self.current.value;
+        (self.origin.value - value).min(MEMORY * value.abs().max(1.0)).max(0.0)
     }
 
     /// A length over which the variable may be explored, even if it has stayed near zero.

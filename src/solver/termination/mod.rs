@@ -16,12 +16,14 @@ mod quadratic;
 mod run_off;
 #[cfg(test)]
 mod tests;
+mod vanished;
 mod weak_bounds;
 
 pub use doubt::is_lower_ahead;
 pub use kink::kink_variables;
 pub use obstacle::obstacle;
 pub use run_off::divergence;
+pub use vanished::{Vanished, vanished_variables};
 
 use super::Ending;
 use super::metric::HessianCache;
