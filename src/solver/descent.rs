@@ -249,6 +249,7 @@ impl Descent<'_> {
                 }
                 Verdict::Final(ending) => return Ok(Sequel::End(ending)),
                 Verdict::Lower if self.test.may_escape() => {
+                    self.stagnation.record_escape(&self.state);
                     self.test.escape(&mut self.state);
                     return Ok(Sequel::Moved);
                 }

@@ -73,6 +73,14 @@ impl Stagnation {
         self.window = (self.window.0 + 1, self.window.1 - sample.change);
     }
 
+    /// Before a move to the trial, which the termination test has found.
+    pub fn record_escape(&mut self, state: &State) {
+        let change = |i: usize| (state.trial.x[i] - state.current.x[i]).abs();
+        if (0..state.len()).any(|i| change(i) > MINUTE * state.magnitude(i)) {
+            self.streaks.minute = 0;
+        }
+    }
+
     /// `patience` is the number of idle iterations that the method may need.
     pub fn is_stalled(&self, patience: usize) -> bool {
         let Streaks { idle, minute, .. } = self.streaks;

@@ -101,7 +101,10 @@ pub fn in_level_valley(
         && (cancels || has_underflowed || (rises_by_degrees && growth > GROWN) || growth > HUGE);
 
     if noise_has_grown || is_one_sided || (has_underflowed && growth > HUGE) {
-        return Some(Ending::Stalled(Stall::RunOff(variables.clone())));
+        // Others may shrink to match, as in xy = 1.
+        let is_named = |&i: &usize| growth <= GROWN || x[i].abs() > state.origin.size;
+        let named = variables.iter().copied().filter(is_named).collect();
+        return Some(Ending::Stalled(Stall::RunOff(named)));
     }
     let is_plateau = has_underflowed && is_first && model.scale == 0.0 && !inward.is_curved;
     is_plateau.then(|| Ending::Stalled(Stall::Plateau(variables.clone())))

@@ -1,7 +1,6 @@
 //! Variables that have fallen far below their peaks. A step is measured against the peak too, which
 //! is right for a variable on its way to zero, but not for the a = 10⁻¹³⁰ of a·e³⁰⁰.
 
-use crate::linalg::vector::greatest;
 use crate::solver::noise;
 use crate::solver::state::State;
 use crate::stop::Stopped;
@@ -25,28 +24,27 @@ pub fn vanished_variables(state: &mut State) -> Result<Vanished, Stopped> {
     if !(0..state.len()).any(|i| has_vanished(state, i)) {
         return Ok(Vanished::Negligible);
     }
-    state.set_direction(|state, i, _| match has_vanished(state, i) {
-        true => -state.current.x[i],
-        false => 0.0,
-    });
-    state.place_trial(1.0);
-    let change = state.evaluate_trial()? - state.current.value;
+    // The change of the objective where they are this share of their peaks.
+    let change_at = |state: &mut State, share: f64| {
+        state.set_direction(|state, i, _| match has_vanished(state, i) {
+            true => (share * state.peak[i]).copysign(state.current.x[i]) - state.current.x[i],
+            false => 0.0,
+        });
+        state.place_trial(1.0);
+        Ok(state.evaluate_trial()? - state.current.value)
+    };
+    let (near_zero, at_zero) = (change_at(state, f64::EPSILON)?, change_at(state, 0.0)?);
     // At a pole or a 0/0, the peaks show how far the variables have come.
-    if !change.is_finite() || !state.trial.has_finite_gradient() {
+    if !at_zero.is_finite() || !state.trial.has_finite_gradient() {
         return Ok(Vanished::Negligible);
     }
-    // For a variable that is exactly zero, only its slope shows that a tiny value would matter.
-    let unresolved = greatest(state.len(), |i| match has_vanished(state, i) {
-        true => state.current.gradient[i].abs() * f64::EPSILON * state.peak[i],
-        false => 0.0,
-    });
-    let effect = change.abs().max(unresolved);
+    let effect = near_zero.abs().max(at_zero.abs());
     if effect <= state.current.last_digits()
         || effect <= noise::near(&state.current, &mut state.objective)?
     {
         return Ok(Vanished::Negligible);
     }
-    if change < -state.current.last_digits() {
+    if at_zero < -state.current.last_digits() {
         return Ok(Vanished::LowerAtZero);
     }
     for i in 0..state.len() {
