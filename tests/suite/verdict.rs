@@ -1,7 +1,7 @@
 //! The verdict, on problems where minimisers are known to fail or to claim a false success.
 
-use crate::common::{assert_close, solve};
-use sccg::Status;
+use crate::common::{assert_close, model, solve};
+use sccg::{Method, Solver, Status};
 
 #[track_caller]
 fn finds(source: &str, start: &[f64], minimum: &[f64], tolerance: f64) {
@@ -114,6 +114,35 @@ fn parameters_that_run_off_and_cancel_are_at_no_minimum() {
     // From this start b goes to 0 on the wrong side, and the valley goes on from a = −∞.
     let growth = "param t[i in 1..12] = i/3; var a, b, c; fit 7 - 3exp(t/2) ~ a exp(-b t) + c";
     finds(growth, &[1.0; 3], &[-3.0, -0.5, 7.0], 1e-9);
+}
+
+#[test]
+fn a_wild_start_does_not_blunt_the_test() {
+    // From b = 1 the first steps take a to 10⁻¹³⁰, where it is far from negligible.
+    let data = "param t[i in 1..10] = 30i; var a, b";
+    for objective in [
+        "fit 5exp(t/200) ~ a exp(b t)",
+        "minimize sum((5exp(t[i]/200) - a exp(b t[i]))^2 for i in 1..10)",
+    ] {
+        for start in [[1.0, 1.0], [1000.0, 1.0]] {
+            finds(&format!("{data}; {objective}"), &start, &[5.0, 0.005], 1e-9);
+        }
+    }
+    // These fall as b grows, until the derivatives overflow. That is neither minimum nor pole.
+    let model = model("(a exp(275b) - 1)^2 + (a exp(274.7b))^2");
+    for method in [Method::Auto, Method::Sccg] {
+        for start in [[1e-4, 0.01], [1e-4, 1.0], [1e-100, 0.9]] {
+            let solution = Solver::new().method(method).solve(&model, &start).unwrap();
+            assert_eq!(solution.status, Status::Stalled, "{start:?}: {}", solution.message);
+        }
+    }
+}
+
+#[test]
+fn a_variable_at_zero_may_leave_another_free() {
+    for source in ["x^2 + (x y)^2", "var x in [0, inf], y; minimize x^2 + (x^2 y)^2"] {
+        ends(source, &[1.0; 2], Status::Converged, "flat along y");
+    }
 }
 
 #[test]

@@ -5,7 +5,7 @@
 //! yet falls along y = 1.5x².
 
 use super::quadratic::QuadraticModel;
-use crate::linalg::vector::{greatest, leading};
+use crate::linalg::vector::{assign, greatest, leading};
 use crate::solver::LineSearch;
 use crate::solver::line_search::{Condition, Search, StepRule};
 use crate::solver::metric::HessianCache;
@@ -37,8 +37,12 @@ pub struct Doubt {
 }
 
 impl Doubt {
-    pub fn along(state: &State, model: &QuadraticModel, direction: Vec<f64>) -> Self {
-        let variables = leading(state.len(), |i| direction[i] / model.size(state, i));
+    pub fn along(state: &State, model: &QuadraticModel, mut direction: Vec<f64>) -> Self {
+        let share = |i: usize, part: f64| part.abs() / model.size(state, i);
+        let variables = leading(state.len(), |i| share(i, direction[i]));
+        // A part that is only rounding would still show where the objective has no noise, as at 0.
+        let least = f64::EPSILON.powi(2) * greatest(state.len(), |i| share(i, direction[i]));
+        assign(&mut direction, |i, part| if share(i, part) < least { 0.0 } else { part });
         Self { direction, variables }
     }
 }

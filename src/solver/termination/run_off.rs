@@ -18,7 +18,7 @@ pub fn divergence(state: &State) -> Option<Ending> {
     let part = |i: usize| (-state.free_gradient(i) * x[i]).clamp(f64::MIN, f64::MAX);
     let is_far = |i: usize| x[i].abs() >= state.variable_limit.sqrt().sqrt();
     let far: Vec<usize> = (0..state.len()).filter(|&i| is_far(i)).collect();
-    let least = STILL_FALLING * state.decrease();
+    let least = (STILL_FALLING * state.decrease()).max(state.current.last_digits());
     let is_falling = far.is_empty() || far.iter().any(|&i| part(i) > least);
     Some(match is_falling {
         true => {
@@ -106,6 +106,9 @@ pub fn in_level_valley(
         let named = variables.iter().copied().filter(is_named).collect();
         return Some(Ending::Stalled(Stall::RunOff(named)));
     }
-    let is_plateau = has_underflowed && is_first && model.scale == 0.0 && !inward.is_curved;
+    // No variable has settled anywhere: none has curvature, or those that have are still at 0.
+    let has_curvature = (0..state.len()).any(|i| state.free[i] && model.diagonal[i] > 0.0);
+    let has_settled = model.scale > 0.0 || (has_curvature && state.decrease() > 0.0);
+    let is_plateau = has_underflowed && is_first && !has_settled && !inward.is_curved;
     is_plateau.then(|| Ending::Stalled(Stall::Plateau(variables.clone())))
 }
