@@ -35,6 +35,38 @@ impl Program {
         }
         self.terms.iter().all(|stage| degree(stage, &of_arrays) <= 2)
     }
+
+    /// Whether every term is written so that it cannot be negative, as in a sum of squares.
+    pub fn is_nonnegative(&self) -> bool {
+        let mut of_arrays = Vec::new();
+        for (stage, _) in &self.intermediates {
+            of_arrays.push(is_nonnegative(stage, &of_arrays));
+        }
+        self.terms.iter().all(|stage| is_nonnegative(stage, &of_arrays))
+    }
+}
+
+/// Of a stage's output, given the same of each intermediate array.
+fn is_nonnegative(stage: &Stage, of_arrays: &[bool]) -> bool {
+    let (graph, mut known) = (&stage.graph, Vec::<bool>::new());
+    for id in graph.ids() {
+        let of = |id: super::Id| known[id.index()];
+        known.push(match graph[id] {
+            Node::Constant(bits) => f64::from_bits(bits) >= 0.0,
+            Node::Leaf(input) => {
+                let array = stage.inputs[input].slot().and_then(|slot| slot.intermediate());
+                array.is_some_and(|array| of_arrays[array])
+            }
+            Node::Unary(Unary::PowI(power), a) => power % 2 == 0 || of(a),
+            Node::Unary(op, _) => matches!(op, Unary::Abs | Unary::Sqrt | Unary::Exp | Unary::Cosh),
+            Node::Binary(Binary::Mul, a, b) if a == b => true,
+            Node::Binary(Binary::Add | Binary::Mul | Binary::Div, a, b) | Node::Select(_, a, b) => {
+                of(a) && of(b)
+            }
+            Node::Binary(..) => false,
+        });
+    }
+    known[stage.output().value.index()]
 }
 
 /// Of a stage's output in the variables, given that of each intermediate array. `u8::MAX` stands

@@ -34,6 +34,8 @@ pub struct Structure {
     pub may_have_kinks: bool,
     /// The Hessian is known to be the same everywhere.
     pub is_quadratic: bool,
+    /// The objective is known never to be negative, so it cannot be unbounded.
+    pub is_nonnegative: bool,
 }
 
 pub trait SecondDerivatives {

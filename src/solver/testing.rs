@@ -60,7 +60,12 @@ impl Problem for ClosedForm {
     }
 
     fn structure(&self) -> Structure {
-        Structure { gradient_work: 100.0, may_have_kinks: false, is_quadratic: false }
+        Structure {
+            gradient_work: 100.0,
+            may_have_kinks: false,
+            is_quadratic: false,
+            is_nonnegative: false,
+        }
     }
 
     fn second_derivatives(&mut self) -> Option<&mut dyn SecondDerivatives> {

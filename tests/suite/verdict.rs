@@ -139,6 +139,17 @@ fn a_wild_start_does_not_blunt_the_test() {
 }
 
 #[test]
+fn a_sum_of_squares_is_never_unbounded() {
+    let data = "param t[i in 1..10] = 30i; var a, b, c";
+    // The curve is 0 to rounding, and a grows past any limit to make up for that.
+    let far = format!("{data}; minimize sum((1 - a/(1 + exp(b (c - t[i]))))^2 for i in 1..10)");
+    ends(&far, &[1.0, 1.0, 1000.0], Status::Stalled, "a runs off");
+    // b grows until the derivatives overflow, and the solve is resumed there.
+    let step = format!("{data}; fit 2floor(t/300) - floor(t/270) ~ a t^b + c");
+    ends(&step, &solve(&step, &[1.0; 3]).x, Status::Stalled, "stalled");
+}
+
+#[test]
 fn a_variable_at_zero_may_leave_another_free() {
     for source in ["x^2 + (x y)^2", "var x in [0, inf], y; minimize x^2 + (x^2 y)^2"] {
         ends(source, &[1.0; 2], Status::Converged, "flat along y");

@@ -27,11 +27,20 @@ pub fn divergence(state: &State) -> Option<Ending> {
             variables.extend(leading(state.len(), |i| x[i]).iter().filter(|&&i| is_far(i)));
             variables.sort_unstable();
             variables.dedup();
-            Ending::Unbounded(variables)
+            unbounded(state, variables)
         }
         false if state.current.value <= state.value_limit => Ending::Unbounded(far),
         false => Ending::Stalled(Stall::RunOff(far)),
     })
+}
+
+/// The ending of a fall that shows no limit, though the form of the objective may.
+pub fn unbounded(state: &State, variables: Vec<usize>) -> Ending {
+    match state.objective.structure.is_nonnegative {
+        false => Ending::Unbounded(variables),
+        true if growth(state, &variables) > GROWN => Ending::Stalled(Stall::RunOff(variables)),
+        true => Ending::Stalled(Stall::NoDescent),
+    }
 }
 
 /// Variables that end this many times as large as any at the start have grown.
@@ -69,7 +78,7 @@ pub fn lost_in_noise(state: &State, variables: &[usize], uncertainty: f64) -> Op
         true => has_run_away && is_noisy && (has_plunged || uncertainty > HUGE * start),
         false => (has_plunged && (has_run_away || is_noisy)) || (has_run_away && is_noisy),
     };
-    is_unbounded.then(|| Ending::Unbounded(variables.to_vec()))
+    is_unbounded.then(|| unbounded(state, variables.to_vec()))
 }
 
 /// The ending, if a profile shows no way down only because rounding has swallowed its slope.
