@@ -29,20 +29,21 @@ impl Program {
 
     /// Whether the objective is a polynomial of degree 2 at most, as it is written.
     pub fn is_quadratic(&self) -> bool {
-        let mut of_arrays = Vec::new();
-        for (stage, _) in &self.intermediates {
-            of_arrays.push(degree(stage, &of_arrays));
-        }
-        self.terms.iter().all(|stage| degree(stage, &of_arrays) <= 2)
+        self.of_terms(degree).all(|degree| degree <= 2)
     }
 
     /// Whether every term is written so that it cannot be negative, as in a sum of squares.
     pub fn is_nonnegative(&self) -> bool {
+        self.of_terms(is_nonnegative).all(|holds| holds)
+    }
+
+    /// A property of each term, where that of a stage follows from those of the arrays it reads.
+    fn of_terms<T>(&self, property: fn(&Stage, &[T]) -> T) -> impl Iterator<Item = T> {
         let mut of_arrays = Vec::new();
         for (stage, _) in &self.intermediates {
-            of_arrays.push(is_nonnegative(stage, &of_arrays));
+            of_arrays.push(property(stage, &of_arrays));
         }
-        self.terms.iter().all(|stage| is_nonnegative(stage, &of_arrays))
+        self.terms.iter().map(move |stage| property(stage, &of_arrays))
     }
 }
 

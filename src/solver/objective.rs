@@ -1,5 +1,6 @@
 //! A problem on its domain, with its evaluations counted.
 
+use super::state::LEAST_MAGNITUDE;
 use super::{Domain, LeastSquares, Problem, SecondDerivatives, Structure};
 use crate::linalg::vector;
 use crate::stop::{Stop, Stopped};
@@ -104,7 +105,8 @@ impl<'a> Objective<'a> {
         if let Some(exact) = self.second_derivatives() {
             return exact.hessian_vector(x, direction, product);
         }
-        let size = |i: usize| if peak[i] > 0.0 { x[i].abs() + 1e-3 * peak[i] } else { 1.0 };
+        let size =
+            |i: usize| if peak[i] > 0.0 { x[i].abs() + LEAST_MAGNITUDE * peak[i] } else { 1.0 };
         let step = f64::EPSILON.cbrt()
             / vector::greatest(x.len(), |i| direction[i].abs() / size(i)).max(f64::MIN_POSITIVE);
         let domain = self.domain;

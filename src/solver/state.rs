@@ -39,6 +39,20 @@ pub struct Origin {
     pub size: f64,
 }
 
+impl Origin {
+    /// Variables that end this many times as large as any at the start have grown.
+    const GROWN: f64 = 20.0;
+
+    /// The greatest of these variables, in multiples of the size.
+    pub fn growth(self, x: &[f64], variables: &[usize]) -> f64 {
+        vector::greatest(variables.len(), |k| x[variables[k]].abs()) / self.size
+    }
+
+    pub fn have_grown(self, x: &[f64], variables: &[usize]) -> bool {
+        self.growth(x, variables) > Self::GROWN
+    }
+}
+
 /// What a move changes, so that it can be undone.
 pub struct Checkpoint {
     pub iterate: Iterate,

@@ -47,14 +47,10 @@ pub fn from_one_start(task: &Task, start: Vec<f64>, observer: Observer) -> Resul
         _ if can_smooth && matches!(first.ending, Ending::Stalled(Stall::Kink(_))) => {
             smoothing::follow_kink(&mut legs, first)?
         }
-        Some(start) if restart::has_run_off(&first, &start) => {
+        Some(start) if restart::has_run_off(&first) => {
             restart::with_limited_memory(&mut legs, first, start)?
         }
         _ => first,
     };
     Ok(Outcome { effort: legs.effort, ..best })
-}
-
-fn greatest_magnitude(x: &[f64]) -> f64 {
-    x.iter().fold(0.0, |greatest, value| value.abs().max(greatest))
 }

@@ -1,20 +1,17 @@
 //! Starts again with L-BFGS, which tends to run off on other problems than Newton's method does.
 
-use super::greatest_magnitude;
 use super::legs::{Legs, better};
 use crate::error::Result;
 use crate::solver::{Caveat, Ending, Method, Outcome, Stall};
 
 pub const MOST_VARIABLES: usize = 10_000;
-/// Variables that have grown by this factor, and end where the curvature vanishes, have run off.
-const GROWTH: f64 = 20.0;
 
-pub fn has_run_off(outcome: &Outcome, start: &[f64]) -> bool {
+/// Variables that have grown, and end where the curvature vanishes, count too.
+pub fn has_run_off(outcome: &Outcome) -> bool {
     match &outcome.ending {
         Ending::Stalled(Stall::RunOff(_)) => true,
         Ending::Minimum(Some(Caveat::Degenerate(variables) | Caveat::Flat(variables))) => {
-            let far = GROWTH * greatest_magnitude(start).max(1.0);
-            variables.iter().any(|&i| outcome.x[i].abs() > far)
+            outcome.origin.have_grown(&outcome.x, variables)
         }
         _ => false,
     }

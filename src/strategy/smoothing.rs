@@ -1,9 +1,9 @@
 //! Follows a kink to its lowest point, through ever sharper smooth versions of the model.
 
-use super::greatest_magnitude;
 use super::legs::Legs;
 use crate::diff::{CompiledProblem, Plans};
 use crate::error::Result;
+use crate::linalg::vector::greatest;
 use crate::solver::{Ending, Method, Objective, Outcome, Problem, Progress};
 
 /// The widths of the rounded kinks, as shares of the greatest variable.
@@ -11,7 +11,8 @@ const WIDTHS: [f64; 11] = [1e-1, 1e-2, 1e-3, 1e-4, 3e-6, 1e-7, 3e-9, 1e-10, 3e-1
 
 pub fn follow_kink(legs: &mut Legs, mut best: Outcome) -> Result<Outcome> {
     let task = legs.task;
-    let scale = Some(greatest_magnitude(&best.x)).filter(|&scale| scale > 1e-9).unwrap_or(1.0);
+    let size = greatest(best.x.len(), |i| best.x[i].abs());
+    let scale = if size > 1e-9 { size } else { 1.0 };
     let (mut x, mut model) = (best.x.clone(), task.problem());
     // The lowest point by the model's own objective, in case the solve is stopped.
     let mut lowest = (best.value, best.gradient_norm, x.clone());

@@ -4,7 +4,7 @@
 use super::contraction::direction_in_doubt;
 use super::profile::{Doubt, FLAT_RADIUS, NEAR_RADIUS, Outcome, Profile, RADII};
 use super::quadratic::QuadraticModel;
-use super::{LEAST_WORK, TerminationTest, Verdict, obstacle, run_off};
+use super::{LEAST_WORK, TerminationTest, Verdict, obstacle, run_off, sorted};
 use crate::solver::metric::HessianCache;
 use crate::solver::state::State;
 use crate::solver::{Caveat, Ending, Evaluations, Stall};
@@ -116,10 +116,4 @@ fn work_so_far(state: &mut State, cache: &mut HessianCache) -> f64 {
     let Evaluations { function, hessian, hessian_vector, .. } = state.objective.evaluations;
     let hessians = if hessian > 0 { hessian as f64 * cache.cost(state) } else { 0.0 };
     (function + 2 * hessian_vector) as f64 * state.iteration_work() + hessians
-}
-
-fn sorted(mut variables: Vec<usize>) -> Vec<usize> {
-    variables.sort_unstable();
-    variables.dedup();
-    variables
 }

@@ -3,7 +3,7 @@
 use super::Verdict;
 use super::run_off::lost_in_noise;
 use crate::linalg::vector::{leading, scrambled};
-use crate::solver::state::State;
+use crate::solver::state::{LEAST_MAGNITUDE, State};
 use crate::solver::{Caveat, Ending, Stall};
 use crate::stop::Stopped;
 
@@ -54,7 +54,11 @@ fn find(state: &mut State) -> Result<Option<Kink>, Stopped> {
         return Ok(None);
     }
     let size = |state: &State, i: usize| {
-        if state.peak[i] > 0.0 { state.magnitude(i) } else { 1e-3 * state.typical_size(i) }
+        if state.peak[i] > 0.0 {
+            state.magnitude(i)
+        } else {
+            LEAST_MAGNITUDE * state.typical_size(i)
+        }
     };
     state.set_direction(|state, i, _| match state.free[i] {
         true => size(state, i) * scrambled(i, 2),

@@ -139,3 +139,9 @@ impl TerminationTest {
             && (length <= SHORT_STEP || !is_shrinking || self.is_last() || self.is_coarse)
     }
 }
+
+fn sorted(mut variables: Vec<usize>) -> Vec<usize> {
+    variables.sort_unstable();
+    variables.dedup();
+    variables
+}

@@ -2,6 +2,7 @@
 
 use super::profile::{Doubt, Shape};
 use super::quadratic::QuadraticModel;
+use super::sorted;
 use crate::linalg::vector::leading;
 use crate::solver::state::{Iterate, LEAST_MAGNITUDE, State};
 use crate::solver::{Ending, Stall};
@@ -25,9 +26,7 @@ pub fn divergence(state: &State) -> Option<Ending> {
             // In a valley, the slope may show in only one of the variables that have run off.
             let mut variables = leading(state.len(), part);
             variables.extend(leading(state.len(), |i| x[i]).iter().filter(|&&i| is_far(i)));
-            variables.sort_unstable();
-            variables.dedup();
-            unbounded(state, variables)
+            unbounded(state, sorted(variables))
         }
         false if state.current.value <= state.value_limit => Ending::Unbounded(far),
         false => Ending::Stalled(Stall::RunOff(far)),
@@ -36,21 +35,16 @@ pub fn divergence(state: &State) -> Option<Ending> {
 
 /// The ending of a fall that shows no limit, though the form of the objective may.
 pub fn unbounded(state: &State, variables: Vec<usize>) -> Ending {
+    let have_grown = state.origin.have_grown(&state.current.x, &variables);
     match state.objective.structure.is_nonnegative {
         false => Ending::Unbounded(variables),
-        true if growth(state, &variables) > GROWN => Ending::Stalled(Stall::RunOff(variables)),
+        true if have_grown => Ending::Stalled(Stall::RunOff(variables)),
         true => Ending::Stalled(Stall::NoDescent),
     }
 }
 
-/// Variables that end this many times as large as any at the start have grown.
-const GROWN: f64 = 20.0;
 /// A ratio that the units of a problem seldom explain.
 const HUGE: f64 = 1e6;
-
-fn growth(state: &State, variables: &[usize]) -> f64 {
-    variables.iter().fold(0.0, |most, &i| state.current.x[i].abs().max(most)) / state.origin.size
-}
 
 /// Whether the terms in these variables are far greater than the objective has ever been. Those of
 /// an exact solution of some equations may be too, but they hide nothing.
@@ -63,7 +57,7 @@ pub fn cancels(state: &State, model: &QuadraticModel, variables: &[usize]) -> bo
 
 /// Whether a curved valley along these variables may be a run-off.
 pub fn may_run_off(state: &State, model: &QuadraticModel, variables: &[usize]) -> bool {
-    growth(state, variables) > GROWN || cancels(state, model, variables)
+    state.origin.have_grown(&state.current.x, variables) || cancels(state, model, variables)
 }
 
 /// The ending, if a point in doubt is only where rounding has ended a fall without limit, far out
@@ -91,11 +85,12 @@ pub fn in_level_valley(
     is_first: bool,
 ) -> Option<Ending> {
     let (structure, x) = (state.objective.structure, &state.current.x);
-    let growth = growth(state, variables);
+    let have_grown = state.origin.have_grown(x, variables);
+    let are_huge = state.origin.growth(x, variables) > HUGE;
     let cancels = cancels(state, model, variables);
     // Noise that grew along the way hides a slope: in a level valley, or on the way into a 0/0.
     let has_vanished = variables.iter().all(|&i| x[i].abs() < LEAST_MAGNITUDE * state.peak[i]);
-    let noise_has_grown = cancels && ((growth > GROWN && is_flat) || has_vanished);
+    let noise_has_grown = cancels && ((have_grown && is_flat) || has_vanished);
 
     let (lower, upper) = state.objective.domain.interval(lead);
     let is_endless = outward.is_flat() && (if x[lead] < 0.0 { lower } else { upper }).is_infinite();
@@ -107,11 +102,11 @@ pub fn in_level_valley(
         outward.first_rise.is_none() && inward.first_rise.is_some_and(|rise| rise < HUGE.sqrt());
     let is_one_sided = is_endless
         && inward.departs
-        && (cancels || has_underflowed || (rises_by_degrees && growth > GROWN) || growth > HUGE);
+        && (cancels || has_underflowed || (rises_by_degrees && have_grown) || are_huge);
 
-    if noise_has_grown || is_one_sided || (has_underflowed && growth > HUGE) {
+    if noise_has_grown || is_one_sided || (has_underflowed && are_huge) {
         // Others may shrink to match, as in xy = 1.
-        let is_named = |&i: &usize| growth <= GROWN || x[i].abs() > state.origin.size;
+        let is_named = |&i: &usize| !have_grown || x[i].abs() > state.origin.size;
         let named = variables.iter().copied().filter(is_named).collect();
         return Some(Ending::Stalled(Stall::RunOff(named)));
     }
