@@ -188,6 +188,11 @@ impl Error {
         self
     }
 
+    /// What it marks in the model's text, unless it is about a place in another file.
+    pub(crate) fn span_in_model(&self) -> Option<Span> {
+        self.diagnostic.span.filter(|_| self.diagnostic.place.is_none())
+    }
+
     pub(crate) fn placed(mut self, place: Place) -> Self {
         self.diagnostic.place = Some(place);
         self

@@ -71,6 +71,7 @@ pub use api::{
     Solution, Solver, Status, minimize,
 };
 pub use error::{Diagnostic, Error, ErrorKind, Place};
+pub use model::TableRead;
 /// The dual numbers that [`Function::dual`] evaluates a closure on.
 pub use num_dual;
 pub use solver::{Correction, Differentiation, Evaluations, LineSearch, Method, Metric};

@@ -78,7 +78,7 @@ impl ModelBuilder {
     }
 
     /// Overrides, for every data file, a setting that a `data` statement takes after `with`:
-    /// `decimal`, `separator`, `header` or `sheet`.
+    /// `decimal`, `separator`, `header`, `sheet`, `date` or `time`.
     pub fn table_setting(mut self, setting: &str, value: &str) -> Self {
         self.settings.push((setting.to_owned(), value.to_owned()));
         self

@@ -1,7 +1,7 @@
 use super::{Evaluator, ModelBuilder};
 use crate::diff::{Forward, Plans};
 use crate::error::{Diagnostic, Error, Result};
-use crate::model::{self, Compiled, Inputs};
+use crate::model::{self, Compiled, Inputs, TableRead};
 use crate::phrase::{counted, listed};
 use crate::program::Table;
 use crate::solver::{Bounds, Differentiation, Domain};
@@ -61,6 +61,10 @@ pub struct Observations<'a> {
     pub predictors: Vec<Column<'a>>,
     /// The standard deviations, if the fit has them.
     pub sigma: Option<&'a [f64]>,
+    /// The relative weights, if the fit has them.
+    pub weights: Option<&'a [f64]>,
+    /// The loss as it is written, unless the squares of the residuals are summed.
+    pub loss: Option<&'a str>,
     /// Each row's line in its file, if the fit is `to` a table.
     pub lines: Option<&'a [u32]>,
 }
@@ -163,6 +167,11 @@ impl Model {
         &self.0.compiled.files
     }
 
+    /// What was read for each table.
+    pub fn tables(&self) -> &[TableRead] {
+        &self.0.compiled.tables
+    }
+
     /// What is legal in the model, but perhaps not meant.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.0.compiled.warnings
@@ -235,6 +244,8 @@ impl Model {
             observed: column(&rows.observed),
             predictors: rows.predictors.iter().map(column).collect(),
             sigma: rows.sigma.as_ref().map(|sigma| &sigma[..]),
+            weights: rows.weights.as_ref().map(|weights| &weights[..]),
+            loss: rows.loss.as_ref().map(|(_, text)| &text[..]),
             lines: rows.lines.as_deref(),
         })
     }
@@ -271,7 +282,7 @@ impl Model {
         Ok(product)
     }
 
-    /// For each row of a fit, (observed − fitted)/sigma. Empty for any other model.
+    /// For each row of a fit, (observed − fitted)/sigma, or times √weight. Empty for any other model.
     pub fn residuals(&self, x: &[f64]) -> Result<Vec<f64>> {
         self.evaluator().residuals(x)
     }

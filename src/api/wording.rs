@@ -88,7 +88,7 @@ impl Wording<'_> {
                     "the derivative by {} is not finite at the start",
                     self.names(&[*variable])
                 ),
-                "start elsewhere".to_owned(),
+                "start elsewhere, with `--x0` or `var x = …`".to_owned(),
             ),
         };
         (status, Diagnostic::new(message).with_help(help))
@@ -157,9 +157,9 @@ impl Wording<'_> {
     fn undefined_value(&self, outcome: &Outcome) -> Diagnostic {
         let cause = self.model.and_then(|model| model.why_undefined(&outcome.x).ok()?);
         let cause = cause.unwrap_or_else(|| Diagnostic::new(format!("it is {}", outcome.value)));
-        cause
-            .prefixed("the objective is undefined at the start: ")
-            .with_help("start where it is defined, or add bounds that keep it so")
+        cause.prefixed("the objective is undefined at the start: ").with_help(
+            "start where it is defined, with `--x0` or `var x = …`, or add bounds that keep it so",
+        )
     }
 
     pub fn warning(&self, ending: &Ending) -> Option<Diagnostic> {

@@ -9,7 +9,8 @@ use std::time::Duration;
 const EXAMPLES: &str = "\
 Examples:
   sccg solve -e '100(y - x^2)^2 + (1 - x)^2' --x0 -1.2,1
-  sccg solve decay.obj --data obs=run7.csv --report fit.html
+  sccg fit decay.csv 'y ~ a exp(-t/tau) + c' --report fit.html
+  sccg solve decay.obj --data obs=run7.csv
   sccg solve -e '(x^2 + y - 11)^2 + (x + y^2 - 7)^2' --starts 20
   sccg eval -e 'x^2 sin(y)' --x0 3,1 --hessian
   sccg compare wood.obj --modes
@@ -21,6 +22,14 @@ Examples:
   sccg solve -e '100(y - x^2)^2 + (1 - x)^2' --x0 -1.2,1
   sccg solve chain.obj --set n=1e6 --time-limit 10 --output best.csv
   sccg solve chain.obj --set n=1e6 --x0 @best.csv";
+
+const FIT_EXAMPLES: &str = "\
+Names that are columns of the file are data. The others are parameters, which start at 1.
+
+Examples:
+  sccg fit decay.csv 'y ~ a exp(-t/tau) + c' --sigma dy --where 't > 2' --report fit.html
+  sccg fit spectrum.txt 'h exp(-(x - m)^2/(2s^2))' --x0 m=530,s=10
+  sccg fit log.xlsx 'Level ~ a + b Time' --time hours";
 
 /// Parses one of the library's named choices, and lists them in the help.
 macro_rules! choice {
@@ -43,6 +52,9 @@ pub enum Command {
     /// Minimise each model, and report on it
     #[command(after_help = SOLVE_EXAMPLES)]
     Solve(Solve),
+    /// Fit a formula to the columns of a file
+    #[command(after_help = FIT_EXAMPLES)]
+    Fit(Fit),
     /// Print the value and the exact derivatives at a point
     Eval(Eval),
     /// Read each model, and list its variables and warnings
@@ -61,6 +73,18 @@ pub struct Models {
     /// A model given in place
     #[arg(short = 'e', long = "expr", value_name = "FORMULA", allow_hyphen_values = true)]
     pub formulas: Vec<String>,
+    /// Read a table from another file; - is standard input
+    #[arg(long, value_name = "NAME=FILE", value_parser = table, help_heading = "Data files")]
+    pub data: Vec<(String, String)>,
+    /// What reports call the formulas.
+    #[arg(skip)]
+    pub title: Option<String>,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+pub struct Common {
     /// Override a param
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     pub set: Vec<(String, String)>,
@@ -76,9 +100,6 @@ pub struct Models {
     /// Threads for large models [default: all cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,
-    /// Read a table from another file; - is standard input
-    #[arg(long, value_name = "NAME=FILE", value_parser = assignment, help_heading = "Data files")]
-    pub data: Vec<(String, String)>,
     /// The decimal mark: point or comma [default: as the file shows]
     #[arg(long, value_name = "MARK", help_heading = "Data files")]
     pub decimal: Option<String>,
@@ -88,9 +109,15 @@ pub struct Models {
     /// The line of the header, or none [default: as the file shows]
     #[arg(long, value_name = "LINE", help_heading = "Data files")]
     pub header: Option<String>,
-    /// The sheet of a workbook, by name or number [default: the first]
+    /// The sheet of a workbook, by name or number [default: the one with the columns]
     #[arg(long, value_name = "NAME", help_heading = "Data files")]
     pub sheet: Option<String>,
+    /// The order in dates: dmy, mdy or ymd [default: as the file shows]
+    #[arg(long, value_name = "ORDER", help_heading = "Data files")]
+    pub date: Option<String>,
+    /// Count dates and times from the first row, in seconds, minutes, hours, days or years
+    #[arg(long, value_name = "UNIT", help_heading = "Data files")]
+    pub time: Option<String>,
 }
 
 #[derive(Args)]
@@ -100,7 +127,7 @@ pub struct Start {
     pub x0: Option<String>,
 }
 
-/// What `solve` and `compare` share.
+// What `solve`, `fit` and `compare` share.
 #[derive(Args)]
 #[command(next_help_heading = "Solver")]
 pub struct Search {
@@ -136,6 +163,41 @@ pub struct Solve {
     pub start: Start,
     #[command(flatten)]
     pub models: Models,
+    #[command(flatten)]
+    pub solving: Solving,
+}
+
+#[derive(Args)]
+pub struct Fit {
+    /// Text or a workbook; - is standard input
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub file: String,
+    /// 'y ~ a x + b'. Without `y ~`, the one numeric column that it does not use is fitted
+    #[arg(allow_hyphen_values = true)]
+    pub formula: String,
+    /// Each row's standard deviation: a column, or a formula in columns
+    #[arg(long, value_name = "FORMULA", conflicts_with = "weight")]
+    pub sigma: Option<String>,
+    /// Each row's relative weight
+    #[arg(long, value_name = "FORMULA")]
+    pub weight: Option<String>,
+    /// In place of squares: huber(s), soft_l1(s), cauchy(s) or poisson
+    #[arg(long)]
+    pub loss: Option<String>,
+    /// Fit only the rows where this holds
+    #[arg(long = "where", value_name = "CONDITION", allow_hyphen_values = true)]
+    pub filters: Vec<String>,
+    #[command(flatten)]
+    pub start: Start,
+    #[command(flatten)]
+    pub common: Common,
+    #[command(flatten)]
+    pub solving: Solving,
+}
+
+// What `solve` and `fit` share.
+#[derive(Args)]
+pub struct Solving {
     /// auto picks Newton's method, Levenberg-Marquardt or L-BFGS to suit the model; sccg is Perry's
     #[arg(long, default_value = "auto", value_parser = choice!(Method), ignore_case = true, help_heading = "Solver")]
     pub method: Method,
@@ -188,6 +250,15 @@ pub struct Compare {
 fn assignment(text: &str) -> Result<(String, String), String> {
     let (name, value) = text.split_once('=').ok_or("write a name, `=`, and its value")?;
     Ok((name.trim().to_owned(), value.trim().to_owned()))
+}
+
+fn table(text: &str) -> Result<(String, String), String> {
+    assignment(text).map_err(|_| {
+        format!(
+            "write the name from the model's `data` statement first, as in `obs={text}`; to fit a \
+             formula to this file, run `sccg fit {text} 'y ~ a x + b'`"
+        )
+    })
 }
 
 fn positive(text: &str) -> Result<f64, String> {

@@ -8,9 +8,9 @@ use anyhow::Result;
 
 pub fn run(args: &Models) -> Result<Exit> {
     let (exit, _) = args.each(|subject| {
-        match args.json {
-            true => console::stream(|out| json::check(out, &subject, args.summary))?,
-            false => console::print(&text::check(&subject, args.summary, STYLES))?,
+        match args.common.json {
+            true => console::stream(|out| json::check(out, &subject, args.common.summary))?,
+            false => console::print(&text::check(&subject, args.common.summary, STYLES))?,
         }
         Ok(Exit::Success)
     })?;

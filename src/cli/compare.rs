@@ -3,7 +3,7 @@
 use super::args::Compare;
 use super::console::{self, STYLES};
 use super::exit::Exit;
-use super::files::OutputFile;
+use super::files::{Format, OutputFile};
 use super::interrupt;
 use crate::report::html::Page;
 use crate::report::{Run, Subject, csv, json, text};
@@ -25,8 +25,8 @@ const PAPER_STAGES: usize = 1500;
 
 pub fn run(args: &Compare) -> Result<Exit> {
     let (trace_file, report) = (
-        OutputFile::new(args.search.trace.as_ref())?,
-        OutputFile::new(args.search.report.as_ref())?,
+        OutputFile::new(args.search.trace.as_ref(), Format::Csv)?,
+        OutputFile::new(args.search.report.as_ref(), Format::Html)?,
     );
     let (mut page, mut traced, mut is_first) = (Page::default(), Vec::new(), true);
     let (exit, _) = args.models.each(|subject| {
@@ -35,7 +35,7 @@ pub fn run(args: &Compare) -> Result<Exit> {
             &[&args.models.paths, subject.model.files()].concat(),
         )?;
         let (runs, exit) = run_all(args, &subject)?;
-        if !args.models.json && !runs.is_empty() {
+        if !args.models.common.json && !runs.is_empty() {
             let gap = if is_first { "" } else { "\n" };
             console::print(&format!(
                 "{gap}{}",
@@ -88,8 +88,10 @@ fn run_all(args: &Compare, subject: &Subject) -> Result<(Vec<Run>, Exit)> {
         match search.watch(solver, |solver| solver.solve(&subject.model, &start)) {
             Ok((solution, trace)) => {
                 let run = Run { method, line_search, solution, trace };
-                if models.json {
-                    console::stream(|out| json::compared(out, subject, &run, models.summary))?;
+                if models.common.json {
+                    console::stream(|out| {
+                        json::compared(out, subject, &run, models.common.summary)
+                    })?;
                 }
                 exit = exit.max(Exit::of(&run.solution));
                 runs.push(run);

@@ -46,6 +46,13 @@ pub fn error(error: &anyhow::Error) {
     }
 }
 
+/// A warning about the command line.
+pub fn warning(message: &str, help: &str) {
+    render(
+        Group::with_title(Level::WARNING.primary_title(message)).element(Level::HELP.message(help)),
+    );
+}
+
 pub fn warnings<'a>(warnings: impl IntoIterator<Item = &'a Diagnostic>) {
     warnings.into_iter().for_each(|warning| diagnostic(Level::WARNING, warning));
 }

@@ -8,12 +8,12 @@ use anyhow::Result;
 use std::time::Instant;
 
 pub fn run(args: &Eval) -> Result<Exit> {
-    let is_summary = args.models.summary;
+    let is_summary = args.models.common.summary;
     let (exit, _) = args.models.each(|subject| {
         let x = args.start.point(&subject)?;
         let evaluated = evaluate(args, &subject.model, &x)?;
         console::warnings(&evaluated.undefined);
-        match args.models.json {
+        match args.models.common.json {
             true => console::stream(|out| json::evaluation(out, &subject, &evaluated, is_summary))?,
             false => console::print(&text::evaluation(&subject, &evaluated, is_summary, STYLES))?,
         }

@@ -1,8 +1,9 @@
 //! Output files. Each is shown to be writable before the solve. After it, a regular file is
 //! replaced atomically, and anything else is written to as it is.
 
+use super::console;
 #[cfg(unix)]
-use super::{console, descriptor::Descriptor};
+use super::descriptor::Descriptor;
 use anyhow::{Context, Result, bail, ensure};
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufWriter, Write};
@@ -27,10 +28,45 @@ enum Kind {
     Inherited(Descriptor),
 }
 
+#[derive(Clone, Copy)]
+pub enum Format {
+    Csv,
+    Html,
+}
+
+impl Format {
+    /// Warns if the name promises another format.
+    fn check(self, path: &Path) {
+        let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        let advice = match (self, &extension[..]) {
+            (_, "json" | "jsonl" | "ndjson") => "for JSON, write `--json > FILE`",
+            (Self::Html, "pdf" | "png" | "svg" | "jpg" | "jpeg" | "eps") => {
+                "name it .html, and print it from a browser"
+            }
+            (Self::Csv, "html" | "htm" | "pdf" | "png" | "svg" | "jpg" | "jpeg" | "eps") => {
+                "for a page with plots, write `--report FILE.html`"
+            }
+            (Self::Html, "csv" | "tsv" | "txt" | "log" | "dat") => {
+                "for the numbers, write `--output FILE.csv`; the text goes to standard output"
+            }
+            (Self::Csv, "" | "csv" | "txt" | "dat" | "out" | "log" | "tmp")
+            | (Self::Html, "" | "html" | "htm" | "xhtml" | "out" | "tmp") => return,
+            (Self::Csv, _) => "name it .csv",
+            (Self::Html, _) => "name it .html",
+        };
+        let own = if let Self::Csv = self { "CSV" } else { "HTML" };
+        console::warning(
+            &format!("{} is written as {own}, whatever its name says", path.display()),
+            advice,
+        );
+    }
+}
+
 impl OutputFile {
-    pub fn new(given: Option<&PathBuf>) -> Result<Option<Self>> {
+    pub fn new(given: Option<&PathBuf>, format: Format) -> Result<Option<Self>> {
         given
             .map(|path| {
+                format.check(path);
                 Self::checked(path).with_context(|| format!("cannot write {}", path.display()))
             })
             .transpose()

@@ -2,9 +2,9 @@
 
 use super::args::Models;
 use super::exit::Exit;
-use super::{console, interrupt, start};
+use super::{console, interrupt, start, usage};
 use crate::report::{Subject, json};
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use sccg::{Model, ModelBuilder};
 use std::io::Read;
 use std::path::Path;
@@ -53,7 +53,10 @@ impl Models {
         });
         for (label, source) in files.chain(formulas) {
             let subject = match &builder {
-                Ok(builder) => load(builder.clone(), &label, &source),
+                Ok(builder) => load(builder.clone(), &label, &source).map(|subject| Subject {
+                    label: self.title.clone().unwrap_or(subject.label),
+                    ..subject
+                }),
                 Err(error) => Err(anyhow::anyhow!("{error:#}")),
             };
             let ended = subject
@@ -76,14 +79,15 @@ impl Models {
 
     pub fn report_error(&self, label: &str, error: &anyhow::Error) -> Result<()> {
         console::error(error);
-        match self.json {
+        match self.common.json {
             true => console::stream(|out| json::error(out, label, &format!("{error:#}"))),
             false => Ok(()),
         }
     }
 
     fn builder(&self) -> Result<ModelBuilder> {
-        if let Some(threads) = self.threads {
+        let common = &self.common;
+        if let Some(threads) = common.threads {
             rayon::ThreadPoolBuilder::new()
                 .num_threads(threads.into())
                 .build_global()
@@ -92,8 +96,8 @@ impl Models {
         let piped = self.paths.iter().filter(|path| *path == "-").count()
             + self.data.iter().filter(|(_, file)| file == "-").count();
         ensure!(piped <= 1, "standard input can be read only once, but `-` is given {piped} times");
-        let mut builder = Model::builder().differentiation(self.ad);
-        for (name, values) in &self.set {
+        let mut builder = Model::builder().differentiation(common.ad);
+        for (name, values) in &common.set {
             builder = builder.param_values(
                 name,
                 start::numbers(values).with_context(|| format!("in --set {name}"))?,
@@ -106,10 +110,12 @@ impl Models {
             };
         }
         let settings = [
-            ("decimal", &self.decimal),
-            ("separator", &self.separator),
-            ("header", &self.header),
-            ("sheet", &self.sheet),
+            ("decimal", &common.decimal),
+            ("separator", &common.separator),
+            ("header", &common.header),
+            ("sheet", &common.sheet),
+            ("date", &common.date),
+            ("time", &common.time),
         ];
         Ok(settings.into_iter().fold(builder, |builder, (setting, value)| {
             value.iter().fold(builder, |builder, value| builder.table_setting(setting, value))
@@ -124,10 +130,7 @@ fn load(builder: ModelBuilder, label: &str, source: &Source) -> Result<Subject> 
         Source::File(path) if path == "-" => {
             builder.name("<stdin>").allow_any_file("").parse_bytes(standard_input()?)?
         }
-        Source::File(path) if label.contains(['^', '(', '+', '*']) && !path.exists() => {
-            bail!("there is no file `{label}`; to give a formula, put -e before it")
-        }
-        Source::File(path) => builder.open(path)?,
+        Source::File(path) => builder.open(path).map_err(|error| usage::no_model(path, error))?,
     };
     Ok(Subject { label: label.to_owned(), model, compile_time: began.elapsed() })
 }

@@ -11,11 +11,13 @@ mod descriptor;
 mod eval;
 mod exit;
 mod files;
+mod fit;
 mod interrupt;
 mod load;
 mod monitor;
 mod solve;
 mod start;
+mod usage;
 
 use args::{Cli, Command};
 use clap::{CommandFactory, Parser};
@@ -23,7 +25,10 @@ use exit::Exit;
 use std::process::ExitCode;
 
 pub fn run() -> ExitCode {
-    let ended = match Cli::parse().command {
+    let cli =
+        Cli::try_parse().map_err(|error| usage::advice(&error).unwrap_or_else(|| error.exit()));
+    let ended = cli.and_then(|cli| match cli.command {
+        Command::Fit(args) => fit::run(args),
         Command::Solve(args) => solve::run(&args),
         Command::Eval(args) => eval::run(&args),
         Command::Check(args) => check::run(&args),
@@ -33,7 +38,7 @@ pub fn run() -> ExitCode {
             clap_complete::generate(shell, &mut Cli::command(), "sccg", &mut script);
             console::print(&String::from_utf8_lossy(&script)).map(|()| Exit::Success)
         }
-    };
+    });
     let exit = ended.unwrap_or_else(|error| {
         console::error(&error);
         Exit::BadInput

@@ -3,7 +3,7 @@
 use super::args::Solve;
 use super::console::{self, STYLES};
 use super::exit::Exit;
-use super::files::OutputFile;
+use super::files::{Format, OutputFile};
 use crate::report::html::Page;
 use crate::report::text::Overview;
 use crate::report::{Run, Subject, csv, json, text};
@@ -11,11 +11,16 @@ use annotate_snippets::Level;
 use anyhow::{Result, ensure};
 
 pub fn run(args: &Solve) -> Result<Exit> {
-    let Solve { models, search, .. } = args;
-    let (output, residuals) =
-        (OutputFile::new(args.output.as_ref())?, OutputFile::new(args.residuals.as_ref())?);
-    let (trace_file, report) =
-        (OutputFile::new(search.trace.as_ref())?, OutputFile::new(search.report.as_ref())?);
+    let Solve { models, solving, .. } = args;
+    let search = &solving.search;
+    let (output, residuals) = (
+        OutputFile::new(solving.output.as_ref(), Format::Csv)?,
+        OutputFile::new(solving.residuals.as_ref(), Format::Csv)?,
+    );
+    let (trace_file, report) = (
+        OutputFile::new(search.trace.as_ref(), Format::Csv)?,
+        OutputFile::new(search.report.as_ref(), Format::Html)?,
+    );
     let files = [&output, &residuals, &trace_file, &report];
     ensure!(
         models.count() == 1 || files[..3].iter().all(|file| file.is_none()),
@@ -32,14 +37,15 @@ pub fn run(args: &Solve) -> Result<Exit> {
             "--residuals needs a model with a `fit`"
         );
         let start = args.start.point(&subject)?;
-        let (solution, trace) =
-            search.watch(search.solver().method(args.method), |solver| match args.starts {
+        let (solution, trace) = search.watch(search.solver().method(solving.method), |solver| {
+            match solving.starts {
                 Some(starts) => {
-                    solver.solve_from_many(model, &start, starts, args.seed.unwrap_or(0))
+                    solver.solve_from_many(model, &start, starts, solving.seed.unwrap_or(0))
                 }
                 None => solver.solve(model, &start),
-            })?;
-        let run = Run { method: args.method, line_search: search.line_search, solution, trace };
+            }
+        })?;
+        let run = Run { method: solving.method, line_search: search.line_search, solution, trace };
         let x = &run.solution.x;
         // Each of these is tried whatever becomes of the others, so that the result is not lost.
         let written = [
@@ -62,7 +68,7 @@ pub fn run(args: &Solve) -> Result<Exit> {
     if let Some(file) = report.filter(|_| !page.is_empty()) {
         file.write(|out| page.write(out))?;
     }
-    if models.count() > 1 && !models.json {
+    if models.count() > 1 && !models.common.json {
         console::print(&format!("\n{}", overview.finish(&failed)))?;
     }
     Ok(exit)
@@ -73,10 +79,10 @@ fn print(args: &Solve, subject: &Subject, run: &Run, is_first: bool) -> Result<(
     if run.solution.message.place().is_some() {
         console::diagnostic(Level::ERROR, &run.solution.message);
     }
-    let is_summary = args.models.summary;
-    if args.models.json {
+    let is_summary = args.models.common.summary;
+    if args.models.common.json {
         return console::stream(|out| {
-            json::solve(out, subject, run, args.starts.is_some(), is_summary)
+            json::solve(out, subject, run, args.solving.starts.is_some(), is_summary)
         });
     }
     let gap = if is_first { "" } else { "\n" };

@@ -1,9 +1,10 @@
 //! The settings that say how a file is laid out, where it does not show.
 
-use super::cell::Mark;
-use super::records::Separator;
+use super::cell::{Mark, Order, SECONDS_PER_DAY};
+use super::source::Separator;
 use crate::error::{Error, Result};
-use crate::phrase::clipped;
+use crate::phrase::{clipped, listed};
+use crate::syntax::TABLE_SETTINGS;
 
 #[derive(Clone, Debug, Default)]
 pub struct Format {
@@ -12,6 +13,9 @@ pub struct Format {
     /// The header's line, or 0 if there is none.
     pub(super) header: Option<usize>,
     pub(super) sheet: Option<String>,
+    pub(super) date: Option<Order>,
+    /// The seconds in the unit that times are counted in.
+    pub(super) time: Option<f64>,
 }
 
 impl Format {
@@ -49,11 +53,22 @@ impl Format {
                     Some(value.parse().map_err(|_| wrong("the header's line number, or `none`"))?)
             }
             ("sheet", _) => self.sheet = Some(value.to_owned()),
+            ("date", _) => {
+                let order =
+                    Order::ALL.into_iter().find(|order| order.name().eq_ignore_ascii_case(value));
+                self.date = Some(order.ok_or_else(|| wrong("`dmy`, `mdy` or `ymd`"))?);
+            }
+            ("time", "seconds" | "s") => self.time = Some(1.0),
+            ("time", "minutes" | "min") => self.time = Some(60.0),
+            ("time", "hours" | "h") => self.time = Some(3600.0),
+            ("time", "days" | "d") => self.time = Some(SECONDS_PER_DAY),
+            ("time", "years") => self.time = Some(365.25 * SECONDS_PER_DAY),
+            ("time", _) => return Err(wrong("`seconds`, `minutes`, `hours`, `days` or `years`")),
             _ => {
                 let error =
                     Error::argument(format!("a table has no setting `{}`", clipped(setting)));
                 return Err(
-                    error.help("the settings are `decimal`, `separator`, `header` and `sheet`")
+                    error.help(format!("the settings are {}", listed(TABLE_SETTINGS.iter())))
                 );
             }
         }
@@ -67,6 +82,8 @@ impl Format {
             separator: self.separator.or(other.separator),
             header: self.header.or(other.header),
             sheet: self.sheet.clone().or(other.sheet),
+            date: self.date.or(other.date),
+            time: self.time.or(other.time),
         }
     }
 }

@@ -1,67 +1,112 @@
-//! The names of a table's columns.
+//! The names of a table's columns, and the ways to write each.
 
-use crate::error::Result;
-use crate::phrase::listed;
+use super::cell::is_blank;
 use crate::syntax::name_key;
 
 #[derive(Clone, Debug)]
 pub struct Header {
     names: Vec<String>,
-    keys: Vec<String>,
+    /// For each column, its keys, the closest first.
+    spellings: Vec<Vec<(Likeness, String)>>,
+}
+
+/// How a name in a model resembles the name of a column. Less is closer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Likeness {
+    Exact,
+    /// `c3` for a third column that has no name.
+    Numbered,
+    /// `Time` for `Time (s)`.
+    WithoutUnit,
+    /// `time` for `Time`, and `run_no` for `Run no`.
+    OtherCase,
+    OtherCaseWithoutUnit,
 }
 
 /// With single spaces between its words, and none around them.
 fn tidied(name: &str) -> String {
-    let words = name.split(super::cell::is_blank).filter(|word| !word.is_empty());
+    let words = name.split(is_blank).filter(|word| !word.is_empty());
     words.collect::<Vec<_>>().join(" ")
+}
+
+fn folded(key: &str) -> String {
+    name_key(&key.to_lowercase().replace(' ', "_"))
+}
+
+/// `Time` of `Time (s)`, `Time [s]`, `Time / s`, `Time, s` or `Time in s`.
+fn without_unit(name: &str) -> Option<&str> {
+    let unit = name.find(['(', '[', '{', '/', ',']).or_else(|| name.find(" in "))?;
+    Some(name[..unit].trim_end()).filter(|stem| !stem.is_empty())
+}
+
+fn spellings(name: &str) -> Vec<(Likeness, String)> {
+    let (key, stem) = (name_key(name), without_unit(name).map(name_key));
+    let other_case = [
+        (Likeness::OtherCase, Some(folded(&key))),
+        (Likeness::OtherCaseWithoutUnit, stem.as_deref().map(folded)),
+    ];
+    let all = [(Likeness::Exact, Some(key)), (Likeness::WithoutUnit, stem)].into_iter();
+    all.chain(other_case).filter_map(|(likeness, key)| Some((likeness, key?))).collect()
 }
 
 impl Header {
     /// A column without a name is called `c1`, `c2`, … by its position.
-    pub fn named<'a>(names: impl Iterator<Item = &'a str>) -> Self {
-        let name = |(position, name): (usize, &str)| {
-            Some(tidied(name))
-                .filter(|name| !name.is_empty())
-                .unwrap_or_else(|| format!("c{position}"))
+    pub fn named(names: impl Iterator<Item = impl AsRef<str>>) -> Self {
+        let column = |(position, name): (usize, String)| match name.is_empty() {
+            true => {
+                let name = format!("c{position}");
+                let keys = [Likeness::Numbered, Likeness::OtherCase].map(|way| (way, name.clone()));
+                (name, keys.into())
+            }
+            false => (name.clone(), spellings(&name)),
         };
-        let names: Vec<String> = (1..).zip(names).map(name).collect();
-        Self { keys: names.iter().map(|name| name_key(name)).collect(), names }
+        let (names, spellings) =
+            (1..).zip(names.map(|name| tidied(name.as_ref()))).map(column).unzip();
+        Self { names, spellings }
+    }
+
+    pub fn numbered(width: usize) -> Self {
+        Self::named(std::iter::repeat_n("", width))
+    }
+
+    /// Lets `key` name the column too.
+    pub fn alias(&mut self, column: usize, key: &str) {
+        self.spellings[column].splice(..0, [(Likeness::Exact, key.to_owned())]);
     }
 
     pub fn names(&self) -> &[String] {
         &self.names
     }
 
+    pub fn is_unnamed(&self, column: usize) -> bool {
+        self.spellings[column].iter().any(|(likeness, _)| *likeness == Likeness::Numbered)
+    }
+
+    /// Whether a column has exactly this name.
     pub fn has_name(&self, key: &str) -> bool {
-        self.keys.iter().any(|own| own == key)
+        self.most_like(key).is_some_and(|(likeness, _)| likeness <= Likeness::Numbered)
     }
 
-    /// The columns called `key`, or else, unless `exactly`, those so called in another case.
-    pub(super) fn matches(&self, key: &str, exactly: bool) -> Vec<usize> {
+    /// The columns that `key` resembles most closely.
+    pub fn most_like(&self, key: &str) -> Option<(Likeness, Vec<usize>)> {
         let key = tidied(key);
-        let columns = |is_match: &dyn Fn(&str) -> bool| {
-            (0..self.keys.len()).filter(|&column| is_match(&self.keys[column])).collect()
+        let other_case = folded(&key);
+        let likeness = |column: usize| {
+            let is_match = |(likeness, own): &&(Likeness, String)| {
+                *own == if *likeness < Likeness::OtherCase { &key[..] } else { &other_case[..] }
+            };
+            self.spellings[column].iter().find(is_match).map(|(likeness, _)| *likeness)
         };
-        match exactly || self.has_name(&key) {
-            true => columns(&|own| own == key),
-            false => columns(&|own| own.to_lowercase() == key.to_lowercase()),
-        }
+        let columns = 0..self.names.len();
+        let closest = columns.clone().filter_map(likeness).min()?;
+        Some((closest, columns.filter(|&column| likeness(column) == Some(closest)).collect()))
     }
+}
 
-    /// The one column that [`Self::matches`] finds, if any.
-    pub fn find(&self, key: &str, exactly: bool) -> Result<Option<usize>> {
-        match self.matches(key, exactly)[..] {
-            [] => Ok(None),
-            [column] => Ok(Some(column)),
-            ref several => {
-                let columns = listed(
-                    several
-                        .iter()
-                        .map(|&column| format!("{} (`{}`)", column + 1, self.names[column])),
-                );
-                Err(super::error(format!("`{key}` could be any of the columns {columns}"))
-                    .help("give them different headers, or match the letter case of one"))
-            }
-        }
-    }
+/// A column's name as a model would write it.
+pub fn as_typed(name: &str) -> String {
+    let is_name = name.starts_with(char::is_alphabetic)
+        && name.chars().all(|c| c.is_alphanumeric() || c == '_')
+        && !crate::syntax::is_keyword(name);
+    if is_name { name.to_owned() } else { format!("`{name}`") }
 }

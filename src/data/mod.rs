@@ -1,130 +1,130 @@
-//! Bytes to named columns of numbers, from files as people save them.
+//! From a file as people save it to the columns that a model uses.
 //!
-//! [`layout`] works out the separator and the header from the first lines; [`reader`] then reads
-//! the wanted columns alone. Where a file has two readings, it is refused with the setting that
-//! settles it.
+//! The table that a person sees is the table that is read, or else the file is refused with the
+//! cause. Text and sheets are both a [`source`] of lines of typed [`cell`]s, and from there on they
+//! go one way:
+//!
+//! 1. [`block`] finds the next block of numbers, and its width.
+//! 2. [`heading`] tries the lines above it as that many [`names`], and [`layout`] takes the line
+//!    that suits the model's [`request`] best.
+//! 3. [`rows`] reads down to where [`extent`] says that the table ends.
+//! 4. [`search`] repeats this to the end of the file, and chooses among the tables.
+//! 5. [`values`] settles decimal marks and dates by the [`evidence`] of each column.
 
+mod block;
 mod cell;
 mod columns;
-mod decimal;
+mod context;
+mod evidence;
+mod extent;
+mod file;
 mod format;
 mod header;
+mod heading;
 mod layout;
-mod reader;
-mod records;
-mod workbook;
+mod names;
+mod request;
+mod rows;
+mod search;
+mod selection;
+mod source;
+mod values;
 
-pub use columns::Columns;
+pub use file::read_file;
 pub use format::Format;
-pub use header::Header;
+pub use header::{Header, as_typed};
+pub use request::{Need, Request};
+pub use selection::Table;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::phrase::listed;
-use crate::{limits, syntax};
-use layout::Layout;
-use std::io::Read;
-use std::path::Path;
-
-/// A table whose header is known, and whose rows have yet to be read.
-pub struct Sheet<'a> {
-    name: String,
-    header: Header,
-    rows: Rows<'a>,
-}
-
-enum Rows<'a> {
-    Text { text: String, layout: Layout, decimal: Option<cell::Mark> },
-    Memory(&'a [(String, Vec<f64>)]),
-}
+use crate::syntax;
+use columns::Columns;
+use context::Context;
+use search::Search;
+use selection::Selection;
+use source::{Separator, Source, Workbook};
 
 fn error(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Data, message)
 }
 
-/// The contents of a file. A pipe or a device, which states no size, is read up to a limit.
-pub fn read_file(path: &Path) -> Result<Vec<u8>> {
-    const LONGEST_STREAM: u64 = 1 << 30;
-    let failed = |cause: std::io::Error| {
-        let error =
-            Error::new(ErrorKind::Io, format!("cannot read {}: {}", path.display(), cause.kind()));
-        error.help("check the path")
-    };
-    let file = std::fs::File::open(path).map_err(failed)?;
-    let size = file.metadata().map_err(failed)?.len();
-    // The bytes, their decoded copy, and the numbers in them.
-    limits::check_memory(4.0 * size as f64, || format!("reading {}", path.display()))?;
-    let most = size.max(LONGEST_STREAM);
-    let mut bytes = Vec::with_capacity(size as usize + 1);
-    file.take(most + 1).read_to_end(&mut bytes).map_err(failed)?;
-    if bytes.len() as u64 > most {
-        return Err(Error::limit(format!("{} does not end within 1 GB", path.display()))
-            .help("save it as a file first"));
-    }
-    Ok(bytes)
-}
-
-impl<'a> Sheet<'a> {
-    /// `expected` are the keys of names that may be columns. They tell the header from a title.
-    pub fn open(name: &str, bytes: Vec<u8>, format: &Format, expected: &[&str]) -> Result<Self> {
-        let mut format = format.clone();
-        let (mut text, sheets) = match workbook::to_text(name, &bytes, format.sheet.as_deref())? {
-            Some(workbook) => {
-                format.separator = Some(records::Separator::Byte(b'\t'));
-                workbook
-            }
-            None => (syntax::decode(bytes, name)?, Vec::new()),
-        };
-        text.push('\n');
-        let detected = Layout::detect(name, &text, &format, expected);
-        let has_a_column = |(_, header): &(Layout, Header)| {
-            expected.iter().any(|key| !header.matches(key, false).is_empty())
-        };
-        if sheets.len() > 1
-            && format.sheet.is_none()
-            && !expected.is_empty()
-            && !detected.as_ref().is_ok_and(has_a_column)
-        {
-            let error = error(format!("the first sheet of {name} has none of the model's columns"));
-            return Err(
-                error.help(format!("choose one of {} with `--sheet`", listed(sheets.iter())))
-            );
+impl Table {
+    /// `file` is what messages call the bytes.
+    pub fn from_file(
+        file: &str,
+        bytes: Vec<u8>,
+        format: &Format,
+        request: &Request,
+    ) -> Result<Self> {
+        let context = Context { file, format, request };
+        if let Some(workbook) = Workbook::open(file, &bytes)? {
+            return Self::from_workbook(workbook, context);
         }
-        let (layout, header) = detected?;
-        Ok(Self {
-            name: name.to_owned(),
-            header,
-            rows: Rows::Text { text, layout, decimal: format.decimal },
-        })
+        let text = syntax::decode(bytes, file)? + "\n";
+        let separators = match &format.separator {
+            None => &Separator::USUAL[..],
+            Some(Separator::Spaces) => &[Separator::Spaces, Separator::SpacesBesideTimes],
+            Some(given) => std::slice::from_ref(given),
+        };
+        let sources: Vec<_> =
+            separators.iter().map(|&separator| Source::Text(&text, separator)).collect();
+        Search { context, sources: &sources }.table()
     }
 
-    pub fn from_columns(name: &str, columns: &'a [(String, Vec<f64>)]) -> Result<Self> {
+    /// From the first sheet if that has the model's columns, or else from the one that has.
+    fn from_workbook(mut workbook: Workbook, context: Context) -> Result<Self> {
+        let names = workbook.sheet_names(context.format.sheet.as_deref())?;
+        let mut read = |name: &String| {
+            let sheet = workbook.sheet(name)?;
+            let table = Search { context, sources: &[Source::Sheet(&sheet)] }.table()?;
+            Ok(Self { sheet: Some(name.clone()), ..table })
+        };
+        let has_columns = |table: &Self| !table.columns.lines.is_empty() && !table.named.is_empty();
+        let first: Result<Self> = read(&names[0]);
+        // An error with a place is about a table that was found.
+        let is_found =
+            first.as_ref().map_or_else(|error| error.diagnostic().place().is_some(), has_columns);
+        if is_found || first.as_ref().is_err_and(|error| error.kind() == ErrorKind::Limit) {
+            return first;
+        }
+        let mut others: Vec<Self> = names[1..].iter().flat_map(read).filter(has_columns).collect();
+        let sheets = listed(others.iter().map(|table| table.sheet.as_deref().unwrap_or_default()));
+        match (others.pop(), first) {
+            (Some(only), _) if others.is_empty() => Ok(only),
+            (Some(_), _) => {
+                Err(error(format!("several sheets of {} have the model's columns", context.file))
+                    .help(format!("choose one of {sheets} with `--sheet`")))
+            }
+            (None, Err(error)) if names.len() > 1 => {
+                let help = error.diagnostic().help().unwrap_or_default().to_owned();
+                Err(error.help(format!(
+                    "{help}; or choose one of {} with `--sheet`",
+                    listed(names.iter())
+                )))
+            }
+            (None, first) => first,
+        }
+    }
+
+    pub fn from_columns(
+        name: &str,
+        columns: &[(String, Vec<f64>)],
+        request: &Request,
+    ) -> Result<Self> {
         if let Some([(a, first), (b, second)]) =
             columns.array_windows().find(|[a, b]| a.1.len() != b.1.len())
         {
-            let message = format!(
-                "in `{name}`, column `{a}` has {} rows and `{b}` has {}",
-                first.len(),
-                second.len()
-            );
+            let (first, second) = (first.len(), second.len());
+            let message =
+                format!("in `{name}`, column `{a}` has {first} rows and `{b}` has {second}");
             return Err(error(message)
                 .help("give every column the same length, with NaN for a missing value"));
         }
-        let header = Header::named(columns.iter().map(|(name, _)| name.as_str()));
-        Ok(Self { name: name.to_owned(), header, rows: Rows::Memory(columns) })
-    }
-
-    pub fn header(&self) -> &Header {
-        &self.header
-    }
-
-    /// The `wanted` columns, without the rows where one of them is missing.
-    pub fn read(&self, wanted: &[usize]) -> Result<Columns> {
-        let (name, header) = (&self.name[..], &self.header);
-        match &self.rows {
-            Rows::Text { text, layout, decimal } => {
-                reader::Reader { name, text, layout, header, wanted }.read(*decimal)
-            }
-            Rows::Memory(columns) => Columns::from_memory(name, columns, wanted),
-        }
+        let header = Header::named(columns.iter().map(|(name, _)| name));
+        let numeric = (0..columns.len()).map(|column| (column, false));
+        let selection = Selection::of(&header, request.bind(&header), numeric, name, request)?;
+        let values = Columns::from_memory(name, columns, &selection.columns)?;
+        selection.table(None, header, values, request)
     }
 }

@@ -46,6 +46,18 @@ impl LeastSquares for Evaluator<'_> {
     }
 
     fn triangular_factor(&mut self, x: &[f64], free: &[bool]) -> Result<DMatrix<f64>, Stopped> {
+        self.scaled_factor(x, free, None)
+    }
+}
+
+impl Evaluator<'_> {
+    /// As [`LeastSquares::triangular_factor`], with each row of [J r] times its scale.
+    pub fn scaled_factor(
+        &mut self,
+        x: &[f64],
+        free: &[bool],
+        scales: Option<&[f64]>,
+    ) -> Result<DMatrix<f64>, Stopped> {
         let size = x.len() + 1;
         let (Some(plan), Some(stage)) = (self.plans.jacobian(), &self.plans.program.residuals)
         else {
@@ -60,13 +72,11 @@ impl LeastSquares for Evaluator<'_> {
         };
         parallel::reduce(
             plan.code.points(),
-            |points| self.factor_of(plan, stage, x, free, points),
+            |points| self.factor_of(plan, stage, x, free, scales, points),
             merge,
         )
     }
-}
 
-impl Evaluator<'_> {
     /// The weighted residuals of a fit.
     pub fn residuals(&mut self, x: &[f64]) -> Result<Vec<f64>, Stopped> {
         let Some(stage) = &self.plans.program.residuals else { return Ok(Vec::new()) };
@@ -85,6 +95,7 @@ impl Evaluator<'_> {
         stage: &Stage,
         x: &[f64],
         free: &[bool],
+        scales: Option<&[f64]>,
         points: Range<usize>,
     ) -> Result<DMatrix<f64>, Stopped> {
         let n = x.len();
@@ -127,6 +138,10 @@ impl Evaluator<'_> {
                 .zip(free)
                 .filter(|&(_, &is_free)| !is_free)
                 .for_each(|(column, _)| column.fill(0.0));
+            if let Some(scales) = scales {
+                let scales = scales[rows.point..][..rows.len].iter().cycle();
+                block.iter_mut().zip(scales).for_each(|(entry, scale)| *entry *= scale);
+            }
             absorb(&mut factor, &mut block, rows.len);
         }
         Ok(factor)

@@ -51,6 +51,6 @@ impl Problem for CompiledProblem<'_> {
     }
 
     fn least_squares(&mut self) -> Option<&mut dyn LeastSquares> {
-        Some(&mut self.evaluator)
+        self.evaluator.plans.program.is_least_squares.then_some(&mut self.evaluator)
     }
 }

@@ -6,5 +6,5 @@
 pub mod lower;
 mod resolve;
 
-pub use lower::{Axis, Block, Compiled, Observations, Variables};
+pub use lower::{Axis, Block, Compiled, Loss, Observations, TableRead, Variables};
 pub use resolve::{Access, DataSource, Inputs, compile};

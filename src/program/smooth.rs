@@ -19,7 +19,7 @@ impl Program {
                 .map(|(stage, len)| (smoothed(stage, width), *len))
                 .collect(),
             terms: self.terms.iter().map(|stage| smoothed(stage, width)).collect(),
-            residuals: None,
+            ..Self::default()
         }
     }
 }

@@ -163,6 +163,8 @@ pub struct Program {
     pub terms: Vec<Stage>,
     /// For a fit, the stage whose points are the weighted residuals.
     pub residuals: Option<Stage>,
+    /// The objective is the sum of their squares.
+    pub is_least_squares: bool,
 }
 
 impl Program {

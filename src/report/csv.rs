@@ -1,5 +1,6 @@
 //! The CSV files: the solution, the trace, and the residuals of a fit.
 
+use super::fit::residual_scale;
 use super::input::{Run, TraceRow};
 use sccg::Model;
 use std::io::{self, Write};
@@ -78,21 +79,25 @@ pub fn residuals(out: &mut dyn Write, model: &Model, x: &[f64]) -> io::Result<()
     let residuals = model.residuals(x).map_err(io::Error::other)?;
     write(out, |writer| {
         let columns = || data.predictors.iter().chain([&data.observed]);
-        let weighting = data.sigma.iter().flat_map(|_| ["sigma", "weighted_residual"]);
+        let scale = data
+            .sigma
+            .map(|sigma| ("sigma", sigma))
+            .or(data.weights.map(|weights| ("weight", weights)));
+        let weighting = scale.iter().flat_map(|&(name, _)| [name, "weighted_residual"]);
         let headers = [if data.lines.is_some() { "line" } else { "row" }]
             .into_iter()
             .chain(columns().map(|column| column.name));
         writer.write_record(headers.chain(["fitted", "residual"]).chain(weighting).map(inert))?;
         let mut cells = Vec::new();
         for (row, weighted) in residuals.into_iter().enumerate() {
-            let residual = weighted * data.sigma.map_or(1.0, |sigma| sigma[row]);
+            let residual = weighted * residual_scale(&data, row);
             cells.clear();
             cells.extend(
                 columns()
                     .map(|column| column.values[row])
                     .chain([data.observed.values[row] - residual, residual]),
             );
-            cells.extend(data.sigma.iter().flat_map(|sigma| [sigma[row], weighted]));
+            cells.extend(scale.iter().flat_map(|(_, values)| [values[row], weighted]));
             writer.serialize((data.lines.map_or(row + 1, |lines| lines[row] as usize), &cells))?;
         }
         Ok(())

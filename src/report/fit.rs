@@ -3,11 +3,17 @@
 use super::format::{number, significant, to_error};
 use super::point::bound_note;
 use super::table::{Table, ends};
-use sccg::{FitStatistics, Model, Solution};
+use sccg::{FitStatistics, Model, Observations, Solution};
 
 /// A correlation beyond this is named: the two parameters can largely stand in for each other.
 const STRONG: f64 = 0.9;
 const MOST_CORRELATIONS: usize = 4;
+
+/// What turns a row's weighted residual back into observed − fitted.
+pub fn residual_scale(data: &Observations, row: usize) -> f64 {
+    let by_weight = || data.weights.map_or(1.0, |weights| weights[row].sqrt().recip());
+    data.sigma.map_or_else(by_weight, |sigma| sigma[row])
+}
 
 pub fn parameters(model: &Model, solution: &Solution, fit: &FitStatistics, shown: usize) -> Table {
     let mut table = Table::headed(&["parameter", "value", "std. error", "95% interval"]);
@@ -47,7 +53,7 @@ pub fn parameters(model: &Model, solution: &Solution, fit: &FitStatistics, shown
     table
 }
 
-pub fn quality(model: &Model, fit: &FitStatistics) -> Table {
+pub fn quality(model: &Model, solution: &Solution, fit: &FitStatistics) -> Table {
     let mut table = Table::default();
     let or_dash = |value: Option<f64>, digits: usize| {
         value.map_or("-".to_owned(), |value| significant(value, digits))
@@ -57,12 +63,19 @@ pub fn quality(model: &Model, fit: &FitStatistics) -> Table {
     } else {
         String::new()
     };
-    table.push([
-        &if fit.is_weighted { "χ² (weighted sum of squares)" } else { "residual sum of squares" },
-        &number(fit.rss),
-    ]);
+    let (loss, weights) =
+        model.observations().map_or((None, None), |data| (data.loss, data.weights));
+    if let Some(loss) = loss {
+        table.push([&"loss", &format!("{}, by {loss}", number(solution.objective))]);
+    }
+    let squares = match weights {
+        _ if fit.is_weighted => "χ² (weighted sum of squares)",
+        Some(_) => "weighted sum of squares",
+        None => "residual sum of squares",
+    };
+    table.push([&squares, &number(fit.rss)]);
     table.push([&"residual standard deviation", &or_dash(fit.residual_sd, 4)]);
-    if fit.is_weighted {
+    if fit.is_weighted && loss.is_none() {
         let reduced = or_dash(fit.residual_sd.map(|deviation| deviation * deviation), 4);
         table.push([
             &"reduced χ²",

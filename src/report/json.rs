@@ -1,6 +1,7 @@
 //! One JSON object a line. Arrays are written as they go, since they may hold millions of entries.
 
 use super::comparison::paper_evaluations;
+use super::data;
 use super::input::{Evaluation, Run, Subject};
 use sccg::{Diagnostic, Model, Solution};
 use serde::{Serialize, Serializer};
@@ -55,6 +56,7 @@ pub fn evaluation(
         }
         object
             .field("seconds_per_gradient", evaluated.time.as_secs_f64())
+            .data(model)
             .warnings(model.warnings().iter().chain(&evaluated.undefined));
     })
 }
@@ -68,6 +70,7 @@ pub fn check(
         object
             .field("status", "ok")
             .point(model, model.start(), is_summary)
+            .data(model)
             .warnings(model.warnings());
     })
 }
@@ -114,6 +117,11 @@ impl Object<'_> {
         if is_summary { self } else { self.field("names", Names(model)).field("x", x) }
     }
 
+    fn data(&mut self, model: &Model) -> &mut Self {
+        let tables: Vec<_> = model.tables().iter().map(data::json).collect();
+        if tables.is_empty() { self } else { self.field("data", tables) }
+    }
+
     fn warnings<'a>(&mut self, warnings: impl IntoIterator<Item = &'a Diagnostic>) -> &mut Self {
         self.field("warnings", warnings.into_iter().map(ToString::to_string).collect::<Vec<_>>())
     }
@@ -156,7 +164,8 @@ impl Object<'_> {
             }
             self.field("fit", fields);
         }
-        self.warnings(subject.model.warnings().iter().chain(&solution.warnings))
+        self.data(&subject.model)
+            .warnings(subject.model.warnings().iter().chain(&solution.warnings))
     }
 
     fn minima(&mut self, solution: &Solution, is_summary: bool) -> &mut Self {

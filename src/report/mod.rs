@@ -5,6 +5,7 @@
 
 mod comparison;
 pub mod csv;
+mod data;
 mod fit;
 pub mod format;
 pub mod html;

@@ -1,21 +1,22 @@
 //! The tables on a solve, which the text and the HTML share.
 
-use super::fit;
 use super::format::{counted, duration, number, significant};
 use super::input::{Run, Subject};
 use super::point;
 use super::table::{SHOWN, Table};
+use super::{data, fit};
 use sccg::{Method, Metric, Model, Solution};
 
-/// What was found, with at most `shown` variables.
+/// What was found, with at most `shown` variables, and from which data.
 pub fn results(model: &Model, solution: &Solution, shown: usize) -> Vec<Table> {
     let mut tables = match &solution.fit {
         Some(fit) => {
-            vec![fit::parameters(model, solution, fit, shown), fit::quality(model, fit)]
+            vec![fit::parameters(model, solution, fit, shown), fit::quality(model, solution, fit)]
         }
         None => vec![point::table(model, solution, shown)],
     };
     tables.push(minima(model, solution, shown));
+    tables.push(data::table(model));
     tables.retain(|table| !table.rows.is_empty());
     tables
 }

@@ -1,10 +1,10 @@
 //! Reports for a terminal.
 
-use super::comparison;
 use super::format::{counted, duration, number, significant};
 use super::input::{Evaluation, Run, Subject};
 use super::solution::{effort, results};
 use super::table::{SHOWN, Table, ends};
+use super::{comparison, data};
 use anstyle::Style;
 use sccg::Solution;
 
@@ -67,7 +67,8 @@ impl Overview {
 pub fn comparison(subject: &Subject, runs: &[Run], has_modes: bool, styles: Styles) -> String {
     let has_star = has_modes && runs.iter().any(|run| !run.solution.is_converged());
     let footnote = if has_star { "\n  * did not converge\n" } else { "" };
-    format!("{}\n\n{}{footnote}", styles.title(subject), comparison::table(runs, has_modes))
+    let table = comparison::table(runs, has_modes);
+    format!("{}\n\n{table}{footnote}{}", styles.title(subject), what_was_read(subject))
 }
 
 /// The variables of a model, with their starts and bounds.
@@ -83,7 +84,7 @@ pub fn check(subject: &Subject, is_summary: bool, styles: Styles) -> String {
         counted(model.warnings().len(), "warning")
     );
     if is_summary {
-        return heading;
+        return heading + &what_was_read(subject);
     }
     let mut table =
         Table::headed(&["variable", "start", if model.bounds().is_some() { "bounds" } else { "" }]);
@@ -102,7 +103,7 @@ pub fn check(subject: &Subject, is_summary: bool, styles: Styles) -> String {
             None => table.push_gap(),
         }
     }
-    format!("{heading}{table}")
+    format!("{heading}{table}{}", what_was_read(subject))
 }
 
 pub fn evaluation(
@@ -148,5 +149,10 @@ pub fn evaluation(
             Table { header: row("Hessian".to_owned(), &name), rows: rows.collect() }
         );
     }
-    text
+    text + &what_was_read(subject)
+}
+
+fn what_was_read(subject: &Subject) -> String {
+    let table = data::table(&subject.model);
+    if table.rows.is_empty() { String::new() } else { format!("\n{table}") }
 }

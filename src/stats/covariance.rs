@@ -38,6 +38,29 @@ impl Covariance {
         Some(Self { rank, lengths, root, is_determined })
     }
 
+    /// The covariance of another estimate, in the directions that the data determine: H⁻¹ for a
+    /// likelihood with the information H, or the sandwich H⁻¹SᵀSH⁻¹ if there is a factor S of the
+    /// rows' scores. `None` unless H is positive definite there.
+    pub fn of_estimate(
+        self,
+        information: &DMatrix<f64>,
+        scores: Option<DMatrix<f64>>,
+    ) -> Option<Self> {
+        // In this basis JᵀJ is the identity, so H is well scaled.
+        let basis = DMatrix::from_fn(self.rank, self.lengths.len(), |k, i| match self.lengths[i] {
+            0.0 => 0.0,
+            length => self.root[(k, i)] / length,
+        });
+        let reduced = (&basis * information * basis.transpose()).cholesky()?;
+        let root = match scores {
+            None => reduced.l().solve_lower_triangular(&self.root)?,
+            Some(scores) => {
+                scores.columns(0, basis.ncols()) * basis.transpose() * reduced.solve(&self.root)
+            }
+        };
+        Some(Self { root, ..self })
+    }
+
     /// The standard error of a parameter, if each row has variance 1.
     pub fn deviation(&self, i: usize) -> Option<f64> {
         self.is_determined[i].then(|| self.root.column(i).norm() / self.lengths[i])

@@ -1,12 +1,14 @@
-//! The statistics of a least-squares solution.
+//! The statistics of a fit.
 
 mod covariance;
 mod student;
 
+use crate::diff::Evaluator;
 use crate::limits::memory_allows;
-use crate::model::Observations;
+use crate::model::{Loss, Observations};
 use crate::solver::LeastSquares;
 use covariance::Covariance;
+use nalgebra::DMatrix;
 
 /// Standard errors need a dense factor. These bound its size, and its work at some ten seconds.
 const MOST_PARAMETERS: usize = 600;
@@ -25,7 +27,7 @@ pub struct FitStatistics {
     pub rows_skipped: usize,
     /// Degrees of freedom: the rows, less the parameters that they determine.
     pub dof: usize,
-    /// The residual sum of squares. With `sigma` it is χ².
+    /// The residual sum of squares. With `sigma` it is χ². Without a loss it is the objective.
     pub rss: f64,
     /// √(rss/dof). With `sigma` its square is the reduced χ². `None` without degrees of freedom.
     pub residual_sd: Option<f64>,
@@ -58,29 +60,42 @@ impl FitStatistics {
 
     /// `free` are the parameters that are off their bounds. Errors are estimated only at a minimum.
     pub(crate) fn new(
-        residuals: &mut dyn LeastSquares,
+        evaluator: &mut Evaluator,
         observations: &Observations,
         x: &[f64],
-        rss: f64,
+        objective: f64,
         free: &[bool],
         is_minimum: bool,
     ) -> (Self, Option<Gap>) {
         let (n, rows) = (x.len(), observations.observed.1.len());
         let is_affordable = n <= MOST_PARAMETERS
-            && residuals
+            && evaluator
                 .jacobian_cost()
                 .is_some_and(|(work, bytes)| work <= MOST_WORK && memory_allows(bytes));
         let factor = (is_minimum && is_affordable)
-            .then(|| residuals.triangular_factor(x, free).ok())
+            .then(|| evaluator.triangular_factor(x, free).ok())
             .flatten();
-        let covariance = factor.and_then(|factor| Covariance::new(&factor, rows));
+        let mut covariance = factor.and_then(|factor| Covariance::new(&factor, rows));
+        let (loss, mut rss) = (observations.loss.as_ref().map(|&(loss, _)| loss), objective);
+        if let Some(loss) = loss {
+            let residuals = evaluator.residuals(x).unwrap_or(vec![f64::NAN; rows]);
+            rss = residuals.iter().map(|residual| residual * residual).sum();
+            covariance = covariance.and_then(|of_squares| {
+                covariance_with_loss(of_squares, loss, evaluator, (x, free), &residuals)
+            });
+        }
         let rank = covariance
             .as_ref()
             .map_or(free.iter().filter(|&&is_free| is_free).count(), |covariance| covariance.rank);
         let dof = rows.saturating_sub(rank);
         let residual_sd = (dof > 0).then(|| (rss / dof as f64).sqrt());
         let is_weighted = observations.sigma.is_some();
-        let scale = if is_weighted { Some(1.0) } else { residual_sd };
+        let scale = match loss {
+            None if !is_weighted => residual_sd,
+            None | Some(Loss::Poisson) => Some(1.0),
+            // Residuals are smaller than the errors that they stand for.
+            Some(_) => (dof > 0).then(|| (rows as f64 / dof as f64).sqrt()),
+        };
         let std_errors: Vec<_> =
             (0..n).map(|i| Some(scale? * covariance.as_ref()?.deviation(i)?)).collect();
         let correlation = |i: usize, j: usize| {
@@ -121,12 +136,35 @@ impl FitStatistics {
     }
 }
 
+/// For a robust loss the sandwich, and for counts the inverse of the observed information.
+fn covariance_with_loss(
+    of_squares: Covariance,
+    loss: Loss,
+    evaluator: &mut Evaluator,
+    (x, free): (&[f64], &[bool]),
+    residuals: &[f64],
+) -> Option<Covariance> {
+    let n = x.len();
+    let mut hessian = vec![vec![0.0; n]; n];
+    evaluator.dense_hessian(x, &mut hessian).ok()?;
+    let information =
+        DMatrix::from_fn(n, n, |i, j| if free[i] && free[j] { hessian[i][j] / 2.0 } else { 0.0 });
+    if let Loss::Poisson = loss {
+        return of_squares.of_estimate(&information, None);
+    }
+    let influences: Vec<f64> = residuals.iter().map(|&residual| loss.influence(residual)).collect();
+    let scores = evaluator.scaled_factor(x, free, Some(&influences)).ok()?;
+    of_squares.of_estimate(&information, Some(scores))
+}
+
 /// The weighted sum of squares about the weighted mean.
-fn total_squares(Observations { observed: (_, observed), sigma, .. }: &Observations) -> f64 {
+fn total_squares(observations: &Observations) -> f64 {
+    let observed = &observations.observed.1;
     let weighted = || {
-        observed.iter().enumerate().map(|(row, &value)| {
-            (value - observed[0], sigma.as_ref().map_or(1.0, |sigma| sigma[row].powi(-2)))
-        })
+        observed
+            .iter()
+            .enumerate()
+            .map(|(row, &value)| (value - observed[0], observations.weight(row)))
     };
     let (sum, weights) = weighted().fold((0.0, 0.0), |(sum, weights), (value, weight)| {
         (sum + weight * value, weights + weight)

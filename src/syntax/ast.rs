@@ -10,7 +10,7 @@ pub enum Statement {
     Let(Declaration),
     Data(Data),
     Objective(Objective),
-    Fit(Fit),
+    Fit(Box<Fit>),
 }
 
 #[derive(Debug)]
@@ -51,6 +51,11 @@ pub struct Data {
     pub settings: Vec<(Name, String)>,
 }
 
+impl Data {
+    /// The name of the table in `fit … to "file.csv"`. It is a keyword, so no model declares it.
+    pub const UNNAMED: &str = "data";
+}
+
 #[derive(Debug)]
 pub struct Objective {
     pub maximize: bool,
@@ -61,10 +66,23 @@ pub struct Objective {
 
 #[derive(Debug)]
 pub struct Fit {
-    pub observed: Expr,
+    /// Without it, the fit explains the one column that it does not use.
+    pub observed: Option<Expr>,
     pub predicted: Expr,
     pub table: Option<Name>,
+    /// What must hold in a row for it to count.
+    pub filters: Vec<Expr>,
     pub sigma: Option<Expr>,
+    pub weight: Option<Expr>,
+    pub loss: Option<Loss>,
+    pub span: Span,
+}
+
+/// `huber(0.1)` or `poisson`.
+#[derive(Debug)]
+pub struct Loss {
+    pub name: Name,
+    pub scale: Option<Expr>,
     pub span: Span,
 }
 
@@ -138,6 +156,11 @@ impl Expr {
         }
     }
 
+    pub fn is_comparison(&self) -> bool {
+        use Operator::{Add, Divide, Multiply, Subtract};
+        matches!(&self.kind, ExprKind::Chain(_, rest) if !matches!(rest[0].0, Add | Subtract | Multiply | Divide))
+    }
+
     /// This expression and all inside it, each before its parts.
     pub fn walk(&self) -> impl Iterator<Item = &Expr> {
         let mut pending = vec![self];
@@ -182,7 +205,14 @@ impl Dimension {
 
 impl Fit {
     pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
-        [&self.observed, &self.predicted].into_iter().chain(&self.sigma)
+        let settings = self.sigma.iter().chain(&self.weight);
+        let scale = self.loss.iter().flat_map(|loss| &loss.scale);
+        self.observed
+            .iter()
+            .chain([&self.predicted])
+            .chain(&self.filters)
+            .chain(settings)
+            .chain(scale)
     }
 }
 

@@ -3,6 +3,9 @@
 use crate::error::{Error, ErrorKind, Result};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+/// It starts a colour code, which is a fault in a text and not a sign of a binary file.
+const ESCAPE: u8 = 0x1b;
+
 /// Decodes UTF-8, UTF-16 or Windows-1252. Every line of the result ends in `\n`.
 pub fn decode(bytes: Vec<u8>, file: &str) -> Result<String> {
     let mut text = match Encoding::for_bom(&bytes).or_else(|| Some((unmarked_utf16(&bytes)?, 0))) {
@@ -18,7 +21,9 @@ pub fn decode(bytes: Vec<u8>, file: &str) -> Result<String> {
     if 16
         * sample
             .iter()
-            .filter(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace())
+            .filter(|byte| {
+                byte.is_ascii_control() && !byte.is_ascii_whitespace() && **byte != ESCAPE
+            })
             .count()
         > sample.len() + 64
     {

@@ -10,6 +10,10 @@ const STATEMENTS: &[&str] =
 const CONNECTIVES: &[&str] =
     &["if", "then", "else", "and", "or", "not", "for", "in", "by", "to", "with"];
 
+pub fn is_keyword(word: &str) -> bool {
+    STATEMENTS.contains(&word) || CONNECTIVES.contains(&word)
+}
+
 /// Where the grammar stopped, and what would have let it go on.
 struct Stop<'a> {
     before: &'a str,
@@ -103,7 +107,12 @@ impl Stop<'_> {
                 "a comment starts with `#`; write `floor(a/b)` to divide and round"
             }
             "√" => "write `sqrt(x)`",
-            "∑" | "∏" => "write `sum(x[i] for i in 1..n)`, or `prod(…)`",
+            "~" | "∼" if self.follows_operand() => {
+                "write `fit y ~ … to \"file.csv\"`, or on the command line `sccg fit file.csv 'y ~ …'`"
+            }
+            "\"" | "“" if self.before.ends_with('=') && !self.expects(Rule::string) => {
+                "a formula compares numbers, and no text"
+            }
             "∞" => "write `inf`",
             "\\" | "$" => {
                 "write the formula without LaTeX commands, such as `(a + b)/2` and `sin(x)`"
@@ -121,18 +130,24 @@ impl Stop<'_> {
 
     fn keyword_as_name(&self) -> Option<Error> {
         let word = self.token;
-        let is_statement = STATEMENTS.contains(&word);
         let starts_line =
             self.before.len() < self.span.start as usize && self.after.starts_with(' ');
         let next_is_word = self
             .after
             .trim_start_matches(' ')
             .starts_with(|c: char| c.is_alphanumeric() || c == '(');
-        let in_its_own_use = is_statement && starts_line && next_is_word;
-        if !(is_statement || CONNECTIVES.contains(&word)) || in_its_own_use {
+        let in_its_own_use = starts_line && next_is_word && STATEMENTS.contains(&word);
+        if !is_keyword(word) || in_its_own_use {
             return None;
         }
+        let is_clause = matches!(word, "to" | "with") && starts_line;
         let help = match word {
+            _ if is_clause && !self.follows_operand() => {
+                let last = self.before.floor_char_boundary(self.before.len().saturating_sub(1));
+                let error =
+                    Error::syntax(Span::new(last, self.before.len()), "the formula ends too soon");
+                return Some(error.help("complete it here"));
+            }
             _ if !self.follows_operand() => {
                 let message = format!("`{word}` is a keyword and cannot be used as a name");
                 return Some(self.error(
@@ -143,10 +158,7 @@ impl Stop<'_> {
                     ),
                 ));
             }
-            _ if [Rule::kw_then, Rule::kw_else, Rule::tilde]
-                .iter()
-                .any(|&rule| self.expects(rule)) =>
-            {
+            _ if [Rule::kw_then, Rule::kw_else].iter().any(|&rule| self.expects(rule)) => {
                 return None;
             }
             "if" => "write `if c then a else b`, in brackets or after an operator",
@@ -170,7 +182,6 @@ impl Stop<'_> {
             "=" if self.follows_operand() && in_condition => {
                 self.error("`=` does not compare", "write `==`")
             }
-            _ if self.expects(Rule::tilde) => lacking("`~`", "write `fit y ~ a*t + b`"),
             "=" if self.follows_operand() => self.error(
                 "a model is a formula to minimise, not an equation",
                 "write the formula alone or as `f(x, y) = …`, and name other values with `param`, \

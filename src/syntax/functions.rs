@@ -30,3 +30,33 @@ builtins! {
     Floor = "floor", Ceil = "ceil", Mod = "mod",
     Sum = "sum", Prod = "prod", Rows = "rows",
 }
+
+/// How a function or a constant of another language is written here, such as `sin(…)` for `Sin`.
+pub fn translated(name: &str) -> Option<String> {
+    let name = name.to_lowercase();
+    let own = match &name[..] {
+        "pi" | "inf" => &name,
+        "e" => "exp(1)",
+        "power" | "powi" | "powf" => "a^b",
+        "square" => "x^2",
+        "fabs" | "absolute" => "abs(…)",
+        "arctan2" => "atan2(…)",
+        "arcsinh" => "asinh(…)",
+        "arccosh" => "acosh(…)",
+        "arctanh" => "atanh(…)",
+        "minimum" | "fmin" => "min(…)",
+        "maximum" | "fmax" => "max(…)",
+        "ceiling" => "ceil(…)",
+        "sgn" | "signum" => "sign(…)",
+        "gammaln" | "loggamma" => "lgamma(…)",
+        "expit" => "sigmoid(…)",
+        "len" | "length" => "rows(…)",
+        "where" | "ifelse" => "if c then a else b",
+        "sum" | "total" => "sum(x[i] for i in 1..n)",
+        "prod" | "product" => "prod(x[i] for i in 1..n)",
+        "dot" => "sum(a[i] b[i] for i in 1..n)",
+        "norm" => "sqrt(sum(x[i]^2 for i in 1..n))",
+        _ => return Builtin::named(&name).map(|_| format!("{name}(…)")),
+    };
+    Some(own.to_owned())
+}

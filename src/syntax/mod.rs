@@ -7,13 +7,18 @@ mod bracket;
 mod decode;
 mod explain;
 mod expression;
+mod fit;
+mod foreign;
 mod functions;
 mod name;
 mod nesting;
 mod statement;
 
 pub use decode::{decode, unify_line_ends};
-pub use functions::Builtin;
+pub use explain::is_keyword;
+pub use fit::unknown_loss;
+pub use foreign::explained;
+pub use functions::{Builtin, translated};
 pub use name::{Name, name_key, split_subscript};
 
 use crate::error::{Error, Result, Span};
@@ -27,6 +32,9 @@ mod grammar {
     #[grammar = "../grammar/model.pest"]
     pub struct Grammar;
 }
+
+/// What may follow `with` after the name of a file.
+pub const TABLE_SETTINGS: [&str; 6] = ["decimal", "separator", "header", "sheet", "date", "time"];
 
 type Pair<'a> = pest::iterators::Pair<'a, Rule>;
 

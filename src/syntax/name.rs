@@ -22,6 +22,11 @@ impl Name {
         }
     }
 
+    /// Whether it is in backticks.
+    pub fn is_quoted(&self, text: &str) -> bool {
+        text[self.span.range()].starts_with('`')
+    }
+
     /// One letter, with or without a subscript: before a bracket it is a factor, not a function.
     pub fn is_one_letter(&self) -> bool {
         let rest = self.key.chars().skip(1).take_while(|&c| c != '_');

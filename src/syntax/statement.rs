@@ -1,8 +1,6 @@
 //! Builds statements.
 
-use super::ast::{
-    Data, Declaration, Dimension, Expr, ExprKind, Fit, Objective, Sequence, Statement,
-};
+use super::ast::{Data, Declaration, Dimension, Expr, ExprKind, Objective, Sequence, Statement};
 use super::{Builder, Name, Pair, Rule, next, parts, span_of};
 use crate::error::{Error, Result, Span};
 use crate::phrase::clipped;
@@ -14,7 +12,11 @@ impl Builder<'_> {
             self.check_start(&pair)?;
             match pair.as_rule() {
                 Rule::data => statements.push(Statement::Data(self.data(pair))),
-                Rule::fit => statements.push(Statement::Fit(self.fit(pair)?)),
+                Rule::fit => {
+                    let (data, fit) = self.fit(pair)?;
+                    statements.extend(data.map(Statement::Data));
+                    statements.push(Statement::Fit(Box::new(fit)));
+                }
                 Rule::objective => statements.push(Statement::Objective(self.objective(pair)?)),
                 Rule::constraint => {
                     let keyword = span_of(&next(&mut pair.into_inner()));
@@ -178,33 +180,6 @@ impl Builder<'_> {
         }
     }
 
-    fn fit(&mut self, pair: Pair) -> Result<Fit> {
-        let mut pieces = parts(pair).peekable();
-        let keyword = span_of(&next(&mut pieces));
-        let observed = self.expression(next(&mut pieces))?;
-        let predicted = self.expression(next(&mut pieces))?;
-        let table = pieces.next_if(|part| part.as_rule() == Rule::name).map(|name| name_of(&name));
-        let mut sigma = None;
-        for setting in pieces.flat_map(parts) {
-            let mut pieces = parts(setting);
-            let (name, value) = (name_of(&next(&mut pieces)), next(&mut pieces));
-            if !matches!(&*name.key, "sigma" | "σ")
-                || value.as_rule() != Rule::expression
-                || sigma.is_some()
-            {
-                let error = Error::syntax(
-                    name.span,
-                    "a fit has one setting, the standard deviation of each row",
-                );
-                return Err(
-                    error.help("write `with sigma = dy`; for weights w, `with sigma = 1/sqrt(w)`")
-                );
-            }
-            sigma = Some(self.expression(value)?);
-        }
-        Ok(Fit { span: keyword.to(predicted.span), observed, predicted, table, sigma })
-    }
-
     fn objective(&mut self, pair: Pair) -> Result<Objective> {
         let mut pieces = parts(pair).peekable();
         let sense =
@@ -237,7 +212,7 @@ pub(super) fn name_of(pair: &Pair) -> Name {
 }
 
 /// The inside of a string, or the first word of anything else.
-fn unquoted(pair: &Pair) -> String {
+pub(super) fn unquoted(pair: &Pair) -> String {
     let mut characters = pair.as_str().chars();
     if pair.as_rule() != Rule::string {
         return characters.take_while(|&c| !c.is_whitespace() && c != '#').collect();

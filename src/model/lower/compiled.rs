@@ -2,6 +2,7 @@
 
 use super::expressions::Expressions;
 use super::observations::{Fit, Observations};
+use super::table_read::TableRead;
 use super::unused::{unused_variables, unused_warning};
 use super::variables::Variables;
 use crate::error::{Diagnostic, Error, Result, Span};
@@ -11,7 +12,7 @@ use std::path::PathBuf;
 pub struct Objective {
     pub value: Id,
     pub maximize: bool,
-    /// If the value is a sum of squared residuals.
+    /// If the value is a sum over the residuals of rows.
     pub fit: Option<Fit>,
     /// What errors about the whole objective mark.
     pub span: Span,
@@ -29,6 +30,7 @@ pub struct Compiled {
     pub warnings: Vec<Diagnostic>,
     /// The data files that the front end read.
     pub files: Vec<PathBuf>,
+    pub tables: Vec<TableRead>,
     /// Only evaluated at given points from now on, so it has handed its variables over.
     pub(super) expressions: Expressions,
     pub(super) objective: Id,
@@ -44,7 +46,8 @@ impl Expressions {
         }
         let minimized = if maximize { self.graph.unary(Unary::Neg, value) } else { value };
         let residual = fit.as_ref().map(|fit| (fit.rows, fit.residual));
-        let program = self.lower(minimized, residual).map_err(|error| error.or_at(span))?;
+        let mut program = self.lower(minimized, residual).map_err(|error| error.or_at(span))?;
+        program.is_least_squares = fit.as_ref().is_some_and(|fit| fit.observations.loss.is_none());
         let unused = unused_variables(&program);
         let compiled = Compiled {
             maximize,
@@ -53,6 +56,7 @@ impl Expressions {
             unused,
             observations: fit.map(|fit| fit.observations),
             files: Vec::new(),
+            tables: Vec::new(),
             expressions: self,
             objective: value,
         };

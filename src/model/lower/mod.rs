@@ -16,6 +16,7 @@ mod point;
 mod stages;
 mod substitute;
 mod sums;
+mod table_read;
 mod unroll;
 mod unused;
 mod variables;
@@ -25,6 +26,7 @@ pub use domain::Domain;
 pub use expressions::{
     Array, ArrayId, Atom, Definition, Expressions, LOOPS, LoopId, PENDING, SUMMED,
 };
-pub use observations::{Fit, Observations};
+pub use observations::{Fit, Loss, Observations};
 pub use point::{MOST_STEPS, Point};
+pub use table_read::TableRead;
 pub use variables::{Axis, Block, Bounds, Variables, element_name};

@@ -74,6 +74,7 @@ impl<'a> Elaborator<'a> {
         let value = self.scoped(|this| {
             let scope = &mut this.scope;
             (scope.statement, scope.frame, scope.columns) = (key.0, this.locals.len(), None);
+            scope.arguments = key.1.len();
             scope.calls += 1;
             if scope.calls > limits::NESTING {
                 return Err(limits::too_deep());

@@ -6,7 +6,7 @@ use super::tables::DataTable;
 use crate::error::{Diagnostic, Error, Result, Span};
 use crate::limits;
 use crate::model::Axis;
-use crate::model::lower::{ArrayId, Expressions, LoopId};
+use crate::model::lower::{ArrayId, Expressions, LoopId, TableRead};
 use crate::phrase::clipped;
 use crate::program::{Binary, Id, Node, Unary};
 use crate::syntax::ast::{Declaration, Expr, ExprKind, Operator, Statement};
@@ -59,12 +59,16 @@ pub struct Scope {
     pub statement: usize,
     /// Only locals from this one on are visible.
     pub frame: usize,
+    /// So many of them are the arguments of a function. The others are the indices of loops.
+    pub arguments: usize,
     pub calls: usize,
     /// The text has been checked before, for all indices.
     pub is_checked: bool,
     /// In a fit: the loop over rows, and the table whose columns are visible.
     pub rows: Option<LoopId>,
     pub columns: Option<usize>,
+    /// In a fit with a filter: the position of the current row among all, and their number.
+    pub unfiltered: Option<(Id, usize)>,
     /// In a `param` array: itself, and the position of the element being defined.
     pub defining: Option<(usize, Id)>,
 }
@@ -92,6 +96,7 @@ pub struct Elaborator<'a> {
     pub steps: usize,
     pub warnings: Vec<Diagnostic>,
     pub files: Vec<std::path::PathBuf>,
+    pub tables_read: Vec<TableRead>,
 }
 
 impl<'a> Elaborator<'a> {
@@ -118,6 +123,7 @@ impl<'a> Elaborator<'a> {
             steps: 0,
             warnings: Vec::new(),
             files: Vec::new(),
+            tables_read: Vec::new(),
         }
     }
 
@@ -155,6 +161,10 @@ impl<'a> Elaborator<'a> {
                 return self.whole_column(array, rows, span);
             }
             (Value::Condition(_), _) => ("a condition", "write `if … then 1 else 0`".to_owned()),
+            (Value::Array(_), _) if self.text[span.end as usize..].starts_with('(') => (
+                "a whole array",
+                format!("an index takes square brackets: `{}[…]`", self.quote(span)),
+            ),
             (Value::Array(_), _) => (
                 "a whole array",
                 format!(

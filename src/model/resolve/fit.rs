@@ -1,213 +1,146 @@
-//! The `fit` statement: a sum of squared, weighted residuals over the rows.
+//! The `fit` statement: a sum over the rows of a loss of the weighted residuals.
 
-use super::elaborator::{Elaborator, Symbol, Value};
-use crate::error::{Error, ErrorKind, Result, Span};
-use crate::model::lower::{self, ArrayId, Atom, Definition, LoopId, Objective, Observations};
-use crate::phrase::{counted, number};
+use super::elaborator::Elaborator;
+use super::rows::Rows;
+use crate::error::{Diagnostic, Error, ErrorKind, Result, Span};
+use crate::model::lower::{self, ArrayId, Definition, LoopId, Loss, Objective, Observations};
+use crate::phrase::{listed, number};
 use crate::program::{Binary, Id, Table, Unary};
-use crate::syntax::ast::{Expr, ExprKind, Fit};
+use crate::syntax::ast::{Expr, Fit};
+
+/// A number that each row has, and what it must be.
+struct Role {
+    name: &'static str,
+    is_valid: fn(f64) -> bool,
+    help: &'static str,
+}
+
+const OBSERVED: Role =
+    Role { name: "the left side", is_valid: f64::is_finite, help: "correct or remove the row" };
+const COUNT: Role = Role {
+    name: "the count",
+    is_valid: |count| count >= 0.0 && count.is_finite(),
+    help: "a count is not negative: fit the raw counts, with the background in the formula",
+};
+const SIGMA: Role = Role {
+    name: "sigma",
+    is_valid: |sigma| sigma > 0.0 && sigma.is_finite(),
+    help: "a standard deviation is above zero: correct the row, or leave its sigma empty to skip it",
+};
+const WEIGHT: Role =
+    Role { name: "the weight", help: "a weight is finite and not negative", ..SIGMA };
 
 impl<'a> Elaborator<'a> {
     pub fn fit(&mut self, fit: &'a Fit) -> Result<Objective> {
-        let table = self.table_of(fit)?;
-        let len = match table {
-            Some(table) => self.tables[table].rows(),
-            None => self.rows_without_table(fit)?,
-        };
-        let (rows, observed, predicted, sigma) = self.scoped(|this| {
-            let rows = this.open_counted(None, len, |_, counter| Value::Row(0, counter))?;
-            (this.scope.rows, this.scope.columns) = (Some(rows), table);
-            let observed = this.constant(&fit.observed, "the left side of a fit")?;
-            let predicted = this.number(&fit.predicted)?;
-            let sigma =
-                fit.sigma.as_ref().map(|sigma| this.constant(sigma, "sigma")).transpose()?;
-            Ok((rows, observed, predicted, sigma))
-        })?;
-        let mut residual = self.ir.graph.binary(Binary::Sub, observed, predicted);
-        let observed = self.checked_column(
-            &fit.observed,
-            observed,
-            rows,
-            table,
-            "the left side",
-            f64::is_finite,
-        )?;
-        let mut deviations = None;
-        if let Some((expr, sigma)) = fit.sigma.as_ref().zip(sigma) {
-            deviations = Some(self.checked_column(expr, sigma, rows, table, "sigma", |sigma| {
-                sigma > 0.0 && sigma.is_finite()
-            })?);
-            residual = self.ir.graph.binary(Binary::Div, residual, sigma);
-        }
-        let body = self.ir.graph.unary(Unary::PowI(2), residual);
-        let objective = self
-            .ir
-            .sum(None, Definition { kept: Vec::new(), summed: vec![rows], filter: None, body })?;
+        let rows = self.rows_of(fit)?;
+        let loss = self.loss(fit)?;
+        let (body, stated) =
+            self.over_rows(&rows, |this, over| this.row_of_fit(fit, &rows, over, loss))?;
+        let summed = vec![stated.rows];
+        let value =
+            self.ir.sum(None, Definition { kept: Vec::new(), summed, filter: None, body })?;
         self.ir.attribute(fit.span);
-        let columns = table.map(|table| &self.tables[table].columns);
-        let predictors = self.predictors(&fit.predicted, table, len);
+        Ok(Objective { value, maximize: false, fit: Some(stated), span: fit.span })
+    }
+
+    /// What one row adds to the objective.
+    fn row_of_fit(
+        &mut self,
+        fit: &'a Fit,
+        rows: &Rows,
+        over: LoopId,
+        loss: Option<Loss>,
+    ) -> Result<(Id, lower::Fit)> {
+        let (name, observed, span) = self.observed(fit, rows, over)?;
+        let predicted = self.number(&fit.predicted)?;
+        let role = if let Some(Loss::Poisson) = loss { COUNT } else { OBSERVED };
+        let values = self.checked(observed, &role, rows, over, span)?;
+        let mut residual = self.ir.graph.binary(Binary::Sub, observed, predicted);
+        let (mut sigma, mut weights) = (None, None);
+        if let Some(expr) = &fit.sigma {
+            let deviation = self.constant(expr, SIGMA.name)?;
+            sigma = Some(self.checked(deviation, &SIGMA, rows, over, expr.span)?);
+            residual = self.ir.graph.binary(Binary::Div, residual, deviation);
+        }
+        if let Some(expr) = &fit.weight {
+            let weight = self.constant(expr, WEIGHT.name)?;
+            weights = Some(self.checked(weight, &WEIGHT, rows, over, expr.span)?);
+            let root = self.ir.graph.unary(Unary::Sqrt, weight);
+            residual = self.ir.graph.binary(Binary::Mul, residual, root);
+        }
+        let body = self.loss_of_row(loss, residual, observed, predicted);
+        if !self.ir.graph.depends(predicted, self.ir[over].bit) {
+            self.warnings.push(self.uses_no_column(&fit.predicted, rows));
+        }
+        let columns = rows.table.map(|table| &self.tables[table].table.columns);
+        let predictors = self.predictors(&fit.predicted, rows);
         let observations = Observations {
-            curve: (predicted, rows, predictors.first().map(|&(array, _)| array)),
-            observed: (self.quote(fit.observed.span).trim_matches('`').to_owned(), observed),
-            sigma: deviations,
+            curve: (predicted, over, predictors.first().map(|&(array, _)| array)),
+            observed: (name, values),
+            sigma,
+            weights,
+            loss: loss.zip(fit.loss.as_ref().map(|stated| self.quote(stated.span))),
             predictors: predictors.into_iter().map(|(_, column)| column).collect(),
-            lines: columns.map(|columns| columns.lines.clone()),
+            lines: columns
+                .map(|all| rows.filtered(&all.lines).unwrap_or_else(|| all.lines.clone())),
             rows_skipped: columns.map_or(0, |columns| columns.skipped),
         };
-        Ok(Objective {
-            value: objective,
-            maximize: false,
-            fit: Some(lower::Fit { rows, residual, observations }),
-            span: fit.span,
-        })
+        Ok((body, lower::Fit { rows: over, residual, observations }))
     }
 
-    /// The table after `to`, none of whose columns may be hidden by a declaration.
-    fn table_of(&self, fit: &Fit) -> Result<Option<usize>> {
-        let Some(name) = &fit.table else { return Ok(None) };
-        let Some(Symbol::Value(Value::Table(table))) = self.lookup(name) else {
-            let written = self.quote(name.span);
-            return Err(Error::model(name.span, format!("`{written}` is not a table"))
-                .help(format!("declare it above, as `data {written} = \"file.csv\"`")));
+    /// The left side, or else the column that is left over: its name, its node and its text.
+    fn observed(&mut self, fit: &'a Fit, rows: &Rows, over: LoopId) -> Result<(String, Id, Span)> {
+        if let Some(left) = &fit.observed {
+            let name = self.quote(left.span).trim_matches('`').to_owned();
+            return Ok((name, self.constant(left, "the left side of a fit")?, left.span));
+        }
+        let table = rows.table.map(|table| &self.tables[table]);
+        let array = table.and_then(|own| own.array_of(own.table.response?)).ok_or_else(|| {
+            Error::model(fit.span, "this fit has no left side").help("write `fit y ~ …`")
+        })?;
+        Ok((self.arrays[array].name.clone(), self.whole_column(array, over, fit.span)?, fit.span))
+    }
+
+    fn uses_no_column(&self, predicted: &Expr, rows: &Rows) -> Diagnostic {
+        let message = "the right side uses no column, so it is the same in every row";
+        let help = match rows.table.map(|table| &self.tables[table]) {
+            Some(own) => {
+                let names = own.table.header.names().iter().map(|name| crate::data::as_typed(name));
+                format!("the columns of {} are {}", own.label, listed(names))
+            }
+            None => "name a table in it, such as `t`".to_owned(),
         };
-        let mut names = fit.expressions().flat_map(Expr::walk).filter_map(Expr::as_name);
-        let is_column = |key: &str| self.tables[table].header.has_name(key);
-        match names.find(|name| self.declared.contains_key(&*name.key) && is_column(&name.key)) {
-            Some(name) => {
-                let message = format!(
-                    "`{}` is declared, and is also a column of `{}`",
-                    self.quote(name.span),
-                    self.tables[table].name
-                );
-                Err(Error::model(name.span, message).help("rename the declared one"))
-            }
-            None => Ok(Some(table)),
-        }
+        Diagnostic::at(predicted.span, message).with_help(help)
     }
 
-    /// The one-dimensional arrays that `expr` names whole.
-    fn whole_arrays(&self, expr: &Expr, table: Option<usize>) -> Vec<usize> {
-        let arrays = expr.walk().filter_map(|expr| {
-            let ExprKind::Reference(reference) = &expr.kind else { return None };
-            let column = |table: usize, key: &str| {
-                self.tables[table].arrays[self.tables[table].header.find(key, false).ok()??]
-            };
-            match (self.lookup(&reference.name), &reference.column) {
-                _ if !reference.indices.is_empty() => None,
-                (Some(Symbol::Value(Value::Array(array))), None) => Some(array),
-                (Some(Symbol::Value(Value::Table(table))), Some(name)) => column(table, &name.key),
-                (None, None) => column(table?, &reference.name.key),
-                _ => None,
-            }
-        });
-        let mut arrays: Vec<usize> =
-            arrays.filter(|&array| self.arrays[array].axes.len() == 1).collect();
-        arrays.sort_unstable();
-        arrays.dedup();
-        arrays
-    }
-
-    fn rows_without_table(&self, fit: &Fit) -> Result<usize> {
-        match fit
-            .expressions()
-            .find_map(|expr| self.whole_arrays(expr, None).pop())
-            .map(|array| self.arrays[array].axes[0].len)
-        {
-            Some(len @ 1..) => Ok(len),
-            _ => Err(Error::model(fit.span, "this fit has no rows").help(
-                match self.tables.first() {
-                    Some(table) => format!("end it with `to {}`", table.name),
-                    None => "name tables such as `param t = [1, 2, 3]`, or a `data` table after \
-                             `to`"
-                        .to_owned(),
-                },
-            )),
-        }
-    }
-
-    fn predictors(
-        &self,
-        predicted: &Expr,
-        table: Option<usize>,
-        len: usize,
-    ) -> Vec<(ArrayId, (String, Table))> {
-        let arrays =
-            self.whole_arrays(predicted, table).into_iter().map(|array| &self.arrays[array]);
-        arrays
-            .filter_map(|array| {
-                Some((
-                    array.array,
-                    (
-                        array.name.clone(),
-                        self.ir.table(array.array).filter(|table| table.len() == len)?.clone(),
-                    ),
-                ))
-            })
-            .collect()
-    }
-
-    /// The element, at the fit's current row, of an array that is named whole.
-    pub fn whole_column(&mut self, array: usize, rows: LoopId, span: Span) -> Result<Id> {
-        let (len, wanted) = (self.arrays[array].axes[0].len, self.ir[rows].most);
-        if len != wanted {
-            let message = format!(
-                "`{}` has {}, but the fit has {}",
-                self.quote(span),
-                counted(len, "value"),
-                counted(wanted, "row")
-            );
-            return Err(
-                Error::model(span, message).help("give every table of a fit the same length")
-            );
-        }
-        Ok(self.element_at(array, self.ir[rows].counter))
+    fn predictors(&self, predicted: &Expr, rows: &Rows) -> Vec<(ArrayId, (String, Table))> {
+        let column = |array: usize| {
+            let named = &self.arrays[array];
+            let all = self.ir.table(named.array).filter(|table| table.len() == rows.total)?;
+            let values = rows.filtered(all).map_or_else(|| all.clone(), Table::from);
+            Some((named.array, (named.name.clone(), values)))
+        };
+        self.whole_arrays(predicted, rows.table).into_iter().filter_map(column).collect()
     }
 
     /// The node's value in each row, all of which must be valid.
-    fn checked_column(
+    fn checked(
         &mut self,
-        expr: &Expr,
         id: Id,
-        rows: LoopId,
-        table: Option<usize>,
-        role: &str,
-        is_valid: impl Fn(f64) -> bool,
+        role: &Role,
+        rows: &Rows,
+        over: LoopId,
+        span: Span,
     ) -> Result<Table> {
-        let values = match self.ir.atom(id) {
-            Some(Atom::Load { array, offset })
-                if offset == self.ir[rows].counter
-                    && self.ir.len_of(array) == self.ir[rows].most =>
-            {
-                self.ir.table(array).cloned()
-            }
-            _ => None,
-        };
-        let values = match values {
-            Some(values) => values,
-            None => self
-                .ir
-                .tabulate(&Definition {
-                    kept: vec![rows],
-                    summed: Vec::new(),
-                    filter: None,
-                    body: id,
-                })?
-                .into(),
-        };
-        let Some(bad) = values.iter().position(|&value| !is_valid(value)) else {
+        let values = self.in_each_row(id, over)?;
+        let Some(bad) = values.iter().position(|&value| !(role.is_valid)(value)) else {
             return Ok(values);
         };
-        let row = table.map_or(format!("row {}", bad + 1), |table| {
-            self.tables[table].columns.describe_row(bad)
+        let position = rows.position(bad);
+        let row = rows.table.map_or(format!("row {}", position + 1), |table| {
+            self.tables[table].table.columns.describe_row(position)
         });
-        let help = if role == "sigma" {
-            "a standard deviation is above zero: correct the row, or leave its sigma empty to skip \
-             it"
-        } else {
-            "correct or remove the row"
-        };
-        Err(Error::new(ErrorKind::Data, format!("{role} is {} in {row}", number(values[bad])))
-            .or_at(expr.span)
-            .help(help))
+        let message = format!("{} is {} in {row}", role.name, number(values[bad]));
+        Err(Error::new(ErrorKind::Data, message).or_at(span).help(role.help))
     }
 }

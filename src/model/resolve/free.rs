@@ -1,17 +1,19 @@
 //! The variables of a file without `var`: every free name, in natural order or a heading's.
 
 use super::elaborator::{Elaborator, Symbol, Value};
+use super::misspelling::factors;
 use crate::error::{Diagnostic, Error, Result, Span};
 use crate::model::lower::Atom;
 use crate::phrase::{clipped, listed};
 use crate::program::Id;
-use crate::syntax::{Builtin, Name, name_key, split_subscript};
+use crate::syntax::ast::Data;
+use crate::syntax::{Name, name_key, split_subscript};
 use rustc_hash::FxHashMap;
 
-struct FreeName {
-    key: String,
-    written: String,
-    span: Span,
+pub struct FreeName {
+    pub key: String,
+    pub written: String,
+    pub span: Span,
 }
 
 #[derive(Default)]
@@ -20,31 +22,6 @@ pub struct FreeNames {
     numbers: FxHashMap<String, usize>,
     /// A heading has named them all.
     is_closed: bool,
-}
-
-/// `word` as two or more names run together, such as `xy` or `x1x2`.
-pub fn factors(word: &str, is_name: impl Fn(&str) -> bool) -> Option<Vec<String>> {
-    const LONGEST: usize = 24;
-    let starts: Vec<usize> = word
-        .char_indices()
-        .filter(|(_, c)| c.is_alphabetic())
-        .map(|(at, _)| at)
-        .chain([word.len()])
-        .collect();
-    if starts.len() < 3 || starts[0] > 0 || word.len() > LONGEST {
-        return None;
-    }
-    // For each start, how the word up to it splits.
-    let mut splits: Vec<Option<Vec<String>>> = vec![Some(Vec::new())];
-    for &end in &starts[1..] {
-        let split = starts.iter().zip(&splits).find_map(|(&start, before)| {
-            let part = name_key(&word[start..end]);
-            let before = before.as_ref().filter(|_| end - start < word.len() && is_name(&part))?;
-            Some([&before[..], &[part]].concat())
-        });
-        splits.push(split);
-    }
-    splits.pop().flatten()
 }
 
 /// Letters without regard to case, and runs of digits by their value.
@@ -150,7 +127,9 @@ impl<'a> Elaborator<'a> {
         let Some(free) = self.free.take() else { return Ok(()) };
         let mut order: Vec<usize> = (0..free.names.len()).collect();
         if !free.is_closed {
-            free.names.iter().try_for_each(|name| self.check_run_together(name, &free))?;
+            for name in &free.names {
+                self.check_new_variable(name, |key| free.numbers.contains_key(key))?;
+            }
             order.sort_by_cached_key(|&number| {
                 (natural_key(&free.names[number].key), &free.names[number].key)
             });
@@ -159,45 +138,12 @@ impl<'a> Elaborator<'a> {
             );
         }
         self.ir.free_positions = vec![0; order.len()];
+        // Most curves are flat or undefined where all their parameters are 0.
+        let start = f64::from(u8::from(self.declared.contains_key(Data::UNNAMED)));
         for number in order {
             let FreeName { written, span, .. } = &free.names[number];
             self.ir.free_positions[number] =
-                self.ir.add_variables(written.clone(), Vec::new(), vec![0.0], None, *span);
-        }
-        Ok(())
-    }
-
-    fn check_run_together(&mut self, name: &FreeName, free: &FreeNames) -> Result<()> {
-        let is_variable = |part: &str| free.numbers.contains_key(part);
-        let word = || clipped(&name.written);
-        if let Some(factors) = factors(&name.key, is_variable) {
-            let error = Error::syntax(
-                name.span,
-                format!("`{}` could be a variable of its own, or a product", word()),
-            );
-            return Err(error.help(format!(
-                "write `{}` or `{}`; to keep it as a variable, declare all with `var`",
-                factors.join(" "),
-                factors.join("*")
-            )));
-        }
-        let product = factors(&name.key, |part| {
-            is_variable(part) || part == "pi" || self.globals.contains_key(part)
-        });
-        let call = || {
-            let mut splits = Builtin::NAMES
-                .iter()
-                .filter_map(|function| Some((function, name.key.strip_prefix(function)?)));
-            splits
-                .find(|(_, argument)| is_variable(argument))
-                .map(|(function, argument)| format!("{function}({argument})"))
-        };
-        if let Some(meant) = product.map(|factors| factors.join("*")).or_else(call) {
-            let warning = Diagnostic::at(
-                name.span,
-                format!("`{}` is taken as a variable of its own", word()),
-            );
-            self.warnings.push(warning.with_help(format!("write `{meant}` if that is meant")));
+                self.ir.add_variables(written.clone(), Vec::new(), vec![start], None, *span);
         }
         Ok(())
     }

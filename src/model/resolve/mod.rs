@@ -11,8 +11,12 @@ mod elements;
 mod fit;
 mod free;
 mod inputs;
+mod loss;
+mod mentions;
+mod misspelling;
 mod reduction;
 mod reference;
+mod rows;
 mod spelling;
 mod statements;
 mod tables;
@@ -27,6 +31,7 @@ use elaborator::Elaborator;
 
 /// Compiles a model whose lines end in `\n`.
 pub fn compile(text: &str, inputs: &Inputs) -> Result<(Compiled, Program)> {
-    let statements = syntax::parse(text)?;
-    Elaborator::new(text, &statements, inputs).model()
+    syntax::parse(text)
+        .and_then(|statements| Elaborator::new(text, &statements, inputs).model())
+        .map_err(|error| syntax::explained(text, error))
 }

@@ -7,7 +7,7 @@ use crate::model::lower::LOOPS;
 use crate::phrase::{counted, did_you_mean, number};
 use crate::program::{Binary, Id};
 use crate::syntax::ast::{Expr, ExprKind, Reference};
-use crate::syntax::{Builtin, Name, split_subscript};
+use crate::syntax::{Builtin, Name, split_subscript, translated};
 
 pub fn constant_named(key: &str) -> Option<f64> {
     match key {
@@ -23,6 +23,10 @@ impl<'a> Elaborator<'a> {
         self.lookup_key(&name.key)
     }
 
+    fn is_global(&self, name: &Name) -> bool {
+        self.locals[self.scope.frame..].iter().all(|(local, _)| *local != &*name.key)
+    }
+
     fn lookup_key(&self, key: &str) -> Option<Symbol<'a>> {
         let local = self.locals[self.scope.frame..].iter().rev().find(|(name, _)| *name == key);
         let global =
@@ -33,6 +37,10 @@ impl<'a> Elaborator<'a> {
     pub fn reference(&mut self, reference: &'a Reference, span: Span) -> Result<Value> {
         let Reference { name, column, indices, .. } = reference;
         let mut value = match self.lookup(name) {
+            Some(Symbol::Value(value)) if self.is_free(name) && self.is_global(name) => {
+                self.check_not_element(name)?;
+                value
+            }
             Some(Symbol::Value(value)) => value,
             Some(Symbol::Function(_)) => return Err(self.needs_parentheses(name)),
             None => match self.column_in_scope(name)? {
@@ -91,6 +99,21 @@ impl<'a> Elaborator<'a> {
         if reference.before_parenthesis && !name.is_one_letter() {
             return Err(self.unknown_function(name));
         }
+        if self.is_misspelt_sense(name) {
+            return Err(self.unknown(name));
+        }
+        if let Some(table) = self.tables.first().filter(|_| name.is_quoted(self.text)) {
+            let error = Error::model(
+                name.span,
+                "a name in backticks is a column, but no row is at hand here",
+            );
+            return Err(error.help(format!(
+                "use it in a `fit … to {0}`, or write `sum(r.{1} for r in {0})`",
+                table.name,
+                self.quote(name.span)
+            )));
+        }
+        self.check_not_element(name)?;
         let literal = |index: &Expr| match index.kind {
             ExprKind::Number(value) if value.fract() == 0.0 => Some(format!("_{value}")),
             _ => None,
@@ -220,9 +243,7 @@ impl<'a> Elaborator<'a> {
             .next()
             .filter(|word| word.starts_with(char::is_alphabetic));
         let help = match &*name.key {
-            "min" | "max" if argument.is_some() || after.starts_with(char::is_numeric) => {
-                format!("write `{function}(a, b)`, or `{function}imize` before the objective")
-            }
+            "min" | "max" => format!("write `{function}(a, b)`"),
             "sum" | "prod" => format!("write `{function}(x[i] for i in 1..n)`"),
             _ if after.starts_with(['^', '²', '³']) => {
                 format!("write `{function}(x)^2` for a power of the result")
@@ -250,6 +271,10 @@ impl<'a> Elaborator<'a> {
             Some(Symbol::Value(Value::Array(_))) => {
                 format!("an index takes square brackets: `{written}[…]`")
             }
+            _ if let Some(own) = translated(&name.key) => format!("write `{own}`"),
+            None if name.is_one_letter() => format!(
+                "for an element write `{written}[…]`; to define a function, `let {written}(u, v) = …`"
+            ),
             _ => did_you_mean(&name.key, Builtin::NAMES.iter().copied().chain(own)).unwrap_or_else(
                 || {
                     format!(
@@ -284,13 +309,16 @@ impl<'a> Elaborator<'a> {
                 .copied()
                 .chain(self.locals[self.scope.frame..].iter().map(|(name, _)| *name))
         };
-        let product = super::free::factors(&name.key, |part| self.lookup_key(part).is_some());
+        let product =
+            super::misspelling::factors(&name.key, |part| self.lookup_key(part).is_some());
         let guess = product
             .map(|factors| format!("write `{}` for a product", factors.join("*")))
             .or_else(|| did_you_mean(&name.key, known().chain(["pi", "inf"])));
         match self.scope.columns {
             Some(table) => {
-                self.no_such_column(table, name, "is neither declared nor a column of", guess)
+                let (written, is_not) =
+                    (name.written(self.text), "is neither declared nor a column of");
+                self.tables[table].no_such_column(&written, is_not, guess).or_at(name.span)
             }
             None => Error::model(name.span, format!("`{written}` is not declared")).help(
                 guess.unwrap_or_else(|| {

@@ -49,12 +49,22 @@ impl<'a> Elaborator<'a> {
         heading.map(|heading| self.check_heading(heading)).transpose()?;
         let (mut compiled, program) = self.ir.compile(objective)?;
         compiled.warnings.splice(..0, self.warnings);
-        compiled.files = self.files;
+        (compiled.files, compiled.tables) = (self.files, self.tables_read);
         Ok((compiled, program))
     }
 
     fn the_objective(&self) -> Result<&'a Statement> {
         let mut objectives = self.statements.iter().filter(|statement| statement.name().is_none());
+        let comparison = objectives.clone().find_map(|statement| match statement {
+            Statement::Objective(stated) if stated.formula.is_comparison() => {
+                Some(stated.formula.span)
+            }
+            _ => None,
+        });
+        if let Some(span) = comparison {
+            return Err(Error::model(span, "this is a constraint, and only bounds are supported")
+                .help("declare bounds as `var x in [0, inf]`, or add a penalty to the objective"));
+        }
         match (objectives.next(), objectives.next()) {
             (Some(objective), None) => Ok(objective),
             (_, Some(second)) => {

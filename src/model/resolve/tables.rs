@@ -2,157 +2,147 @@
 
 use super::elaborator::{Elaborator, NamedArray, Value};
 use super::inputs::DataSource;
-use super::reference::constant_named;
-use crate::data::{self, Columns, Format, Header, Sheet};
+use crate::data::{self, Format, Need, Request, Table, as_typed};
 use crate::error::{Error, ErrorKind, Result};
-use crate::model::lower::Axis;
+use crate::model::lower::{Axis, TableRead};
 use crate::phrase::{did_you_mean, listed};
-use crate::syntax::ast::{Data, Expr, ExprKind, Reference, Sequence, Statement};
+use crate::syntax::ast::Data;
 use crate::syntax::{Name, name_key};
 use std::path::Path;
 
 pub struct DataTable {
+    /// As the model calls it.
     pub name: String,
-    pub header: Header,
-    /// For each column of the header that was read, its place in [`Elaborator::arrays`].
-    pub arrays: Vec<Option<usize>>,
+    /// What messages call it.
+    pub label: String,
     /// Without its values, which have moved to the arrays.
-    pub columns: Columns,
+    pub table: Table,
+    /// The place in [`Elaborator::arrays`] of the first column that was read. The others follow it.
+    first_array: usize,
 }
 
 impl DataTable {
     pub fn rows(&self) -> usize {
-        self.columns.lines.len()
+        self.table.columns.lines.len()
     }
-}
 
-fn references(expr: &Expr) -> impl Iterator<Item = &Reference> {
-    expr.walk().filter_map(|expr| match &expr.kind {
-        ExprKind::Reference(reference) => Some(reference),
-        _ => None,
-    })
-}
+    /// The place in [`Elaborator::arrays`] of the column that `name` stands for.
+    pub fn array(&self, name: &Name) -> Option<usize> {
+        self.array_of(self.table.column_named(&name.key)?)
+    }
 
-/// The columns that `expr` reads as `row.column`.
-fn columns_of<'a>(expr: &'a Expr, row: &'a Name) -> impl Iterator<Item = &'a Name> {
-    references(expr)
-        .filter(|reference| reference.name.key == row.key)
-        .filter_map(|reference| reference.column.as_ref())
+    pub fn array_of(&self, column: usize) -> Option<usize> {
+        Some(self.first_array + self.table.read.binary_search(&column).ok()?)
+    }
+
+    /// "`name` is not a column of decay.csv", with the columns that there are.
+    pub fn no_such_column(&self, name: &str, is_not: &str, guess: Option<String>) -> Error {
+        let names = self.table.header.names();
+        let guess = did_you_mean(name, names.iter().map(String::as_str)).or(guess);
+        let guess = guess.map_or(String::new(), |guess| format!("; {guess}"));
+        let columns = listed(names.iter().map(|name| as_typed(name)));
+        Error::new(ErrorKind::Data, format!("`{name}` {is_not} {}", self.label))
+            .help(format!("its columns are {columns}{guess}"))
+    }
 }
 
 impl<'a> Elaborator<'a> {
     pub fn data(&mut self, data: &'a Data) -> Result<usize> {
+        let mentions = self.mentions(&data.name);
+        let wants_response = self.fit_to(&data.name).is_some_and(|fit| fit.observed.is_none());
+        let request =
+            Request::new(mentions.iter().map(|&(name, need)| (&*name.key, need)), wants_response);
+        let name = match &*data.name.key {
+            Data::UNNAMED => Data::UNNAMED.to_owned(),
+            _ => data.name.written(self.text),
+        };
+        let (file, table) = self.read_table(data, &name, &request)?;
+        let label = file.clone().unwrap_or_else(|| format!("`{name}`"));
+        let mut own = DataTable { name, label, table, first_array: self.arrays.len() };
+        let is_absent = |(name, need): &&(&Name, Need)| {
+            *need == Need::Required && own.table.column_named(&name.key).is_none()
+        };
+        if let Some((name, _)) =
+            mentions.iter().filter(is_absent).min_by_key(|(name, _)| name.span.start)
+        {
+            let error = own.no_such_column(&name.written(self.text), "is not a column of", None);
+            return Err(error.or_at(name.span));
+        }
+        let Table { header, read, columns, .. } = &mut own.table;
+        self.warnings.append(&mut columns.warnings);
+        for (&column, values) in read.iter().zip(std::mem::take(&mut columns.values)) {
+            let (name, axes) =
+                (header.names()[column].clone(), vec![Axis { first: 1, len: values.len() }]);
+            let array = self.ir.add_table(values);
+            self.arrays.push(NamedArray { name, array, start: 0, axes, inlining: None });
+        }
+        self.tables_read.push(self.summary(data, file, &own, &mentions));
+        self.tables.push(own);
+        Ok(self.tables.len() - 1)
+    }
+
+    /// With the name of the file, unless the caller gave columns.
+    fn read_table(
+        &mut self,
+        data: &Data,
+        name: &str,
+        request: &Request,
+    ) -> Result<(Option<String>, Table)> {
         let mut format = Format::default();
         for (name, value) in &data.settings {
             format.set(&name.key, value).map_err(|error| error.or_at(name.span))?;
         }
         let format = self.inputs.format.or(format);
-        let source = self
-            .inputs
-            .tables
-            .iter()
-            .rev()
-            .find(|(name, _)| name_key(name) == *data.name.key)
-            .map(|(_, source)| source);
-        let mentioned = self.mentioned_columns(&data.name);
-        let mut expected: Vec<&str> = mentioned.iter().map(|(name, _)| &*name.key).collect();
-        expected.sort_unstable();
-        expected.dedup();
-        let mut open = |path: &Path| {
+        let from_bytes = |file: String, bytes: Vec<u8>| {
+            Table::from_file(&file, bytes, &format, request).map(|table| (Some(file), table))
+        };
+        let mut from_path = |path: &Path| {
             self.files.push(path.to_owned());
-            Sheet::open(&path.display().to_string(), data::read_file(path)?, &format, &expected)
+            from_bytes(path.display().to_string(), data::read_file(path)?)
         };
-        let sheet = match source {
-            Some(DataSource::File(path)) => open(path),
-            Some(DataSource::Bytes(name, bytes)) => {
-                Sheet::open(name, bytes.to_vec(), &format, &expected)
-            }
+        let given = self.inputs.tables.iter().rfind(|(name, _)| name_key(name) == *data.name.key);
+        match given.map(|(_, source)| source) {
+            Some(DataSource::File(path)) => from_path(path),
+            Some(DataSource::Bytes(file, bytes)) => from_bytes(file.clone(), bytes.to_vec()),
             Some(DataSource::Columns(columns)) => {
-                Sheet::from_columns(&data.name.written(self.text), columns)
+                Table::from_columns(name, columns, request).map(|table| (None, table))
             }
-            None => self.inputs.access.resolve(&data.path).and_then(|path| open(&path)),
-        };
-        let sheet = sheet.map_err(|error| error.or_at(data.path_span))?;
-        let mut wanted = Vec::new();
-        for (name, exactly) in mentioned {
-            wanted.extend(
-                sheet.header().find(&name.key, exactly).map_err(|error| error.or_at(name.span))?,
-            );
+            None => (self.inputs.access.resolve(&data.path).and_then(|path| from_path(&path)))
+                .map_err(|error| error.or_at(data.path_span)),
         }
-        wanted.sort_unstable();
-        wanted.dedup();
-        let mut columns = sheet.read(&wanted).map_err(|error| error.or_at(data.path_span))?;
-        self.warnings.append(&mut columns.warnings);
-        let (name, header) = (self.quote(data.name.span), sheet.header().clone());
-        let mut arrays = vec![None; header.names().len()];
-        for (&column, values) in wanted.iter().zip(std::mem::take(&mut columns.values)) {
-            let axes = vec![Axis { first: 1, len: values.len() }];
-            let array = self.ir.add_table(values);
-            arrays[column] = Some(self.arrays.len());
-            self.arrays.push(NamedArray {
-                name: header.names()[column].clone(),
-                array,
-                start: 0,
-                axes,
-                inlining: None,
-            });
-        }
-        self.tables.push(DataTable { name, header, arrays, columns });
-        Ok(self.tables.len() - 1)
     }
 
-    /// The names in the file that may be columns of `table`, each with whether its case must match.
-    /// They are needed before any row is read, since only they decide which rows are skipped.
-    fn mentioned_columns(&self, table: &'a Name) -> Vec<(&'a Name, bool)> {
-        let mut qualified: Vec<&Name> = Vec::new();
-        let mut bare = Vec::new();
-        for statement in self.statements {
-            for root in statement.expressions() {
-                qualified.extend(columns_of(root, table));
-                for expr in root.walk() {
-                    let ExprKind::Reduction(reduction) = &expr.kind else { continue };
-                    let over_table = reduction.loops.iter().filter(|dimension| {
-                        let Sequence::Members(members) = &dimension.sequence else { return false };
-                        members.as_name().is_some_and(|name| name.key == table.key)
-                    });
-                    qualified.extend(
-                        over_table
-                            .filter_map(|dimension| dimension.index.as_ref())
-                            .flat_map(|row| columns_of(expr, row)),
-                    );
-                }
-                match statement {
-                    Statement::Let(function) => qualified.extend(
-                        function.parameters.iter().flatten().flat_map(|row| columns_of(root, row)),
-                    ),
-                    Statement::Fit(fit)
-                        if fit.table.as_ref().is_some_and(|name| name.key == table.key) =>
-                    {
-                        let indices: Vec<&Name> = root
-                            .walk()
-                            .flat_map(|expr| match &expr.kind {
-                                ExprKind::Reduction(reduction) => &reduction.loops[..],
-                                _ => &[],
-                            })
-                            .filter_map(|dimension| dimension.index.as_ref())
-                            .collect();
-                        let names = references(root).map(|reference| &reference.name);
-                        let names = names.filter(|name| {
-                            !self.declared.contains_key(&*name.key)
-                                && indices.iter().all(|index| index.key != name.key)
-                        });
-                        bare.extend(names.map(|name| (name, constant_named(&name.key).is_some())));
-                    }
-                    _ => {}
-                }
-            }
+    fn summary(
+        &self,
+        data: &Data,
+        file: Option<String>,
+        own: &DataTable,
+        mentions: &[(&Name, Need)],
+    ) -> TableRead {
+        let Table { header, columns, response, .. } = &own.table;
+        let named = mentions.iter().filter_map(|(name, _)| {
+            Some((own.table.column_named(&name.key)?, name.written(self.text)))
+        });
+        let mut named: Vec<(usize, String)> =
+            named.chain(response.map(|column| (column, header.names()[column].clone()))).collect();
+        named.sort();
+        named.dedup();
+        let is_given = self.inputs.tables.iter().any(|(name, _)| name_key(name) == *data.name.key);
+        let line = |line: Option<&u32>| line.map_or(0, |&line| line as usize);
+        TableRead {
+            name: own.name.clone(),
+            file,
+            replaces: is_given.then(|| data.path_span.range()),
+            sheet: own.table.sheet.clone(),
+            header_line: own.table.header_line,
+            lines: line(columns.lines.first())..=line(columns.lines.last()),
+            rows: own.rows(),
+            rows_skipped: columns.skipped,
+            columns: named
+                .into_iter()
+                .map(|(column, name)| (name, header.names()[column].clone()))
+                .collect(),
         }
-        qualified.into_iter().map(|name| (name, false)).chain(bare).collect()
-    }
-
-    fn column_array(&self, table: usize, name: &Name, exactly: bool) -> Result<Option<usize>> {
-        let table = &self.tables[table];
-        Ok(table.header.find(&name.key, exactly)?.and_then(|column| table.arrays[column]))
     }
 
     /// In a fit `to` a table, the current row's value in the column `name`.
@@ -160,7 +150,7 @@ impl<'a> Elaborator<'a> {
         let (Some(table), Some(rows)) = (self.scope.columns, self.scope.rows) else {
             return Ok(None);
         };
-        let array = self.column_array(table, name, constant_named(&name.key).is_some())?;
+        let array = self.tables[table].array(name);
         array.map(|array| self.whole_column(array, rows, name.span).map(Value::Number)).transpose()
     }
 
@@ -171,38 +161,14 @@ impl<'a> Elaborator<'a> {
             return Err(Error::model(base_name.span, format!("`{base}` is not a table or a row"))
                 .help(format!("for a product write `{base}*{column}`")));
         };
-        let array = self
-            .column_array(table, column, false)?
-            .ok_or_else(|| self.no_such_column(table, column, "is not a column of", None))?;
+        let array = self.tables[table].array(column).ok_or_else(|| {
+            self.tables[table]
+                .no_such_column(&column.written(self.text), "is not a column of", None)
+                .or_at(column.span)
+        })?;
         Ok(match base {
             Value::Row(_, counter) => Value::Number(self.element_at(array, counter)),
             _ => Value::Array(array),
         })
-    }
-
-    /// "`name` is not a column of `table`", with the columns that there are.
-    pub fn no_such_column(
-        &self,
-        table: usize,
-        name: &Name,
-        is_not: &str,
-        guess: Option<String>,
-    ) -> Error {
-        let DataTable { name: table, header, .. } = &self.tables[table];
-        let is_name = |header: &str| {
-            header.starts_with(char::is_alphabetic)
-                && header.chars().all(|c| c.is_alphanumeric() || c == '_')
-        };
-        let spelt = header
-            .names()
-            .iter()
-            .map(|header| if is_name(header) { header.clone() } else { format!("`{header}`") });
-        let guess = did_you_mean(&name.key, header.names().iter().map(String::as_str))
-            .or(guess)
-            .map_or(String::new(), |guess| format!("; {guess}"));
-        let message = format!("`{}` {is_not} `{table}`", name.written(self.text));
-        Error::new(ErrorKind::Data, message)
-            .or_at(name.span)
-            .help(format!("its columns are {}{guess}", listed(spelt)))
     }
 }

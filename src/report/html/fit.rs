@@ -3,6 +3,7 @@
 use super::axis::{Axis, extent};
 use super::figure::{Figure, PALETTE};
 use super::marks::{Marks, Point};
+use crate::report::fit::residual_scale;
 use sccg::{Error, Model, Solution};
 
 const CURVE_POINTS: usize = 400;
@@ -13,7 +14,7 @@ pub fn figures(model: &Model, solution: &Solution) -> Result<Vec<Figure>, Error>
         return Ok(Vec::new());
     };
     let (observed, residuals) = (data.observed.values, model.residuals(&solution.x)?);
-    let sigma = |row: usize| data.sigma.map_or(1.0, |sigma| sigma[row]);
+    let sigma = |row: usize| residual_scale(&data, row);
     let fitted: Vec<f64> =
         (0..observed.len()).map(|row| observed[row] - residuals[row] * sigma(row)).collect();
     // With several predictors there is no one curve, so the fitted value takes their place.
@@ -55,7 +56,11 @@ pub fn figures(model: &Model, solution: &Solution) -> Result<Vec<Figure>, Error>
         .named("data");
     fit.draw(Marks::Graph(curve), PALETTE[1], 2.0).named("fit");
 
-    let label = if data.sigma.is_some() { "residual / sigma" } else { "residual" };
+    let label = match (data.sigma, data.weights) {
+        (Some(_), _) => "residual / sigma",
+        (_, Some(_)) => "residual × √weight",
+        _ => "residual",
+    };
     let heights = extent(residuals.iter().flat_map(|&residual| [residual, -residual]), 0.06);
     let mut rest =
         Figure::new("Residuals", Axis::new(name, range.clone()), Axis::new(label, heights));

@@ -3,10 +3,10 @@
 use super::figure::Figure;
 use super::markup::{escape, table};
 use super::{arrays, convergence, fit, landscape};
-use crate::report::comparison;
 use crate::report::input::{Run, Subject, TraceRow};
 use crate::report::solution::{effort, results};
 use crate::report::table::{SHOWN, Table};
+use crate::report::{comparison, data};
 use sccg::{Diagnostic, Error, Model, Solution};
 use std::io::{self, Write};
 
@@ -90,7 +90,8 @@ impl Page {
         tables: &[Table],
         figures: Vec<Figure>,
     ) {
-        let (label, source) = (escape(&subject.label), subject.model.source().trim_end());
+        let (label, source) = (escape(&subject.label), data::source_as_read(&subject.model));
+        let source = source.trim_end();
         let warnings = subject.model.warnings().iter().chain(warnings);
         let warnings: String = warnings
             .map(|warning| format!("<p class=\"warning\">{}</p>\n", escape(&warning.to_string())))

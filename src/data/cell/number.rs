@@ -1,4 +1,6 @@
-//! What one cell holds.
+//! Numbers with any decimal mark and grouping.
+
+use super::{Cell, is_blank};
 
 /// A decimal mark.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -7,30 +9,7 @@ pub enum Mark {
     Comma,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Cell {
-    /// A number with one reading, and the decimal mark that it shows, if any.
-    Number(f64, Option<Mark>),
-    /// `1,234` or `1.234`: the sign in it, and its value if that is the decimal mark.
-    Either(Mark, f64),
-    Missing,
-    Text,
-}
-
-/// White space, and the invisible characters that come with pasted text.
-pub fn is_blank(c: char) -> bool {
-    c.is_whitespace() || matches!(c, '\u{200B}' | '\u{200E}' | '\u{200F}' | '\u{2060}' | '\u{FEFF}')
-}
-
 impl Cell {
-    #[inline]
-    pub fn of(text: &str) -> Self {
-        match Self::leading(text.as_bytes()) {
-            Some((cell, len)) if len == text.len() => cell,
-            _ => Self::of_unusual(text),
-        }
-    }
-
     /// The number at the start of `text`, as a program would print it, and its length.
     #[inline(always)]
     pub fn leading(text: &[u8]) -> Option<(Self, usize)> {
@@ -39,39 +18,31 @@ impl Cell {
             .filter(|(value, _)| value.is_finite())?;
         let cell = match text[..len].iter().position(|&byte| byte == b'.') {
             Some(at) if at + 4 == len && is_ambiguous(&text[..len]) => {
-                Self::Either(Mark::Point, value)
+                Self::Either(Mark::Point, [value, (1000.0 * value).round()])
             }
             point => Self::Number(value, point.map(|_| Mark::Point)),
         };
         Some((cell, len))
     }
+}
 
-    pub fn is_number(self) -> bool {
-        matches!(self, Self::Number(..) | Self::Either(..))
-    }
-
-    fn of_unusual(text: &str) -> Self {
-        let text = text
-            .split_once(" #")
-            .map_or(text, |(before, _)| if before.trim().is_empty() { text } else { before });
-        let text = text.trim_matches(is_blank).trim_matches(['"', '\'']).trim_matches(is_blank);
-        if ["", "NA", "N/A", "NaN", "-NaN", "#N/A"]
-            .iter()
-            .any(|word| word.eq_ignore_ascii_case(text))
-        {
-            return Self::Missing;
-        }
-        let plain = |c: char| match c {
+pub fn read(text: &str) -> Option<Cell> {
+    let plain = |c: char| {
+        let plain = match c {
             '−' | '–' | '‐' | '‑' => '-',
             // The full-width forms of East Asian keyboards are in the order of ASCII.
-            '！'..='～' => char::from_u32(c as u32 - ('！' as u32 - '!' as u32)).unwrap_or(c),
+            '！'..='～' => char::from_u32(c as u32 - ('！' as u32 - '!' as u32))?,
             'd' | 'D' | 'E' => 'e',
             '\'' | '’' => ' ',
             _ if is_blank(c) => ' ',
             _ => c,
         };
-        let text: String = text.chars().map(plain).collect();
-        number(&text).unwrap_or(Self::Text)
+        matches!(plain, '0'..='9' | '.' | ',' | '-' | '+' | 'e' | ' ' | '%').then_some(plain)
+    };
+    let text: String = text.chars().map(plain).collect::<Option<_>>()?;
+    match text.strip_suffix('%') {
+        Some(per_cent) => shifted(per_cent.trim_end(), -2),
+        None => shifted(&text, 0),
     }
 }
 
@@ -85,13 +56,15 @@ fn is_ambiguous(text: &[u8]) -> bool {
     }
 }
 
-/// A number with any decimal mark and grouping. Its minus is `-`, and its exponent follows `e`.
-fn number(text: &str) -> Option<Cell> {
+/// 10^`shift` times a number whose minus is `-`, and whose exponent follows `e`.
+fn shifted(text: &str, shift: i32) -> Option<Cell> {
     let parsed =
         |text: &str| fast_float2::parse::<f64, _>(text).ok().filter(|value| value.is_finite());
     if is_ambiguous(text.as_bytes()) {
         let mark = if text.contains(',') { Mark::Comma } else { Mark::Point };
-        return Some(Cell::Either(mark, parsed(&text.replace(',', "."))?));
+        let digits = text.replace([',', '.'], "");
+        let reading = |power: i32| parsed(&format!("{digits}e{power}"));
+        return Some(Cell::Either(mark, [reading(shift - 3)?, reading(shift)?]));
     }
     let (sign, unsigned) = text.split_at(usize::from(text.starts_with(['-', '+'])));
     let (mantissa, exponent) = match unsigned.split_once('e') {
@@ -137,6 +110,7 @@ fn number(text: &str) -> Option<Cell> {
         (Some(_), _) | (None, Some('.')) => Some(Mark::Comma),
         _ => None,
     };
+    let exponent = exponent.parse::<i32>().ok()?.saturating_add(shift);
     Some(Cell::Number(parsed(&format!("{sign}0{}.{fraction}0e{exponent}", groups.concat()))?, mark))
 }
 
@@ -160,6 +134,8 @@ mod tests {
             ("1'234.5", 1234.5, Some(Point)),
             ("1.5D-03", 0.0015, Some(Point)),
             ("1,5E+02", 150.0, Some(Comma)),
+            ("5%", 0.05, None),
+            ("12,3 %", 0.123, Some(Comma)),
             ("0.25-100", 0.25e-100, Some(Point)),
         ] {
             assert_eq!(Cell::of(text), Cell::Number(value, mark), "{text}");
@@ -168,26 +144,14 @@ mod tests {
 
     #[test]
     fn three_digits_after_one_sign_have_two_readings() {
-        assert_eq!(Cell::of("1,234"), Cell::Either(Comma, 1.234));
-        assert_eq!(Cell::of("-12.500"), Cell::Either(Point, -12.5));
+        assert_eq!(Cell::of("1,234"), Cell::Either(Comma, [1.234, 1234.0]));
+        assert_eq!(Cell::of("-12.500"), Cell::Either(Point, [-12.5, -12500.0]));
+        assert_eq!(Cell::of("1.234%"), Cell::Either(Point, [0.01234, 12.34]));
     }
 
     #[test]
     fn near_numbers_are_text() {
-        for text in [
-            "1,2,3",
-            "01.02.2024",
-            "2024-01",
-            "12-345",
-            "1 2",
-            "5%",
-            "inf",
-            "1e999",
-            "-",
-            ".",
-            "1e",
-            "1.2.3",
-        ] {
+        for text in ["1,2,3", "12-345", "1 2", "inf", "1e999", ".", "1e", "1.2.3"] {
             assert_eq!(Cell::of(text), Cell::Text, "{text}");
         }
     }

@@ -1,0 +1,145 @@
+//! Which lines below a header are rows, and where the table ends.
+
+use super::block::{Kind, in_numeric_columns, numeric_width};
+use super::cell::Cell;
+use super::layout::Layout;
+use super::names;
+use super::request::Request;
+use super::source::{Line, Position, without_comment_sign};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    /// Also one with a faulty cell, which is an error.
+    Row,
+    /// Or a rule.
+    Blank,
+    Comment,
+    /// The header or its units, again.
+    Heading,
+    /// A note, a total or another table's header. It ends the table.
+    Words,
+}
+
+/// The lines between two rows.
+pub struct Gap<'a> {
+    pub start: Position,
+    has_blank: bool,
+    has_comment: bool,
+    /// The header comes again, and not just because a page begins.
+    restarts: bool,
+    /// The last few.
+    comments: Vec<Line<'a>>,
+}
+
+/// What the comments between two rows mean.
+#[derive(PartialEq, Eq)]
+pub enum Break {
+    None,
+    /// The comment in this line could be another table's header.
+    Doubtful(usize),
+    End,
+}
+
+impl<'a> Layout<'a> {
+    /// `reads` says that the wanted cells hold no words, and `has_value` that one holds a value.
+    #[inline]
+    pub fn role(&self, line: &Line, reads: bool, has_value: bool, follows_gap: bool) -> Role {
+        let Some((column, first)) = line.filled().next() else { return Role::Blank };
+        if self.heading.iter().any(|heading| heading.filled().eq(line.filled())) {
+            return Role::Heading;
+        }
+        if line.is_comment {
+            return Role::Comment;
+        }
+        if line.is_summary() {
+            return Role::Words;
+        }
+        let is_unnamed = self.heading.is_empty();
+        let starts_oddly = match self.kinds.get(column) {
+            None if self.source.is_sheet() => return Role::Blank,
+            Some(Kind::Numbers) => line.cell(column) == Cell::Text,
+            Some(Kind::Words) => is_unnamed && follows_gap && line.cell(column).is_value(),
+            _ => false,
+        };
+        let is_other_width = !self.source.is_sheet() && !self.is_as_wide(line);
+        if reads && has_value && !starts_oddly && !is_other_width {
+            return Role::Row;
+        }
+        let (has_numbers, has_words) = in_numeric_columns(line, &self.kinds);
+        let is_apart = follows_gap || is_other_width;
+        let is_words = match has_numbers {
+            _ if without_comment_sign(first).is_some()
+                && (starts_oddly || is_other_width || !has_numbers) =>
+            {
+                return Role::Comment;
+            }
+            _ if line.is_wordless() && (has_words || is_other_width) => return Role::Blank,
+            false if has_words => !reads || is_apart || starts_oddly,
+            false => is_other_width && (is_unnamed || !self.source.is_delimited()),
+            true if starts_oddly => is_apart || first.ends_with(':'),
+            true => follows_gap && is_other_width,
+        };
+        if is_words { Role::Words } else { Role::Row }
+    }
+
+    /// Whether it reaches the last column of numbers, and has no number beyond the header.
+    #[inline]
+    pub fn is_as_wide(&self, line: &Line) -> bool {
+        let (cells, width) = (line.texts.len(), self.kinds.len());
+        cells == width
+            || cells >= numeric_width(&self.kinds)
+                && (width..cells).all(|column| !line.cell(column).is_value())
+    }
+
+    /// Whether the table goes on with `row` after `gap`.
+    pub fn break_at(&self, gap: &Gap, row: &Line, request: &Request) -> Break {
+        if gap.restarts {
+            return Break::End;
+        }
+        let has_commented_header = self.heading.first().is_some_and(|header| header.is_comment);
+        let mut found = Break::None;
+        for comment in &gap.comments {
+            let readings = names::readings(comment, self.source, request, false);
+            let mut readings = readings.into_iter().map(|reading| reading.names);
+            let Some(names) = readings.find(|names| {
+                names.len() == row.filled_width() && names::are_distinct_words(names.iter())
+            }) else {
+                continue;
+            };
+            let header = super::Header::named(names.iter());
+            let has_columns = request.count(&request.bind(&header)).0 > 0;
+            let resembles = names::resemble_header(header.names(), self.header.names());
+            if has_columns && (resembles || self.heading.is_empty())
+                || has_commented_header && (gap.has_blank || resembles)
+            {
+                return Break::End;
+            }
+            if has_commented_header {
+                found = Break::Doubtful(comment.at.line);
+            }
+        }
+        found
+    }
+}
+
+impl<'a> Gap<'a> {
+    pub fn new(start: Position) -> Self {
+        Self { start, has_blank: false, has_comment: false, restarts: false, comments: Vec::new() }
+    }
+
+    pub fn add(&mut self, line: Line<'a>, role: Role, layout: &Layout) {
+        const KEPT: usize = 3;
+        match role {
+            Role::Comment if !line.is_wordless() => {
+                self.has_comment = true;
+                self.comments.drain(..self.comments.len().saturating_sub(KEPT - 1));
+                self.comments.push(line);
+            }
+            Role::Heading if layout.heading[0].filled().eq(line.filled()) => {
+                self.restarts |= self.has_comment;
+            }
+            Role::Heading => {}
+            _ => self.has_blank = true,
+        }
+    }
+}

@@ -1,0 +1,174 @@
+//! The ways in which one line of words can be taken as names.
+
+use super::cell::{Cell, is_blank};
+use super::request::Request;
+use super::source::{Line, Separator, Source, without_comment_sign};
+use crate::syntax::name_key;
+
+/// Words that announce the names, with or without a colon.
+const LABELS: [&str; 4] = ["columns", "fields", "variables", "headers"];
+/// Words that only a sentence or a formula has.
+const OF_SENTENCES: [&str; 10] =
+    ["vs", "vs.", "versus", "against", "is", "are", "was", "were", "=", "~"];
+/// Words that may stand within a name, but not between two.
+const CONNECTIVES: [&str; 15] =
+    ["the", "of", "and", "with", "over", "by", "for", "as", "on", "at", "an", "+", "-", "*", "->"];
+/// The second words of names such as `Run no`.
+const QUALIFIERS: [&str; 8] = ["no", "no.", "nr", "nr.", "num", "number", "id", "#"];
+
+pub struct Names {
+    pub names: Vec<String>,
+    /// It is split at the sign that splits the rows, so each name stands over its column.
+    pub is_placed: bool,
+    /// Something was dropped or joined to get these names.
+    pub is_edited: bool,
+}
+
+/// The likeliest first. With `is_header`, a sentence is taken as names too.
+pub fn readings(line: &Line, source: Source, request: &Request, is_header: bool) -> Vec<Names> {
+    let mut all = Vec::new();
+    let mut add = |names: Vec<String>, is_placed: bool, is_edited: bool| {
+        let names: Vec<String> = names.iter().map(|name| unquoted(name)).collect();
+        let is_sentence = |name: &String| {
+            name.contains(' ') && name.split(' ').any(|word| OF_SENTENCES.contains(&word))
+        };
+        let is_trusted = is_header || is_placed && !line.is_comment;
+        if is_trusted || !names.iter().any(is_sentence) {
+            all.push(Names { names, is_placed, is_edited });
+        }
+    };
+    if source.is_delimited() && !line.texts.is_empty() {
+        let mut cells = owned(&line.texts);
+        add(cells.clone(), true, false);
+        let first = without_comment_sign(line.texts[0]).unwrap_or(line.texts[0]);
+        let has_one_colon = !line.texts[1..].iter().any(|text| text.contains(':'));
+        let bare = without_label(first).filter(|_| has_one_colon).unwrap_or(first);
+        if bare != line.texts[0] {
+            cells[0] = bare.to_owned();
+            add(cells, true, true);
+        }
+    }
+    let (text, is_edited) = words_of(line);
+    for separator in Separator::USUAL {
+        if matches!(separator, Separator::Byte(sign) if text.as_bytes().contains(&sign))
+            || separator == Separator::Gaps
+        {
+            let mut cells = owned(&separator.split(text));
+            cells.retain(|cell| !cell.chars().all(is_blank));
+            add(with_units(cells), false, is_edited);
+        }
+    }
+    if is_header || !is_prose(line, request) {
+        let words = with_units(owned(&Separator::Spaces.split(text)));
+        add(words.clone(), false, is_edited);
+        add(with_qualifiers(words), false, true);
+        let all_words = text.split(is_blank).filter(|word| !word.is_empty()).map(str::to_owned);
+        add(with_qualifiers(with_units(all_words.collect())), false, true);
+    }
+    all
+}
+
+/// Whether the line reads as a sentence or a formula, in words that the model does not use.
+pub fn is_prose(line: &Line, request: &Request) -> bool {
+    let words: Vec<&str> = words_of(line).0.split_whitespace().collect();
+    let is_connective = |word: &&str| {
+        (OF_SENTENCES.contains(word) || CONNECTIVES.contains(word))
+            && request.need_of(word).is_none()
+    };
+    match &words[..] {
+        ["The" | "This" | "These" | "the" | "this" | "these", _, ..] => true,
+        [_, inner @ .., _] => inner.iter().any(is_connective),
+        _ => false,
+    }
+}
+
+/// Whether one of the line's words is `key`, in any letter case.
+pub fn mentions(line: &Line, key: &str) -> bool {
+    let words =
+        line.texts.iter().flat_map(|text| text.split(|c: char| !c.is_alphanumeric() && c != '_'));
+    let key = key.to_lowercase();
+    words.into_iter().any(|word| name_key(word).to_lowercase() == key)
+}
+
+/// Whether each is a word, and no two are the same.
+pub fn are_distinct_words<'a>(names: impl Iterator<Item = &'a String>) -> bool {
+    let mut seen = rustc_hash::FxHashSet::default();
+    names.into_iter().all(|name| {
+        let is_number = |word| Cell::of(word).is_value();
+        name.contains(char::is_alphabetic) && !is_number(name) && seen.insert(name)
+    })
+}
+
+/// Whether these are more likely the names of another table than a remark within this one: they
+/// are symbols, or have units, or share a name with it.
+pub fn resemble_header(names: &[String], own: &[String]) -> bool {
+    names.iter().all(|name| name.chars().count() <= 2)
+        || names.iter().any(|name| own.contains(name) || name.contains(['(', '[', '_', '/']))
+}
+
+fn owned(texts: &[&str]) -> Vec<String> {
+    texts.iter().map(|&text| text.to_owned()).collect()
+}
+
+fn unquoted(name: &str) -> String {
+    let name = name.trim_matches(is_blank);
+    let inside = |quote: char| name.strip_prefix(quote)?.strip_suffix(quote);
+    inside('"').or_else(|| inside('\'')).unwrap_or(name).replace("\"\"", "\"")
+}
+
+/// The line without its comment sign and its label, and whether it had a label.
+fn words_of<'a>(line: &Line<'a>) -> (&'a str, bool) {
+    let text = without_comment_sign(line.written).unwrap_or(line.written);
+    // SPEC writes `#L` before the names.
+    let text = text.strip_prefix("L ").filter(|_| line.is_comment).unwrap_or(text);
+    let text = text.trim_matches(is_blank).trim_start_matches(['!', ';', '@', '*']);
+    let inside = text.strip_prefix('"').and_then(|text| text.strip_suffix('"'));
+    let text = inside.filter(|inside| !inside.contains('"')).unwrap_or(text);
+    without_label(text).map_or((text, false), |rest| (rest, true))
+}
+
+/// What follows `Columns:`, `Data:` or `VARIABLES =`.
+fn without_label(text: &str) -> Option<&str> {
+    let is_label = |words: &str| {
+        words.split_whitespace().count() <= 3
+            && words.chars().all(|c| c.is_alphabetic() || is_blank(c))
+    };
+    match text.split_once(':') {
+        Some((label, rest)) => (is_label(label) && !rest.contains(':')).then_some(rest),
+        None => {
+            let (first, rest) = text.trim_start().split_once([' ', '='])?;
+            let is_label = LABELS.iter().any(|label| label.eq_ignore_ascii_case(first));
+            is_label.then(|| rest.trim_start_matches([' ', '=']))
+        }
+    }
+}
+
+/// Joins `Time (s)`, `v [m / s]` and `Time / s`.
+fn with_units(words: Vec<String>) -> Vec<String> {
+    let opens = |word: &str| word.trim_start().starts_with(['(', '[']);
+    let is_open = |name: &str| name.matches(['(', '[']).count() > name.matches([')', ']']).count();
+    joined(words, |name, word| {
+        is_open(name) || opens(word) && !opens(name) || word.starts_with('/') || name.ends_with('/')
+    })
+}
+
+/// Joins `Run no` and `t in s`.
+fn with_qualifiers(words: Vec<String>) -> Vec<String> {
+    joined(words, |name, word| {
+        word == "in"
+            || name.ends_with(" in")
+            || QUALIFIERS.iter().any(|qualifier| qualifier.eq_ignore_ascii_case(word))
+    })
+}
+
+fn joined(mut words: Vec<String>, belongs: impl Fn(&str, &str) -> bool) -> Vec<String> {
+    const LONGEST: usize = 200;
+    words.dedup_by(|word, name| {
+        let belongs = name.len() < LONGEST && belongs(name, word);
+        if belongs {
+            *name = format!("{name} {word}");
+        }
+        belongs
+    });
+    words
+}

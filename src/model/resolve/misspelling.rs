@@ -1,0 +1,234 @@
+//! Undeclared names that were not meant as new variables. What can only be a mistake is refused,
+//! and what may be one draws a warning.
+
+use super::elaborator::{Elaborator, Value};
+use super::free::FreeName;
+use crate::error::{Diagnostic, Error, Result};
+use crate::phrase::clipped;
+use crate::syntax::ast::Statement;
+use crate::syntax::{Builtin, Name, name_key, translated};
+
+/// Names of two letters that are no products.
+const CUSTOMARY: [&str; 8] = ["Km", "Kd", "Ki", "Ka", "pH", "pK", "mu", "nu"];
+
+/// `word` as two or more names run together, such as `xy` or `x1x2`.
+pub fn factors(word: &str, is_name: impl Fn(&str) -> bool) -> Option<Vec<String>> {
+    const LONGEST: usize = 24;
+    let starts: Vec<usize> = word
+        .char_indices()
+        .filter(|(_, c)| c.is_alphabetic())
+        .map(|(at, _)| at)
+        .chain([word.len()])
+        .collect();
+    if starts.len() < 3 || starts[0] > 0 || word.len() > LONGEST {
+        return None;
+    }
+    // For each start, how the word up to it splits.
+    let mut splits: Vec<Option<Vec<String>>> = vec![Some(Vec::new())];
+    for &end in &starts[1..] {
+        let split = starts.iter().zip(&splits).find_map(|(&start, before)| {
+            let part = name_key(&word[start..end]);
+            let before = before.as_ref().filter(|_| end - start < word.len() && is_name(&part))?;
+            Some([&before[..], &[part]].concat())
+        });
+        splits.push(split);
+    }
+    splits.pop().flatten()
+}
+
+/// The two letters of `word`, each with its digits: `b1` and `x` of `b1x`.
+fn two_letters(word: &str) -> Option<[&str; 2]> {
+    let mut letters = word.char_indices().filter(|(_, c)| !c.is_ascii_digit());
+    match [(); 3].map(|()| letters.next()) {
+        [Some((0, first)), Some((at, second)), None]
+            if first.is_alphabetic() && second.is_alphabetic() =>
+        {
+            Some([&word[..at], &word[at..]])
+        }
+        _ => None,
+    }
+}
+
+impl Elaborator<'_> {
+    fn is_loop_index(&self, key: &str) -> bool {
+        let indices = self.locals.iter().skip(self.scope.frame + self.scope.arguments);
+        indices.into_iter().any(|(name, value)| *name == key && matches!(value, Value::Number(_)))
+    }
+
+    /// The stem and the indices of `x_i`, `x_ij` or `xᵢ`, within loops over them.
+    fn loop_subscripts<'k>(&self, key: &'k str) -> Option<(&'k str, Vec<String>)> {
+        const LOWERED: [(char, char); 6] =
+            [('ᵢ', 'i'), ('ⱼ', 'j'), ('ₖ', 'k'), ('ₘ', 'm'), ('ₙ', 'n'), ('ₜ', 't')];
+        let raised = |c: char| LOWERED.iter().find(|(lowered, _)| *lowered == c).map(|&(_, c)| c);
+        let mut starts =
+            key.match_indices(|c| c == '_' || raised(c).is_some()).filter(|&(at, _)| at > 0);
+        starts.find_map(|(at, _)| {
+            let subscript: String = key[at..].chars().map(|c| raised(c).unwrap_or(c)).collect();
+            let words: Vec<String> =
+                subscript.split('_').filter(|word| !word.is_empty()).map(str::to_owned).collect();
+            let letters = words.concat().chars().map(String::from).collect();
+            let are_indices = |all: &Vec<String>| {
+                !all.is_empty() && all.iter().all(|index| self.is_loop_index(index))
+            };
+            [words, letters].into_iter().find(are_indices).map(|indices| (&key[..at], indices))
+        })
+    }
+
+    /// Refuses `x(2)`, `x(i)` and `x_i` where `x` is not declared. They mean an element, but would
+    /// be read as a product, or as one variable.
+    pub fn check_not_element(&mut self, name: &Name) -> Result<()> {
+        let (written, after) = (self.quote(name.span), &self.text[name.span.end as usize..]);
+        let declare = |array: &str, indices: &[String]| {
+            let ranges = vec!["1..n"; indices.len()].join(", ");
+            format!(
+                "declare `var {array}[{ranges}]` above, and write `{array}[{}]`",
+                indices.join(", ")
+            )
+        };
+        if let Some((array, indices)) = self.loop_subscripts(&name.key) {
+            let message = format!(
+                "`{written}` has a loop's index as its subscript, but is no element of an array"
+            );
+            return Err(Error::model(name.span, message).help(declare(&clipped(array), &indices)));
+        }
+        let bracket = after
+            .strip_prefix('(')
+            .and_then(|rest| rest[..rest.floor_char_boundary(32)].split_once(')'));
+        let inside = bracket.map_or("", |(inside, _)| inside.trim());
+        let shifted = inside
+            .trim_end_matches(|c: char| c.is_ascii_digit() || c == ' ')
+            .strip_suffix(['+', '-']);
+        let element = match inside.parse::<u32>() {
+            Ok(_) => format!("write `{written}[{inside}]` for an element"),
+            Err(_) => format!("for an element, {}", declare(&written, &[inside.to_owned()])),
+        };
+        let help = format!("{element}; for a product write `{written}*({inside})`");
+        if inside.parse::<u32>().is_ok() || self.is_loop_index(inside) {
+            let message = format!("`{written}({inside})` could be an element, or a product");
+            return Err(Error::syntax(name.span, message).help(help));
+        }
+        let index_as_factor = two_letters(&name.key).filter(|[_, index]| self.is_loop_index(index));
+        let warning = match index_as_factor {
+            Some([array, index]) => Diagnostic::at(
+                name.span,
+                format!("`{written}` is taken as one variable, whatever `{index}` is"),
+            )
+            .with_help(format!(
+                "for an element, {}; for a product write `{array}*{index}`",
+                declare(array, &[index.to_owned()])
+            )),
+            None if shifted.is_some_and(|index| self.is_loop_index(index.trim())) => {
+                Diagnostic::at(name.span, format!("`{written}({inside})` is taken as a product"))
+                    .with_help(help)
+            }
+            None => return Ok(()),
+        };
+        if self.warnings.iter().all(|earlier| earlier.message() != warning.message()) {
+            self.warnings.push(warning);
+        }
+        Ok(())
+    }
+
+    /// Whether `name` is a word such as `Minimize`, before the objective and not part of it.
+    pub fn is_misspelt_sense(&self, name: &Name) -> bool {
+        let over = name.key.split_once('_').filter(|(_, variable)| variable.chars().count() == 1);
+        let word = over.map_or(&*name.key, |(word, _)| word).to_lowercase();
+        let ending = ["min", "max"]
+            .iter()
+            .find_map(|sense| word.trim_start_matches("arg").strip_prefix(sense));
+        let starts_objective = || {
+            self.statements.iter().any(|statement| {
+                matches!(statement, Statement::Objective(stated) if stated.formula.span.start == name.span.start)
+            })
+        };
+        let after = &self.text[name.span.end as usize..];
+        let next = after.trim_start();
+        let is_operand = next.starts_with(|c: char| c.is_alphanumeric() || c == '(')
+            || next.strip_prefix('-').is_some_and(|operand| !operand.starts_with(' '));
+        matches!(ending, Some("" | "imum" | "imize" | "imise"))
+            && next.len() < after.len()
+            && is_operand
+            && starts_objective()
+    }
+
+    /// Looks at a new variable once all are known.
+    pub fn check_new_variable(
+        &mut self,
+        name: &FreeName,
+        is_variable: impl Fn(&str) -> bool,
+    ) -> Result<()> {
+        let word = || clipped(&name.written);
+        if let Some(factors) = factors(&name.key, &is_variable) {
+            let error = Error::syntax(
+                name.span,
+                format!("`{}` could be a variable of its own, or a product", word()),
+            );
+            return Err(error.help(format!(
+                "write `{}` or `{}`; to keep it as a variable, declare all with `var`",
+                factors.join(" "),
+                factors.join("*")
+            )));
+        }
+        if let Some(meant) = self.likely_meaning(name, is_variable) {
+            let warning = Diagnostic::at(
+                name.span,
+                format!("`{}` is taken as a variable of its own", word()),
+            );
+            self.warnings.push(warning.with_help(format!("write `{meant}` if that is meant")));
+        }
+        Ok(())
+    }
+
+    fn likely_meaning(
+        &self,
+        name: &FreeName,
+        is_variable: impl Fn(&str) -> bool,
+    ) -> Option<String> {
+        let FreeName { key, written, span } = name;
+        let is_column =
+            |part: &str| self.tables.iter().any(|own| own.table.header.most_like(part).is_some());
+        let is_known = |part: &str| is_variable(part) || is_column(part);
+        let (text, after) =
+            (&self.text[span.range()], self.text[span.end as usize..].trim_start_matches(' '));
+        let is_factor = after.starts_with(|c: char| c.is_alphanumeric() || c == '(');
+        match &key[..] {
+            key if CUSTOMARY.contains(&key) => return None,
+            "Pi" | "PI" => return Some("pi".to_owned()),
+            "E" if after.starts_with("^(-") || after.starts_with("^-") => {
+                return Some("exp(…)".to_owned());
+            }
+            _ if is_factor && key.starts_with('Σ') => return translated("sum"),
+            _ if is_factor && key.starts_with('Π') => return translated("prod"),
+            _ => {}
+        }
+        let is_used = |part: &str| {
+            is_variable(part)
+                || self.tables.iter().any(|own| own.table.column_named(part).is_some())
+        };
+        let product =
+            factors(key, |part| is_used(part) || part == "pi" || self.globals.contains_key(part));
+        let half_known = || {
+            two_letters(key)
+                .filter(|parts| parts.iter().any(|part| is_known(part)) && !written.contains('_'))
+        };
+        let call = || {
+            let mut splits = Builtin::NAMES
+                .iter()
+                .filter_map(|function| Some((function, key.strip_prefix(function)?)));
+            splits
+                .find(|(_, argument)| is_used(argument))
+                .map(|(function, argument)| format!("{function}({argument})"))
+        };
+        // `Sqrt[2]`.
+        let square_call = || {
+            let (function, argument) = text.strip_suffix(']')?.split_once('[')?;
+            Builtin::named(&function.to_lowercase())
+                .map(|_| format!("{}({argument})", function.to_lowercase()))
+        };
+        product
+            .map(|factors| factors.join("*"))
+            .or_else(|| Some(half_known()?.join("*")))
+            .or_else(call)
+            .or_else(square_call)
+    }
+}
