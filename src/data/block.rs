@@ -26,6 +26,10 @@ pub struct Block<'a> {
     pub kinds: Vec<Kind>,
     /// The commonest number of cells, without the blank ones at the end.
     pub width: usize,
+    /// Where a line of another shape follows, if the first rows reach one.
+    pub end: Option<Position>,
+    /// The cells of the lines with numbers that stand above the first row.
+    passed_over: usize,
 }
 
 pub struct Row<'a> {
@@ -46,6 +50,20 @@ impl<'a> Row<'a> {
 
     fn value_columns(&self) -> Vec<usize> {
         (0..self.cells.len()).filter(|&column| self.cells[column].is_value()).collect()
+    }
+
+    /// Its values and words, and the cells that another separator would find within the words.
+    fn apparent_cells(&self) -> usize {
+        let cells = self.cells.iter().zip(&self.line.texts).map(|(cell, text)| match cell {
+            Cell::Text => {
+                1 + text
+                    .split([',', ';', '|', '\t'])
+                    .filter(|&part| Cell::of(part) != Cell::Text)
+                    .count()
+            }
+            _ => usize::from(cell.is_value()),
+        });
+        cells.sum()
     }
 
     fn words_in(&self, columns: &[usize]) -> usize {
@@ -74,7 +92,9 @@ impl<'a> Row<'a> {
         // Words after a number are a faulty cell; before it they are a name.
         let words = self.words_in(&columns);
         let may_have_words = self.cell(columns[0]).is_value() && 2 * words <= columns.len();
+        let is_setting = |row: &Self| row.cell(0) == Cell::Text && row.line.states_a_fact();
         is_as_wide
+            && (!is_setting(self) || is_setting(typical))
             && columns.iter().any(|&column| self.cell(column).is_value())
             && (words == 0 || may_have_words)
     }
@@ -94,27 +114,27 @@ fn commonest<T: Copy, K: Hash + Eq>(items: impl Iterator<Item = (T, K, usize)>) 
 }
 
 impl<'a> Block<'a> {
-    /// The block that starts with one of the `within` lines from `from` on.
-    pub fn find(source: Source<'a>, from: Position, within: usize) -> Option<Self> {
-        let first = source.lines(from).take(within).find(holds_numbers)?;
-        let mut rows = sample(source, first);
+    /// The block that the line at `start` leads into, if that holds numbers.
+    pub fn at(source: Source<'a>, start: Position) -> Option<Self> {
+        let first = source.line(start).filter(holds_numbers)?;
+        let (mut rows, end) = sample(source, first);
         let patterns = rows.iter().map(|row| (row, row.value_columns()));
         let typical = commonest(patterns.map(|(row, columns)| {
-            let values = columns.len();
-            (row, columns, values)
+            // A setting in a preamble has one number, and a row has more.
+            let weight = columns.len().min(2);
+            (row, columns, weight)
         }))?;
         let mut first = rows.iter().position(|row| row.is_like(typical, source))?;
-        // One line that is set apart from an unbroken block is no part of it.
-        if let [_, second, rest @ ..] = &rows[first..] {
-            let is_unbroken = rest.len() > 1 && rest.iter().all(|row| !row.follows_gap);
-            first += usize::from(second.follows_gap && is_unbroken);
+        // One line that is set apart from a run of rows is no part of it.
+        if let [_, second, third, fourth, ..] = &rows[first..] {
+            first += usize::from(second.follows_gap && !third.follows_gap && !fourth.follows_gap);
         }
-        rows.drain(..first);
+        let passed_over = rows.drain(..first).map(|row| row.line.filled().count()).sum();
         let widths = rows.iter().map(|row| row.line.filled_width());
         let width = commonest(widths.map(|width| (width, width, 1)))?;
         let widest = rows.iter().map(|row| row.cells.len()).max()?;
         let kinds = (0..widest).map(|column| kind(&rows, column)).collect();
-        Some(Self { source, rows, kinds, width })
+        Some(Self { source, rows, kinds, width, end, passed_over })
     }
 
     pub fn start(&self) -> Position {
@@ -129,18 +149,15 @@ impl<'a> Block<'a> {
     /// The share of its cells that are values in rows of the usual width. The right separator gives
     /// the highest.
     pub fn regularity(&self) -> f64 {
-        let count =
-            |row: &Row, is_kind: fn(&&Cell) -> bool| row.cells.iter().filter(is_kind).count();
         let usual = self.rows.iter().filter(|row| {
             self.source.is_delimited() && row.cells.len() == self.rows[0].cells.len()
                 || row.line.filled_width() == self.width
         });
-        let values: usize = usual.map(|row| count(row, |cell| cell.is_value())).sum();
-        let is_filled = |cell: &&Cell| cell.is_value() || **cell == Cell::Text;
-        let cells: usize = self.rows.iter().map(|row| count(row, is_filled)).sum();
+        let values: usize = usual.map(|row| row.value_columns().len()).sum();
+        let cells: usize = self.rows.iter().map(Row::apparent_cells).sum();
         // `1,5` on each line is two columns, unless a header says that it is one.
         let weight = if self.kinds.len() > 1 { 1.0 } else { 0.5 };
-        weight * values as f64 / cells.max(1) as f64
+        weight * values as f64 / (cells + self.passed_over).max(1) as f64
     }
 
     /// By mark, whether some cell shows it beyond doubt.
@@ -164,7 +181,7 @@ pub fn in_numeric_columns(line: &Line, kinds: &[Kind]) -> (bool, bool) {
     })
 }
 
-fn sample<'a>(source: Source<'a>, first: Line<'a>) -> Vec<Row<'a>> {
+fn sample<'a>(source: Source<'a>, first: Line<'a>) -> (Vec<Row<'a>>, Option<Position>) {
     let (start, next) = (first.at, first.end);
     let (mut rows, mut last, mut follows_gap) = (vec![Row::new(first, false)], 0, false);
     for line in source.lines(next).take(SAMPLED_LINES) {
@@ -178,14 +195,15 @@ fn sample<'a>(source: Source<'a>, first: Line<'a>) -> Vec<Row<'a>> {
         }
         let row = Row::new(line, std::mem::take(&mut follows_gap));
         if !row.continues(&rows[last], source) {
-            break;
+            let end = rows[rows.len() - 1].line.end;
+            return (rows, Some(end));
         }
         if row.cells.iter().any(|cell| cell.is_value()) {
             last = rows.len();
         }
         rows.push(row);
     }
-    rows
+    (rows, None)
 }
 
 fn kind(rows: &[Row], column: usize) -> Kind {

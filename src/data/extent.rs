@@ -2,6 +2,7 @@
 
 use super::block::{Kind, in_numeric_columns, numeric_width};
 use super::cell::Cell;
+use super::header::Header;
 use super::layout::Layout;
 use super::names;
 use super::request::Request;
@@ -41,9 +42,9 @@ pub enum Break {
 }
 
 impl<'a> Layout<'a> {
-    /// `reads` says that the wanted cells hold no words, and `has_value` that one holds a value.
+    /// `wanted` are the line's cells in the columns that the model uses.
     #[inline]
-    pub fn role(&self, line: &Line, reads: bool, has_value: bool, follows_gap: bool) -> Role {
+    pub fn role(&self, line: &Line, wanted: &[Cell], follows_gap: bool) -> Role {
         let Some((column, first)) = line.filled().next() else { return Role::Blank };
         if self.heading.iter().any(|heading| heading.filled().eq(line.filled())) {
             return Role::Heading;
@@ -54,7 +55,8 @@ impl<'a> Layout<'a> {
         if line.is_summary() {
             return Role::Words;
         }
-        let is_unnamed = self.heading.is_empty();
+        // A table that is known only by its shape ends where the shape does.
+        let is_unnamed = !self.suitability.is_by_name;
         let starts_oddly = match self.kinds.get(column) {
             None if self.source.is_sheet() => return Role::Blank,
             Some(Kind::Numbers) => line.cell(column) == Cell::Text,
@@ -62,24 +64,46 @@ impl<'a> Layout<'a> {
             _ => false,
         };
         let is_other_width = !self.source.is_sheet() && !self.is_as_wide(line);
-        if reads && has_value && !starts_oddly && !is_other_width {
+        let reads = !wanted.is_empty() && !wanted.contains(&Cell::Text);
+        if reads && wanted.iter().any(|cell| cell.is_value()) && !starts_oddly && !is_other_width {
             return Role::Row;
         }
         let (has_numbers, has_words) = in_numeric_columns(line, &self.kinds);
+        let is_unlike_rows = starts_oddly || is_other_width;
+        if without_comment_sign(first).is_some() && (is_unlike_rows || !has_numbers) {
+            return Role::Comment;
+        }
+        if line.is_wordless() && (has_words || is_other_width) {
+            return Role::Blank;
+        }
         let is_apart = follows_gap || is_other_width;
-        let is_words = match has_numbers {
-            _ if without_comment_sign(first).is_some()
-                && (starts_oddly || is_other_width || !has_numbers) =>
+        let is_words = match (has_numbers, has_words) {
+            _ if !starts_oddly && !is_unnamed && self.has_split_label(line) => false,
+            _ if (!reads || is_unlike_rows)
+                && line.cell(column) == Cell::Text
+                && line.states_a_fact() =>
             {
-                return Role::Comment;
+                true
             }
-            _ if line.is_wordless() && (has_words || is_other_width) => return Role::Blank,
-            false if has_words => !reads || is_apart || starts_oddly,
-            false => is_other_width && (is_unnamed || !self.source.is_delimited()),
-            true if starts_oddly => is_apart || first.ends_with(':'),
-            true => follows_gap && is_other_width,
+            (false, true) => !reads || is_apart || starts_oddly,
+            (false, false) => is_other_width && (is_unnamed || !self.source.is_delimited()),
+            (true, _) if starts_oddly => is_apart || wanted.is_empty(),
+            (true, _) => {
+                let is_short_row =
+                    reads && self.source.is_delimited() && line.texts.len() < self.kinds.len();
+                is_other_width && (follows_gap || is_unnamed && !is_short_row)
+            }
         };
         if is_words { Role::Words } else { Role::Row }
+    }
+
+    /// Whether it has all the numbers of a row, pushed aside by a label such as `New York`.
+    fn has_split_label(&self, line: &Line) -> bool {
+        let numbers = self.kinds.iter().filter(|&&kind| kind == Kind::Numbers).count();
+        line.texts.len() > self.kinds.len()
+            && self.kinds.contains(&Kind::Words)
+            && line.cells().filter(|cell| cell.is_value()).count() == numbers
+            && !line.states_a_fact()
     }
 
     /// Whether it reaches the last column of numbers, and has no number beyond the header.
@@ -100,22 +124,20 @@ impl<'a> Layout<'a> {
         let mut found = Break::None;
         for comment in &gap.comments {
             let readings = names::readings(comment, self.source, request, false);
-            let mut readings = readings.into_iter().map(|reading| reading.names);
-            let Some(names) = readings.find(|names| {
+            let as_wide = readings.iter().map(|reading| &reading.names).filter(|names| {
                 names.len() == row.filled_width() && names::are_distinct_words(names.iter())
-            }) else {
-                continue;
-            };
-            let header = super::Header::named(names.iter());
-            let has_columns = request.count(&request.bind(&header)).0 > 0;
-            let resembles = names::resemble_header(header.names(), self.header.names());
-            if has_columns && (resembles || self.heading.is_empty())
-                || has_commented_header && (gap.has_blank || resembles)
-            {
-                return Break::End;
-            }
-            if has_commented_header {
-                found = Break::Doubtful(comment.at.line);
+            });
+            for header in as_wide.map(|names| Header::named(names.iter())) {
+                let has_columns = request.count(&request.bind(&header)).0 > 0;
+                let resembles = names::resemble_header(header.names(), self.header.names());
+                if has_columns && (resembles || !self.suitability.is_by_name)
+                    || has_commented_header && (gap.has_blank || resembles)
+                {
+                    return Break::End;
+                }
+                if has_commented_header {
+                    found = Break::Doubtful(comment.at.line);
+                }
             }
         }
         found

@@ -8,7 +8,7 @@ use super::cell::Cell;
 use super::header::Header;
 use super::names::{self, Names};
 use super::request::{Binding, Request};
-use super::source::{Line, Position, Separator, Source};
+use super::source::{Line, Position, Separator};
 use crate::phrase::counted;
 
 /// Lines of words between a header and its rows: units, short names, remarks.
@@ -53,13 +53,8 @@ pub fn headings<'a>(
         let is_placed = reading.is_placed;
         let (names, assumption) = aligned(reading, line, block)?;
         let over_numbers = names.iter().zip(&block.kinds).skip(usize::from(names[0].is_empty()));
-        let mut over_numbers = over_numbers
-            .filter(|(_, kind)| **kind == Kind::Numbers)
-            .map(|(name, _)| name)
-            .peekable();
-        let is_credible = over_numbers.peek().is_some()
-            && names.len() >= block.numeric_width()
-            && names::are_distinct_words(over_numbers);
+        let over_numbers = over_numbers.filter(|(_, kind)| **kind == Kind::Numbers);
+        let is_credible = names::are_distinct_words(over_numbers.map(|(name, _)| name));
         let header = Header::named(names.iter());
         let bindings = request.bind(&header);
         Some(Heading { line: line.clone(), header, bindings, is_credible, is_placed, assumption })
@@ -83,13 +78,22 @@ fn aligned(reading: Names, line: &Line, block: &Block) -> Option<(Vec<String>, O
         let margin = kinds.iter().take_while(|&&kind| kind == Kind::Empty).count();
         names.splice(..0, vec![String::new(); margin]);
     }
+    names.truncate(filled.max(kinds.len()));
     let is_exact = !is_placed || line.is_comment;
     let count = if is_exact && is_placed { filled } else { names.len() };
     let is_remark = |name: &String| {
         name.is_empty() || REMARKS.iter().any(|remark| remark.eq_ignore_ascii_case(name))
     };
-    let widest = block.rows.iter().map(|row| row.line.filled_width()).max().unwrap_or(0);
-    let most = if is_placed { kinds.len() } else { widest };
+    // Where cells leave no trace, only notes may be absent from some rows.
+    let has_values = |column: usize| {
+        block.rows.iter().any(|row| row.cells.get(column).is_some_and(|cell| cell.is_value()))
+    };
+    let most = match is_placed {
+        true => kinds.len(),
+        false => (width..kinds.len())
+            .find(|&column| kinds[column] == Kind::Empty || has_values(column))
+            .unwrap_or(kinds.len()),
+    };
     match count {
         _ if count + 1 == width
             && !is_edited
@@ -98,7 +102,7 @@ fn aligned(reading: Names, line: &Line, block: &Block) -> Option<(Vec<String>, O
             names.truncate(count);
             with_row_names(names, line, block)
         }
-        _ if count < width && (count < block.numeric_width() || !is_placed) => None,
+        _ if count < width && count < block.numeric_width() + usize::from(!is_placed) => None,
         _ if count <= most || names[most..].iter().all(is_remark) => Some((names, None)),
         _ if is_exact => None,
         _ => {
@@ -127,8 +131,7 @@ fn with_row_names(
         rows().zip(first..).all(|(row, count)| row.cells[0] == Cell::Number(count.into(), None))
     };
     // Between commas, a cell too many is more likely a decimal comma.
-    let may_count =
-        !line.is_comment && !matches!(block.source, Source::Text(_, Separator::Byte(b',')));
+    let may_count = !line.is_comment && block.source.separator() != Some(Separator::Byte(b','));
     let mut assumption = None;
     match (is_only_first_quoted, is_words(0), is_words(block.width - 1)) {
         (true, ..) | (_, true, false) => names.insert(0, "row".to_owned()),

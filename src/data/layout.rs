@@ -11,6 +11,7 @@ use super::{Context, names};
 use crate::error::{Diagnostic, Error};
 use crate::phrase::counted;
 use std::cmp::Reverse;
+use std::ops::Range;
 
 pub struct Layout<'a> {
     pub source: Source<'a>,
@@ -20,8 +21,10 @@ pub struct Layout<'a> {
     pub has_credible_header: bool,
     /// Where the rows begin.
     pub body: Position,
-    /// The end of the first row that is like the others.
-    pub first_row_end: Position,
+    /// The first row that is like the others.
+    pub first_row: Range<Position>,
+    /// Unless the model knows the table by its names, it ends where its shape does.
+    pub limit: Option<Position>,
     /// For each column of the header.
     pub kinds: Vec<Kind>,
     pub is_time: Vec<bool>,
@@ -54,6 +57,16 @@ impl Suitability {
         Self { required, is_by_name: is_by_name && !bindings.is_empty(), optional, numeric }
     }
 
+    /// `None` unless the header has the model's columns.
+    pub fn by_name(self, request: &Request) -> Option<Self> {
+        (self.is_by_name && self.has_columns(request)).then_some(self)
+    }
+
+    /// Columns that have the model's names count whatever they hold.
+    pub fn rivals(self, best: Self) -> bool {
+        self == best || self.is_by_name && Self { numeric: best.numeric, ..self } == best
+    }
+
     pub fn has_columns(self, request: &Request) -> bool {
         self.required == request.required().count() && self.required + self.optional > 0
     }
@@ -71,13 +84,25 @@ impl<'a> Layout<'a> {
         let headings = above
             .iter()
             .flat_map(|line| heading::headings(line, block, request, format.header.is_some()));
-        let best = best_heading(headings, block, request);
+        // Names such as `1990` look like a row, unless the model asks for them.
+        let in_first_row = heading::headings(&block.rows[0].line, block, request, false);
+        let in_first_row = in_first_row.into_iter().filter(|heading| {
+            let exact = heading.bindings.iter().filter(|one| one.likeness == Likeness::Exact);
+            let is_asked_for = request.count(&exact.cloned().collect::<Vec<_>>()).0 > 0;
+            is_asked_for && format.header.is_none()
+        });
+        let best = best_heading(headings.chain(in_first_row), block, request);
         let by_position = Self::by_position(block, &above, best.as_ref(), context);
-        let Some(best) = best else { return by_position };
+        let Some(mut best) = best else { return by_position };
+        let first = above.iter().rfind(|line| line.filled().eq(best.line.filled()));
+        best.line = first.cloned().unwrap_or(best.line);
         let by_name = Self::by_name(block, best, context);
         let (position, name) = (by_position.suitability, by_name.suitability);
         let is_better = (position.required, position.optional) > (name.required, name.optional);
-        match position.has_columns(request) && is_better && position.optional >= name.optional {
+        match position.has_columns(request)
+            && is_better
+            && position.optional >= name.optional.min(1)
+        {
             true => by_position,
             false if name.is_by_name || by_name.has_credible_header => by_name,
             false => by_position,
@@ -91,16 +116,18 @@ impl<'a> Layout<'a> {
             block.rows.iter().any(|row| row.cells.get(column).is_some_and(|cell| cell.is_time()))
         };
         let bindings = request.bind(&header);
+        let suitability = Suitability::of(&bindings, is_by_name, block, request);
         Self {
             source: block.source,
             heading: Vec::new(),
             has_credible_header: false,
             body: block.start(),
-            first_row_end: block.rows[0].line.end,
+            first_row: block.start()..block.rows[0].line.end,
+            limit: block.end.filter(|_| suitability.by_name(request).is_none()),
             kinds: columns.clone().map(kind).collect(),
             is_time: columns.map(is_time).collect(),
             marks: block.marks(),
-            suitability: Suitability::of(&bindings, is_by_name, block, request),
+            suitability,
             header,
             bindings,
             warnings: Vec::new(),
@@ -238,7 +265,8 @@ fn best_heading<'a>(
         let matches =
             (required, optional > 0, !is_comment && required + optional > 0, optional, numeric);
         let form = (heading.is_credible, !is_comment, !is_units, heading.assumption.is_none());
-        (matches, form, height, Reverse(*order))
+        let is_as_wide = heading.is_placed || heading.header.names().len() == block.width;
+        (matches, form, is_as_wide, height, Reverse(*order))
     });
     ranked.map(|(_, heading)| heading).filter(|heading| {
         heading.is_credible

@@ -8,11 +8,12 @@
 //! 2. [`heading`] tries the lines above it as that many [`names`], and [`layout`] takes the line
 //!    that suits the model's [`request`] best.
 //! 3. [`rows`] reads down to where [`extent`] says that the table ends.
-//! 4. [`search`] repeats this to the end of the file, and chooses among the tables.
+//! 4. [`scan`] repeats this to the end of the file, and [`choice`] takes one of the tables.
 //! 5. [`values`] settles decimal marks and dates by the [`evidence`] of each column.
 
 mod block;
 mod cell;
+mod choice;
 mod columns;
 mod context;
 mod evidence;
@@ -25,7 +26,7 @@ mod layout;
 mod names;
 mod request;
 mod rows;
-mod search;
+mod scan;
 mod selection;
 mod source;
 mod values;
@@ -41,7 +42,6 @@ use crate::phrase::listed;
 use crate::syntax;
 use columns::Columns;
 use context::Context;
-use search::Search;
 use selection::Selection;
 use source::{Separator, Source, Workbook};
 
@@ -69,7 +69,7 @@ impl Table {
         };
         let sources: Vec<_> =
             separators.iter().map(|&separator| Source::Text(&text, separator)).collect();
-        Search { context, sources: &sources }.table()
+        choice::table(&sources, context)
     }
 
     /// From the first sheet if that has the model's columns, or else from the one that has.
@@ -77,7 +77,7 @@ impl Table {
         let names = workbook.sheet_names(context.format.sheet.as_deref())?;
         let mut read = |name: &String| {
             let sheet = workbook.sheet(name)?;
-            let table = Search { context, sources: &[Source::Sheet(&sheet)] }.table()?;
+            let table = choice::table(&[Source::Sheet(&sheet)], context)?;
             Ok(Self { sheet: Some(name.clone()), ..table })
         };
         let has_columns = |table: &Self| !table.columns.lines.is_empty() && !table.named.is_empty();

@@ -4,6 +4,7 @@ use super::cell::{Cell, is_blank};
 use super::request::Request;
 use super::source::{Line, Separator, Source, without_comment_sign};
 use crate::syntax::name_key;
+use rustc_hash::FxHashSet;
 
 /// Words that announce the names, with or without a colon.
 const LABELS: [&str; 4] = ["columns", "fields", "variables", "headers"];
@@ -90,13 +91,11 @@ pub fn mentions(line: &Line, key: &str) -> bool {
     words.into_iter().any(|word| name_key(word).to_lowercase() == key)
 }
 
-/// Whether each is a word, and no two are the same.
-pub fn are_distinct_words<'a>(names: impl Iterator<Item = &'a String>) -> bool {
-    let mut seen = rustc_hash::FxHashSet::default();
-    names.into_iter().all(|name| {
-        let is_number = |word| Cell::of(word).is_value();
-        name.contains(char::is_alphabetic) && !is_number(name) && seen.insert(name)
-    })
+/// Whether most are words that differ from one another.
+pub fn are_distinct_words<'a>(names: impl Iterator<Item = &'a String> + Clone) -> bool {
+    let is_word = |name: &&String| name.contains(char::is_alphabetic) && !Cell::of(name).is_value();
+    let words: FxHashSet<&String> = names.clone().filter(is_word).collect();
+    2 * words.len() > names.count()
 }
 
 /// Whether these are more likely the names of another table than a remark within this one: they
@@ -119,9 +118,10 @@ fn unquoted(name: &str) -> String {
 /// The line without its comment sign and its label, and whether it had a label.
 fn words_of<'a>(line: &Line<'a>) -> (&'a str, bool) {
     let text = without_comment_sign(line.written).unwrap_or(line.written);
-    // SPEC writes `#L` before the names.
+    // SPEC files have `#L` before the names, and LAS files `~A`.
     let text = text.strip_prefix("L ").filter(|_| line.is_comment).unwrap_or(text);
-    let text = text.trim_matches(is_blank).trim_start_matches(['!', ';', '@', '*']);
+    let text = text.strip_prefix("~A ").unwrap_or(text);
+    let text = text.trim_matches(is_blank).trim_start_matches(['#', ';', '@', '*']);
     let inside = text.strip_prefix('"').and_then(|text| text.strip_suffix('"'));
     let text = inside.filter(|inside| !inside.contains('"')).unwrap_or(text);
     without_label(text).map_or((text, false), |rest| (rest, true))

@@ -13,6 +13,7 @@ use crate::phrase::{clipped, counted};
 use memchr::{memchr, memchr_iter};
 use rayon::prelude::*;
 use smallvec::SmallVec;
+use std::cmp::Ordering::{Equal, Greater, Less};
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -50,11 +51,21 @@ pub struct Pass<'a> {
     pub layout: &'a Layout<'a>,
     /// In order.
     pub wanted: &'a [usize],
-    pub conventions: &'a [Convention],
+    /// For each of them.
+    pub conventions: Vec<Convention>,
 }
 
-impl Pass<'_> {
+impl<'a> Pass<'a> {
+    pub fn new(context: Context<'a>, layout: &'a Layout<'a>, wanted: &'a [usize]) -> Self {
+        let set = Convention { decimal: context.format.decimal, order: context.format.date };
+        Self { context, layout, wanted, conventions: vec![set; wanted.len()] }
+    }
+
     pub fn run(&self) -> (Columns, Outcome) {
+        if let Some(limit) = self.layout.limit {
+            let (columns, outcome) = self.pieces(&[self.layout.body.min(limit), limit]);
+            return (columns, Outcome { end: outcome.end.or(Some(limit)), ..outcome });
+        }
         let (cuts, is_whole) = self.cuts(SHORT, 1);
         let (columns, outcome) = self.pieces(&cuts);
         if is_whole || outcome.end.is_some() {
@@ -123,10 +134,8 @@ impl Pass<'_> {
             let Some(line) = layout.source.line(at) else { break };
             let cells: SmallVec<[Cell; 4]> =
                 self.wanted.iter().map(|&column| line.cell(column)).collect();
-            let reads = !cells.contains(&Cell::Text);
-            let has_value = cells.iter().any(|cell| cell.is_value());
             at = line.end;
-            match layout.role(&line, reads, has_value, gap.is_some() && piece.rows > 0) {
+            match layout.role(&line, &cells, gap.is_some() && piece.rows > 0) {
                 Role::Row => {}
                 Role::Words => {
                     piece.end = Some(gap.map_or(line.at, |gap| gap.start));
@@ -201,7 +210,10 @@ impl Pass<'_> {
         piece: &mut Outcome,
     ) -> Result<(), Error> {
         let kinds = &self.layout.kinds;
-        if line.texts.len() != kinds.len() && !self.layout.source.is_sheet() {
+        // Without a sign between the cells, a split label can make up for a note that is absent.
+        let may_be_shifted =
+            !self.layout.source.is_delimited() && kinds.last() != Some(&Kind::Numbers);
+        if (line.texts.len() != kinds.len() || may_be_shifted) && !self.layout.source.is_sheet() {
             self.check_width(line)?;
         }
         for (k, &cell) in cells.iter().enumerate() {
@@ -238,22 +250,35 @@ impl Pass<'_> {
                 _ => *kind != Kind::Sparse && cell.is_value(),
             })
         };
-        let is_harmless = match cells < kinds.len() {
-            true if cells >= numeric_width(kinds) => true,
-            true => self.layout.source.is_delimited() && !is_shifted(),
-            false => {
-                let ends_in_words = kinds.last() != Some(&Kind::Numbers)
-                    && line.cell(kinds.len() - 1) == Cell::Text;
-                line.filled_width() <= kinds.len()
-                    || ends_in_words
-                    || self.layout.is_as_wide(line) && !is_shifted()
+        let has_words = || in_numeric_columns(line, kinds).1;
+        let is_harmless = match line.filled_width().max(cells.min(kinds.len())).cmp(&kinds.len()) {
+            Less if cells < numeric_width(kinds) => {
+                self.layout.source.is_delimited() && !is_shifted()
             }
+            Less => true,
+            Equal => {
+                self.layout.source.is_delimited()
+                    || !(has_words() && line.cell(cells - 1).is_value())
+            }
+            Greater
+                if kinds.last() != Some(&Kind::Numbers)
+                    && line.cell(kinds.len() - 1) == Cell::Text =>
+            {
+                !has_words()
+            }
+            Greater => self.layout.is_as_wide(line) && !is_shifted(),
         };
         if is_harmless {
             return Ok(());
         }
-        let (cells, columns) = (counted(cells, "cell"), counted(kinds.len(), "column"));
-        let message = format!("this row has {cells}, but the table has {columns}");
+        let message = match cells == kinds.len() {
+            true => "the numbers of this row are not in their columns".to_owned(),
+            false => format!(
+                "this row has {}, but the table has {}",
+                counted(cells, "cell"),
+                counted(kinds.len(), "column")
+            ),
+        };
         Err(self.context.line_error(line, message).help(
             "put quotes around a cell that holds the separator, and write NA for a missing value",
         ))

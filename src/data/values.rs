@@ -5,20 +5,18 @@ use super::cell::{Mark, SECONDS_PER_DAY};
 use super::columns::Columns;
 use super::evidence::{Convention, Evidence, Ruling};
 use super::rows::{Doubt, Outcome, Pass};
-use super::source::{Position, Separator, Source};
+use super::source::{Position, Separator};
 use crate::error::{Diagnostic, Error, Result};
 
 impl Pass<'_> {
-    /// `first` is what [`Self::run`] gave.
-    pub fn values(&self, first: (Columns, Outcome)) -> Result<Columns> {
-        let (mut columns, mut outcome) = first;
-        outcome.fault.take().map_or(Ok(()), Err)?;
+    /// From what [`Self::run`] gave, if that had no fault.
+    pub fn values(&self, mut columns: Columns, mut outcome: Outcome) -> Result<Columns> {
         let mut warnings = Vec::new();
         let conventions = (0..self.wanted.len())
             .map(|k| self.convention(k, &outcome.evidence, &mut warnings))
             .collect::<Result<Vec<_>>>()?;
         if conventions != self.conventions {
-            (columns, outcome) = Pass { conventions: &conventions, ..*self }.run();
+            (columns, outcome) = Pass { conventions, ..*self }.run();
             outcome.fault.take().map_or(Ok(()), Err)?;
         }
         warnings.extend(outcome.doubts.iter().map(|(&doubt, &line)| self.warning(doubt, line)));
@@ -62,7 +60,7 @@ impl Pass<'_> {
     ) -> Result<Option<Mark>> {
         let is_shown =
             |mark: usize| self.layout.marks[mark] || all.iter().any(|column| column.certain[mark]);
-        let has_semicolons = matches!(self.layout.source, Source::Text(_, Separator::Byte(b';')));
+        let has_semicolons = self.layout.source.separator() == Some(Separator::Byte(b';'));
         match all[k].decimal_mark([0, 1].map(is_shown), has_semicolons) {
             Ruling::NoDoubt => Ok(None),
             Ruling::Shown(mark) => Ok(Some(mark)),

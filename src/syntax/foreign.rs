@@ -11,19 +11,23 @@ use regex_lite::{Captures, Regex};
 /// From a match and the rest of its line to the message and the fix.
 type Explain = fn(&Captures, &str) -> Option<(String, String)>;
 
-const NOTATIONS: [(&str, Explain); 10] = [
+const NOTATIONS: [(&str, Explain); 11] = [
     (r"(?:\x1b|\^\[|\\033|\\x1b|\\e)\[[0-9;]*[A-Za-z]|\[0m", colour_code),
     (r"\b(?:\w+\.)?a?range\(((?:[^()]|\([^()]*\))*)\)", python_range),
     (r"(?:\b((?:\w+(?:\.|::))+)|\)\.)([A-Za-z]\w*)(\(\)?)?", qualified_name),
     (r"\b([A-Za-z]\w+)\[([^\[\]]*\])?", square_call),
+    (r"\b([A-Za-z])\((\d+),(\d+)\)", round_indices),
     (r"\.([*/^])", elementwise),
     (
-        r"([Σ∑Π∏]|\\sum|\\prod|\bsum_|\bprod_|\bsum\s*\{|\bsum\(\w+\s*=)(?:_?[{(]?\s*(\w+)\s*=\s*([^})]+)[})]\^(?:\{([^}]+)\}|(\w+))|[^\s]*)",
+        r"([Σ∑Π∏]|\\sum|\\prod|\bsum_|\bprod_|\bsum\s*\{[^}]*\}|\bsum\(\w+\s*=)(?:_?[{(]?\s*(\w+)\s*=\s*([^})]+)[})]\^(?:\{([^}]+)\}|(\w+))|[^\s]*)",
         big_operator,
     ),
-    (r"(?i)(?:^|;)\s*((?:arg ?)?(min|max)(?:imum|imi[sz]e)?)(?:_\{[^}]*\}|_\w\b|\b)\s*:?", sense),
     (
-        r"(?x)(^|[;,]|\bs\.t\.?|\b(?:subject\ to|such\ that|where|with|for|and|var)\b)\s*
+        r"(?i)(?:^|;)\s*((?:arg ?)?(min|max)(?:imum|imi[sz]e)?)(?:_\{[^}]*\}|_\w\b|\b)\s*:?(?:\s*\w+\([\w\s,]*\)\s*=)?",
+        sense,
+    ),
+    (
+        r"(?x)([;,]?\s*\b(?:s\.t\.?|(?:subject\ to|such\ that|where|with|for|and|var)\b)|^|[;,])\s*
           (?:([-+−]?[\w.∞]+(?:[-+]\d+)?)\s*([<>]=?|[≤≥])\s*)?
           ([^\d\s<>=≤≥,;()\[.+*/^-][^\s<>=≤≥,;()\[.+*/^-]*(?:\[[^\]]*\])?)\s*
           (?:([<>]=?|[≤≥])\s*([-+−]?[\w.∞]+(?:[-+]\d+)?))?
@@ -76,12 +80,14 @@ fn python_range(found: &Captures, _: &str) -> Option<(String, String)> {
         [first, end, step] => (first, end, Some(step)),
         _ => return None,
     };
-    let (shift, cancels) =
-        if step.is_some_and(|step| step.starts_with('-')) { (1, "-1") } else { (-1, "+1") };
-    let last = match (end.parse::<i32>(), end.strip_suffix(cancels)) {
-        (Ok(end), _) => (i64::from(end) + shift).to_string(),
-        (_, Some(last)) => last.to_owned(),
-        _ => format!("{end}{shift:+}"),
+    let shift = if step.is_some_and(|step| step.starts_with('-')) { 1 } else { -1 };
+    let ends = [0, end.rfind(['+', '-']).unwrap_or(0)];
+    let offset =
+        ends.iter().find_map(|&at| Some((&end[..at], i64::from(end[at..].parse::<i32>().ok()?))));
+    let last = match offset.map_or((end, shift), |(base, offset)| (base, offset + shift)) {
+        ("", offset) => offset.to_string(),
+        (base, 0) => base.to_owned(),
+        (base, offset) => format!("{base}{offset:+}"),
     };
     let step = step.map_or(String::new(), |step| format!(" by {step}"));
     let help = format!("write `{}`", clipped(&format!("{first}..{last}{step}")));
@@ -125,6 +131,15 @@ fn square_call(found: &Captures, _: &str) -> Option<(String, String)> {
     ))
 }
 
+/// `A(1,2)`.
+fn round_indices(found: &Captures, _: &str) -> Option<(String, String)> {
+    let (name, first, second) = (&found[1], &found[2], &found[3]);
+    let help = format!(
+        "write `{name}[{first}, {second}]` for an element, or `{name}*({first}.{second})` for a product"
+    );
+    Some(("an index takes square brackets, and a number a decimal point".into(), help))
+}
+
 fn elementwise(found: &Captures, _: &str) -> Option<(String, String)> {
     let help = format!("write `{}`; over an array, use `sum(… for i in 1..n)`", &found[1]);
     Some((format!("there is no `{}`", &found[0]), help))
@@ -132,7 +147,7 @@ fn elementwise(found: &Captures, _: &str) -> Option<(String, String)> {
 
 /// `Σ_{i=1}^{n}`.
 fn big_operator(found: &Captures, _: &str) -> Option<(String, String)> {
-    let is_product = found[1].contains(['Π', '∏', 'p']);
+    let is_product = found[1].starts_with(['Π', '∏', 'p']) || found[1].starts_with("\\p");
     let (name, noun) = if is_product { ("prod", "product") } else { ("sum", "sum") };
     let last = group(found, 4).or(group(found, 5)).unwrap_or("n");
     let (index, first) = (group(found, 2).unwrap_or("i"), group(found, 3).unwrap_or("1"));
@@ -147,8 +162,7 @@ fn big_operator(found: &Captures, _: &str) -> Option<(String, String)> {
 /// `min` or `Maximize` before the objective.
 fn sense(found: &Captures, after: &str) -> Option<(String, String)> {
     let keyword = format!("{}imize", found[2].to_lowercase());
-    let is_keyword =
-        found[0].trim_matches([';', ' ']) == &found[1] && found[1].starts_with(&keyword[..6]);
+    let is_keyword = found[1].starts_with(&keyword[..6]) && !found[0].contains([':', '_']);
     let mut depth = 0;
     let mut bracket = after.char_indices().take_while(|&(at, c)| {
         depth += i32::from(c == '(') - i32::from(c == ')');
@@ -170,7 +184,7 @@ fn bound(found: &Captures, after: &str) -> Option<(String, String)> {
     let after = after.trim_start();
     let ends =
         after.is_empty() || after.starts_with([';', ',', '=', ':']) || after.starts_with("and ");
-    let is_declaration = group(found, 1) == Some("var");
+    let is_declaration = found[1].ends_with("var");
     let mut interval = ["-inf".to_owned(), "inf".to_owned()];
     let mut is_bounded = false;
     for (sign, value, is_left) in [(3, 2, true), (5, 6, false), (7, 8, false)] {

@@ -10,6 +10,7 @@ mod language;
 mod library;
 mod methods;
 mod soundness;
+mod tables;
 mod verdict;
 
 #[cfg(feature = "cli")]

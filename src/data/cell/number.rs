@@ -101,7 +101,7 @@ fn shifted(text: &str, shift: i32) -> Option<Cell> {
     if !is_grouped
         || !groups.iter().all(|group| is_digits(group))
         || !is_digits(fraction)
-        || (whole.is_empty() && fraction.is_empty())
+        || (fraction.is_empty() && (whole.is_empty() || mantissa.ends_with(',')))
     {
         return None;
     }
@@ -151,7 +151,7 @@ mod tests {
 
     #[test]
     fn near_numbers_are_text() {
-        for text in ["1,2,3", "12-345", "1 2", "inf", "1e999", ".", "1e", "1.2.3"] {
+        for text in ["1,2,3", "12-345", "1 2", "inf", "1e999", ".", "1e", "27,", "1.2.3"] {
             assert_eq!(Cell::of(text), Cell::Text, "{text}");
         }
     }

@@ -107,7 +107,7 @@ fn clock(text: &str) -> Option<(f64, bool)> {
         [Some(minutes), Some(seconds), None, _] => (0.0, whole(minutes)?, sixtieths(seconds)?),
         _ => return None,
     };
-    let hours = match suffix.trim_matches(is_blank) {
+    let hours = match suffix.strip_prefix(is_blank).unwrap_or(suffix) {
         "" | "Z" | "UTC" | "GMT" => hours,
         "AM" | "am" | "a.m." if hours <= 12.0 => hours % 12.0,
         "PM" | "pm" | "p.m." if hours <= 12.0 => hours % 12.0 + 12.0,
@@ -122,7 +122,9 @@ fn utc_offset(text: &str) -> Option<f64> {
     let sign = if text.starts_with('-') { -1.0 } else { 1.0 };
     let (hours, minutes) = text.strip_prefix(['+', '-'])?.split_at_checked(2)?;
     let minutes = if minutes.is_empty() { 0.0 } else { whole(minutes.trim_start_matches(':'))? };
-    Some(sign * (whole(hours)? + minutes / 60.0))
+    let hours =
+        whole(hours).filter(|&hours| hours <= 14.0 && [0.0, 30.0, 45.0].contains(&minutes))?;
+    Some(sign * (hours + minutes / 60.0))
 }
 
 /// The days since the epoch in each order. `None` if no order gives a date.
@@ -130,11 +132,11 @@ fn days(text: &str) -> Option<[Option<i32>; 3]> {
     let mut fields = text.split(['-', '/', '.', ' ', ',']).filter(|field| !field.is_empty());
     let is_year = |field: &str| field.len() == 4 && digits(field) == 4;
     let is_name = |field: &str| digits(field) == 0;
-    // `1.2.21` is as likely a version, and `1 2 21` is three numbers.
-    let has_signs = text.contains(['-', '/']) || text.matches('.').count() == 2;
+    // `1 2 21` is three numbers.
+    let has_signs = ['-', '/', '.'].iter().any(|&sign| text.matches(sign).count() == 2);
     let only = |days: Option<i32>| [days; 3];
     let days = match [(); 4].map(|()| fields.next()) {
-        _ if !text.starts_with(char::is_alphanumeric) => return None,
+        _ if text.trim_matches(|c: char| !c.is_alphanumeric()) != text => return None,
         [Some(month), Some(year), None, _] if is_name(month) && is_year(year) => {
             only(day_number(year, month, "1"))
         }

@@ -84,6 +84,13 @@ impl<'a> Source<'a> {
         matches!(self, Self::Sheet(_) | Self::Text(_, Separator::Byte(_)))
     }
 
+    pub fn separator(self) -> Option<Separator> {
+        match self {
+            Self::Text(_, separator) => Some(separator),
+            Self::Sheet(_) => None,
+        }
+    }
+
     pub fn is_sheet(self) -> bool {
         matches!(self, Self::Sheet(_))
     }
@@ -116,6 +123,12 @@ impl<'a> Line<'a> {
     /// Blank, or a rule such as `-----`.
     pub fn is_wordless(&self) -> bool {
         !self.texts.iter().any(|text| text.contains(char::is_alphanumeric))
+    }
+
+    /// Whether it reads like `N = 12` or `Source: bench B`.
+    pub fn states_a_fact(&self) -> bool {
+        let mut words = self.filled().flat_map(|(_, text)| text.split(' ')).take(4);
+        words.any(|word| word == "=" || word.ends_with(':'))
     }
 
     /// Whether its first cell says that it sums the rows up.

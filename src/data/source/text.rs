@@ -74,13 +74,13 @@ pub fn line_above(text: &str, separator: Separator, end: Position) -> Option<Lin
     Some(whole.unwrap_or(last))
 }
 
-/// The text after `#`, `%` or `//`, if it starts with one.
+/// The text after `#`, `%`, `!` or `//`, if it starts with one.
 pub fn without_comment_sign(text: &str) -> Option<&str> {
     const ERROR_VALUES: [&str; 7] = ["N/A", "DIV/0!", "VALUE!", "REF!", "NAME?", "NUM!", "NULL!"];
     let text = text.trim_start_matches(' ');
-    let rest = text.strip_prefix(['#', '%']).or_else(|| text.strip_prefix("//"))?;
+    let rest = text.strip_prefix(['#', '%', '!']).or_else(|| text.strip_prefix("//"))?;
     (!ERROR_VALUES.iter().any(|value| rest.starts_with(value)))
-        .then(|| rest.trim_start_matches(['#', '%']))
+        .then(|| rest.trim_start_matches(['#', '%', '!']))
 }
 
 /// `#3` may be a label, which only the table around it can tell.
@@ -114,17 +114,24 @@ fn delimited(text: &str, sign: u8) -> (Vec<&str>, usize) {
 /// The inside of the quoted cell that `text` starts with, and the length of the whole.
 #[inline]
 fn quoted(text: &str, sign: u8) -> Option<(&str, usize)> {
-    let inside = text.trim_start_matches(' ').strip_prefix('"')?;
-    let bytes = &inside.as_bytes()[..inside.len().min(LONGEST_QUOTED)];
+    let (inside, after) = until_closing_quote(text.trim_start_matches(' ').strip_prefix('"')?)?;
+    let after = after.trim_start_matches(' ');
+    let is_closed = after.bytes().next().is_none_or(|next| next == sign || next == b'\n');
+    let are_ditto_marks =
+        inside.as_bytes().first() == Some(&sign) && inside.as_bytes().last() == Some(&sign);
+    (is_closed && !are_ditto_marks).then_some((inside, text.len() - after.len()))
+}
+
+/// What stands before and after the first quotation mark that is not doubled.
+#[inline]
+fn until_closing_quote(text: &str) -> Option<(&str, &str)> {
+    let bytes = &text.as_bytes()[..text.len().min(LONGEST_QUOTED)];
     let mut quotes = memchr_iter(b'"', bytes);
     let mut closing = quotes.next()?;
     while bytes.get(closing + 1) == Some(&b'"') {
         closing = quotes.nth(1)?;
     }
-    let after = inside[closing + 1..].trim_start_matches(' ');
-    let is_closed = after.bytes().next().is_none_or(|next| next == sign || next == b'\n');
-    let are_ditto_marks = bytes[0] == sign && bytes[closing - 1] == sign;
-    (is_closed && !are_ditto_marks).then(|| (&inside[..closing], text.len() - after.len()))
+    Some((&text[..closing], &text[closing + 1..]))
 }
 
 /// Whether a line within the record is a row itself, as between two ditto marks.
@@ -147,13 +154,9 @@ fn spaced(line: &str, separator: Separator) -> Vec<&str> {
             }
             byte => byte == b' ' || byte == b'\t',
         };
-        let quoted = rest.strip_prefix('"').and_then(|inside| inside.split_once('"'));
-        // A ditto mark stands alone.
-        let (text, after) = quoted
-            .filter(|(inside, _)| !(inside.starts_with(is_blank) && inside.ends_with(is_blank)))
-            .unwrap_or_else(|| {
-                rest.split_at((0..bytes.len()).find(is_break).unwrap_or(bytes.len()))
-            });
+        let (text, after) = quoted_word(rest).unwrap_or_else(|| {
+            rest.split_at((0..bytes.len()).find(is_break).unwrap_or(bytes.len()))
+        });
         let joined = &line[last_start..line.len() - after.len()];
         match texts.last_mut() {
             Some(last) if separator == Separator::SpacesBesideTimes && is_time(last, joined) => {
@@ -167,6 +170,13 @@ fn spaced(line: &str, separator: Separator) -> Vec<&str> {
         rest = after.trim_start_matches(is_blank);
     }
     texts
+}
+
+/// The inside of the quoted cell that `text` starts with, and what follows it.
+fn quoted_word(text: &str) -> Option<(&str, &str)> {
+    let (inside, after) = text.strip_prefix('"').and_then(until_closing_quote)?;
+    let are_ditto_marks = inside.starts_with(is_blank) && inside.ends_with(is_blank);
+    (after.chars().next().is_none_or(is_blank) && !are_ditto_marks).then_some((inside, after))
 }
 
 /// Whether `joined`, which is `first` and one more word, is a date with its time. The word must
