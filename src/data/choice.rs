@@ -126,7 +126,7 @@ fn check_beginning(pass: &Pass) -> Result<()> {
     let mut above = layout.source.lines(Position::TOP).take_while(|line| line.at < start);
     let earlier = match layout.heading.first() {
         _ if context.format.header.is_some() => None,
-        Some(header) => above.find(|line| line.filled().eq(header.filled()) && line.end < start),
+        Some(header) => above.find(|line| line.has_cells_of(header) && line.end < start),
         None => {
             let mut rows = above.filter(|line| is_whole_row(pass, line));
             rows.next()

@@ -6,7 +6,7 @@ use super::header::Header;
 use super::layout::Layout;
 use super::names;
 use super::request::Request;
-use super::source::{Line, Position, without_comment_sign};
+use super::source::{Line, Position, is_summary_label, without_comment_sign};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Role {
@@ -46,13 +46,13 @@ impl<'a> Layout<'a> {
     #[inline]
     pub fn role(&self, line: &Line, wanted: &[Cell], follows_gap: bool) -> Role {
         let Some((column, first)) = line.filled().next() else { return Role::Blank };
-        if self.heading.iter().any(|heading| heading.filled().eq(line.filled())) {
+        if self.heading.iter().any(|heading| heading.has_cells_of(line)) {
             return Role::Heading;
         }
         if line.is_comment {
             return Role::Comment;
         }
-        if line.is_summary() {
+        if is_summary_label(first.as_bytes()) {
             return Role::Words;
         }
         // A table that is known only by its shape ends where the shape does.
@@ -157,7 +157,7 @@ impl<'a> Gap<'a> {
                 self.comments.drain(..self.comments.len().saturating_sub(KEPT - 1));
                 self.comments.push(line);
             }
-            Role::Heading if layout.heading[0].filled().eq(line.filled()) => {
+            Role::Heading if layout.heading[0].has_cells_of(&line) => {
                 self.restarts |= self.has_comment;
             }
             Role::Heading => {}

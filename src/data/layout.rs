@@ -94,7 +94,7 @@ impl<'a> Layout<'a> {
         let best = best_heading(headings.chain(in_first_row), block, request);
         let by_position = Self::by_position(block, &above, best.as_ref(), context);
         let Some(mut best) = best else { return by_position };
-        let first = above.iter().rfind(|line| line.filled().eq(best.line.filled()));
+        let first = above.iter().rfind(|line| line.has_cells_of(&best.line));
         best.line = first.cloned().unwrap_or(best.line);
         let by_name = Self::by_name(block, best, context);
         let (position, name) = (by_position.suitability, by_name.suitability);

@@ -24,6 +24,7 @@ mod header;
 mod heading;
 mod layout;
 mod names;
+mod plain;
 mod request;
 mod rows;
 mod scan;
@@ -43,7 +44,7 @@ use crate::syntax;
 use columns::Columns;
 use context::Context;
 use selection::Selection;
-use source::{Separator, Source, Workbook};
+use source::{Separator, Sheet, Source, Workbook};
 
 fn error(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Data, message)
@@ -72,38 +73,44 @@ impl Table {
         choice::table(&sources, context)
     }
 
-    /// From the first sheet if that has the model's columns, or else from the one that has.
+    /// From the first sheet, unless only others have the model's names.
     fn from_workbook(mut workbook: Workbook, context: Context) -> Result<Self> {
         let names = workbook.sheet_names(context.format.sheet.as_deref())?;
-        let mut read = |name: &String| {
-            let sheet = workbook.sheet(name)?;
-            let table = choice::table(&[Source::Sheet(&sheet)], context)?;
-            Ok(Self { sheet: Some(name.clone()), ..table })
+        let suitability = |sheet: &Sheet| {
+            let tables = scan::tables(&[Source::Sheet(sheet)], context).unwrap_or_default();
+            tables
+                .iter()
+                .filter_map(|table| table.layout.suitability.by_name(context.request))
+                .max()
         };
-        let has_columns = |table: &Self| !table.columns.lines.is_empty() && !table.named.is_empty();
-        let first: Result<Self> = read(&names[0]);
-        // An error with a place is about a table that was found.
-        let is_found =
-            first.as_ref().map_or_else(|error| error.diagnostic().place().is_some(), has_columns);
-        if is_found || first.as_ref().is_err_and(|error| error.kind() == ErrorKind::Limit) {
-            return first;
+        let (mut name, mut sheet) = (&names[0], workbook.sheet(&names[0])?);
+        let mut best = (names.len() > 1).then(|| suitability(&sheet)).flatten();
+        let mut rivals = Vec::new();
+        if best.is_none_or(|own| own.optional == 0) {
+            for other in &names[1..] {
+                let Ok(next) = workbook.sheet(other) else { continue };
+                match suitability(&next) {
+                    own if own > best => {
+                        (best, name, sheet, rivals) = (own, other, next, vec![other])
+                    }
+                    own if own == best && !rivals.is_empty() => rivals.push(other),
+                    _ => {}
+                }
+            }
         }
-        let mut others: Vec<Self> = names[1..].iter().flat_map(read).filter(has_columns).collect();
-        let sheets = listed(others.iter().map(|table| table.sheet.as_deref().unwrap_or_default()));
-        match (others.pop(), first) {
-            (Some(only), _) if others.is_empty() => Ok(only),
-            (Some(_), _) => {
-                Err(error(format!("several sheets of {} have the model's columns", context.file))
-                    .help(format!("choose one of {sheets} with `--sheet`")))
+        let choose =
+            |names: Vec<&String>| format!("choose one of {} with `--sheet`", listed(names.iter()));
+        if rivals.len() > 1 {
+            let message = format!("several sheets of {} have the model's columns", context.file);
+            return Err(error(message).help(choose(rivals)));
+        }
+        match choice::table(&[Source::Sheet(&sheet)], context) {
+            Ok(table) => Ok(Self { sheet: Some(name.clone()), ..table }),
+            Err(cause) if best.is_none() && names.len() > 1 => {
+                let help = cause.diagnostic().help().unwrap_or_default().to_owned();
+                Err(cause.help(format!("{help}; or {}", choose(names.iter().collect()))))
             }
-            (None, Err(error)) if names.len() > 1 => {
-                let help = error.diagnostic().help().unwrap_or_default().to_owned();
-                Err(error.help(format!(
-                    "{help}; or choose one of {} with `--sheet`",
-                    listed(names.iter())
-                )))
-            }
-            (None, first) => first,
+            Err(cause) => Err(cause),
         }
     }
 

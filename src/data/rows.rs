@@ -7,12 +7,11 @@ use super::columns::{Columns, Part, Tally};
 use super::evidence::{Convention, Evidence};
 use super::extent::{Break, Gap, Role};
 use super::layout::Layout;
-use super::source::{Line, Position, Separator, Source};
+use super::source::{Line, Position, Source};
 use crate::error::Error;
 use crate::phrase::{clipped, counted};
 use memchr::{memchr, memchr_iter};
 use rayon::prelude::*;
-use smallvec::SmallVec;
 use std::cmp::Ordering::{Equal, Greater, Less};
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -122,8 +121,15 @@ impl<'a> Pass<'a> {
         let evidence = vec![Evidence::default(); self.wanted.len()];
         let mut piece = Outcome { evidence, ..Outcome::default() };
         let (mut row, mut gap) = (vec![0.0; self.wanted.len()], None::<Gap>);
+        let mut cells = Vec::new();
+        // A header such as `1990` could come again, and pass for a row.
+        let is_plain = |line: &Line| {
+            self.plain_row(line.at, &mut row.clone(), &mut piece.evidence.clone()).is_some()
+        };
+        let has_short_way = !layout.heading.iter().any(is_plain);
         while at.offset < end + if gap.is_some() { SHORT } else { 0 } {
-            if gap.is_none()
+            if has_short_way
+                && gap.is_none()
                 && let Some(len) = self.plain_row(at, &mut row, &mut piece.evidence)
             {
                 part.push(at.line, &row);
@@ -132,8 +138,8 @@ impl<'a> Pass<'a> {
                 continue;
             }
             let Some(line) = layout.source.line(at) else { break };
-            let cells: SmallVec<[Cell; 4]> =
-                self.wanted.iter().map(|&column| line.cell(column)).collect();
+            cells.clear();
+            cells.extend(self.wanted.iter().map(|&column| line.cell(column)));
             at = line.end;
             match layout.role(&line, &cells, gap.is_some() && piece.rows > 0) {
                 Role::Row => {}
@@ -170,30 +176,6 @@ impl<'a> Pass<'a> {
             }
         }
         Outcome { tallies: vec![part.tally], ..piece }
-    }
-
-    /// The short way through a row as programs write it: as wide as the header, without quotes, and
-    /// with plain numbers in the wanted cells. Fills `row`, and returns the line's length.
-    #[inline]
-    fn plain_row(&self, at: Position, row: &mut [f64], evidence: &mut [Evidence]) -> Option<usize> {
-        let Source::Text(text, Separator::Byte(separator)) = self.layout.source else {
-            return None;
-        };
-        let line @ [b'0'..=b'9' | b'-', ..] = &text.as_bytes()[at.offset..] else { return None };
-        let (width, mut rest, mut next) = (self.layout.kinds.len(), line, 0);
-        for column in 0..width {
-            let ending = if column + 1 == width { b'\n' } else { separator };
-            if self.wanted.get(next) == Some(&column) {
-                let (cell, len) = Cell::leading(rest)?;
-                rest = rest[len..].strip_prefix(&[ending])?;
-                row[next] = evidence[next].read(cell, self.conventions[next], at)?;
-                next += 1;
-            } else {
-                let len = rest.iter().position(|byte| [separator, b'\n', b'"'].contains(byte))?;
-                rest = rest[len..].strip_prefix(&[ending])?;
-            }
-        }
-        (next > 0).then_some(line.len() - rest.len())
     }
 
     fn is_commented_out(&self, line: &Line) -> bool {

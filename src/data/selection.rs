@@ -70,16 +70,16 @@ impl Selection {
             let names = || unused.iter().map(|&(column, _)| as_typed(&header.names()[column]));
             let all = listed(header.names().iter().map(|name| as_typed(name)));
             let [(only, _)] = unused[..] else {
-                let (message, help) = match names().next_back() {
+                let (message, help) = match names().next() {
                     None => (
                         format!(
                             "the formula uses every numeric column of {file}, so none is left to fit"
                         ),
                         "y".to_owned(),
                     ),
-                    Some(last) => (
+                    Some(first) => (
                         format!("the formula could be meant to fit any of {}", listed(names())),
-                        last,
+                        first,
                     ),
                 };
                 return Err(error(message).help(format!(

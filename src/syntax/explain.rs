@@ -177,7 +177,8 @@ impl Stop<'_> {
         let lacking = |what: &str, help: &str| {
             self.error(format!("expected {what}, but found {found}"), help)
         };
-        let in_condition = self.expects(Rule::kw_then) || self.expects(Rule::close);
+        let in_filter = self.expects(Rule::kw_to) && self.expects(Rule::kw_if);
+        let in_condition = self.expects(Rule::kw_then) || self.expects(Rule::close) || in_filter;
         match self.token {
             "=" if self.follows_operand() && in_condition => {
                 self.error("`=` does not compare", "write `==`")

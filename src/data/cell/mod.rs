@@ -30,6 +30,14 @@ pub fn is_blank(c: char) -> bool {
     c.is_whitespace() || matches!(c, '\u{200B}' | '\u{200E}' | '\u{200F}' | '\u{2060}' | '\u{FEFF}')
 }
 
+#[inline]
+pub fn trimmed(text: &str) -> &str {
+    match text.as_bytes() {
+        [] | [b'!'..=b'~'] | [b'!'..=b'~', .., b'!'..=b'~'] => text,
+        _ => text.trim_matches(is_blank),
+    }
+}
+
 impl Cell {
     #[inline]
     pub fn of(text: &str) -> Self {
@@ -50,13 +58,13 @@ impl Cell {
     }
 
     fn of_unusual(text: &str) -> Self {
-        let uncommented = text.split_once(" #").map(|(before, _)| before);
+        let uncommented = text.split_once('#').and_then(|(before, _)| before.strip_suffix(' '));
         let text = uncommented.filter(|before| !before.trim().is_empty()).unwrap_or(text);
-        let text = text.trim_matches(is_blank);
+        let text = trimmed(text);
         let unquoted = |quote: char| text.strip_prefix(quote)?.strip_suffix(quote);
         // Spreadsheets mark a number as text with one apostrophe.
         let text = unquoted('"').or_else(|| unquoted('\'')).unwrap_or(text);
-        match text.trim_start_matches('\'').trim_matches(is_blank) {
+        match trimmed(text.trim_start_matches('\'')) {
             "" => Self::Blank,
             text if is_missing(text) => Self::Missing,
             text if !text.contains(char::is_numeric) => Self::Text,

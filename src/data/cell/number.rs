@@ -1,6 +1,8 @@
 //! Numbers with any decimal mark and grouping.
 
 use super::{Cell, is_blank};
+use smallvec::SmallVec;
+use std::borrow::Cow;
 
 /// A decimal mark.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,7 +41,11 @@ pub fn read(text: &str) -> Option<Cell> {
         };
         matches!(plain, '0'..='9' | '.' | ',' | '-' | '+' | 'e' | ' ' | '%').then_some(plain)
     };
-    let text: String = text.chars().map(plain).collect::<Option<_>>()?;
+    let text: Cow<str> =
+        match text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b',' | b'-')) {
+            true => text.into(),
+            false => text.chars().map(plain).collect::<Option<_>>()?,
+        };
     match text.strip_suffix('%') {
         Some(per_cent) => shifted(per_cent.trim_end(), -2),
         None => shifted(&text, 0),
@@ -84,7 +90,7 @@ fn shifted(text: &str, shift: i32) -> Option<Cell> {
         last.map_or((mantissa, ""), |at| (&mantissa[..at], &mantissa[at + 1..]));
     let is_digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
     let grouping = whole.chars().find(|c| matches!(c, '.' | ',' | ' '));
-    let groups: Vec<&str> = whole.split(grouping.unwrap_or(' ')).collect();
+    let groups: SmallVec<[&str; 4]> = whole.split(grouping.unwrap_or(' ')).collect();
     let is_grouped = match groups[..] {
         // Groups of two are the Indian lakh and crore.
         [first, ref middle @ .., last] => {
@@ -110,8 +116,13 @@ fn shifted(text: &str, shift: i32) -> Option<Cell> {
         (Some(_), _) | (None, Some('.')) => Some(Mark::Comma),
         _ => None,
     };
-    let exponent = exponent.parse::<i32>().ok()?.saturating_add(shift);
-    Some(Cell::Number(parsed(&format!("{sign}0{}.{fraction}0e{exponent}", groups.concat()))?, mark))
+    let mut plain = String::with_capacity(text.len() + 8);
+    plain.extend([sign, "0"].into_iter().chain(groups).chain([".", fraction, "0"]));
+    match exponent.parse::<i32>().ok()?.saturating_add(shift) {
+        0 => {}
+        exponent => plain += &format!("e{exponent}"),
+    }
+    Some(Cell::Number(parsed(&plain)?, mark))
 }
 
 #[cfg(test)]

@@ -28,7 +28,7 @@ pub fn check_repeats(content: impl Read) -> Result<()> {
     let (mut xml, mut buffer) =
         (quick_xml::Reader::from_reader(BufReader::new(content)), Vec::new());
     xml.config_mut().expand_empty_elements = true;
-    let (mut earlier_cells, mut text_bytes) = (0.0, 0.0);
+    let (mut earlier_cells, mut stored, mut text_bytes) = (0.0, 0.0, 0.0);
     // Each is rows and columns: where the walk stands, how often that repeats, and what is filled.
     let (mut at, mut repeats, mut filled) = ([0.0; 2], [1.0; 2], [0.0_f64; 2]);
     loop {
@@ -47,6 +47,7 @@ pub fn check_repeats(content: impl Read) -> Result<()> {
                     repeats[1] = count(&tag, "table:number-columns-repeated");
                     at[1] += repeats[1];
                     if tag.contains("value") || tag.contains("formula") {
+                        stored += 1.0;
                         filled = [at[0], filled[1].max(at[1])];
                         text_bytes += tag.len() as f64 * (repeats[0] * repeats[1] - 1.0);
                     }
@@ -60,7 +61,7 @@ pub fn check_repeats(content: impl Read) -> Result<()> {
             _ => {}
         }
     }
-    check_size(earlier_cells + filled[0] * filled[1], text_bytes)
+    check_size(earlier_cells + filled[0] * filled[1], stored, text_bytes)
 }
 
 fn count(tag: &BytesStart, attribute: &str) -> f64 {

@@ -9,7 +9,7 @@ pub use sheet::Sheet;
 pub use text::{Separator, without_comment_sign};
 pub use workbook::Workbook;
 
-use super::cell::{Cell, is_blank};
+use super::cell::{Cell, trimmed};
 
 /// Where a line starts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -110,9 +110,16 @@ impl<'a> Line<'a> {
     }
 
     /// The cells that are not blank, trimmed, with their columns.
+    #[inline]
     pub fn filled(&self) -> impl DoubleEndedIterator<Item = (usize, &'a str)> {
-        let trimmed = self.texts.iter().map(|text| text.trim_matches(is_blank));
-        trimmed.enumerate().filter(|(_, text)| !text.is_empty())
+        self.texts.iter().map(|text| trimmed(text)).enumerate().filter(|(_, text)| !text.is_empty())
+    }
+
+    #[inline]
+    pub fn has_cells_of(&self, other: &Line) -> bool {
+        let mut pairs = self.texts.iter().zip(&other.texts);
+        pairs.all(|(own, other)| trimmed(own) == trimmed(other))
+            && self.filled_width() == other.filled_width()
     }
 
     /// The number of cells, without the blank ones at the end.
@@ -134,21 +141,26 @@ impl<'a> Line<'a> {
     /// Whether its first cell says that it sums the rows up.
     #[inline]
     pub fn is_summary(&self) -> bool {
-        const LABELS: [&str; 11] = [
-            "total",
-            "totals",
-            "grand total",
-            "subtotal",
-            "sum",
-            "mean",
-            "average",
-            "avg",
-            "median",
-            "std",
-            "stdev",
-        ];
-        self.filled().next().is_some_and(|(_, first)| {
-            LABELS.iter().any(|label| label.eq_ignore_ascii_case(first.trim_end_matches(':')))
-        })
+        self.filled().next().is_some_and(|(_, first)| is_summary_label(first.as_bytes()))
     }
+}
+
+#[inline]
+pub fn is_summary_label(text: &[u8]) -> bool {
+    const LABELS: [&str; 11] = [
+        "total",
+        "totals",
+        "grand total",
+        "subtotal",
+        "sum",
+        "mean",
+        "average",
+        "avg",
+        "median",
+        "std",
+        "stdev",
+    ];
+    let text = text.trim_ascii_end();
+    let text = text.strip_suffix(b":").unwrap_or(text);
+    LABELS.iter().any(|label| label.as_bytes().eq_ignore_ascii_case(text))
 }

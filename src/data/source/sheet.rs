@@ -25,14 +25,19 @@ pub struct Entry {
     pub cell: Cell,
 }
 
-/// Refuses a sheet that spans so many cells, the empty ones between them included.
-pub fn check_size(cells: f64, text_bytes: f64) -> Result<()> {
+/// Refuses a sheet of so many cells, of which the file stores only some: the others are empty, or
+/// repeat them.
+pub fn check_size(cells: f64, stored: f64, text_bytes: f64) -> Result<()> {
     const BYTES_PER_CELL: f64 = 64.0;
-    let bytes = BYTES_PER_CELL * cells + text_bytes;
-    let checked = match cells <= calamine::MAX_CELLS as f64 {
-        true => limits::check_memory(bytes, || format!("a sheet that spans {cells} cells")),
+    /// About a gigabyte, and a few seconds.
+    const MOST_UNSTORED: f64 = 2e7;
+    let (bytes, what) =
+        (BYTES_PER_CELL * cells + text_bytes, || format!("a sheet of {cells} cells"));
+    let checked = match cells - stored <= MOST_UNSTORED {
+        true => limits::check_memory(bytes, what),
         false => Err(Error::limit(format!(
-            "a sheet that spans {cells} cells would take {} GB of memory, which is beyond the limit",
+            "{}, most of them empty or repeated, would take {} GB of memory",
+            what(),
             (bytes / 1e9).ceil()
         ))),
     };
@@ -74,7 +79,8 @@ impl Sheet {
         entries.sort_by_key(|entry| entry.at);
         let same_row = |a: &Entry, b: &Entry| a.at.0 == b.at.0;
         let width = |row: &[Entry]| row.last().map_or(0, |entry| entry.at.1 as usize + 1);
-        check_size(entries.chunk_by(same_row).map(width).sum::<usize>() as f64, 0.0)?;
+        let cells: usize = entries.chunk_by(same_row).map(width).sum();
+        check_size(cells as f64, entries.len() as f64, 0.0)?;
         let rows = entries.chunk_by_mut(same_row).map(|entries| {
             let (number, width) = (entries[0].at.0 as usize + 1, width(entries));
             let (mut texts, mut cells) = (vec![Box::default(); width], vec![Cell::Blank; width]);

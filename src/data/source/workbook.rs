@@ -5,7 +5,9 @@ use super::sheet::{Entry, Sheet, check_size};
 use crate::data::error;
 use crate::error::{Error, Result};
 use crate::phrase::listed;
-use calamine::{Data, Ods, Reader, SheetType, SheetVisible, Sheets, Xls, XlsOptions, Xlsx};
+use calamine::{
+    Data, Ods, Reader, SheetType, SheetVisible, Sheets, Xls, XlsError, XlsOptions, Xlsx,
+};
 use rustc_hash::FxHashSet;
 use std::io::{Cursor, Read};
 
@@ -25,6 +27,7 @@ pub struct Workbook<'a> {
 struct Entries {
     all: Vec<Entry>,
     text_bytes: usize,
+    checked_size: usize,
     /// The formulas whose result may be a placeholder, by their place in `all`.
     doubtful: Vec<usize>,
     /// The columns in which some formula has a result.
@@ -42,15 +45,19 @@ impl<'a> Workbook<'a> {
         let (mut is_1904, mut awaits_calculation) = (false, false);
         let sheets = if bytes.starts_with(OLD_EXCEL) {
             let mut options = XlsOptions::default();
-            while check_size(options.max_cells as f64, 0.0).is_err() {
+            while check_size(options.max_cells as f64, 0.0, 0.0).is_err() {
                 options.max_cells /= 2;
             }
-            let xls = match Xls::new_with_options(Cursor::new(bytes), options) {
-                Err(calamine::XlsError::CellLimitExceeded { requested, .. }) => {
-                    return check_size(requested as f64, 0.0).map(|()| None);
-                }
-                xls => xls.map_err(|cause| damaged(name, cause))?,
-            };
+            let xls =
+                Xls::new_with_options(Cursor::new(bytes), options).map_err(
+                    |cause| match cause {
+                        XlsError::CellLimitExceeded { .. } => {
+                            Error::limit(format!("the sheets of {name} would take too much memory"))
+                                .help("save the table alone, or as CSV")
+                        }
+                        cause => damaged(name, cause),
+                    },
+                )?;
             is_1904 = xls.has_1904_epoch();
             Sheets::Xls(xls)
         } else if bytes.starts_with(ZIP) {
@@ -158,7 +165,6 @@ impl Entries {
         is_placeholder: bool,
         is_1904: bool,
     ) -> Result<()> {
-        const CHECKED_EVERY: usize = 1 << 12;
         let mut entry = Entry::new(at, value, is_1904);
         match (is_formula, value) {
             (false, Data::Empty) => return Ok(()),
@@ -169,14 +175,14 @@ impl Entries {
         }
         self.text_bytes += entry.text.len();
         self.all.push(entry);
-        match self.all.len() {
-            len if len % CHECKED_EVERY == 0
-                && (len.is_power_of_two() || self.text_bytes > 64 * len) =>
-            {
-                check_size(2.0 * len as f64, self.text_bytes as f64)
-            }
-            _ => Ok(()),
+        // Room is wanted for as much again, each time that it has doubled.
+        let size = self.all.len() * size_of::<Entry>() + self.text_bytes;
+        if size > 2 * self.checked_size {
+            self.checked_size = size;
+            let cells = 2.0 * self.all.len() as f64;
+            check_size(cells, cells, 2.0 * self.text_bytes as f64)?;
         }
+        Ok(())
     }
 
     fn into_sheet(mut self) -> Result<Sheet> {

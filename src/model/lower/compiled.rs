@@ -41,8 +41,12 @@ impl Expressions {
     pub fn compile(mut self, objective: Objective) -> Result<(Compiled, Program)> {
         let Objective { value, maximize, fit, span } = objective;
         if self.variables.len() == 0 {
-            return Err(Error::model(span, "the model has no variables")
-                .help("use a name such as `x` in the formula, or declare one with `var`"));
+            return Err(Error::model(span, "the model has no variables").help(match fit {
+                Some(_) => {
+                    "write the parameters out, as in `y ~ a x + b`, with names that no column has"
+                }
+                None => "use a name such as `x` in the formula, or declare one with `var`",
+            }));
         }
         let minimized = if maximize { self.graph.unary(Unary::Neg, value) } else { value };
         let residual = fit.as_ref().map(|fit| (fit.rows, fit.residual));

@@ -57,7 +57,11 @@ impl<'a> Elaborator<'a> {
             _ => data.name.written(self.text),
         };
         let (file, table) = self.read_table(data, &name, &request)?;
-        let label = file.clone().unwrap_or_else(|| format!("`{name}`"));
+        let label = match (&file, &table.sheet) {
+            (Some(file), Some(sheet)) => format!("the sheet {sheet} of {file}"),
+            (Some(file), None) => file.clone(),
+            (None, _) => format!("`{name}`"),
+        };
         let mut own = DataTable { name, label, table, first_array: self.arrays.len() };
         let is_absent = |(name, need): &&(&Name, Need)| {
             *need == Need::Required && own.table.column_named(&name.key).is_none()
