@@ -28,16 +28,28 @@ pub struct Gap<'a> {
     has_comment: bool,
     /// The header comes again, and not just because a page begins.
     restarts: bool,
+    /// The line where it comes again after a blank one.
+    header_again: Option<usize>,
     /// The last few.
     comments: Vec<Line<'a>>,
 }
 
-/// What the comments between two rows mean.
+/// What is read, or left out, on an assumption that deserves a warning.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Doubt {
+    CommentedOut,
+    CommentLikeHeader,
+    HeaderAgain,
+    NarrowRow,
+    WordsFirst,
+}
+
+/// What a gap means.
 #[derive(PartialEq, Eq)]
 pub enum Break {
     None,
-    /// The comment in this line could be another table's header.
-    Doubtful(usize),
+    /// Another table could begin in this line.
+    Doubtful(Doubt, usize),
     End,
 }
 
@@ -75,6 +87,10 @@ impl<'a> Layout<'a> {
         }
         if line.is_wordless() && (has_words || is_other_width) {
             return Role::Blank;
+        }
+        if !reads && line.filled().any(|(_, text)| is_summary_label(text.as_bytes())) && follows_gap
+        {
+            return Role::Words;
         }
         let is_apart = follows_gap || is_other_width;
         let is_words = match (has_numbers, has_words) {
@@ -121,7 +137,8 @@ impl<'a> Layout<'a> {
             return Break::End;
         }
         let has_commented_header = self.heading.first().is_some_and(|header| header.is_comment);
-        let mut found = Break::None;
+        let mut found =
+            gap.header_again.map_or(Break::None, |line| Break::Doubtful(Doubt::HeaderAgain, line));
         for comment in &gap.comments {
             let readings = names::readings(comment, self.source, request, false);
             let as_wide = readings.iter().map(|reading| &reading.names).filter(|names| {
@@ -136,7 +153,7 @@ impl<'a> Layout<'a> {
                     return Break::End;
                 }
                 if has_commented_header {
-                    found = Break::Doubtful(comment.at.line);
+                    found = Break::Doubtful(Doubt::CommentLikeHeader, comment.at.line);
                 }
             }
         }
@@ -146,7 +163,14 @@ impl<'a> Layout<'a> {
 
 impl<'a> Gap<'a> {
     pub fn new(start: Position) -> Self {
-        Self { start, has_blank: false, has_comment: false, restarts: false, comments: Vec::new() }
+        Self {
+            start,
+            has_blank: false,
+            has_comment: false,
+            restarts: false,
+            header_again: None,
+            comments: Vec::new(),
+        }
     }
 
     pub fn add(&mut self, line: Line<'a>, role: Role, layout: &Layout) {
@@ -159,9 +183,11 @@ impl<'a> Gap<'a> {
             }
             Role::Heading if layout.heading[0].has_cells_of(&line) => {
                 self.restarts |= self.has_comment;
+                self.header_again = self.has_blank.then_some(line.at.line);
             }
             Role::Heading => {}
-            _ => self.has_blank = true,
+            // A form feed begins a page.
+            _ => self.has_blank = !line.written.contains('\x0c'),
         }
     }
 }

@@ -30,12 +30,12 @@ fn tidied(name: &str) -> String {
 }
 
 fn folded(key: &str) -> String {
-    name_key(&key.to_lowercase().replace(' ', "_"))
+    name_key(&key.to_uppercase().to_lowercase().replace(' ', "_"))
 }
 
 /// `Time` of `Time (s)`, `Time [s]`, `Time / s`, `Time, s` or `Time in s`.
 fn without_unit(name: &str) -> Option<&str> {
-    let unit = name.find(['(', '[', '{', '/', ',']).or_else(|| name.find(" in "))?;
+    let unit = name.find(['(', '[', '{', '（', '［', '/', ',']).or_else(|| name.find(" in "))?;
     Some(name[..unit].trim_end()).filter(|stem| !stem.is_empty())
 }
 

@@ -10,10 +10,12 @@ use super::names::{self, Names};
 use super::request::{Binding, Request};
 use super::source::{Line, Position, Separator};
 use crate::phrase::counted;
+use crate::syntax::name_key;
 
 /// Lines of words between a header and its rows: units, short names, remarks.
 const MOST_BETWEEN: usize = 5;
-const MOST_LINES: usize = 2000;
+/// Of a preamble, that are looked at.
+pub const MOST_LINES: usize = 2000;
 /// A last column of these may be empty throughout.
 const REMARKS: [&str; 6] = ["comment", "comments", "note", "notes", "remark", "remarks"];
 
@@ -51,7 +53,7 @@ pub fn headings<'a>(
 ) -> Vec<Heading<'a>> {
     let heading = |reading: Names| {
         let is_placed = reading.is_placed;
-        let (names, assumption) = aligned(reading, line, block)?;
+        let (names, assumption) = aligned(reading, line, block, request)?;
         let over_numbers = names.iter().zip(&block.kinds).skip(usize::from(names[0].is_empty()));
         let over_numbers = over_numbers.filter(|(_, kind)| **kind == Kind::Numbers);
         let is_credible = names::are_distinct_words(over_numbers.map(|(name, _)| name));
@@ -66,7 +68,12 @@ pub fn headings<'a>(
 }
 
 /// A name for each column, if it is clear which is which, with what that assumes.
-fn aligned(reading: Names, line: &Line, block: &Block) -> Option<(Vec<String>, Option<String>)> {
+fn aligned(
+    reading: Names,
+    line: &Line,
+    block: &Block,
+    request: &Request,
+) -> Option<(Vec<String>, Option<String>)> {
     let Names { mut names, is_placed, is_edited } = reading;
     let (kinds, width) = (&block.kinds, block.width);
     let filled = names.iter().rposition(|name| !name.is_empty())? + 1;
@@ -104,6 +111,7 @@ fn aligned(reading: Names, line: &Line, block: &Block) -> Option<(Vec<String>, O
         }
         _ if count < width && count < block.numeric_width() + usize::from(!is_placed) => None,
         _ if count <= most || names[most..].iter().all(is_remark) => Some((names, None)),
+        _ if !is_placed => with_certain_start(names, width, request).map(|names| (names, None)),
         _ if is_exact => None,
         _ => {
             let assumption = format!(
@@ -113,6 +121,23 @@ fn aligned(reading: Names, line: &Line, block: &Block) -> Option<(Vec<String>, O
             Some((names, Some(assumption)))
         }
     }
+}
+
+/// For a header with too many words. If it starts with the model's names and has no others, they
+/// are over their columns however the rest is joined.
+fn with_certain_start(
+    mut names: Vec<String>,
+    width: usize,
+    request: &Request,
+) -> Option<Vec<String>> {
+    let is_used = |name: &String| request.need_of(&name_key(name)).is_some();
+    let used = names.iter().take_while(|name| is_used(name)).count();
+    if !(2..=width).contains(&used) || names[used..].iter().any(is_used) {
+        return None;
+    }
+    names.truncate(used);
+    names.resize(width, String::new());
+    Some(names)
 }
 
 /// For a header that is one name short. R and pandas write none over the names of the rows.
@@ -133,6 +158,9 @@ fn with_row_names(
     // Between commas, a cell too many is more likely a decimal comma.
     let may_count = !line.is_comment && block.source.separator() != Some(Separator::Byte(b','));
     let mut assumption = None;
+    if matches!(&names[..], [only] if only.contains(' ')) {
+        return None;
+    }
     match (is_only_first_quoted, is_words(0), is_words(block.width - 1)) {
         (true, ..) | (_, true, false) => names.insert(0, "row".to_owned()),
         (_, false, true) => names.push(String::new()),

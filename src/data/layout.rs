@@ -2,14 +2,12 @@
 //! else by position.
 
 use super::block::{Block, Kind, in_numeric_columns};
-use super::cell::Cell;
 use super::header::{Header, Likeness};
 use super::heading::{self, Heading};
-use super::request::{Binding, Need, Request};
+use super::request::{Binding, Request};
 use super::source::{Line, Position, Source};
-use super::{Context, names};
+use super::{Context, positional};
 use crate::error::{Diagnostic, Error};
-use crate::phrase::counted;
 use std::cmp::Reverse;
 use std::ops::Range;
 
@@ -92,7 +90,7 @@ impl<'a> Layout<'a> {
             is_asked_for && format.header.is_none()
         });
         let best = best_heading(headings.chain(in_first_row), block, request);
-        let by_position = Self::by_position(block, &above, best.as_ref(), context);
+        let by_position = positional::layout(block, &above, best.as_ref(), context);
         let Some(mut best) = best else { return by_position };
         let first = above.iter().rfind(|line| line.has_cells_of(&best.line));
         best.line = first.cloned().unwrap_or(best.line);
@@ -109,7 +107,12 @@ impl<'a> Layout<'a> {
         }
     }
 
-    fn with_header(block: &Block<'a>, header: Header, is_by_name: bool, request: &Request) -> Self {
+    pub fn with_header(
+        block: &Block<'a>,
+        header: Header,
+        is_by_name: bool,
+        request: &Request,
+    ) -> Self {
         let columns = 0..header.names().len();
         let kind = |column: usize| block.kinds.get(column).copied().unwrap_or(Kind::Empty);
         let is_time = |column: usize| {
@@ -144,10 +147,10 @@ impl<'a> Layout<'a> {
             assumption
                 .map(|what| Diagnostic::new(format!("line {} of {file} {what}", line.at.line))),
         );
-        let mut below = block.source.lines(line.end).take_while(|line| line.at < block.start());
+        let below = block.source.lines(line.end).take_while(|line| line.at < block.start());
         layout.body = line.end;
         layout.heading.push(line);
-        while let Some(line) = below.next() {
+        for line in below {
             let is_words = !line.is_comment && !line.is_wordless();
             let has_room = layout.kinds.len() > 1 || line.written.contains(['(', '[']);
             match in_numeric_columns(&line, &block.kinds) {
@@ -167,83 +170,9 @@ impl<'a> Layout<'a> {
         layout
     }
 
-    /// The columns are `c1`, `c2`, …, and the first two may be `x` and `y`.
-    fn by_position(
-        block: &Block<'a>,
-        above: &[Line],
-        heading: Option<&Heading>,
-        context: Context,
-    ) -> Self {
-        let Context { file, request, .. } = context;
-        let filled = block.kinds.iter().rposition(|&kind| kind != Kind::Empty);
-        let width = if block.source.is_delimited() {
-            filled.map_or(0, |last| last + 1)
-        } else {
-            block.width
-        };
-        let width = match block.source.is_sheet() || !block.source.is_delimited() {
-            true => width,
-            false => width.min(block.rows[0].cells.len().max(block.width)),
-        };
-        let mut header = Header::numbered(width);
-        let speaks_of =
-            |line: &&Line, keys: &[&str]| keys.iter().any(|key| names::mentions(line, key));
-        let on_axes = above.iter().find(|line| speaks_of(line, &["x", "y"]));
-        let names_axes = above
-            .iter()
-            .any(|line| speaks_of(&line, &["x", "y"]) && !names::is_prose(line, request));
-        let heading = heading.filter(|heading| heading.is_credible);
-        let has_header = heading.is_some_and(|heading| !heading.line.is_comment);
-        let has_axes = uses_axes(request) && !has_header && !names_axes;
-        let columns = (0..width).filter(|&column| block.kinds[column] != Kind::Empty);
-        columns
-            .zip(["x", "y"])
-            .filter(|_| has_axes)
-            .for_each(|(column, key)| header.alias(column, key));
-
-        let mut layout = Self::with_header(block, header, false, request);
-        layout.has_credible_header = heading.is_some();
-        let in_doubt = on_axes.or(heading.map(|heading| &heading.line)).filter(|_| has_axes);
-        layout.warnings.extend(in_doubt.map(|line| {
-            let message = format!("`x` and `y` are taken as the first two columns of {file}");
-            Diagnostic::new(message).with_help(format!(
-                "check that against line {}, or write `c1`, `c2`, … for the columns",
-                line.at.line
-            ))
-        }));
-        let apart = block.source.lines_above(block.start()).take(8).find(|line| {
-            let is_numbers = line.cells().all(|cell| cell != Cell::Text);
-            let is_row = !line.is_comment && line.filled_width() == block.width;
-            in_numeric_columns(line, &block.kinds).0 && (is_row || is_numbers && !line.is_comment)
-        });
-        layout.warnings.extend(apart.map(|line| {
-            let (line, first) = (line.at.line, block.start().line);
-            Diagnostic::new(format!(
-                "line {line} of {file} holds numbers but is left out: the rows begin at line {first}"
-            ))
-        }));
-        let keys: Vec<&str> =
-            request.required().chain(request.wants_response.then_some("x")).collect();
-        layout.refusal = above
-            .iter()
-            .find(|line| speaks_of(line, &keys))
-            .map(|line| no_header(line, block, context));
-        layout
-    }
-
     pub fn header_line(&self) -> Option<usize> {
         self.heading.first().map(|line| line.at.line)
     }
-}
-
-/// `x` and `y` are columns, unless they are parameters beside `c1`, `c2`, ….
-fn uses_axes(request: &Request) -> bool {
-    let needs = ["x", "y"].map(|key| request.need_of(key));
-    let is_numbered = |key: &str| key.strip_prefix('c').is_some_and(|n| n.parse::<u32>().is_ok());
-    let reads_numbered =
-        request.names.iter().any(|name| name.need == Need::Optional && is_numbered(&name.key));
-    needs.contains(&Some(Need::Required))
-        || needs.iter().any(Option::is_some) && (request.wants_response || !reads_numbered)
 }
 
 /// By the model's names. Among equals a delimited file has its names above its units, and in any
@@ -272,22 +201,4 @@ fn best_heading<'a>(
         heading.is_credible
             || heading.bindings.iter().any(|binding| binding.likeness != Likeness::Numbered)
     })
-}
-
-fn no_header(line: &Line, block: &Block, context: Context) -> Error {
-    let (file, number, columns) = (context.file, line.at.line, counted(block.width, "column"));
-    let by_position = "or call the columns c1, c2, …";
-    let (message, help) = match names::is_prose(line, context.request) {
-        true => (
-            format!("line {number} of {file} reads as a remark, not as the names of its {columns}"),
-            format!("say `--header {number}` if it is the header, {by_position}"),
-        ),
-        false => (
-            format!("line {number} of {file} does not give one name to each of its {columns}"),
-            format!(
-                "name every column, {by_position}; between commas, a number with a comma needs quotes"
-            ),
-        ),
-    };
-    context.line_error(line, message).help(help)
 }

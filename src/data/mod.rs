@@ -25,6 +25,7 @@ mod heading;
 mod layout;
 mod names;
 mod plain;
+mod positional;
 mod request;
 mod rows;
 mod scan;

@@ -12,8 +12,12 @@ const LABELS: [&str; 4] = ["columns", "fields", "variables", "headers"];
 const OF_SENTENCES: [&str; 10] =
     ["vs", "vs.", "versus", "against", "is", "are", "was", "were", "=", "~"];
 /// Words that may stand within a name, but not between two.
-const CONNECTIVES: [&str; 15] =
-    ["the", "of", "and", "with", "over", "by", "for", "as", "on", "at", "an", "+", "-", "*", "->"];
+const CONNECTIVES: [&str; 21] = [
+    "the", "of", "and", "with", "over", "by", "for", "as", "on", "at", "an", "to", "from", "then",
+    "after", "using", "per", "+", "-", "*", "->",
+];
+/// Words that begin a sentence.
+const OPENINGS: [&str; 8] = ["the", "this", "these", "here", "plot", "fit", "fitting", "measured"];
 /// The second words of names such as `Run no`.
 const QUALIFIERS: [&str; 8] = ["no", "no.", "nr", "nr.", "num", "number", "id", "#"];
 
@@ -31,7 +35,10 @@ pub fn readings(line: &Line, source: Source, request: &Request, is_header: bool)
     let mut add = |names: Vec<String>, is_placed: bool, is_edited: bool| {
         let names: Vec<String> = names.iter().map(|name| unquoted(name)).collect();
         let is_sentence = |name: &String| {
-            name.contains(' ') && name.split(' ').any(|word| OF_SENTENCES.contains(&word))
+            name.split_once(' ').is_some_and(|(first, _)| {
+                CONNECTIVES.contains(&first)
+                    || name.split(' ').any(|word| OF_SENTENCES.contains(&word))
+            })
         };
         let is_trusted = is_header || is_placed && !line.is_comment;
         if is_trusted || !names.iter().any(is_sentence) {
@@ -72,23 +79,23 @@ pub fn readings(line: &Line, source: Source, request: &Request, is_header: bool)
 /// Whether the line reads as a sentence or a formula, in words that the model does not use.
 pub fn is_prose(line: &Line, request: &Request) -> bool {
     let words: Vec<&str> = words_of(line).0.split_whitespace().collect();
-    let is_connective = |word: &&str| {
-        (OF_SENTENCES.contains(word) || CONNECTIVES.contains(word))
-            && request.need_of(word).is_none()
-    };
-    match &words[..] {
-        ["The" | "This" | "These" | "the" | "this" | "these", _, ..] => true,
-        [_, inner @ .., _] => inner.iter().any(is_connective),
-        _ => false,
-    }
+    let is_among =
+        |word: &str, all: &[&str]| all.contains(&word) && request.need_of(word).is_none();
+    let [first, inner @ .., _] = &words[..] else { return false };
+    // `from to` are the ends of an edge or an interval.
+    let is_range = words.array_windows().any(|pair| *pair == ["from", "to"]);
+    let is_connective =
+        |word: &&str| is_among(word, &OF_SENTENCES) || is_among(word, &CONNECTIVES) && !is_range;
+    let opens = request.need_of(first).is_none() && is_among(&first.to_lowercase(), &OPENINGS);
+    opens && !inner.is_empty() || inner.iter().any(is_connective)
 }
 
-/// Whether one of the line's words is `key`, in any letter case.
-pub fn mentions(line: &Line, key: &str) -> bool {
-    let words =
-        line.texts.iter().flat_map(|text| text.split(|c: char| !c.is_alphanumeric() && c != '_'));
-    let key = key.to_lowercase();
-    words.into_iter().any(|word| name_key(word).to_lowercase() == key)
+/// The first of the line's words that is among `keys`, in any letter case.
+pub fn first_mention<'k>(line: &Line, keys: &[&'k str]) -> Option<&'k str> {
+    let is_break = |c: char| !c.is_alphanumeric() && c != '_';
+    let mut words = line.texts.iter().flat_map(|text| text.split(is_break)).map(name_key);
+    words
+        .find_map(|word| keys.iter().copied().find(|key| key.to_lowercase() == word.to_lowercase()))
 }
 
 /// Whether most are words that differ from one another.

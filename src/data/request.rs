@@ -67,7 +67,7 @@ impl Request {
         let yields = |own: &Binding, other: &Binding| {
             other.likeness < own.likeness
                 && own.columns.iter().all(|column| other.columns.contains(column))
-                && !(is_required(own) && is_required(other))
+                && !(is_required(own) && is_required(other) && own.likeness < Likeness::OtherCase)
         };
         all.iter().filter(|own| !all.iter().any(|other| yields(own, other))).cloned().collect()
     }

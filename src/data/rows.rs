@@ -5,7 +5,7 @@ use super::block::{Kind, in_numeric_columns, numeric_width};
 use super::cell::Cell;
 use super::columns::{Columns, Part, Tally};
 use super::evidence::{Convention, Evidence};
-use super::extent::{Break, Gap, Role};
+use super::extent::{Break, Doubt, Gap, Role};
 use super::layout::Layout;
 use super::source::{Line, Position, Source};
 use crate::error::Error;
@@ -20,15 +20,6 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 const PIECE: usize = 1 << 20;
 /// Bytes within which a table is first tried, so that a short one costs little in a long file.
 const SHORT: usize = 1 << 15;
-
-/// What is read, or left out, on an assumption that deserves a warning.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Doubt {
-    CommentedOut,
-    CommentLikeHeader,
-    NarrowRow,
-    WordsFirst,
-}
 
 /// What some lines have shown.
 #[derive(Default)]
@@ -160,8 +151,8 @@ impl<'a> Pass<'a> {
                     piece.end = Some(start);
                     break;
                 }
-                Some((Break::Doubtful(comment), _)) => {
-                    piece.doubts.entry(Doubt::CommentLikeHeader).or_insert(comment);
+                Some((Break::Doubtful(doubt, line), _)) => {
+                    piece.doubts.entry(doubt).or_insert(line);
                 }
                 _ => {}
             }

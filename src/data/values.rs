@@ -4,7 +4,8 @@
 use super::cell::{Mark, SECONDS_PER_DAY};
 use super::columns::Columns;
 use super::evidence::{Convention, Evidence, Ruling};
-use super::rows::{Doubt, Outcome, Pass};
+use super::extent::Doubt;
+use super::rows::{Outcome, Pass};
 use super::source::{Position, Separator};
 use crate::error::{Diagnostic, Error, Result};
 
@@ -105,6 +106,15 @@ impl Pass<'_> {
                 .min_by_key(|&(at, _)| at)
                 .map_or(0.0, |(_, seconds)| seconds)
         };
+        let has_times = all.iter().any(|column| column.first_date.or(column.first_time).is_some());
+        if self.context.format.time.is_some() && !has_times {
+            let message =
+                format!("no column that is used from {} holds dates or times", self.context.file);
+            columns.warnings.push(
+                Diagnostic::new(message)
+                    .with_help("the setting `time` leaves plain numbers as they are"),
+            );
+        }
         for (k, evidence) in all.iter().enumerate() {
             let (origin, resolution) = match (evidence.first_date, evidence.first_time) {
                 // The seconds since 1900 leave room for no more digits.
@@ -159,6 +169,10 @@ impl Pass<'_> {
             Doubt::CommentLikeHeader => (
                 "is taken as a remark within the table",
                 "if it is the header of another table, put a blank line above it",
+            ),
+            Doubt::HeaderAgain => (
+                "repeats the header, and the rows below it are read as part of the same table",
+                "if they are another table, put a title above that line",
             ),
             Doubt::NarrowRow => (
                 "has fewer cells than the other rows, and is read as if the last were missing",

@@ -45,7 +45,7 @@ pub fn explained(text: &str, error: Error) -> Error {
     let line_start = text[..span.start].rfind('\n').map_or(0, |at| at + 1);
     let from = text.ceil_char_boundary(span.start.saturating_sub(CONTEXT)).max(line_start);
     let line = text[from..text.floor_char_boundary(span.start + CONTEXT)].lines().next();
-    let line = line.unwrap_or_default().split('#').next().unwrap_or_default();
+    let line = &without_prose(line.unwrap_or_default());
     let better = NOTATIONS.iter().find_map(|(pattern, explain)| {
         Regex::new(pattern).expect("the patterns are valid").captures_iter(line).find_map(|found| {
             let whole = found.get(0)?;
@@ -59,6 +59,14 @@ pub fn explained(text: &str, error: Error) -> Error {
         })
     });
     better.unwrap_or(error)
+}
+
+/// The line up to its comment, with signs in place of what stands in quotes or backticks.
+fn without_prose(line: &str) -> String {
+    let prose = Regex::new(r#""[^"]*"|'[^']*'|“[^”]*”|`[^`]*`|#.*"#).expect("the pattern is valid");
+    let blanked =
+        |found: &Captures| "?".repeat(if found[0].starts_with('#') { 0 } else { found[0].len() });
+    prose.replace_all(line, blanked).into_owned()
 }
 
 fn group<'a>(found: &Captures<'a>, number: usize) -> Option<&'a str> {

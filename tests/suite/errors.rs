@@ -78,13 +78,50 @@ const REFUSED: &[&str] = &[
     "param c[i in 0..3] = c[i]\nminimize x",
     "let a = b; param b = 1; minimize a x",
     "let g(v) = g(v)\nvar x\nminimize g(x)",
-    "var x\nminimize x^2\nsubject to x >= 1",
+    "var x\nminimize x^2\nsubject to x^2 >= 1",
+    "(x(2) - x(1)^2)^2",
+    "f(x) = x(1)^2",
+    "A(1,2)^2",
+    "var x[1..2]; minimize x(1)^2",
+    "sum(x(i)^2 for i in 1..3)",
+    "sum((x_i - i)^2 for i in 1..3)",
+    "sum((u_ij - i)^2 for i in 1..3, j in 1..2)",
+    "np.exp(x)",
+    "scipy.special.gammaln(x)",
+    "math.pi x",
+    "(x - 1).powi(2)",
+    "Sin[x]",
+    "x.^2",
+    "sum(x^i for i in range(3))",
+    "sum(x^i for i in range(1, n + 1))",
+    "sum(x^i for i in range(n - 1, -1, -1))",
+    "Σ_{i=1}^{n} x_i^2",
+    "\\prod_{k=0}^9 x_k",
+    "min (x - 1)^2",
+    "max -x^2",
+    "Minimize x^2",
+    "min f(x) = x^2",
+    "(x + 1)^2; x >= 0",
+    "(x + 1)^2 s.t. -1 <= x <= 1e3",
+    "(x + 1)^2; x + y <= 1",
+    "var 0 <= x <= 1",
+    "lambda x: x**2",
+    "\x1b[31mx^2\x1b[0m",
     "data obs = file.csv",
     "data obs = \"d.csv\"; fit y ~ a t to obs",
-    "fit y = a t",
+    "fit y ~ a t",
+    "y ~ a t",
+    "fit y ~ a t + to \"d.csv\"",
     "param t = [1, 2], y = [1, 2, 3]; fit y ~ a t",
     "param t = [1, 2]; fit a t ~ t",
-    "param t = [1, 2]; fit t ~ a t with weight = t",
+    "param t = [1, 2]; fit t ~ a t with weights = t",
+    "param t = [1, 2]; fit t ~ a t with weight = t, sigma = t",
+    "param t = [1, 2]; fit t ~ a t with weight = -t",
+    "param t = [1, 2]; fit t ~ a t with loss = huber",
+    "param t = [1, 2]; fit -t ~ a t with loss = poisson",
+    "param t = [1, 2]; fit t ~ a t if t > 2",
+    "param t = [1, 2]; fit t ~ a t if t = 2",
+    "param t = [1, 2]; fit t ~ a t if t > a",
     "param t = [1, 0]; fit t ~ a with sigma = t",
 ];
 
@@ -101,6 +138,32 @@ fn each_refusal_has_its_place_and_a_fix() {
             &format!("{source:?}\n    {}\n", error.to_string().trim_start_matches("<model>:"));
     }
     insta::assert_snapshot!(transcript);
+}
+
+#[test]
+fn a_name_that_may_be_a_product_draws_a_warning_with_it() {
+    let helps = |source: &str| {
+        let builder = Model::builder().table("d", [("t", [1.0, 2.0]), ("y", [3.0, 5.0])]);
+        let model = builder.parse(&format!("data d = \"\"; {source}")).unwrap();
+        model.warnings().iter().filter_map(|warning| warning.help()).collect::<Vec<_>>().join("; ")
+    };
+    for (source, words) in [
+        ("(1.5 - x + xz)^2", "`x*z`"),
+        ("fit y ~ a t^2 + bt to d", "`b*t`"),
+        ("fit y ~ a t + sin(ω1t) to d", "`ω1*t`"),
+        ("fit y ~ a x + b to d", "the columns of `d` are t, y"),
+        ("sum((xi - i)^2 for i in 1..3)", "`x[i]`"),
+        ("Sqrt[2] x", "`sqrt(2)`"),
+    ] {
+        assert!(helps(source).contains(words), "{source}: {}", helps(source));
+    }
+    for source in [
+        "fit y ~ Vmax t/(Km + t) + m + offset to d",
+        "var x, xc; minimize x^2 + xc^2",
+        "let g(i) = k_i i; minimize (g(2) - max_rate a (a + 1))^2",
+    ] {
+        assert_eq!(helps(source), "", "{source}");
+    }
 }
 
 #[test]

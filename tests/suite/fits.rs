@@ -1,6 +1,6 @@
 //! Fits, against closed forms.
 
-use crate::common::{assert_close, solve};
+use crate::common::{assert_close, model, solve};
 use sccg::{Metric, Solution};
 
 const LINE: &str =
@@ -31,6 +31,49 @@ fn a_straight_line_has_the_textbook_statistics() {
         "correlation and margin",
     );
     assert_eq!((fit.rows, fit.dof, solution.metric), (5, 3, Metric::GaussNewton));
+}
+
+#[test]
+fn weights_are_relative_and_a_filter_takes_rows_out_of_everything() {
+    let alone = solve("param t = [1, 2, 4, 5], y = [2.2, 3.9, 8.3, 9.5]; fit y ~ a + b t", &[]);
+    for rest in ["if t != 3", "if t < 3 or y > 7 with weight = 9", "with weight = sign(abs(t - 3))"]
+    {
+        let solution = solve(&format!("{LINE}fit y ~ a + b t {rest}"), &[]);
+        assert_close(&solution.x, &alone.x, 1e-12, rest);
+        assert_close(&errors(&solution), &errors(&alone), 1e-12, rest);
+        assert_eq!(solution.fit.unwrap().dof, 2);
+    }
+    let mean = solve(&format!("{LINE}fit y ~ m with weight = t"), &[]);
+    assert_close(&mean.x, &[109.0 / 15.0], 1e-13, "the weighted mean");
+}
+
+#[test]
+fn a_robust_loss_has_the_errors_of_the_sandwich() {
+    // The outlier pulls with ψ = 1, so the three others have residuals that sum to −1.
+    let solution = solve("param y = [0, 0.5, 1, 50]; fit y ~ m with loss = huber(1)", &[]);
+    let m = 2.5 / 3.0;
+    let scores = [0.0, 0.5, 1.0].map(|y: f64| (y - m).powi(2)).iter().sum::<f64>() + 1.0;
+    assert_close(&solution.x, &[m], 1e-12, "location");
+    assert_close(&errors(&solution), &[(scores * 4.0 / 3.0).sqrt() / 3.0], 1e-12, "error");
+    for (loss, value) in [("soft_l1", 8.0 * (5_f64.sqrt() - 1.0)), ("cauchy", 4.0 * 5_f64.ln())] {
+        let model = model(&format!("param y[1..1] = [4]; fit y ~ m with loss = {loss}(2)"));
+        assert_close(&[model.value(&[0.0]).unwrap()], &[value], 1e-14, loss);
+    }
+}
+
+#[test]
+fn the_rate_of_counts_is_their_sum_over_the_exposure() {
+    let solution = solve(
+        "param t = [1, 2, 3], n = [0, 4, 5]; var k = 1; fit n ~ k t with loss = poisson",
+        &[],
+    );
+    let deviance = 2.0 * (4.0 * (4.0_f64 / 3.0).ln() + 5.0 * (5.0_f64 / 4.5).ln());
+    assert_close(
+        &[solution.x[0], errors(&solution)[0], solution.objective],
+        &[1.5, 0.5, deviance],
+        1e-12,
+        "counts",
+    );
 }
 
 #[test]

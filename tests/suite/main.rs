@@ -12,11 +12,14 @@ mod methods;
 mod soundness;
 mod tables;
 mod verdict;
+mod workbooks;
 
 #[cfg(feature = "cli")]
 mod cli;
 #[cfg(feature = "cli")]
 mod manual;
+#[cfg(feature = "cli")]
+mod one_line;
 #[cfg(feature = "cli")]
 mod reports;
 #[cfg(feature = "cli")]

@@ -79,7 +79,7 @@ fn every_command_in_the_manual_prints_what_it_shows() {
 #[test]
 fn every_option_is_in_the_manual() {
     let manual = fs::read_to_string(Path::new(ROOT).join("docs/cli.md")).unwrap();
-    for command in ["solve", "eval", "check", "compare"] {
+    for command in ["solve", "fit", "eval", "check", "compare"] {
         let help = sccg(ROOT, &[command, "--help"], "").out;
         let options = help
             .split(|c: char| c.is_whitespace() || c == ',')

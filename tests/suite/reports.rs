@@ -81,7 +81,8 @@ fn axes_have_ticks_at_any_magnitude() {
 fn text_from_the_model_and_the_data_stays_text() {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("d.csv"), "<img src=x>,=1+1\n1,2\n2,4\n3,7\n").unwrap();
-    let model = "data obs = \"d.csv\" # </pre><img>\nfit `=1+1` ~ `@a` `<img src=x>` to obs";
+    let model =
+        "data obs = \"d.csv\" # </pre><img>\nvar `@a`; fit `=1+1` ~ `@a` `<img src=x>` to obs";
     let ran = sccg(
         &folder,
         &["solve", "-e", model, "--report", "r.html", "--residuals", "r.csv", "--output", "x.csv"],

@@ -7,6 +7,9 @@ use memchr::{memchr, memchr_iter, memrchr_iter};
 /// A quotation mark that is not closed within so many bytes is just a sign.
 const LONGEST_QUOTED: usize = 1 << 16;
 
+/// The rest of a longer line is left as one cell, which bounds the memory that a line takes.
+const MOST_CELLS: usize = 1 << 18;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Separator {
     Byte(u8),
@@ -98,13 +101,14 @@ fn delimited(text: &str, sign: u8) -> (Vec<&str>, usize) {
     let (bytes, mut texts, mut start) = (text.as_bytes(), Vec::with_capacity(8), 0);
     loop {
         let rest = &text[start..];
+        let sign = if texts.len() < MOST_CELLS { sign } else { b'\n' };
         let (cell, len) = quoted(rest, sign).unwrap_or_else(|| {
             let end = rest.bytes().position(|byte| byte == sign || byte == b'\n');
             let len = end.unwrap_or(rest.len());
             (&rest[..len], len)
         });
         texts.push(cell);
-        if bytes.get(start + len) != Some(&sign) {
+        if bytes.get(start + len) != Some(&sign) || sign == b'\n' {
             return (texts, start + len);
         }
         start += len + 1;
@@ -147,6 +151,10 @@ fn spaced(line: &str, separator: Separator) -> Vec<&str> {
     let (mut texts, mut last_start) = (Vec::<&str>::with_capacity(8), 0);
     let mut rest = line.trim_start_matches(is_blank);
     while !rest.is_empty() && !rest.starts_with("# ") {
+        if texts.len() == MOST_CELLS {
+            texts.push(rest);
+            break;
+        }
         let (bytes, start) = (rest.as_bytes(), line.len() - rest.len());
         let is_break = |at: &usize| match bytes[*at] {
             b' ' if separator == Separator::Gaps => {
