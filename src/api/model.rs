@@ -282,7 +282,8 @@ impl Model {
         Ok(product)
     }
 
-    /// For each row of a fit, (observed − fitted)/sigma, or times √weight. Empty for any other model.
+    /// For each row of a fit, (observed − fitted)/sigma, or times √weight. Empty for any other
+    /// model.
     pub fn residuals(&self, x: &[f64]) -> Result<Vec<f64>> {
         self.evaluator().residuals(x)
     }

@@ -122,7 +122,7 @@ impl Wording<'_> {
                     "stalled on a plateau: the objective does not change with {} here",
                     self.names(variables)
                 ),
-                "start where it does".to_owned(),
+                "start where it does, with `--x0`".to_owned(),
             ),
             Stall::DomainEdge(variables) => (
                 format!(

@@ -122,7 +122,8 @@ fn command_for(word: &str) -> Option<String> {
 
 fn fit_it(file: &str) -> String {
     format!(
-        "{file} is a table, not a model; to fit a formula to its columns, run `sccg fit {file} {EXAMPLE}`"
+        "{file} is a table, not a model; to fit a formula to its columns, run \
+         `sccg fit {file} {EXAMPLE}`"
     )
 }
 

@@ -21,6 +21,19 @@ pub enum Role {
     Words,
 }
 
+/// How a line stands to the rows above it.
+#[derive(Clone, Copy)]
+struct Signs {
+    follows_gap: bool,
+    /// Its first cell is not of the kind of its column.
+    starts_oddly: bool,
+    is_other_width: bool,
+    /// The model uses some columns of this table.
+    is_read: bool,
+    /// Those hold no words in this line.
+    reads: bool,
+}
+
 /// The lines between two rows.
 pub struct Gap<'a> {
     pub start: Position,
@@ -67,50 +80,62 @@ impl<'a> Layout<'a> {
         if is_summary_label(first.as_bytes()) {
             return Role::Words;
         }
-        // A table that is known only by its shape ends where the shape does.
-        let is_unnamed = !self.suitability.is_by_name;
         let starts_oddly = match self.kinds.get(column) {
             None if self.source.is_sheet() => return Role::Blank,
             Some(Kind::Numbers) => line.cell(column) == Cell::Text,
-            Some(Kind::Words) => is_unnamed && follows_gap && line.cell(column).is_value(),
+            Some(Kind::Words) => {
+                !self.suitability.is_by_name && follows_gap && line.cell(column).is_value()
+            }
             _ => false,
         };
-        let is_other_width = !self.source.is_sheet() && !self.is_as_wide(line);
-        let reads = !wanted.is_empty() && !wanted.contains(&Cell::Text);
-        if reads && wanted.iter().any(|cell| cell.is_value()) && !starts_oddly && !is_other_width {
+        let signs = Signs {
+            follows_gap,
+            starts_oddly,
+            is_other_width: !self.source.is_sheet() && !self.is_as_wide(line),
+            is_read: !wanted.is_empty(),
+            reads: !wanted.is_empty() && !wanted.contains(&Cell::Text),
+        };
+        let is_unlike_rows = signs.starts_oddly || signs.is_other_width;
+        if signs.reads && !is_unlike_rows && wanted.iter().any(|cell| cell.is_value()) {
             return Role::Row;
         }
         let (has_numbers, has_words) = in_numeric_columns(line, &self.kinds);
-        let is_unlike_rows = starts_oddly || is_other_width;
+        let is_total = || line.filled().any(|(_, text)| is_summary_label(text.as_bytes()));
+        let is_remark = || line.cell(column) == Cell::Text && line.states_a_fact();
         if without_comment_sign(first).is_some() && (is_unlike_rows || !has_numbers) {
-            return Role::Comment;
-        }
-        if line.is_wordless() && (has_words || is_other_width) {
-            return Role::Blank;
-        }
-        if !reads && line.filled().any(|(_, text)| is_summary_label(text.as_bytes())) && follows_gap
+            Role::Comment
+        } else if line.is_wordless() && (has_words || signs.is_other_width) {
+            Role::Blank
+        } else if !signs.reads && follows_gap && is_total()
+            || (!signs.reads || is_unlike_rows) && is_remark()
         {
-            return Role::Words;
+            Role::Words
+        } else if self.is_imperfect_row(line, signs, (has_numbers, has_words)) {
+            Role::Row
+        } else {
+            Role::Words
         }
-        let is_apart = follows_gap || is_other_width;
-        let is_words = match (has_numbers, has_words) {
-            _ if !starts_oddly && !is_unnamed && self.has_split_label(line) => false,
-            _ if (!reads || is_unlike_rows)
-                && line.cell(column) == Cell::Text
-                && line.states_a_fact() =>
-            {
-                true
-            }
-            (false, true) => !reads || is_apart || starts_oddly,
-            (false, false) => is_other_width && (is_unnamed || !self.source.is_delimited()),
-            (true, _) if starts_oddly => is_apart || wanted.is_empty(),
+    }
+
+    /// Whether a line that differs from the rows is still one of them, to be read, skipped or
+    /// refused. A table that the model knows only by its shape ends sooner.
+    fn is_imperfect_row(&self, line: &Line, signs: Signs, in_numeric: (bool, bool)) -> bool {
+        let Signs { follows_gap, starts_oddly, is_other_width, is_read, reads } = signs;
+        let (is_named, is_delimited) = (self.suitability.is_by_name, self.source.is_delimited());
+        let is_in_place = !follows_gap && !is_other_width;
+        match in_numeric {
+            _ if is_named && !starts_oddly && self.has_split_label(line) => true,
+            // No numbers: the words must be in columns that the model does not use.
+            (false, true) => reads && is_in_place && !starts_oddly,
+            // Only labels and missing values.
+            (false, false) => !is_other_width || is_named && is_delimited,
+            // A faulty first cell, in a table that is being read.
+            (true, _) if starts_oddly => is_in_place && is_read,
             (true, _) => {
-                let is_short_row =
-                    reads && self.source.is_delimited() && line.texts.len() < self.kinds.len();
-                is_other_width && (follows_gap || is_unnamed && !is_short_row)
+                let is_short = reads && is_delimited && line.texts.len() < self.kinds.len();
+                !is_other_width || !follows_gap && (is_named || is_short)
             }
-        };
-        if is_words { Role::Words } else { Role::Row }
+        }
     }
 
     /// Whether it has all the numbers of a row, pushed aside by a label such as `New York`.

@@ -5,7 +5,7 @@
 //! go one way:
 //!
 //! 1. [`block`] finds the next block of numbers, and its width.
-//! 2. [`heading`] tries the lines above it as that many [`names`], and [`layout`] takes the line
+//! 2. [`heading`] tries the lines above it as that many [`names`], and [`naming`] takes the line
 //!    that suits the model's [`request`] best.
 //! 3. [`rows`] reads down to where [`extent`] says that the table ends.
 //! 4. [`scan`] repeats this to the end of the file, and [`choice`] takes one of the tables.
@@ -24,6 +24,7 @@ mod header;
 mod heading;
 mod layout;
 mod names;
+mod naming;
 mod plain;
 mod positional;
 mod request;

@@ -92,7 +92,7 @@ pub fn is_prose(line: &Line, request: &Request) -> bool {
 
 /// The first of the line's words that is among `keys`, in any letter case.
 pub fn first_mention<'k>(line: &Line, keys: &[&'k str]) -> Option<&'k str> {
-    let is_break = |c: char| !c.is_alphanumeric() && c != '_';
+    let is_break = |c: char| !c.is_alphanumeric() && !matches!(c, '_' | '-');
     let mut words = line.texts.iter().flat_map(|text| text.split(is_break)).map(name_key);
     words
         .find_map(|word| keys.iter().copied().find(|key| key.to_lowercase() == word.to_lowercase()))

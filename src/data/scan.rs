@@ -6,7 +6,7 @@ use super::layout::{Layout, Suitability};
 use super::rows::{Outcome, Pass};
 use super::selection::Selection;
 use super::source::{Position, Separator, Source};
-use super::{Context, Format, error};
+use super::{Context, Format, error, naming};
 use crate::error::Result;
 use std::cmp::Ordering;
 
@@ -101,7 +101,7 @@ fn table_at<'a>(
     let blocks: Vec<Block> = needed.filter_map(|&source| Block::at(source, start)).collect();
     let longest = blocks.iter().map(|block| block.rows.len()).max()?;
     let ranked = blocks.iter().rev().map(|block| {
-        let layout = Layout::new(block, floor, context);
+        let layout = naming::layout(block, floor, context);
         let by_name = layout.suitability.by_name(context.request);
         let is_long = block.rows.len() >= longest.min(3);
         ((by_name, is_long, block.regularity(), layout.has_credible_header), layout)
