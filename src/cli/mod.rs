@@ -25,6 +25,7 @@ use exit::Exit;
 use std::process::ExitCode;
 
 pub fn run() -> ExitCode {
+    console::silence_handled_panics();
     let cli =
         Cli::try_parse().map_err(|error| usage::advice(&error).unwrap_or_else(|| error.exit()));
     let ended = cli.and_then(|cli| match cli.command {

@@ -48,6 +48,11 @@ fn formulas_without_results_are_refused() {
 }
 
 #[test]
+fn a_damaged_record_is_an_error() {
+    assert!(refusal("", "y ~ m x", "damaged.xls").contains("no sound workbook"));
+}
+
+#[test]
 fn a_small_file_that_expands_hugely_is_refused() {
     for name in ["far_column.xlsx", "repeated_cells.ods"] {
         let error = read("", "y ~ m x", &workbook(name)).unwrap_err();

@@ -29,10 +29,13 @@ pub struct Entry {
 /// repeat them.
 pub fn check_size(cells: f64, stored: f64, text_bytes: f64) -> Result<()> {
     const BYTES_PER_CELL: f64 = 64.0;
+    /// A stored cell is also an [`Entry`] for a while, and has a text.
+    const MORE_IF_STORED: f64 = 128.0;
     /// About a gigabyte, and a few seconds.
     const MOST_UNSTORED: f64 = 2e7;
-    let (bytes, what) =
-        (BYTES_PER_CELL * cells + text_bytes, || format!("a sheet of {cells} cells"));
+    let (bytes, what) = (BYTES_PER_CELL * cells + MORE_IF_STORED * stored + text_bytes, || {
+        format!("a sheet of {cells} cells")
+    });
     let checked = match cells - stored <= MOST_UNSTORED {
         true => limits::check_memory(bytes, what),
         false => Err(Error::limit(format!(

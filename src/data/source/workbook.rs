@@ -10,6 +10,7 @@ use calamine::{
 };
 use rustc_hash::FxHashSet;
 use std::io::{Cursor, Read};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 const ZIP: &[u8] = b"PK\x03\x04";
 const OLD_EXCEL: &[u8] = b"\xD0\xCF\x11\xE0";
@@ -39,9 +40,19 @@ fn damaged(name: &str, cause: impl ToString) -> Error {
         .help("save it as .xlsx without a password, or as CSV")
 }
 
+/// calamine indexes past the end of some damaged records.
+fn without_panic<T>(name: &str, read: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(read))
+        .unwrap_or_else(|_| Err(damaged(name, "a record is cut short")))
+}
+
 impl<'a> Workbook<'a> {
     /// `None` if the bytes are no workbook.
     pub fn open(name: &'a str, bytes: &'a [u8]) -> Result<Option<Self>> {
+        without_panic(name, || Self::unpack(name, bytes))
+    }
+
+    fn unpack(name: &'a str, bytes: &'a [u8]) -> Result<Option<Self>> {
         let (mut is_1904, mut awaits_calculation) = (false, false);
         let sheets = if bytes.starts_with(OLD_EXCEL) {
             let mut options = XlsOptions::default();
@@ -110,6 +121,10 @@ impl<'a> Workbook<'a> {
     }
 
     pub fn sheet(&mut self, sheet: &str) -> Result<Sheet> {
+        without_panic(self.name, || self.cells(sheet))
+    }
+
+    fn cells(&mut self, sheet: &str) -> Result<Sheet> {
         let (name, is_1904, mut entries) = (self.name, self.is_1904, Entries::default());
         if let Sheets::Xlsx(xlsx) = &mut self.sheets {
             let mut cells =
