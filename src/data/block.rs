@@ -104,7 +104,7 @@ pub fn holds_numbers(line: &Line) -> bool {
     !line.is_comment && line.cells().any(Cell::is_value) && !line.is_summary()
 }
 
-/// The first of the items whose key has the greatest total weight.
+/// The first item with the key of the greatest total weight. Of equals, the key that appears last.
 fn commonest<T: Copy, K: Hash + Eq>(items: impl Iterator<Item = (T, K, usize)>) -> Option<T> {
     let mut totals: FxHashMap<K, (usize, usize, T)> = FxHashMap::default();
     for (place, (item, key, weight)) in items.enumerate() {
@@ -139,6 +139,11 @@ impl<'a> Block<'a> {
 
     pub fn start(&self) -> Position {
         self.rows[0].line.at
+    }
+
+    /// Whether some row has such a cell in the column.
+    pub fn has(&self, column: usize, is_such: fn(Cell) -> bool) -> bool {
+        self.rows.iter().any(|row| is_such(row.cell(column)))
     }
 
     /// The columns up to the last that holds numbers in most rows.

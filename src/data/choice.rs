@@ -1,6 +1,6 @@
 //! Chooses the table that has the model's columns, reads it, and accounts for what follows it.
 
-use super::block::{Kind, holds_numbers};
+use super::block::holds_numbers;
 use super::cell::Cell;
 use super::columns::Columns;
 use super::extent::Role;
@@ -45,9 +45,7 @@ fn chosen(tables: &mut [Found], context: Context) -> Result<usize> {
     let is_best = |table: &Found| best.is_some_and(|best| table.layout.suitability.rivals(best));
     // Positions do not say which table is meant, so they are not looked for in what may be a
     // preamble: a single line, or fewer than another table has.
-    let is_wide = |table: &&Found| {
-        table.layout.kinds.iter().filter(|&&kind| kind == Kind::Numbers).count() > 1
-    };
+    let is_wide = |table: &&Found| table.layout.numeric_columns() > 1;
     let others =
         tables.iter().filter(is_wide).filter(|table| !is_best(table)).map(|table| table.rows);
     let longest = tables.iter().filter(|table| is_best(table)).map(|table| table.rows).max();

@@ -140,10 +140,9 @@ impl<'a> Layout<'a> {
 
     /// Whether it has all the numbers of a row, pushed aside by a label such as `New York`.
     fn has_split_label(&self, line: &Line) -> bool {
-        let numbers = self.kinds.iter().filter(|&&kind| kind == Kind::Numbers).count();
         line.texts.len() > self.kinds.len()
             && self.kinds.contains(&Kind::Words)
-            && line.cells().filter(|cell| cell.is_value()).count() == numbers
+            && line.cells().filter(|cell| cell.is_value()).count() == self.numeric_columns()
             && !line.states_a_fact()
     }
 

@@ -1,6 +1,7 @@
 //! The names of a table's columns, and the ways to write each.
 
 use super::cell::is_blank;
+use crate::phrase::listed;
 use crate::syntax::name_key;
 
 #[derive(Clone, Debug)]
@@ -76,6 +77,11 @@ impl Header {
 
     pub fn names(&self) -> &[String] {
         &self.names
+    }
+
+    /// The names as a model would write them, for a message.
+    pub fn listed(&self) -> String {
+        listed(self.names.iter().map(|name| as_typed(name)))
     }
 
     pub fn is_unnamed(&self, column: usize) -> bool {

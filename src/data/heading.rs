@@ -92,13 +92,10 @@ fn aligned(
         name.is_empty() || REMARKS.iter().any(|remark| remark.eq_ignore_ascii_case(name))
     };
     // Where cells leave no trace, only notes may be absent from some rows.
-    let has_values = |column: usize| {
-        block.rows.iter().any(|row| row.cells.get(column).is_some_and(|cell| cell.is_value()))
-    };
     let most = match is_placed {
         true => kinds.len(),
         false => (width..kinds.len())
-            .find(|&column| kinds[column] == Kind::Empty || has_values(column))
+            .find(|&column| kinds[column] == Kind::Empty || block.has(column, Cell::is_value))
             .unwrap_or(kinds.len()),
     };
     match count {

@@ -1,6 +1,7 @@
 //! A block of numbers with the names of its columns, and how well that suits a model.
 
 use super::block::{Block, Kind};
+use super::cell::Cell;
 use super::header::Header;
 use super::request::{Binding, Request};
 use super::source::{Line, Position, Source};
@@ -75,9 +76,6 @@ impl<'a> Layout<'a> {
     ) -> Self {
         let columns = 0..header.names().len();
         let kind = |column: usize| block.kinds.get(column).copied().unwrap_or(Kind::Empty);
-        let is_time = |column: usize| {
-            block.rows.iter().any(|row| row.cells.get(column).is_some_and(|cell| cell.is_time()))
-        };
         let bindings = request.bind(&header);
         let suitability = Suitability::of(&bindings, is_by_name, block, request);
         Self {
@@ -88,7 +86,7 @@ impl<'a> Layout<'a> {
             first_row: block.start()..block.rows[0].line.end,
             limit: block.end.filter(|_| suitability.by_name(request).is_none()),
             kinds: columns.clone().map(kind).collect(),
-            is_time: columns.map(is_time).collect(),
+            is_time: columns.map(|column| block.has(column, Cell::is_time)).collect(),
             marks: block.marks(),
             suitability,
             header,
@@ -96,6 +94,10 @@ impl<'a> Layout<'a> {
             warnings: Vec::new(),
             refusal: None,
         }
+    }
+
+    pub fn numeric_columns(&self) -> usize {
+        self.kinds.iter().filter(|&&kind| kind == Kind::Numbers).count()
     }
 
     pub fn header_line(&self) -> Option<usize> {

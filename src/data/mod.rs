@@ -36,7 +36,7 @@ mod values;
 
 pub use file::read_file;
 pub use format::Format;
-pub use header::{Header, as_typed};
+pub use header::Header;
 pub use request::{Need, Request};
 pub use selection::Table;
 

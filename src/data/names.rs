@@ -1,6 +1,6 @@
 //! The ways in which one line of words can be taken as names.
 
-use super::cell::{Cell, is_blank};
+use super::cell::{Cell, is_blank, unquoted};
 use super::request::Request;
 use super::source::{Line, Separator, Source, without_comment_sign};
 use crate::syntax::name_key;
@@ -33,7 +33,8 @@ pub struct Names {
 pub fn readings(line: &Line, source: Source, request: &Request, is_header: bool) -> Vec<Names> {
     let mut all = Vec::new();
     let mut add = |names: Vec<String>, is_placed: bool, is_edited: bool| {
-        let names: Vec<String> = names.iter().map(|name| unquoted(name)).collect();
+        let names: Vec<String> =
+            names.iter().map(|name| unquoted(name).replace("\"\"", "\"")).collect();
         let is_sentence = |name: &String| {
             name.split_once(' ').is_some_and(|(first, _)| {
                 CONNECTIVES.contains(&first)
@@ -114,12 +115,6 @@ pub fn resemble_header(names: &[String], own: &[String]) -> bool {
 
 fn owned(texts: &[&str]) -> Vec<String> {
     texts.iter().map(|&text| text.to_owned()).collect()
-}
-
-fn unquoted(name: &str) -> String {
-    let name = name.trim_matches(is_blank);
-    let inside = |quote: char| name.strip_prefix(quote)?.strip_suffix(quote);
-    inside('"').or_else(|| inside('\'')).unwrap_or(name).replace("\"\"", "\"")
 }
 
 /// The line without its comment sign and its label, and whether it had a label.

@@ -35,13 +35,15 @@ pub fn tables<'a>(sources: &[Source<'a>], context: Context) -> Result<Vec<Found<
     let unset = Format { header: None, ..format.clone() };
     for count in 0.. {
         let Some(start) = next_numbers(sources, from) else { break };
-        match header {
-            Some(_) if count >= MOST_BLOCKS && !tables.is_empty() => break,
-            _ if count < MOST_BLOCKS => {}
-            _ => {
-                let error = error(format!("{file} has more than {MOST_BLOCKS} blocks of numbers"));
-                return Err(error.help("put `#` before the lines that are no rows, or choose a table with `--header LINE`"));
+        if count >= MOST_BLOCKS {
+            if header.is_some() && !tables.is_empty() {
+                break;
             }
+            let error = error(format!("{file} has more than {MOST_BLOCKS} blocks of numbers"));
+            return Err(error.help(
+                "put `#` before the lines that are no rows, or choose a table with \
+                 `--header LINE`",
+            ));
         }
         // The header that was named is that of the first table below it.
         let format = if header.is_some() && !tables.is_empty() { &unset } else { format };
@@ -56,7 +58,7 @@ pub fn tables<'a>(sources: &[Source<'a>], context: Context) -> Result<Vec<Found<
         }
         let has_columns = layout.suitability.has_columns(request);
         let is_best = has_columns && layout.suitability > best;
-        let selection = Selection::new(&layout, context).ok().filter(|_| has_columns);
+        let selection = has_columns.then(|| Selection::new(&layout, context).ok()).flatten();
         let wanted = selection.map_or(Vec::new(), |selection| selection.columns);
         let read = Pass::new(context, &layout, &wanted).run();
         let (rows, end) = (read.1.rows, read.1.end);

@@ -68,7 +68,7 @@ impl Selection {
                 unused.retain(|(_, is_time)| !is_time);
             }
             let names = || unused.iter().map(|&(column, _)| as_typed(&header.names()[column]));
-            let all = listed(header.names().iter().map(|name| as_typed(name)));
+            let all = header.listed();
             let [(only, _)] = unused[..] else {
                 let (message, help) = match names().next() {
                     None => (

@@ -38,11 +38,9 @@ fn columns(read: &TableRead) -> String {
             },
         )
         .collect();
-    all.extend(
-        read.columns
-            .get(SHOWN + 1..)
-            .map(|more| format!("and {}", counted(more.len() + 1, "other"))),
-    );
+    if let more @ 1.. = read.columns.len() - all.len() {
+        all.push(format!("and {}", counted(more, "other")));
+    }
     if all.is_empty() { "none".to_owned() } else { all.join(", ") }
 }
 

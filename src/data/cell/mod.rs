@@ -38,6 +38,13 @@ pub fn trimmed(text: &str) -> &str {
     }
 }
 
+/// Trimmed, and without one pair of quotes.
+pub fn unquoted(text: &str) -> &str {
+    let text = trimmed(text);
+    let inside = |quote: char| text.strip_prefix(quote)?.strip_suffix(quote);
+    inside('"').or_else(|| inside('\'')).unwrap_or(text)
+}
+
 impl Cell {
     #[inline]
     pub fn of(text: &str) -> Self {
@@ -60,10 +67,8 @@ impl Cell {
     fn of_unusual(text: &str) -> Self {
         let uncommented = text.split_once('#').and_then(|(before, _)| before.strip_suffix(' '));
         let text = uncommented.filter(|before| !before.trim().is_empty()).unwrap_or(text);
-        let text = trimmed(text);
-        let unquoted = |quote: char| text.strip_prefix(quote)?.strip_suffix(quote);
         // Spreadsheets mark a number as text with one apostrophe.
-        let text = unquoted('"').or_else(|| unquoted('\'')).unwrap_or(text);
+        let text = unquoted(text);
         match trimmed(text.trim_start_matches('\'')) {
             "" => Self::Blank,
             text if is_missing(text) => Self::Missing,

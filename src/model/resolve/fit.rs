@@ -4,7 +4,7 @@ use super::elaborator::Elaborator;
 use super::rows::Rows;
 use crate::error::{Diagnostic, Error, ErrorKind, Result, Span};
 use crate::model::lower::{self, ArrayId, Definition, LoopId, Loss, Objective, Observations};
-use crate::phrase::{listed, number};
+use crate::phrase::number;
 use crate::program::{Binary, Id, Table, Unary};
 use crate::syntax::ast::{Expr, Fit};
 
@@ -104,10 +104,7 @@ impl<'a> Elaborator<'a> {
     fn uses_no_column(&self, predicted: &Expr, rows: &Rows) -> Diagnostic {
         let message = "the right side uses no column, so it is the same in every row";
         let help = match rows.table.map(|table| &self.tables[table]) {
-            Some(own) => {
-                let names = own.table.header.names().iter().map(|name| crate::data::as_typed(name));
-                format!("the columns of {} are {}", own.label, listed(names))
-            }
+            Some(own) => format!("the columns of {} are {}", own.label, own.table.header.listed()),
             None => "name a table in it, such as `t`".to_owned(),
         };
         Diagnostic::at(predicted.span, message).with_help(help)

@@ -2,6 +2,7 @@
 
 use crate::data::Format;
 use crate::error::{Error, ErrorKind, Result};
+use crate::syntax::name_key;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -12,6 +13,13 @@ pub struct Inputs {
     /// Overrides the settings of every `data` statement.
     pub format: Format,
     pub access: Access,
+}
+
+impl Inputs {
+    /// What the caller last gave for a table.
+    pub(super) fn table(&self, key: &str) -> Option<&DataSource> {
+        self.tables.iter().rfind(|(name, _)| name_key(name) == key).map(|(_, source)| source)
+    }
 }
 
 /// What the caller puts in place of the file that a `data` statement names.

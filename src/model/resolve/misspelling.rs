@@ -51,8 +51,8 @@ fn two_letters(word: &str) -> Option<[&str; 2]> {
 
 impl Elaborator<'_> {
     fn is_loop_index(&self, key: &str) -> bool {
-        let indices = self.locals.iter().skip(self.scope.frame + self.scope.arguments);
-        indices.into_iter().any(|(name, value)| *name == key && matches!(value, Value::Number(_)))
+        let mut indices = self.locals.iter().skip(self.scope.frame + self.scope.arguments);
+        indices.any(|(name, value)| *name == key && matches!(value, Value::Number(_)))
     }
 
     /// The stem and the indices of `x_i`, `x_ij` or `xᵢ`, within loops over them.
@@ -77,7 +77,12 @@ impl Elaborator<'_> {
     /// Refuses `x(2)`, `x(i)` and `x_i` where `x` is not declared. They mean an element, but would
     /// be read as a product, or as one variable.
     pub fn check_not_element(&mut self, name: &Name) -> Result<()> {
-        let (written, after) = (self.quote(name.span), &self.text[name.span.end as usize..]);
+        let after = &self.text[name.span.end as usize..];
+        // This runs for every use of a name, and most are in no loop and before no bracket.
+        if self.locals.is_empty() && !after.starts_with('(') {
+            return Ok(());
+        }
+        let written = self.quote(name.span);
         let declare = |array: &str, indices: &[String]| {
             let ranges = vec!["1..n"; indices.len()].join(", ");
             format!(
@@ -98,14 +103,16 @@ impl Elaborator<'_> {
         let shifted = inside
             .trim_end_matches(|c: char| c.is_ascii_digit() || c == ' ')
             .strip_suffix(['+', '-']);
-        let element = match inside.parse::<u32>() {
-            Ok(_) => format!("write `{written}[{inside}]` for an element"),
-            Err(_) => format!("for an element, {}", declare(&written, &[inside.to_owned()])),
+        let help = || {
+            let element = match inside.parse::<u32>() {
+                Ok(_) => format!("write `{written}[{inside}]` for an element"),
+                Err(_) => format!("for an element, {}", declare(&written, &[inside.to_owned()])),
+            };
+            format!("{element}; for a product write `{written}*({inside})`")
         };
-        let help = format!("{element}; for a product write `{written}*({inside})`");
         if inside.parse::<u32>().is_ok() || self.is_loop_index(inside) {
             let message = format!("`{written}({inside})` could be an element, or a product");
-            return Err(Error::syntax(name.span, message).help(help));
+            return Err(Error::syntax(name.span, message).help(help()));
         }
         let index_as_factor = two_letters(&name.key).filter(|[_, index]| self.is_loop_index(index));
         let warning = match index_as_factor {
@@ -119,7 +126,7 @@ impl Elaborator<'_> {
             )),
             None if shifted.is_some_and(|index| self.is_loop_index(index.trim())) => {
                 Diagnostic::at(name.span, format!("`{written}({inside})` is taken as a product"))
-                    .with_help(help)
+                    .with_help(help())
             }
             None => return Ok(()),
         };
@@ -131,24 +138,26 @@ impl Elaborator<'_> {
 
     /// Whether `name` is a word such as `Minimize`, before the objective and not part of it.
     pub fn is_misspelt_sense(&self, name: &Name) -> bool {
-        let over = name.key.split_once('_').filter(|(_, variable)| variable.chars().count() == 1);
-        let word = over.map_or(&*name.key, |(word, _)| word).to_lowercase();
-        let ending = ["min", "max"]
-            .iter()
-            .find_map(|sense| word.trim_start_matches("arg").strip_prefix(sense));
-        let starts_objective = || {
-            self.statements.iter().any(|statement| {
-                matches!(statement, Statement::Objective(stated) if stated.formula.span.start == name.span.start)
-            })
+        let is_sense = || {
+            let over =
+                name.key.split_once('_').filter(|(_, variable)| variable.chars().count() == 1);
+            let word = over.map_or(&*name.key, |(word, _)| word).to_lowercase();
+            let word = word.trim_start_matches("arg");
+            let ending = word.strip_prefix("min").or(word.strip_prefix("max"));
+            matches!(ending, Some("" | "imum" | "imize" | "imise"))
+        };
+        let starts_objective = |statement: &Statement| match statement {
+            Statement::Objective(stated) => stated.formula.span.start == name.span.start,
+            _ => false,
         };
         let after = &self.text[name.span.end as usize..];
         let next = after.trim_start();
         let is_operand = next.starts_with(|c: char| c.is_alphanumeric() || c == '(')
             || next.strip_prefix('-').is_some_and(|operand| !operand.starts_with(' '));
-        matches!(ending, Some("" | "imum" | "imize" | "imise"))
-            && next.len() < after.len()
+        next.len() < after.len()
             && is_operand
-            && starts_objective()
+            && is_sense()
+            && self.statements.iter().any(starts_objective)
     }
 
     /// Looks at a new variable once all are known.

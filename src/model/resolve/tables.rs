@@ -2,12 +2,12 @@
 
 use super::elaborator::{Elaborator, NamedArray, Value};
 use super::inputs::DataSource;
-use crate::data::{self, Format, Need, Request, Table, as_typed};
+use crate::data::{self, Format, Need, Request, Table};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::lower::{Axis, TableRead};
-use crate::phrase::{did_you_mean, listed};
+use crate::phrase::did_you_mean;
+use crate::syntax::Name;
 use crate::syntax::ast::Data;
-use crate::syntax::{Name, name_key};
 use std::path::Path;
 
 pub struct DataTable {
@@ -40,7 +40,7 @@ impl DataTable {
         let names = self.table.header.names();
         let guess = did_you_mean(name, names.iter().map(String::as_str)).or(guess);
         let guess = guess.map_or(String::new(), |guess| format!("; {guess}"));
-        let columns = listed(names.iter().map(|name| as_typed(name)));
+        let columns = self.table.header.listed();
         Error::new(ErrorKind::Data, format!("`{name}` {is_not} {}", self.label))
             .help(format!("its columns are {columns}{guess}"))
     }
@@ -104,8 +104,7 @@ impl<'a> Elaborator<'a> {
             self.files.push(path.to_owned());
             from_bytes(path.display().to_string(), data::read_file(path)?)
         };
-        let given = self.inputs.tables.iter().rfind(|(name, _)| name_key(name) == *data.name.key);
-        match given.map(|(_, source)| source) {
+        match self.inputs.table(&data.name.key) {
             Some(DataSource::File(path)) => from_path(path),
             Some(DataSource::Bytes(file, bytes)) => from_bytes(file.clone(), bytes.to_vec()),
             Some(DataSource::Columns(columns)) => {
@@ -131,7 +130,7 @@ impl<'a> Elaborator<'a> {
             named.chain(response.map(|column| (column, header.names()[column].clone()))).collect();
         named.sort();
         named.dedup();
-        let is_given = self.inputs.tables.iter().any(|(name, _)| name_key(name) == *data.name.key);
+        let is_given = self.inputs.table(&data.name.key).is_some();
         let line = |line: Option<&u32>| line.map_or(0, |&line| line as usize);
         TableRead {
             name: own.name.clone(),
