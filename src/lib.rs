@@ -67,15 +67,15 @@ mod strategy;
 mod api;
 
 pub use api::{
-    Array, Column, Evaluator, Function, Iteration, Minimum, Model, ModelBuilder, Observations,
-    Solution, Solver, Status, minimize,
+    Array, Column, Evaluator, Function, Groups, Iteration, Minimum, Model, ModelBuilder,
+    Observations, Solution, Solver, Status, minimize,
 };
 pub use error::{Diagnostic, Error, ErrorKind, Place};
 pub use model::TableRead;
 /// The dual numbers that [`Function::dual`] evaluates a closure on.
 pub use num_dual;
 pub use solver::{Correction, Differentiation, Evaluations, LineSearch, Method, Metric};
-pub use stats::FitStatistics;
+pub use stats::{Estimate, FitStatistics, Likelihood};
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

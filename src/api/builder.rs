@@ -1,5 +1,5 @@
 use super::Model;
-use crate::data;
+use crate::data::{self, Column, Texts};
 use crate::error::{Error, Result};
 use crate::model::{Access, DataSource, Inputs};
 use crate::solver::Differentiation;
@@ -50,15 +50,31 @@ impl ModelBuilder {
         name: &str,
         columns: impl IntoIterator<Item = (impl Into<String>, impl Into<Vec<f64>>)>,
     ) -> Self {
-        self.with_table(
-            name,
-            DataSource::Columns(
-                columns
-                    .into_iter()
-                    .map(|(header, values)| (header.into(), values.into()))
-                    .collect(),
-            ),
-        )
+        let columns = columns.into_iter().map(|(header, values)| Column {
+            header: header.into(),
+            values: values.into(),
+            texts: None,
+        });
+        self.with_table(name, DataSource::Columns(columns.collect()))
+    }
+
+    /// Adds a column of text, such as the names of groups, to what [`Self::table`] has supplied. An
+    /// empty text is a missing value.
+    pub fn text_column(
+        mut self,
+        table: &str,
+        header: &str,
+        cells: impl IntoIterator<Item = impl AsRef<str>>,
+    ) -> Self {
+        let mut texts = Texts::default();
+        let mut code = |cell: &str| if cell.is_empty() { f64::NAN } else { texts.code(cell) };
+        let values = cells.into_iter().map(|cell| code(cell.as_ref().trim())).collect();
+        let column = Column { header: header.to_owned(), values, texts: Some(texts) };
+        match self.inputs.tables.iter_mut().rfind(|(name, _)| name == table) {
+            Some((_, DataSource::Columns(columns))) => columns.push(column),
+            _ => return self.with_table(table, DataSource::Columns(vec![column])),
+        }
+        self
     }
 
     /// Reads the table of a `data` statement from another file.

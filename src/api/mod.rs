@@ -2,6 +2,7 @@
 
 mod builder;
 mod evaluator;
+mod fits;
 mod function;
 mod model;
 mod run;
@@ -11,8 +12,9 @@ mod wording;
 
 pub use builder::ModelBuilder;
 pub use evaluator::Evaluator;
+pub use fits::{Column, Groups, Observations};
 pub use function::Function;
-pub use model::{Array, Column, Model, Observations};
+pub use model::{Array, Model};
 pub use solution::{Minimum, Solution, Status};
 pub use solver::{Iteration, Solver};
 

@@ -3,11 +3,11 @@ use crate::diff::{Forward, Plans};
 use crate::error::{Diagnostic, Error, Result};
 use crate::model::{self, Compiled, Inputs, TableRead};
 use crate::phrase::{counted, listed};
-use crate::program::Table;
 use crate::solver::{Bounds, Differentiation, Domain};
+use std::borrow::Cow;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// A compiled model. It is cheap to clone, and may be evaluated and solved from many threads.
 ///
@@ -27,6 +27,7 @@ pub(super) struct Parts {
     pub compiled: Compiled,
     pub plans: Plans,
     pub is_forward: bool,
+    derived: OnceLock<Option<Plans>>,
 }
 
 /// An array of variables.
@@ -37,36 +38,8 @@ pub struct Array<'a> {
     pub name: &'a str,
     /// The positions of its elements among all variables, row by row.
     pub positions: Range<usize>,
-    /// The range of each index.
+    /// The range of each index. Groups count from 1.
     pub indices: Vec<Range<i64>>,
-}
-
-/// A number for each row of a fit.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Column<'a> {
-    /// The header, or the expression that gives the numbers.
-    pub name: &'a str,
-    /// Without the rows that were skipped.
-    pub values: &'a [f64],
-}
-
-/// The data of a `fit`.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Observations<'a> {
-    /// The left side.
-    pub observed: Column<'a>,
-    /// The columns that the right side reads.
-    pub predictors: Vec<Column<'a>>,
-    /// The standard deviations, if the fit has them.
-    pub sigma: Option<&'a [f64]>,
-    /// The relative weights, if the fit has them.
-    pub weights: Option<&'a [f64]>,
-    /// The loss as it is written, unless the squares of the residuals are summed.
-    pub loss: Option<&'a str>,
-    /// Each row's line in its file, if the fit is `to` a table.
-    pub lines: Option<&'a [u32]>,
 }
 
 impl std::str::FromStr for Model {
@@ -128,7 +101,14 @@ impl Model {
                 return Err(error.help("use `reverse` or `auto`"));
             }
         };
-        Ok(Self(Arc::new(Parts { name, text, compiled, plans, is_forward })))
+        Ok(Self(Arc::new(Parts {
+            name,
+            text,
+            compiled,
+            plans,
+            is_forward,
+            derived: OnceLock::new(),
+        })))
     }
 
     pub(super) fn located(&self, diagnostic: Diagnostic) -> Diagnostic {
@@ -138,6 +118,11 @@ impl Model {
     /// The objective is this times what is minimised.
     pub(super) fn sign(&self) -> f64 {
         if self.is_maximized() { -1.0 } else { 1.0 }
+    }
+
+    /// They compute the derived values, if there are any.
+    pub(super) fn derived(&self) -> Option<&Plans> {
+        self.0.derived.get_or_init(|| self.0.compiled.derived_program().map(Plans::new)).as_ref()
     }
 
     pub(super) fn domain(&self) -> Domain<'_> {
@@ -155,6 +140,15 @@ impl Model {
             counted(self.variable_count(), "variable")
         );
         Err(Error::argument(message).help(format!("in order, they are {}", listed(self.names()))))
+    }
+
+    /// The model's own start, but for the `guesses`.
+    pub(super) fn start_with(&self, guesses: &[Option<f64>]) -> Result<Cow<'_, [f64]>> {
+        if guesses.is_empty() {
+            return Ok(self.start().into());
+        }
+        self.check_length("the start", guesses.len())?;
+        Ok(guesses.iter().zip(self.start()).map(|(guess, &own)| guess.unwrap_or(own)).collect())
     }
 
     /// The text that was compiled.
@@ -225,6 +219,12 @@ impl Model {
         &self.0.compiled.variables.start
     }
 
+    /// Whether a `var` gives the variable at this position its start. If not, [`Self::start`] holds
+    /// a default, which [`Solver::search`](crate::Solver::search) may replace.
+    pub fn has_start(&self, position: usize) -> bool {
+        position < self.variable_count() && self.0.compiled.variables.block_of(position).has_start
+    }
+
     /// The lower and the upper bound of every variable, or `None` if the model declares none.
     pub fn bounds(&self) -> Option<(&[f64], &[f64])> {
         self.0
@@ -233,21 +233,6 @@ impl Model {
             .bounds
             .as_ref()
             .map(|bounds| (&bounds.lower[..], &bounds.upper[..]))
-    }
-
-    /// The data, if the model is a `fit`.
-    pub fn observations(&self) -> Option<Observations<'_>> {
-        fn column((name, values): &(String, Table)) -> Column<'_> {
-            Column { name, values }
-        }
-        self.0.compiled.observations.as_ref().map(|rows| Observations {
-            observed: column(&rows.observed),
-            predictors: rows.predictors.iter().map(column).collect(),
-            sigma: rows.sigma.as_ref().map(|sigma| &sigma[..]),
-            weights: rows.weights.as_ref().map(|weights| &weights[..]),
-            loss: rows.loss.as_ref().map(|(_, text)| &text[..]),
-            lines: rows.lines.as_deref(),
-        })
     }
 
     /// For many evaluations in a row, which then allocate nothing.
@@ -280,19 +265,6 @@ impl Model {
         let mut product = vec![0.0; x.len()];
         self.evaluator().hessian_vector(x, vector, &mut product)?;
         Ok(product)
-    }
-
-    /// For each row of a fit, (observed − fitted)/sigma, or times √weight. Empty for any other
-    /// model.
-    pub fn residuals(&self, x: &[f64]) -> Result<Vec<f64>> {
-        self.evaluator().residuals(x)
-    }
-
-    /// The right side of a fit at any values of its predictor. `None` unless it has exactly one,
-    /// and depends on the row through nothing else.
-    pub fn curve(&self, x: &[f64], predictor: &[f64]) -> Result<Option<Vec<f64>>> {
-        self.check_length("the point", x.len())?;
-        Ok(self.0.compiled.curve(x, predictor))
     }
 
     /// Marks the operation that makes the objective NaN or infinite at `x`, if one does.

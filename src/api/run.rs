@@ -2,15 +2,17 @@
 
 use super::solver::Solver;
 use super::wording::Wording;
-use super::{Iteration, Model, Solution, Status};
-use crate::diff::Evaluator;
+use super::{Iteration, Minimum, Model, Solution, Status};
+use crate::diff::{Evaluator, Plans};
 use crate::error::{Diagnostic, Error, Result};
+use crate::phrase::{counted, number};
 use crate::solver::{Caveat, Domain, Ending, Method, Metric, Outcome, Progress};
-use crate::stats::{FitStatistics, Gap};
+use crate::stats::{self, Analysis, FitStatistics, Gap, Likelihood, Optimum};
 use crate::stop::Stop;
+use crate::strategy::{Findings, Found};
 use std::ops::ControlFlow;
-use std::sync::PoisonError;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, PoisonError};
 use std::time::Instant;
 
 pub struct Run<'a, 'c> {
@@ -79,10 +81,46 @@ impl<'a, 'c> Run<'a, 'c> {
         ControlFlow::Continue(())
     }
 
-    pub fn verdict(&self, ending: &Ending, outcome: &Outcome) -> (Status, Diagnostic) {
-        let is_interrupted =
-            self.is_broken_off.load(Ordering::Relaxed) || self.stop.is_interrupted();
-        self.wording().verdict(ending, outcome, is_interrupted)
+    fn is_interrupted(&self) -> bool {
+        self.is_broken_off.load(Ordering::Relaxed) || self.stop.is_interrupted()
+    }
+
+    fn verdict(&self, ending: &Ending, outcome: &Outcome) -> (Status, Diagnostic) {
+        self.wording().verdict(ending, outcome, self.is_interrupted())
+    }
+
+    /// The solution of the best of so many `starts`.
+    pub fn best_of(&self, findings: Findings, starts: usize) -> Solution {
+        let Findings { best, minima, failed, lowest, was_stopped, .. } = findings;
+        let stands = best.ending.is_converged() && !self.is_interrupted();
+        let stopped = (was_stopped && !stands).then(|| self.verdict(&Ending::Stopped, &best));
+        let ended = failed + minima.iter().map(|found| found.starts).sum::<usize>();
+        let mut solution = self.solution(best);
+        solution.minima.extend(minima.into_iter().map(|found| Minimum {
+            objective: self.as_written(found.value),
+            x: found.x,
+            starts: found.starts,
+        }));
+        let starts = counted(starts, "start");
+        let warnings = [
+            (failed > 0).then(|| format!("{failed} of {starts} did not converge")),
+            (was_stopped && stands)
+                .then(|| format!("the time limit came after {ended} of {starts}")),
+            lowest.map(|value| {
+                format!("a run that did not converge reached {}", number(self.as_written(value)))
+            }),
+        ];
+        solution.warnings.extend(warnings.into_iter().flatten().map(Diagnostic::new));
+        if let Some(verdict) = stopped {
+            (solution.status, solution.message) = verdict;
+        }
+        solution
+    }
+
+    pub fn after_search(&self, mut solution: Solution, found: Option<Found>) -> Solution {
+        let Some(found) = found else { return solution };
+        solution.warnings.extend(self.wording().search(&found));
+        Solution { found_start: Some(found.start), ..solution }
     }
 
     pub fn solution(&self, outcome: Outcome) -> Solution {
@@ -104,6 +142,10 @@ impl<'a, 'c> Run<'a, 'c> {
             on_bounds,
             warnings: self.warnings.clone(),
             fit: None,
+            likelihood: None,
+            derived: Vec::new(),
+            found_start: None,
+            uncertainty: None,
             minima: Vec::new(),
             time: Default::default(),
             model: self.model.cloned(),
@@ -114,6 +156,7 @@ impl<'a, 'c> Run<'a, 'c> {
             ));
         }
         let gap = self.model.and_then(|model| self.add_statistics(model, &mut solution));
+        self.model.inspect(|model| self.add_derived(model, &mut solution));
         // The Jacobian judges what the data determine with twice the digits of the Hessian.
         let is_superseded = solution.fit.is_some()
             && matches!(ending, Ending::Minimum(Some(Caveat::Degenerate(_) | Caveat::Flat(_))))
@@ -123,24 +166,46 @@ impl<'a, 'c> Run<'a, 'c> {
         Solution { time: self.began.elapsed(), ..solution }
     }
 
-    /// Returns why some standard errors are missing, if the model is a fit and they are.
+    /// Returns why some standard errors are missing, if the model asks for them and they are.
     fn add_statistics(&self, model: &Model, solution: &mut Solution) -> Option<Gap> {
-        let observations = model.0.compiled.observations.as_ref()?;
+        let compiled = &model.0.compiled;
+        if compiled.fits.is_empty() && !compiled.is_likelihood {
+            return None;
+        }
         let mut free = vec![true; solution.x.len()];
         let unused = self.domain.unused.iter().map(|&i| i as usize);
         unused.chain(solution.on_bounds.iter().copied()).for_each(|i| free[i] = false);
-        let stop = Stop { deadline: None, ..self.stop.clone() };
-        let (statistics, gap) = FitStatistics::new(
-            &mut Evaluator::new(&model.0.plans, stop),
-            observations,
-            &solution.x,
-            solution.objective,
-            &free,
-            solution.is_converged(),
-        );
-        solution.evaluations.gradient +=
-            usize::from(solution.is_converged() && !matches!(gap, Some(Gap::TooLarge)));
-        solution.fit = Some(statistics);
+        let evaluator = &mut self.evaluator(&model.0.plans);
+        let optimum = Optimum { evaluator, x: &solution.x, free: &free };
+        let (value, is_minimum) = (model.sign() * solution.objective, solution.is_converged());
+        let (uncertainty, gap) = if compiled.is_likelihood {
+            let Analysis { statistics, uncertainty, gap } =
+                Likelihood::new(optimum, value, is_minimum);
+            solution.likelihood = Some(statistics);
+            solution.evaluations.hessian += usize::from(uncertainty.is_some());
+            (uncertainty, gap)
+        } else {
+            let Analysis { statistics, uncertainty, gap } =
+                FitStatistics::new(optimum, &compiled.fits, value, is_minimum);
+            solution.fit = Some(statistics);
+            solution.evaluations.gradient += usize::from(uncertainty.is_some());
+            (uncertainty, gap)
+        };
+        solution.uncertainty = uncertainty.map(Arc::new);
         gap
+    }
+
+    fn add_derived(&self, model: &Model, solution: &mut Solution) {
+        let Some(plans) = model.derived() else { return };
+        let (compiled, uncertainty) = (&model.0.compiled, solution.uncertainty.as_deref());
+        let is_fixed = |i: usize| compiled.variables.is_fixed(i);
+        let values =
+            stats::estimates(&mut self.evaluator(plans), &solution.x, uncertainty, is_fixed);
+        solution.derived = compiled.derived_names().zip(values).collect();
+    }
+
+    /// For what is reported, which the time limit does not cut short.
+    fn evaluator<'p>(&self, plans: &'p Plans) -> Evaluator<'p> {
+        Evaluator::new(plans, Stop { deadline: None, ..self.stop.clone() })
     }
 }

@@ -1,7 +1,8 @@
 use super::Model;
 use crate::error::Diagnostic;
 use crate::solver::{Evaluations, Metric};
-use crate::stats::FitStatistics;
+use crate::stats::{Estimate, FitStatistics, Likelihood, Uncertainty};
+use std::sync::Arc;
 use std::time::Duration;
 
 /// How a solve ended.
@@ -87,12 +88,19 @@ pub struct Solution {
     pub warnings: Vec<Diagnostic>,
     /// Standard errors and the like, if the model is a `fit`.
     pub fit: Option<FitStatistics>,
+    /// Standard errors, if the objective ends in `with errors`.
+    pub likelihood: Option<Likelihood>,
+    /// Each `let` that nothing else uses, by its name.
+    pub derived: Vec<(String, Estimate)>,
+    /// The start that led here, if [`Solver::search`](crate::Solver::search) found it.
+    pub found_start: Option<Vec<f64>>,
     /// From [`Solver::solve_from_many`](crate::Solver::solve_from_many), the distinct minima, best
     /// first.
     pub minima: Vec<Minimum>,
     /// How long it took.
     pub time: Duration,
     pub(super) model: Option<Model>,
+    pub(super) uncertainty: Option<Arc<Uncertainty>>,
 }
 
 impl Solution {

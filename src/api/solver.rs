@@ -1,11 +1,11 @@
 use super::run::Run;
-use super::{Function, Minimum, Model, Solution};
-use crate::error::{Diagnostic, Error, Result};
-use crate::phrase::counted;
+use super::{Function, Model, Solution};
+use crate::error::{Error, Result};
 use crate::solver::{
-    self, Bounds, Correction, Domain, Ending, Evaluations, LineSearch, Method, Objective, Options,
+    self, Bounds, Correction, Domain, Evaluations, LineSearch, Method, Objective, Options, Outcome,
+    Progress,
 };
-use crate::strategy::{self, Findings, MOST_STARTS, Task};
+use crate::strategy::{self, Found, MOST_STARTS, Task};
 use std::ops::ControlFlow;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
@@ -36,6 +36,7 @@ type Callback<'a> = Mutex<Box<dyn FnMut(&Iteration) -> ControlFlow<()> + Send + 
 #[must_use]
 pub struct Solver<'a> {
     pub(super) options: Options,
+    is_limit_chosen: bool,
     pub(super) time_limit: Option<Duration>,
     pub(super) interrupt: Option<Arc<AtomicBool>>,
     pub(super) callback: Option<Callback<'a>>,
@@ -83,7 +84,7 @@ impl Solver<'_> {
 
     /// Stops after this many iterations.
     pub fn max_iterations(mut self, iterations: usize) -> Self {
-        self.options.max_iterations = iterations;
+        (self.options.max_iterations, self.is_limit_chosen) = (iterations, true);
         self
     }
 
@@ -105,11 +106,18 @@ impl Solver<'_> {
         self,
         callback: impl FnMut(&Iteration) -> ControlFlow<()> + Send + 'b,
     ) -> Solver<'b> {
-        let Self { options, time_limit, interrupt, .. } = self;
-        Solver { options, time_limit, interrupt, callback: Some(Mutex::new(Box::new(callback))) }
+        let Self { options, is_limit_chosen, time_limit, interrupt, .. } = self;
+        Solver {
+            options,
+            is_limit_chosen,
+            time_limit,
+            interrupt,
+            callback: Some(Mutex::new(Box::new(callback))),
+        }
     }
 
-    /// Minimises or maximises a model from `start`, for which [`Model::start`] may serve.
+    /// Minimises or maximises a model from `start`, for which [`Model::start`] may serve. The
+    /// result is the minimum that this start leads to: [`Self::search`] looks further.
     ///
     /// # Errors
     ///
@@ -123,12 +131,56 @@ impl Solver<'_> {
         Ok(run.solution(outcome))
     }
 
+    /// Solves a model that may lack a start, or have a poor one.
+    ///
+    /// `guesses` is empty, or has an entry for each variable. Where there is none, the start of the
+    /// model's `var` serves, if it [has one](Model::has_start).
+    ///
+    /// - A fit's parameters that have no start are searched for, while the others keep theirs.
+    /// - If a fit with starts is undefined there, does not end at a plain minimum, or explains less
+    ///   than half of the variance, all parameters are searched for and the better end is reported.
+    /// - In any other model, variables without a start are searched for if the objective is
+    ///   undefined at their default.
+    ///
+    /// The search is repeatable, stays within the bounds, and gives [`Solution::found_start`].
+    ///
+    /// ```
+    /// let model = "param t = [0, 100, 200, 400], y = [8, 4, 2, 0.5]; fit y ~ a exp(-t/tau)".parse()?;
+    /// let solution = sccg::Solver::new().search(&model, &[])?;
+    /// assert!((solution.value("tau").unwrap() - 100.0 / 2_f64.ln()).abs() < 1e-9);
+    /// # Ok::<(), sccg::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As [`Self::solve`].
+    pub fn search(&self, model: &Model, guesses: &[Option<f64>]) -> Result<Solution> {
+        let mut run = Run::new(self, Some(model), model.domain());
+        let start = run.feasible_start(&model.start_with(guesses)?)?;
+        let (outcome, found) = self.searched(model, &run, start, guesses)?;
+        Ok(run.after_search(run.solution(outcome), found))
+    }
+
+    fn searched(
+        &self,
+        model: &Model,
+        run: &Run,
+        start: Vec<f64>,
+        guesses: &[Option<f64>],
+    ) -> Result<(Outcome, Option<Found>)> {
+        let is_given = |i: usize| model.has_start(i) || guesses.get(i).is_some_and(Option::is_some);
+        strategy::with_search(&self.task(model, run), start, &is_given, &mut |step| {
+            run.observe(0, step)
+        })
+    }
+
     /// Solves from `start` and from `starts − 1` space-filling points, in parallel. They lie within
     /// the bounds, or around `start` where there are none. The same `seed` gives the same result.
     ///
     /// The solution is that of the best run, with the counts of all and the distinct
-    /// [`minima`](Solution::minima). A time limit holds for all runs together, and a callback
-    /// hears from each, and can stop them all.
+    /// [`minima`](Solution::minima). A run that is going nowhere is given up, and one that meets a
+    /// limit yields to any that has converged. A time limit holds for all runs together, and a
+    /// callback hears from each, and can stop them all.
     ///
     /// ```
     /// let himmelblau: sccg::Model = "(x^2 + y - 11)^2 + (x + y^2 - 7)^2".parse()?;
@@ -147,31 +199,48 @@ impl Solver<'_> {
         starts: usize,
         seed: u64,
     ) -> Result<Solution> {
-        if !(1..=MOST_STARTS).contains(&starts) {
-            return Err(Error::argument(format!("there cannot be {starts} starts"))
-                .help(format!("choose between 1 and {MOST_STARTS}")));
-        }
         let mut run = Run::new(self, Some(model), model.domain());
+        check_starts(starts)?;
         let start = run.feasible_start(start)?;
         let task = self.task(model, &run);
-        let Findings { best, minima, failed, was_stopped } =
-            strategy::from_many_starts(&task, &start, starts, seed, |k, step| {
-                run.observe(k, step)
-            })?;
-        let stopped = was_stopped.then(|| run.verdict(&Ending::Stopped, &best));
-        let mut solution = run.solution(best);
-        solution.minima.extend(minima.into_iter().map(|found| Minimum {
-            objective: run.as_written(found.value),
-            x: found.x,
-            starts: found.starts,
-        }));
-        solution.warnings.extend((failed > 0).then(|| {
-            Diagnostic::new(format!("{failed} of {} did not converge", counted(starts, "start")))
-        }));
-        if let Some(verdict) = stopped {
-            (solution.status, solution.message) = verdict;
-        }
-        Ok(solution)
+        let first =
+            strategy::from_one_start(&task, start.clone(), &mut |step| run.observe(0, step))?;
+        let observe = |k: usize, step: Progress| run.observe(k, step);
+        Ok(run.best_of(
+            strategy::from_many_starts(&task, first, &start, starts, seed, observe)?,
+            starts,
+        ))
+    }
+
+    /// As [`Self::solve_from_many`], where the first run is a [`Self::search`]. The other starts lie
+    /// around the one that it finds.
+    ///
+    /// # Errors
+    ///
+    /// As [`Self::solve_from_many`].
+    pub fn search_from_many(
+        &self,
+        model: &Model,
+        guesses: &[Option<f64>],
+        starts: usize,
+        seed: u64,
+    ) -> Result<Solution> {
+        let mut run = Run::new(self, Some(model), model.domain());
+        check_starts(starts)?;
+        let start = run.feasible_start(&model.start_with(guesses)?)?;
+        let (first, found) = self.searched(model, &run, start.clone(), guesses)?;
+        let (centre, end) = (found.as_ref().map_or(&start, |found| &found.start), first.x.clone());
+        let observe = |k: usize, step: Progress| run.observe(k, step);
+        let findings = strategy::from_many_starts(
+            &self.task(model, &run),
+            first,
+            centre,
+            starts,
+            seed,
+            observe,
+        )?;
+        let found = found.filter(|_| findings.best.x == end);
+        Ok(run.after_search(run.best_of(findings, starts), found))
     }
 
     /// Minimises a Rust closure. `auto` is then L-BFGS, and curvature comes from differences
@@ -202,8 +271,18 @@ impl Solver<'_> {
             plans: &model.0.plans,
             is_forward: model.0.is_forward,
             domain: model.domain(),
+            fits: &model.0.compiled.fits,
             options: &self.options,
+            is_limit_chosen: self.is_limit_chosen,
             stop: run.stop.clone(),
         }
     }
+}
+
+fn check_starts(starts: usize) -> Result<()> {
+    if (1..=MOST_STARTS).contains(&starts) {
+        return Ok(());
+    }
+    let error = Error::argument(format!("there cannot be {starts} starts"));
+    Err(error.help(format!("choose between 1 and {MOST_STARTS}")))
 }

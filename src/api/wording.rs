@@ -5,6 +5,7 @@ use crate::error::Diagnostic;
 use crate::phrase::{counted, listed, number};
 use crate::solver::{Caveat, Ending, Method, Options, Outcome, Stall};
 use crate::stats::Gap;
+use crate::strategy::Found;
 
 pub struct Wording<'a> {
     /// `None` for a closure.
@@ -188,6 +189,36 @@ impl Wording<'_> {
         })
     }
 
+    /// What the user should know of a search for a start.
+    pub fn search(&self, found: &Found) -> impl Iterator<Item = Diagnostic> {
+        let replaced = found.replaced.as_ref().map(|end| {
+            let objective = number(end.value);
+            let fate = match &end.ending {
+                ending if ending.is_undefined() => {
+                    "the objective is undefined at the start".to_owned()
+                }
+                ending if ending.is_converged() => {
+                    format!(
+                        "the given start leads to a worse minimum, with the objective {objective}"
+                    )
+                }
+                _ => format!(
+                    "the given start leads to no minimum, and ends at the objective {objective}"
+                ),
+            };
+            Diagnostic::new(format!("{fate}, so this result is from a start that was searched for"))
+                .with_help("`--local` turns the search off")
+        });
+        let poor = found.poor_share.map(|share| {
+            let percent = (100.0 * share).floor().max(0.0);
+            Diagnostic::new(format!(
+                "the best fit that was found explains only {percent}% of the variance"
+            ))
+            .with_help("look at its plot; if the formula suits the data, give it a start")
+        });
+        replaced.into_iter().chain(poor)
+    }
+
     pub fn gap(&self, gap: &Gap) -> Diagnostic {
         match gap {
             Gap::Inseparable(variables) => Diagnostic::new(format!(
@@ -200,9 +231,9 @@ impl Wording<'_> {
                 "there are no more rows than parameters, so no standard error can be estimated",
             )
             .with_help("add rows, or give `sigma`"),
-            Gap::TooLarge => Diagnostic::new(
-                "this fit is too large for standard errors, which need a dense factor of its \
-                 Jacobian",
+            Gap::NoFactor => Diagnostic::new(
+                "there are no standard errors: the information matrix is too large to factorise, or \
+                 is not positive definite",
             ),
         }
     }

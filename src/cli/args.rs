@@ -24,11 +24,12 @@ Examples:
   sccg solve chain.obj --set n=1e6 --x0 @best.csv";
 
 const FIT_EXAMPLES: &str = "\
-Names that are columns of the file are data. The others are parameters, which start at 1.
+Names that are columns of the file are data. The others are parameters, which need no start.
 
 Examples:
   sccg fit decay.csv 'y ~ a exp(-t/tau) + c' --sigma dy --where 't > 2' --report fit.html
-  sccg fit spectrum.txt 'h exp(-(x - m)^2/(2s^2))' --x0 m=530,s=10
+  sccg fit spectrum.txt 'h exp(-(x - m)^2/(2s^2))'
+  sccg fit rates.csv 'v ~ top[group] s/(K + s); let ratio = top[treated]/top[control]'
   sccg fit log.xlsx 'Level ~ a + b Time' --time hours";
 
 /// Parses one of the library's named choices, and lists them in the help.
@@ -201,6 +202,9 @@ pub struct Solving {
     /// auto picks Newton's method, Levenberg-Marquardt or L-BFGS to suit the model; sccg is Perry's
     #[arg(long, default_value = "auto", value_parser = choice!(Method), ignore_case = true, help_heading = "Solver")]
     pub method: Method,
+    /// Solve from the start as it is, and never search for another
+    #[arg(long, help_heading = "Solver")]
+    pub local: bool,
     /// Solve from N starts, and list the distinct minima
     #[arg(long, value_name = "N", value_parser = count, help_heading = "Solver")]
     pub starts: Option<usize>,

@@ -36,15 +36,20 @@ pub fn run(args: &Solve) -> Result<Exit> {
             residuals.is_none() || model.observations().is_some(),
             "--residuals needs a model with a `fit`"
         );
-        let start = args.start.point(&subject)?;
-        let (solution, trace) = search.watch(search.solver().method(solving.method), |solver| {
-            match solving.starts {
-                Some(starts) => {
-                    solver.solve_from_many(model, &start, starts, solving.seed.unwrap_or(0))
-                }
+        let (solver, seed) = (search.solver().method(solving.method), solving.seed.unwrap_or(0));
+        let (solution, trace) = if solving.local {
+            let start = args.start.point(&subject)?;
+            search.watch(solver, |solver| match solving.starts {
+                Some(starts) => solver.solve_from_many(model, &start, starts, seed),
                 None => solver.solve(model, &start),
-            }
-        })?;
+            })?
+        } else {
+            let guesses = args.start.guesses(&subject)?;
+            search.watch(solver, |solver| match solving.starts {
+                Some(starts) => solver.search_from_many(model, &guesses, starts, seed),
+                None => solver.search(model, &guesses),
+            })?
+        };
         let run = Run { method: solving.method, line_search: search.line_search, solution, trace };
         let x = &run.solution.x;
         // Each of these is tried whatever becomes of the others, so that the result is not lost.

@@ -8,23 +8,32 @@ use sccg::Model;
 use serde_json::Value;
 use std::borrow::Cow;
 
+/// A number for each variable that is given one.
+type Guesses = Vec<Option<f64>>;
+
 impl Start {
-    pub fn point<'a>(&self, subject: &'a Subject) -> Result<Cow<'a, [f64]>> {
-        let point = match self.x0.as_deref().map(|text| (text, text.strip_prefix('@'))) {
-            None => return Ok(subject.model.start().into()),
+    /// Empty without `--x0`.
+    pub fn guesses(&self, subject: &Subject) -> Result<Guesses> {
+        let guesses = match self.x0.as_deref().map(|text| (text, text.strip_prefix('@'))) {
+            None => Vec::new(),
             Some((_, Some(path))) => {
                 from_file(path, subject).with_context(|| format!("in --x0 @{path}"))?
             }
             Some((text, None)) => from_text(text, &subject.model).context("in --x0")?,
         };
-        if let Some(bad) = point.iter().position(|value| !value.is_finite()) {
-            bail!(
-                "in --x0: {} is {}; give it a finite number",
-                subject.model.name(bad).unwrap_or_default(),
-                point[bad]
-            );
+        let mut given = guesses.iter().enumerate().filter_map(|(i, guess)| Some((i, (*guess)?)));
+        if let Some((bad, value)) = given.find(|(_, value)| !value.is_finite()) {
+            let name = subject.model.name(bad).unwrap_or_default();
+            bail!("in --x0: {name} is {value}; give it a finite number");
         }
-        Ok(point.into())
+        Ok(guesses)
+    }
+
+    /// Variables that are not named keep the model's start.
+    pub fn point<'a>(&self, subject: &'a Subject) -> Result<Cow<'a, [f64]>> {
+        let (guesses, own) = (self.guesses(subject)?, subject.model.start());
+        let merged = guesses.iter().zip(own).map(|(guess, &own)| guess.unwrap_or(own));
+        Ok(if guesses.is_empty() { own.into() } else { merged.collect() })
     }
 }
 
@@ -52,11 +61,11 @@ fn variables(model: &Model) -> String {
     format!("{}{more}", model.names().take(SHOWN).collect::<Vec<_>>().join(", "))
 }
 
-fn in_order(values: Vec<f64>, model: &Model) -> Result<Vec<f64>> {
+fn in_order(values: Vec<f64>, model: &Model) -> Result<Guesses> {
     let n = model.variable_count();
     match values[..] {
-        [value] => Ok(vec![value; n]),
-        _ if values.len() == n => Ok(values),
+        [value] => Ok(vec![Some(value); n]),
+        _ if values.len() == n => Ok(values.into_iter().map(Some).collect()),
         _ => bail!(
             "{} given, but the model has {}: {}",
             counted(values.len(), "number"),
@@ -66,23 +75,22 @@ fn in_order(values: Vec<f64>, model: &Model) -> Result<Vec<f64>> {
     }
 }
 
-/// Variables that are not named keep the model's start.
 fn by_name<'a>(
     pairs: impl Iterator<Item = Result<(Cow<'a, str>, f64)>>,
     model: &Model,
-) -> Result<Vec<f64>> {
-    let mut point = model.start().to_vec();
+) -> Result<Guesses> {
+    let mut point = vec![None; model.variable_count()];
     for pair in pairs {
         let (name, value) = pair?;
         let positions = model.positions(&name).with_context(|| {
             format!("there is no variable `{}`; the model has {}", name.trim(), variables(model))
         })?;
-        point[positions].fill(value);
+        point[positions].fill(Some(value));
     }
     Ok(point)
 }
 
-fn from_text(text: &str, model: &Model) -> Result<Vec<f64>> {
+fn from_text(text: &str, model: &Model) -> Result<Guesses> {
     if !text.contains('=') {
         return in_order(numbers(text)?, model);
     }
@@ -103,7 +111,7 @@ fn from_text(text: &str, model: &Model) -> Result<Vec<f64>> {
     by_name(pairs, model)
 }
 
-fn from_file(path: &str, subject: &Subject) -> Result<Vec<f64>> {
+fn from_file(path: &str, subject: &Subject) -> Result<Guesses> {
     const BYTES_PER_VARIABLE: u64 = 200;
     let longest = (64 << 20) + BYTES_PER_VARIABLE * subject.model.variable_count() as u64;
     let mut bytes = Vec::new();
@@ -126,7 +134,7 @@ fn from_file(path: &str, subject: &Subject) -> Result<Vec<f64>> {
 }
 
 /// The CSV of `--output`, also after a spreadsheet has saved it.
-fn from_rows(text: &str, model: &Model) -> Result<Vec<f64>> {
+fn from_rows(text: &str, model: &Model) -> Result<Guesses> {
     let mut reader =
         csv::ReaderBuilder::new().delimiter(text.as_bytes()[4]).from_reader(text.as_bytes());
     let rows =
@@ -140,7 +148,7 @@ fn from_rows(text: &str, model: &Model) -> Result<Vec<f64>> {
 }
 
 /// Of several results, the last for this model, or else the last of its size, or else the last.
-fn from_results(text: &str, subject: &Subject) -> Result<Vec<f64>> {
+fn from_results(text: &str, subject: &Subject) -> Result<Guesses> {
     let results: Vec<Value> = serde_json::Deserializer::from_str(text)
         .into_iter()
         .collect::<Result<_, _>>()

@@ -5,7 +5,7 @@ use super::cell::Cell;
 use super::columns::Columns;
 use super::extent::Role;
 use super::layout::Layout;
-use super::rows::Pass;
+use super::rows::{Outcome, Pass};
 use super::scan::{self, Found};
 use super::selection::Selection;
 use super::source::{Line, Position, Source};
@@ -18,17 +18,34 @@ pub fn table(sources: &[Source], context: Context) -> Result<Table> {
     let mut tables = scan::tables(sources, context)?;
     let place = chosen(&mut tables, context)?;
     let Found { layout, end, read, .. } = tables.remove(place);
-    let selection = Selection::new(&layout, context)?;
+    let mut selection = Selection::new(&layout, context)?;
     let mut columns = Columns::default();
     if layout.suitability.required == context.request.required().count() {
-        let pass = Pass::new(context, &layout, &selection.columns);
-        let (read, mut outcome) = read.unwrap_or_else(|| pass.run());
-        outcome.fault.take().map_or(Ok(()), Err)?;
-        check_beginning(&pass)?;
-        let left_out = end.map(|end| left_out(&pass, end, &tables[place..])).transpose()?;
-        columns = pass.values(read, outcome)?;
+        let numbers = |wanted: &[usize], read: Option<(Columns, Outcome)>| {
+            let pass = Pass::new(context, &layout, wanted);
+            let (read, mut outcome) = read.unwrap_or_else(|| pass.run());
+            outcome.fault.take().map_or(Ok(()), Err)?;
+            check_beginning(&pass)?;
+            let left_out = end.map(|end| left_out(&pass, end, &tables[place..])).transpose()?;
+            Ok((pass.values(read, outcome)?, left_out.flatten()))
+        };
+        let mut left_out;
+        (columns, left_out) = numbers(&selection.numbers(), read)?;
+        let may_hold_text = selection.labels.len();
+        selection.labels.retain(|&column| layout.has_text(column, &columns.lines));
+        if selection.labels.len() < may_hold_text {
+            (columns, left_out) = numbers(&selection.numbers(), None)?;
+        }
+        for &column in &selection.labels {
+            layout.add_text(
+                column,
+                selection.columns.partition_point(|&own| own < column),
+                &mut columns,
+            );
+        }
+        columns = columns.finished()?;
         columns.warnings.splice(..0, layout.warnings.iter().cloned());
-        columns.warnings.extend(left_out.flatten());
+        columns.warnings.extend(left_out);
     }
     selection.table(layout.header_line(), layout.header, columns, context.request)
 }

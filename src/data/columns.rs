@@ -1,16 +1,29 @@
 //! The columns that a model uses, without the rows where one of them is missing.
 
-use super::error;
+use super::{Texts, error};
 use crate::error::{Diagnostic, Result};
 use crate::phrase::counted;
 use std::ops::Range;
 
+/// One that the caller holds in memory.
+#[derive(Clone, Debug)]
+pub struct Column {
+    pub header: String,
+    /// NaN is a missing value.
+    pub values: Vec<f64>,
+    /// What the values stand for, if it holds text.
+    pub texts: Option<Texts>,
+}
+
 #[derive(Debug, Default)]
 pub struct Columns {
     pub values: Vec<Vec<f64>>,
+    /// As [`Column::texts`], for each.
+    pub texts: Vec<Option<Texts>>,
     /// Each row's line in the file, or its number in a table from memory.
     pub lines: Vec<u32>,
     pub skipped: usize,
+    first_skipped: Option<usize>,
     pub warnings: Vec<Diagnostic>,
     name: String,
     unit: &'static str,
@@ -50,7 +63,8 @@ impl Part<'_> {
 
 impl Columns {
     pub(super) fn new(name: &str, unit: &'static str, width: usize) -> Self {
-        Self { values: vec![Vec::new(); width], name: name.to_owned(), unit, ..Self::default() }
+        let (values, texts) = (vec![Vec::new(); width], vec![None; width]);
+        Self { values, texts, name: name.to_owned(), unit, ..Self::default() }
     }
 
     /// Empties the columns, and divides them into parts with room for so many rows each.
@@ -71,21 +85,17 @@ impl Columns {
         rooms.iter().map(part).collect()
     }
 
-    pub(super) fn from_memory(
-        name: &str,
-        table: &[(String, Vec<f64>)],
-        wanted: &[usize],
-    ) -> Result<Self> {
+    pub(super) fn from_memory(name: &str, table: &[Column], wanted: &[usize]) -> Result<Self> {
         let mut columns = Self::new(&format!("`{name}`"), "row", wanted.len());
-        let rows = table.first().map_or(0, |(_, values)| values.len());
+        let rows = table.first().map_or(0, |column| column.values.len());
         let (mut part, mut row) = (columns.parts(&[rows]).remove(0), Vec::new());
         for at in 0..rows {
             row.clear();
-            row.extend(wanted.iter().map(|&column| table[column].1[at]));
+            row.extend(wanted.iter().map(|&column| table[column].values[at]));
             if let Some(column) = row.iter().position(|value| value.is_infinite()) {
                 let message = format!(
                     "column `{}` of `{name}` is infinite in row {}",
-                    table[wanted[column]].0,
+                    table[wanted[column]].header,
                     at + 1
                 );
                 return Err(error(message).help("use NaN to skip the row"));
@@ -93,7 +103,9 @@ impl Columns {
             part.push(at + 1, &row);
         }
         let tally = part.tally;
-        columns.finished(&[tally])
+        columns.texts = wanted.iter().map(|&column| table[column].texts.clone()).collect();
+        columns.close_gaps(&[tally]);
+        columns.finished()
     }
 
     /// "line 7 of decay.csv".
@@ -102,10 +114,28 @@ impl Columns {
     }
 
     /// Closes the gaps between the parts.
-    pub(super) fn finished(mut self, tallies: &[Tally]) -> Result<Self> {
+    pub(super) fn close_gaps(&mut self, tallies: &[Tally]) {
         self.values.iter_mut().for_each(|values| close_gaps(values, tallies));
         close_gaps(&mut self.lines, tallies);
         self.skipped = tallies.iter().map(|tally| tally.skipped).sum();
+        self.first_skipped = tallies.iter().find_map(|tally| tally.first_skipped);
+    }
+
+    /// Adds a column of text, and skips the rows where that is missing.
+    pub(super) fn insert_text(&mut self, place: usize, codes: Vec<f64>, texts: Texts) {
+        let is_kept: Vec<bool> = codes.iter().map(|code| !code.is_nan()).collect();
+        self.values.insert(place, codes);
+        self.texts.insert(place, Some(texts));
+        let Some(first) = is_kept.iter().position(|is_kept| !is_kept) else { return };
+        let line = self.lines[first] as usize;
+        self.first_skipped = Some(self.first_skipped.map_or(line, |earlier| earlier.min(line)));
+        self.values.iter_mut().for_each(|values| retain(values, &is_kept));
+        retain(&mut self.lines, &is_kept);
+        self.skipped += is_kept.len() - self.lines.len();
+    }
+
+    /// Accounts for the rows that were skipped.
+    pub(super) fn finished(mut self) -> Result<Self> {
         let Self { name, unit, .. } = &self;
         if self.lines.is_empty() {
             return Err(match self.skipped {
@@ -117,7 +147,7 @@ impl Columns {
                 .help("fill in the column, or leave it out of the model"),
             });
         }
-        if let Some(first) = tallies.iter().find_map(|tally| tally.first_skipped) {
+        if let Some(first) = self.first_skipped {
             let message = format!(
                 "skipped {} of {name} with a missing value, first at {unit} {first}",
                 counted(self.skipped, "row")
@@ -126,6 +156,11 @@ impl Columns {
         }
         Ok(self)
     }
+}
+
+fn retain<T>(column: &mut Vec<T>, is_kept: &[bool]) {
+    let mut is_kept = is_kept.iter();
+    column.retain(|_| is_kept.next() == Some(&true));
 }
 
 fn close_gaps<T: Copy>(column: &mut Vec<T>, tallies: &[Tally]) {

@@ -10,6 +10,7 @@
 //! 3. [`rows`] reads down to where [`extent`] says that the table ends.
 //! 4. [`scan`] repeats this to the end of the file, and [`choice`] takes one of the tables.
 //! 5. [`values`] settles decimal marks and dates by the [`evidence`] of each column.
+//! 6. [`labels`] reads the columns of text.
 
 mod block;
 mod cell;
@@ -22,6 +23,7 @@ mod file;
 mod format;
 mod header;
 mod heading;
+mod labels;
 mod layout;
 mod names;
 mod naming;
@@ -34,9 +36,11 @@ mod selection;
 mod source;
 mod values;
 
+pub use columns::Column;
 pub use file::read_file;
 pub use format::Format;
 pub use header::Header;
+pub use labels::Texts;
 pub use request::{Need, Request};
 pub use selection::Table;
 
@@ -116,22 +120,19 @@ impl Table {
         }
     }
 
-    pub fn from_columns(
-        name: &str,
-        columns: &[(String, Vec<f64>)],
-        request: &Request,
-    ) -> Result<Self> {
-        if let Some([(a, first), (b, second)]) =
-            columns.array_windows().find(|[a, b]| a.1.len() != b.1.len())
+    pub fn from_columns(name: &str, columns: &[Column], request: &Request) -> Result<Self> {
+        if let Some([a, b]) =
+            columns.array_windows().find(|[a, b]| a.values.len() != b.values.len())
         {
-            let (first, second) = (first.len(), second.len());
+            let [(a, first), (b, second)] = [a, b].map(|own| (&own.header, own.values.len()));
             let message =
                 format!("in `{name}`, column `{a}` has {first} rows and `{b}` has {second}");
             return Err(error(message)
                 .help("give every column the same length, with NaN for a missing value"));
         }
-        let header = Header::named(columns.iter().map(|(name, _)| name));
-        let numeric = (0..columns.len()).map(|column| (column, false));
+        let header = Header::named(columns.iter().map(|column| &column.header));
+        let numeric = (0..columns.len()).filter(|&column| columns[column].texts.is_none());
+        let numeric = numeric.map(|column| (column, false));
         let selection = Selection::of(&header, request.bind(&header), numeric, name, request)?;
         let values = Columns::from_memory(name, columns, &selection.columns)?;
         selection.table(None, header, values, request)

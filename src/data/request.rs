@@ -15,6 +15,8 @@ pub struct Wanted {
     /// See [`crate::syntax::Name::key`].
     pub key: String,
     pub need: Need,
+    /// The model uses it to tell rows apart, so its column may hold text.
+    pub is_label: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -38,11 +40,20 @@ pub struct Binding {
 }
 
 impl Request {
-    pub fn new<'a>(names: impl Iterator<Item = (&'a str, Need)>, wants_response: bool) -> Self {
+    /// `labels` are keys, in order.
+    pub fn new<'a>(
+        names: impl Iterator<Item = (&'a str, Need)>,
+        labels: &[&str],
+        wants_response: bool,
+    ) -> Self {
         let mut names: Vec<_> = names.map(|(key, need)| (key, Reverse(need))).collect();
         names.sort_unstable();
         names.dedup_by_key(|&mut (key, _)| key);
-        let wanted = |(key, Reverse(need)): (&str, _)| Wanted { key: key.to_owned(), need };
+        let wanted = |(key, Reverse(need)): (&str, _)| Wanted {
+            key: key.to_owned(),
+            need,
+            is_label: labels.binary_search(&key).is_ok(),
+        };
         Self { names: names.into_iter().map(wanted).collect(), wants_response }
     }
 

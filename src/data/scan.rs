@@ -59,7 +59,7 @@ pub fn tables<'a>(sources: &[Source<'a>], context: Context) -> Result<Vec<Found<
         let has_columns = layout.suitability.has_columns(request);
         let is_best = has_columns && layout.suitability > best;
         let selection = has_columns.then(|| Selection::new(&layout, context).ok()).flatten();
-        let wanted = selection.map_or(Vec::new(), |selection| selection.columns);
+        let wanted = selection.map_or(Vec::new(), |selection| selection.numbers());
         let read = Pass::new(context, &layout, &wanted).run();
         let (rows, end) = (read.1.rows, read.1.end);
         // A table may end between its header and the rows, which are then a table of their own.

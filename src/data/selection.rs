@@ -35,6 +35,8 @@ pub struct Selection {
     response: Option<usize>,
     /// All that must be read, in order.
     pub columns: Vec<usize>,
+    /// Those of them that may hold text, in order.
+    pub labels: Vec<usize>,
 }
 
 impl Selection {
@@ -91,7 +93,17 @@ impl Selection {
         columns.extend(response);
         columns.sort_unstable();
         columns.dedup();
-        Ok(Self { bindings, response, columns })
+        let is_label = |column: &usize| {
+            let mut labels = bindings.iter().filter(|own| request.names[own.name].is_label);
+            labels.any(|own| own.columns.contains(column))
+        };
+        let labels = columns.iter().copied().filter(is_label).collect();
+        Ok(Self { bindings, response, columns, labels })
+    }
+
+    /// The columns that are read as numbers.
+    pub fn numbers(&self) -> Vec<usize> {
+        self.columns.iter().copied().filter(|column| !self.labels.contains(column)).collect()
     }
 
     /// A name may stand for several columns only if they are equal.
@@ -102,7 +114,10 @@ impl Selection {
         mut columns: Columns,
         request: &Request,
     ) -> Result<Table> {
-        let values = |column: &usize| columns.values.get(self.columns.binary_search(column).ok()?);
+        let values = |column: &usize| {
+            let place = self.columns.binary_search(column).ok()?;
+            Some((columns.values.get(place)?, columns.texts[place].as_ref().map(|own| &own.all)))
+        };
         for Binding { name, columns: all, .. } in &self.bindings {
             if all.iter().any(|column| values(column) != values(&all[0])) {
                 let described = all

@@ -22,7 +22,7 @@ impl Pass<'_> {
         }
         warnings.extend(outcome.doubts.iter().map(|(&doubt, &line)| self.warning(doubt, line)));
         columns.warnings = warnings;
-        let mut columns = columns.finished(&outcome.tallies)?;
+        columns.close_gaps(&outcome.tallies);
         self.count_times(&mut columns, &outcome.evidence);
         Ok(columns)
     }

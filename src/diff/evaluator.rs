@@ -43,6 +43,10 @@ impl<'a> Evaluator<'a> {
         evaluator
     }
 
+    pub fn stop(&self) -> &Stop {
+        &self.stop
+    }
+
     pub(super) fn allocate(&mut self, layers: [fn(Slot) -> Slot; 2]) {
         for (array, (_, len)) in (Slot::FIRST_INTERMEDIATE..).zip(&self.plans.program.intermediates)
         {

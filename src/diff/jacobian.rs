@@ -4,43 +4,64 @@
 use super::rows::{RowSizes, chain};
 use super::{Evaluator, kernels};
 use crate::parallel;
-use crate::program::{Code, Output, Slot, Source, Stage, View, Window};
+use crate::program::{Code, Memory, Output, Runs, Segment, Slot, Source, Stage, View, Window};
 use crate::simd::{add_scaled, dot};
 use crate::solver::LeastSquares;
 use crate::stop::Stopped;
 use nalgebra::DMatrix;
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
+use std::sync::Arc;
 
 const BLOCK: usize = 256;
 
+/// Computes one stage of residuals, with their derivatives by some of its inputs.
 #[derive(Debug)]
 pub struct JacobianPlan {
-    /// Writes the residual, then its derivative by each of `inputs`.
-    code: Code,
-    inputs: Vec<usize>,
+    pub code: Code,
+    pub inputs: Vec<View>,
+    runs: Arc<Runs>,
 }
 
 impl JacobianPlan {
-    pub fn new(residuals: &Stage) -> Self {
+    /// The code's outputs are the residual, then its derivative by each of the `inputs`, which are
+    /// those that are wanted and that it depends on.
+    pub fn new(residuals: &Stage, is_wanted: impl Fn(&View) -> bool) -> Self {
         let mut stage = residuals.clone();
-        let (inputs, partials): (Vec<usize>, Vec<_>) =
-            kernels::first_partials(&mut stage).into_iter().unzip();
+        let partials = kernels::first_partials(&mut stage).into_iter();
+        let (inputs, partials): (Vec<View>, Vec<_>) = partials
+            .map(|(input, value)| (residuals.inputs[input].clone(), value))
+            .filter(|(view, _)| is_wanted(view))
+            .unzip();
         stage.outputs.extend(partials.into_iter().map(|value| Output {
             value,
             to: View::array(Slot::RESULT, residuals.runs.per_point(0)),
         }));
-        Self { code: Code::new(&stage), inputs }
+        Self { code: Code::new(&stage), inputs, runs: stage.runs }
+    }
+
+    /// Fills `columns` with each output in turn.
+    fn run(&self, memory: Memory, rows: Segment, columns: &mut Vec<f64>) {
+        let routes: Vec<u32> = (0..=self.inputs.len() as u32).collect();
+        columns.clear();
+        columns.resize(routes.len() * rows.len, 0.0);
+        let mut windows: Vec<Window> = columns
+            .chunks_mut(rows.len)
+            .map(|cells| Window { origin: rows.point, cells })
+            .collect();
+        self.code.run(memory, rows.point..rows.point + rows.len, &mut windows, &routes);
     }
 }
 
 impl LeastSquares for Evaluator<'_> {
     fn jacobian_cost(&self) -> Option<(f64, f64)> {
-        let (plan, program) = (self.plans.jacobian()?, &self.plans.program);
-        let (rows, columns) = (plan.code.points() as f64, program.variables as f64 + 1.0);
+        let program = &self.plans.program;
+        let work =
+            self.plans.jacobian().iter().map(|plan| plan.code.work()).reduce(|a, b| a + b)?;
+        let (rows, columns) = (self.rows() as f64, program.variables as f64 + 1.0);
         let entries = RowSizes::new(program, self.plans.links(), 0).entries;
         let factors = 2.0 + rows / 16e3;
         Some((
-            plan.code.work() + rows * columns * columns + 10.0 * entries,
+            work + rows * columns * columns + 10.0 * entries,
             8.0 * columns * columns * factors.log2() + 40.0 * entries,
         ))
     }
@@ -50,7 +71,26 @@ impl LeastSquares for Evaluator<'_> {
     }
 }
 
-impl Evaluator<'_> {
+impl<'a> Evaluator<'a> {
+    /// The number of residuals.
+    pub fn rows(&self) -> usize {
+        self.plans.program.residuals.iter().map(|stage| stage.runs.points()).sum()
+    }
+
+    /// Brings the intermediate arrays and their derivatives to `x`, and returns each stage of
+    /// residuals with the number of its first row.
+    fn linearize(
+        &mut self,
+        x: &[f64],
+    ) -> Result<impl Iterator<Item = (&'a JacobianPlan, usize)> + use<'a>, Stopped> {
+        self.compute_intermediates(x)?;
+        self.update_rows(x, 1, &[])?;
+        Ok(self.plans.jacobian().iter().scan(0, |end, plan| {
+            let first = std::mem::replace(end, *end + plan.code.points());
+            Some((plan, first))
+        }))
+    }
+
     /// As [`LeastSquares::triangular_factor`], with each row of [J r] times its scale.
     pub fn scaled_factor(
         &mut self,
@@ -59,40 +99,89 @@ impl Evaluator<'_> {
         scales: Option<&[f64]>,
     ) -> Result<DMatrix<f64>, Stopped> {
         let size = x.len() + 1;
-        let (Some(plan), Some(stage)) = (self.plans.jacobian(), &self.plans.program.residuals)
-        else {
-            return Ok(DMatrix::zeros(size, size));
-        };
-        self.compute_intermediates(x)?;
-        self.update_rows(x, 1, &[])?;
         let merge = |upper: Result<DMatrix<f64>, Stopped>, lower: Result<DMatrix<f64>, Stopped>| {
             let mut upper = upper?;
             absorb(&mut upper, lower?.as_mut_slice(), size);
             Ok(upper)
         };
-        parallel::reduce(
-            plan.code.points(),
-            |points| self.factor_of(plan, stage, x, free, scales, points),
-            merge,
-        )
+        let factors = self.linearize(x)?.map(|(plan, first)| {
+            let scales = scales.map(|scales| &scales[first..]);
+            let part = |points| self.factor_of(plan, x, free, scales, points);
+            parallel::reduce(plan.code.points(), part, merge)
+        });
+        factors.reduce(merge).unwrap_or_else(|| Ok(DMatrix::zeros(size, size)))
     }
 
     /// The weighted residuals of a fit.
     pub fn residuals(&mut self, x: &[f64]) -> Result<Vec<f64>, Stopped> {
-        let Some(stage) = &self.plans.program.residuals else { return Ok(Vec::new()) };
         self.compute_intermediates(x)?;
-        let (code, memory, mut residuals) =
-            (Code::new(stage), self.memory(x), vec![0.0; stage.runs.points()]);
-        parallel::for_chunks(&mut residuals, |origin, cells| {
-            code.run(memory, origin..origin + cells.len(), &mut [Window { origin, cells }], &[0]);
-        });
+        let (memory, mut residuals) = (self.memory(x), vec![0.0; self.rows()]);
+        let mut rest = &mut residuals[..];
+        for code in self.plans.program.residuals.iter().map(Code::new) {
+            let own = rest.split_off_mut(..code.points()).unwrap_or_default();
+            parallel::for_chunks(own, |origin, cells| {
+                code.run(
+                    memory,
+                    origin..origin + cells.len(),
+                    &mut [Window { origin, cells }],
+                    &[0],
+                );
+            });
+        }
         Ok(residuals)
+    }
+
+    /// Calls `visit` with the number of each row, its residual, and its derivatives that are not
+    /// zero, in the order of the variables. It breaks off if the evaluator is stopped.
+    pub fn each_row(
+        &mut self,
+        x: &[f64],
+        mut visit: impl FnMut(usize, f64, &[(usize, f64)]) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        let Ok(plans) = self.linearize(x) else { return ControlFlow::Break(()) };
+        let (mut partials, mut slopes) = (Vec::new(), Vec::new());
+        for (plan, first) in plans {
+            for rows in plan.runs.all().flat_map(|run| run.blocks(BLOCK)) {
+                if rows.point > 0 && self.stop.is_due() {
+                    return ControlFlow::Break(());
+                }
+                plan.run(self.memory(x), rows, &mut partials);
+                for point in 0..rows.len {
+                    slopes.clear();
+                    for (view, by_input) in
+                        plan.inputs.iter().zip(partials.chunks(rows.len).skip(1))
+                    {
+                        let address = view.at.picks(rows).at(point);
+                        self.through(view, address, by_input[point], |i, slope| {
+                            slopes.push((i, slope))
+                        });
+                    }
+                    slopes.sort_by_key(|&(i, _)| i);
+                    slopes.dedup_by(|later, earlier| {
+                        earlier.1 += if later.0 == earlier.0 { later.1 } else { 0.0 };
+                        later.0 == earlier.0
+                    });
+                    slopes.retain(|&(_, slope)| slope != 0.0);
+                    visit(first + rows.point + point, partials[point], &slopes)?;
+                }
+            }
+        }
+        ControlFlow::Continue(())
+    }
+
+    /// Passes the `slope` by what a view reads at `address` on to the variables.
+    #[inline]
+    fn through(&self, view: &View, address: usize, slope: f64, mut add: impl FnMut(usize, f64)) {
+        self.rows[1].each(view, address, |weight, row| {
+            for (k, &value) in row.values.iter().enumerate() {
+                add(row.columns.at(k), chain(slope * weight, value));
+            }
+        });
     }
 
     fn factor_of(
         &self,
         plan: &JacobianPlan,
-        stage: &Stage,
         x: &[f64],
         free: &[bool],
         scales: Option<&[f64]>,
@@ -100,36 +189,24 @@ impl Evaluator<'_> {
     ) -> Result<DMatrix<f64>, Stopped> {
         let n = x.len();
         let mut factor = DMatrix::zeros(n + 1, n + 1);
-        let routes: Vec<u32> = (0..=plan.inputs.len() as u32).collect();
         let (mut partials, mut block) = (Vec::new(), Vec::new());
-        for rows in stage.runs.segments(points).flat_map(|run| run.blocks(BLOCK)) {
+        for rows in plan.runs.segments(points).flat_map(|run| run.blocks(BLOCK)) {
             if rows.point > 0 && self.stop.is_due() {
                 return Err(Stopped);
             }
-            for (buffer, columns) in [(&mut partials, routes.len()), (&mut block, n + 1)] {
-                buffer.clear();
-                buffer.resize(columns * rows.len, 0.0);
-            }
-            let mut windows: Vec<Window> = partials
-                .chunks_mut(rows.len)
-                .map(|cells| Window { origin: rows.point, cells })
-                .collect();
-            plan.code.run(self.memory(x), rows.point..rows.point + rows.len, &mut windows, &routes);
-            block[n * rows.len..].copy_from_slice(windows[0].cells);
-            for (view, slopes) in
-                plan.inputs.iter().map(|&input| &stage.inputs[input]).zip(&windows[1..])
-            {
+            plan.run(self.memory(x), rows, &mut partials);
+            block.clear();
+            block.resize(n * rows.len, 0.0);
+            block.extend(&partials[..rows.len]);
+            for (view, slopes) in plan.inputs.iter().zip(partials.chunks(rows.len).skip(1)) {
                 let picks = view.at.picks(rows);
                 if matches!(view.source, Source::Array(Slot::VARIABLES)) && view.at.is_uniform() {
-                    add_scaled(&mut block[picks.at(0) * rows.len..][..rows.len], 1.0, slopes.cells);
+                    add_scaled(&mut block[picks.at(0) * rows.len..][..rows.len], 1.0, slopes);
                     continue;
                 }
-                for (point, &slope) in slopes.cells.iter().enumerate() {
-                    self.rows[1].each(view, picks.at(point), |weight, row| {
-                        (0..row.values.len()).for_each(|k| {
-                            block[row.columns.at(k) * rows.len + point] +=
-                                chain(slope * weight, row.values[k])
-                        });
+                for (point, &slope) in slopes.iter().enumerate() {
+                    self.through(view, picks.at(point), slope, |i, slope| {
+                        block[i * rows.len + point] += slope
                     });
                 }
             }

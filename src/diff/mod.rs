@@ -21,5 +21,6 @@ mod symbolic;
 
 pub use evaluator::Evaluator;
 pub use forward::Forward;
+pub use jacobian::JacobianPlan;
 pub use plans::Plans;
 pub use problem::CompiledProblem;

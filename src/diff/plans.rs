@@ -18,7 +18,7 @@ pub struct Plans {
     rounding_error: OnceLock<Pass>,
     links: OnceLock<Strips>,
     hessian: OnceLock<Option<HessianPlan>>,
-    jacobian: OnceLock<Option<JacobianPlan>>,
+    jacobian: OnceLock<Vec<JacobianPlan>>,
 }
 
 fn pass<'a>(
@@ -115,10 +115,9 @@ impl Plans {
         self.hessian.get_or_init(|| HessianPlan::new(&self.program, self.links())).as_ref()
     }
 
-    pub(super) fn jacobian(&self) -> Option<&JacobianPlan> {
-        self.jacobian
-            .get_or_init(|| self.program.residuals.as_ref().map(JacobianPlan::new))
-            .as_ref()
+    pub(super) fn jacobian(&self) -> &[JacobianPlan] {
+        let plan = |stage: &Stage| JacobianPlan::new(stage, |_| true);
+        self.jacobian.get_or_init(|| self.program.residuals.iter().map(plan).collect())
     }
 
     /// The variables and the intermediate arrays.

@@ -3,7 +3,7 @@
 //! A second derivative is the same rule on dual numbers. Every product here is
 //! [`Binary::Chain`], so a zero factor wins over an infinite one.
 
-use crate::program::{Binary, Unary};
+use crate::program::{Bessel, Binary, Part, Unary};
 use std::f64::consts::{FRAC_2_SQRT_PI, LOG2_E, LOG10_E};
 use std::ops::{Add, Mul, Neg, Sub};
 
@@ -60,10 +60,15 @@ pub fn derivative<T: Real>(op: Unary, x: T, y: T) -> Option<T> {
         Atanh => ((one - x) * (one + x)).reciprocal(),
         Erf => (-(x * x)).then(Exp) * FRAC_2_SQRT_PI,
         Erfc => (-(x * x)).then(Exp) * -FRAC_2_SQRT_PI,
+        // erfcx(x) = w(ix). The usual 2xy − 2/√π cancels for large x.
+        Erfcx => -x.constant(0.0).with(Binary::Faddeeva(1, Part::Imaginary), x),
+        Gamma => y * x.then(Digamma),
         Lgamma => x.then(Digamma),
         Digamma => x.then(Trigamma),
         // Only a third derivative would ask for it.
         Trigamma => x.constant(f64::NAN),
+        LambertW => (x + y.then(Exp)).reciprocal(),
+        Sinc(order) => x.then(Sinc(order + 1)),
         Sigmoid => y * (-x).then(Sigmoid),
         Softplus => x.then(Sigmoid),
         Abs => x.then(Sign),
@@ -98,7 +103,19 @@ pub fn partial<T: Real>(op: Binary, side: usize, [a, b]: [T; 2], y: T) -> Option
         (Mod, _) => -a.with(Div, b).then(Unary::Floor),
         (Xlogy, 0) => b.then(Unary::Log),
         (Xlogy, _) => a * b.reciprocal(),
-        (Less | AtMost | Equal | Unequal, _) => return None,
+        (Bessel(kind), 1) => {
+            let [below, above] = [a - one, a + one].map(|order| order.with(op, b));
+            match kind {
+                self::Bessel::J | self::Bessel::Y => (below - above) * 0.5,
+                self::Bessel::I => (below + above) * 0.5,
+                self::Bessel::K => (below + above) * -0.5,
+            }
+        }
+        // The Cauchy-Riemann equations.
+        (Faddeeva(order, part), 0) => a.with(Faddeeva(order + 1, part), b),
+        (Faddeeva(order, Part::Real), _) => -a.with(Faddeeva(order + 1, Part::Imaginary), b),
+        (Faddeeva(order, Part::Imaginary), _) => a.with(Faddeeva(order + 1, Part::Real), b),
+        (Bessel(_) | Less | AtMost | Equal | Unequal, _) => return None,
     };
     Some(slope)
 }

@@ -5,6 +5,7 @@ mod band;
 mod dense;
 mod fill;
 mod indices;
+mod inverse;
 mod low_rank;
 mod pattern;
 mod sparse;
@@ -16,6 +17,7 @@ pub mod vector;
 
 pub use dense::Dense;
 pub use indices::Indices;
+pub use inverse::{Inverse, Triangle};
 pub use low_rank::{LowRank, Update};
 pub use pattern::Pattern;
 pub use storage::{Storage, least_work, storage_for};

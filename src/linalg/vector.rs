@@ -63,14 +63,22 @@ pub fn norm(len: usize, value: impl Fn(usize) -> f64 + Sync) -> f64 {
     }
 }
 
-/// A repeatable number in ±[0.5, 1.5) that no model's symmetry is likely to share.
-pub fn scrambled(i: usize, round: u64) -> f64 {
-    // The output function of Steele, Lea and Flood's SplitMix64.
+/// The output function of Steele, Lea and Flood's SplitMix64.
+fn mixed(i: usize, round: u64) -> u64 {
     let mut bits = (i as u64 + 1 + (round << 40)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
     bits = (bits ^ bits >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
-    bits = (bits ^ bits >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);
-    let size = 0.5 + (bits >> 11) as f64 / (1_u64 << 53) as f64;
-    if bits >> 10 & 1 == 0 { size } else { -size }
+    (bits ^ bits >> 27).wrapping_mul(0x94D0_49BB_1331_11EB)
+}
+
+/// A repeatable number in [0, 1).
+pub fn uniform(i: usize, round: u64) -> f64 {
+    (mixed(i, round) >> 11) as f64 / (1_u64 << 53) as f64
+}
+
+/// A repeatable number in ±[0.5, 1.5) that no model's symmetry is likely to share.
+pub fn scrambled(i: usize, round: u64) -> f64 {
+    let size = 0.5 + uniform(i, round);
+    if mixed(i, round) >> 10 & 1 == 0 { size } else { -size }
 }
 
 /// The positions that take a visible part in a vector.

@@ -8,6 +8,7 @@
 mod addresses;
 mod code;
 mod compile;
+mod flatten;
 mod graph;
 mod lanes;
 mod lookahead;
@@ -18,6 +19,7 @@ mod pass;
 mod product;
 mod schedule;
 mod smooth;
+mod special;
 mod stage;
 mod structure;
 mod tasks;
@@ -25,9 +27,11 @@ mod transfer;
 
 pub use addresses::{Addresses, Runs, Segment};
 pub use code::Code;
+pub use flatten::Flattener;
 pub use graph::{ACTIVE, Graph, Id, Node};
 pub use machine::{Memory, Window};
 pub use op::{Binary, Unary};
 pub use pass::Pass;
 pub use product::Vectors;
+pub use special::{Bessel, Part};
 pub use stage::{Output, Program, Slot, Source, Stage, Table, VARYING, View, hoisted_factor};

@@ -2,8 +2,8 @@
 //!
 //! A condition is 1 where it holds and 0 elsewhere.
 
-use special::Gamma;
-use std::f64::consts::PI;
+use super::special::{Bessel, Part, digamma, faddeeva, sinc, trigamma};
+use errorfunctions::RealErrorFunctions;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Unary {
@@ -32,9 +32,15 @@ pub enum Unary {
     Atanh,
     Erf,
     Erfc,
+    Erfcx,
+    Gamma,
     Lgamma,
     Digamma,
     Trigamma,
+    /// The principal branch.
+    LambertW,
+    /// The derivative of this order of sin(x)/x.
+    Sinc(u8),
     Sigmoid,
     Softplus,
     Abs,
@@ -58,6 +64,10 @@ pub enum Binary {
     Max,
     Mod,
     Xlogy,
+    /// Of an order, which is whole and constant, and an argument.
+    Bessel(Bessel),
+    /// The derivative of this order of Faddeeva's function, at a + ib.
+    Faddeeva(u8, Part),
     Less,
     AtMost,
     Equal,
@@ -93,9 +103,13 @@ impl Unary {
             Self::Atanh => libm::atanh(x),
             Self::Erf => libm::erf(x),
             Self::Erfc => libm::erfc(x),
+            Self::Erfcx => x.erfcx(),
+            Self::Gamma => libm::tgamma(x),
             Self::Lgamma => libm::lgamma(x),
             Self::Digamma => digamma(x),
             Self::Trigamma => trigamma(x),
+            Self::LambertW => lambert_w::lambert_w0(x),
+            Self::Sinc(order) => sinc(order, x),
             Self::Sigmoid => logistic(x, (-x.abs()).exp()),
             Self::Softplus => Binary::Max.apply(x, 0.0) + (-x.abs()).exp().ln_1p(),
             Self::Abs => x.abs(),
@@ -146,6 +160,8 @@ impl Binary {
             Self::Mod => a - b * (a / b).floor(),
             Self::Xlogy if a == 0.0 && !b.is_nan() => 0.0,
             Self::Xlogy => a * b.ln(),
+            Self::Bessel(kind) => kind.apply(a, b),
+            Self::Faddeeva(order, part) => faddeeva(order, part, a, b),
             Self::Less => truth(a < b),
             Self::AtMost => truth(a <= b),
             Self::Equal => truth(a == b),
@@ -159,6 +175,9 @@ impl Binary {
             Self::Div | Self::Mod => 3.0,
             Self::Hypot | Self::Xlogy => 12.0,
             Self::Pow | Self::Atan2 => 60.0,
+            Self::Bessel(Bessel::J | Bessel::Y) => 200.0,
+            Self::Faddeeva(..) => 500.0,
+            Self::Bessel(_) => 2000.0,
             _ => 1.0,
         }
     }
@@ -168,17 +187,4 @@ impl Binary {
 #[inline(always)]
 pub(super) fn logistic(x: f64, tail: f64) -> f64 {
     (if x < 0.0 { tail } else { 1.0 }) / (1.0 + tail)
-}
-
-/// The crate's recurrence would take |x| steps on a negative x, so reflect first.
-fn digamma(x: f64) -> f64 {
-    match x {
-        _ if x > 0.0 => x.digamma(),
-        _ if x.is_finite() => (1.0 - x).digamma() - PI / (PI * x.fract()).tan(),
-        _ => f64::NAN,
-    }
-}
-
-fn trigamma(x: f64) -> f64 {
-    if x.is_nan() { x } else { x.trigamma() }
 }

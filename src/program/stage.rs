@@ -161,8 +161,8 @@ pub struct Program {
     pub intermediates: Vec<(Stage, usize)>,
     /// The stages that add into [`Slot::OBJECTIVE`].
     pub terms: Vec<Stage>,
-    /// For a fit, the stage whose points are the weighted residuals.
-    pub residuals: Option<Stage>,
+    /// For each fit, the stage whose points are the weighted residuals.
+    pub residuals: Vec<Stage>,
     /// The objective is the sum of their squares.
     pub is_least_squares: bool,
 }

@@ -1,8 +1,10 @@
 //! The CSV files: the solution, the trace, and the residuals of a fit.
 
-use super::fit::residual_scale;
+use super::fit::{residual_scale, with_residuals};
 use super::input::{Run, TraceRow};
-use sccg::Model;
+use sccg::{Model, Observations};
+use serde::{Serialize, Serializer};
+use smallvec::SmallVec;
 use std::io::{self, Write};
 
 /// Keeps the kind of a failure to write, which csv's own conversion loses.
@@ -74,32 +76,74 @@ fn traces<'a>(
     })
 }
 
+/// A joint fit numbers its fits in a first column, and leaves blank what one of them lacks.
 pub fn residuals(out: &mut dyn Write, model: &Model, x: &[f64]) -> io::Result<()> {
-    let data = model.observations().ok_or_else(|| io::Error::other("only a fit has residuals"))?;
-    let residuals = model.residuals(x).map_err(io::Error::other)?;
+    let fits = with_residuals(model, x).map_err(io::Error::other)?;
+    let own_headers: Vec<Vec<&str>> = fits.iter().map(|(data, _)| residual_headers(data)).collect();
+    let mut headers =
+        own_headers.first().cloned().ok_or_else(|| io::Error::other("only a fit has residuals"))?;
+    for header in own_headers.iter().flatten() {
+        headers.extend(Some(header).filter(|own| !headers.contains(own)));
+    }
+    let is_joint = fits.len() > 1;
     write(out, |writer| {
-        let columns = || data.predictors.iter().chain([&data.observed]);
-        let scale = data
-            .sigma
-            .map(|sigma| ("sigma", sigma))
-            .or(data.weights.map(|weights| ("weight", weights)));
-        let weighting = scale.iter().flat_map(|&(name, _)| [name, "weighted_residual"]);
-        let headers = [if data.lines.is_some() { "line" } else { "row" }]
-            .into_iter()
-            .chain(columns().map(|column| column.name));
-        writer.write_record(headers.chain(["fitted", "residual"]).chain(weighting).map(inert))?;
-        let mut cells = Vec::new();
-        for (row, weighted) in residuals.into_iter().enumerate() {
-            let residual = weighted * residual_scale(&data, row);
-            cells.clear();
-            cells.extend(
-                columns()
-                    .map(|column| column.values[row])
-                    .chain([data.observed.values[row] - residual, residual]),
-            );
-            cells.extend(scale.iter().flat_map(|(_, values)| [values[row], weighted]));
-            writer.serialize((data.lines.map_or(row + 1, |lines| lines[row] as usize), &cells))?;
+        writer.write_record(
+            is_joint.then_some("fit").into_iter().chain(headers.iter().copied()).map(inert),
+        )?;
+        for (number, ((data, residuals), own)) in (1..).zip(fits.iter().zip(&own_headers)) {
+            let place = |k: usize| {
+                if number == 1 { Some(k) } else { own.iter().position(|&name| name == headers[k]) }
+            };
+            let places: Vec<Option<usize>> = (0..headers.len()).map(place).collect();
+            let labels: Vec<String> =
+                data.groups.iter().flat_map(|own| own.labels).map(|label| inert(label)).collect();
+            let mut cells = Vec::new();
+            for (row, &weighted) in residuals.iter().enumerate() {
+                let (observed, residual) =
+                    (data.observed.values[row], weighted * residual_scale(data, row));
+                cells.clear();
+                cells.push(Cell::Count(data.lines.map_or(row + 1, |lines| lines[row] as usize)));
+                cells.extend(data.groups.map(|own| Cell::Text(&labels[own.of_row[row] as usize])));
+                let predictors = data.predictors.iter().map(|column| column.values[row]);
+                let scale =
+                    data.sigma.or(data.weights).into_iter().flat_map(|all| [all[row], weighted]);
+                cells.extend(
+                    predictors
+                        .chain([observed, observed - residual, residual])
+                        .chain(scale)
+                        .map(Cell::Number),
+                );
+                let record: SmallVec<[_; 8]> =
+                    places.iter().map(|place| cells.get((*place)?)).collect();
+                writer.serialize((is_joint.then_some(number).as_slice(), &record[..]))?;
+            }
         }
         Ok(())
     })
+}
+
+fn residual_headers<'a>(data: &Observations<'a>) -> Vec<&'a str> {
+    let mut headers = vec![if data.lines.is_some() { "line" } else { "row" }];
+    headers.extend(data.groups.map(|groups| groups.name));
+    headers.extend(data.predictors.iter().chain([&data.observed]).map(|column| column.name));
+    headers.extend(["fitted", "residual"]);
+    let scale = data.sigma.map(|_| "sigma").or(data.weights.map(|_| "weight"));
+    headers.extend(scale.into_iter().flat_map(|name| [name, "weighted_residual"]));
+    headers
+}
+
+enum Cell<'a> {
+    Count(usize),
+    Number(f64),
+    Text(&'a str),
+}
+
+impl Serialize for Cell<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Count(count) => count.serialize(serializer),
+            Self::Number(value) => value.serialize(serializer),
+            Self::Text(text) => text.serialize(serializer),
+        }
+    }
 }

@@ -1,13 +1,8 @@
-//! The tables that report a fit.
+//! How well a fit matches its data.
 
-use super::format::{number, significant, to_error};
-use super::point::bound_note;
-use super::table::{Table, ends};
-use sccg::{FitStatistics, Model, Observations, Solution};
-
-/// A correlation beyond this is named: the two parameters can largely stand in for each other.
-const STRONG: f64 = 0.9;
-const MOST_CORRELATIONS: usize = 4;
+use super::format::{number, significant};
+use super::table::Table;
+use sccg::{Error, FitStatistics, Model, Observations, Solution};
 
 /// What turns a row's weighted residual back into observed − fitted.
 pub fn residual_scale(data: &Observations, row: usize) -> f64 {
@@ -15,42 +10,17 @@ pub fn residual_scale(data: &Observations, row: usize) -> f64 {
     data.sigma.map_or_else(by_weight, |sigma| sigma[row])
 }
 
-pub fn parameters(model: &Model, solution: &Solution, fit: &FitStatistics, shown: usize) -> Table {
-    let mut table = Table::headed(&["parameter", "value", "std. error", "95% interval"]);
-    for position in ends(solution.x.len(), shown).into_iter().filter(|_| shown > 0) {
-        let Some(i) = position else {
-            table.push_gap();
-            continue;
-        };
-        let (name, value) = (model.name(i).unwrap_or_default(), solution.x[i]);
-        match fit.std_errors[i] {
-            Some(error) => {
-                let interval = |margin: f64| {
-                    format!(
-                        "{} to {}",
-                        to_error(value - margin, error),
-                        to_error(value + margin, error)
-                    )
-                };
-                table.push([
-                    &name,
-                    &to_error(value, error),
-                    &to_error(error, error),
-                    &fit.margin_95(i).map_or("-".to_owned(), interval),
-                ]);
-            }
-            None => {
-                let note = Some(bound_note(model, value, i)).filter(|note| !note.is_empty());
-                table.push([
-                    &name,
-                    &number(value),
-                    &"-",
-                    &note.unwrap_or(if solution.is_converged() { "not determined" } else { "-" }),
-                ]);
-            }
-        }
-    }
-    table
+/// Each fit with its own weighted residuals.
+pub fn with_residuals<'m>(
+    model: &'m Model,
+    x: &[f64],
+) -> Result<Vec<(Observations<'m>, Vec<f64>)>, Error> {
+    let mut all = model.residuals(x)?.into_iter();
+    let own = |data: Observations<'m>| {
+        let residuals = all.by_ref().take(data.observed.values.len()).collect();
+        (data, residuals)
+    };
+    Ok(model.fits().map(own).collect())
 }
 
 pub fn quality(model: &Model, solution: &Solution, fit: &FitStatistics) -> Table {
@@ -63,9 +33,11 @@ pub fn quality(model: &Model, solution: &Solution, fit: &FitStatistics) -> Table
     } else {
         String::new()
     };
-    let (loss, weights) =
-        model.observations().map_or((None, None), |data| (data.loss, data.weights));
-    if let Some(loss) = loss {
+    let mut losses: Vec<&str> = model.fits().filter_map(|data| data.loss).collect();
+    losses.dedup();
+    let loss = (!losses.is_empty()).then(|| losses.join(" and "));
+    let weights = model.fits().find_map(|data| data.weights.or(data.sigma));
+    if let Some(loss) = &loss {
         table.push([&"loss", &format!("{}, by {loss}", number(solution.objective))]);
     }
     let squares = match weights {
@@ -84,22 +56,8 @@ pub fn quality(model: &Model, solution: &Solution, fit: &FitStatistics) -> Table
     }
     table.push([&"degrees of freedom", &format!("{} ({} rows{skipped})", fit.dof, fit.rows)]);
     table.push([&"R²", &or_dash(fit.r_squared, 6)]);
-    let pairs = fit.correlation.iter().enumerate().flat_map(|(i, row)| {
-        row.iter().enumerate().skip(i + 1).filter_map(move |(j, &value)| Some((value?, i, j)))
-    });
-    let mut strong: Vec<_> = pairs.filter(|(value, ..)| value.abs() >= STRONG).collect();
-    strong.sort_by(|a, b| b.0.abs().total_cmp(&a.0.abs()));
-    let name = |i: usize| model.name(i).unwrap_or_default();
-    let more = strong
-        .len()
-        .checked_sub(MOST_CORRELATIONS + 1)
-        .map(|more| format!("and {} more", more + 1));
-    let lines = strong
-        .iter()
-        .take(MOST_CORRELATIONS)
-        .map(|&(value, i, j)| format!("{value:.4} between {} and {}", name(i), name(j)));
-    for (number, line) in lines.chain(more).enumerate() {
-        table.push([&if number == 0 { "strong correlations" } else { "" }, &line]);
+    if let Some((aic, bic)) = fit.aic.zip(fit.bic) {
+        table.push([&"AIC, BIC", &format!("{aic:.2}, {bic:.2}")]);
     }
     table
 }

@@ -2,10 +2,11 @@
 
 use super::comparison::paper_evaluations;
 use super::data;
+use super::estimates::Errors;
 use super::input::{Evaluation, Run, Subject};
-use sccg::{Diagnostic, Model, Solution};
+use sccg::{Diagnostic, Estimate, Model, Solution};
 use serde::{Serialize, Serializer};
-use serde_json::json;
+use serde_json::{Map, Value, json};
 use std::io::{self, Write};
 
 /// A run from many starts lists its `minima`, even if there are none.
@@ -102,6 +103,19 @@ fn line(out: &mut dyn Write, label: &str, fill: impl FnOnce(&mut Object)) -> io:
     object.written.and_then(|()| object.out.write_all(b"}\n"))
 }
 
+fn interval(value: f64, margin: Option<f64>) -> Option<[f64; 2]> {
+    margin.map(|margin| [value - margin, value + margin])
+}
+
+fn add_errors(fields: &mut Value, solution: &Solution) {
+    let Some(errors) = Errors::of(solution) else { return };
+    let intervals =
+        solution.x.iter().zip(errors.margins).map(|(&value, margin)| interval(value, margin));
+    fields["std_errors"] = json!(errors.std_errors);
+    fields["intervals_95"] = json!(intervals.collect::<Vec<_>>());
+    fields["correlation"] = json!(errors.correlation);
+}
+
 impl Object<'_> {
     fn field(&mut self, name: &str, value: impl Serialize) -> &mut Self {
         if self.written.is_ok() {
@@ -138,6 +152,7 @@ impl Object<'_> {
             .point(&subject.model, &solution.x, is_summary);
         if !is_summary {
             self.field("on_bounds", &solution.on_bounds);
+            solution.found_start.as_ref().map(|start| self.field("found_start", start));
         }
         let evaluations = json!({
             "function": counts.function, "gradient": counts.gradient,
@@ -151,18 +166,30 @@ impl Object<'_> {
         if let Some(fit) = &solution.fit {
             let mut fields = json!({
                 "rows": fit.rows, "rows_skipped": fit.rows_skipped, "dof": fit.dof, "rss": fit.rss,
-                "residual_sd": fit.residual_sd, "r_squared": fit.r_squared, "weighted": fit.is_weighted,
+                "residual_sd": fit.residual_sd, "r_squared": fit.r_squared, "aic": fit.aic, "bic": fit.bic,
+                "weighted": fit.is_weighted,
             });
             if !is_summary {
-                let interval = |(i, value): (usize, &f64)| {
-                    fit.margin_95(i).map(|margin| [value - margin, value + margin])
-                };
-                fields["std_errors"] = json!(fit.std_errors);
-                fields["intervals_95"] =
-                    json!(solution.x.iter().enumerate().map(interval).collect::<Vec<_>>());
-                fields["correlation"] = json!(fit.correlation);
+                add_errors(&mut fields, solution);
             }
             self.field("fit", fields);
+        }
+        if let Some(likelihood) = &solution.likelihood {
+            let mut fields = json!({"aic": likelihood.aic});
+            if !is_summary {
+                add_errors(&mut fields, solution);
+            }
+            self.field("likelihood", fields);
+        }
+        if !solution.derived.is_empty() {
+            let entry = |(name, estimate): &(String, Estimate)| {
+                let Estimate { value, std_error, .. } = *estimate;
+                (
+                    name.clone(),
+                    json!({"value": value, "std_error": std_error, "interval_95": interval(value, estimate.margin_95)}),
+                )
+            };
+            self.field("derived", solution.derived.iter().map(entry).collect::<Map<_, _>>());
         }
         self.data(&subject.model)
             .warnings(subject.model.warnings().iter().chain(&solution.warnings))

@@ -6,6 +6,7 @@
 mod comparison;
 pub mod csv;
 mod data;
+mod estimates;
 mod fit;
 pub mod format;
 pub mod html;

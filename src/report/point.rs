@@ -1,7 +1,7 @@
 //! The table of the objective and the variables where a solve ended.
 
 use super::format::number;
-use super::table::{Table, ends};
+use super::table::{Table, variables_shown};
 use sccg::{Model, Solution, Status};
 
 pub fn table(model: &Model, solution: &Solution, shown: usize) -> Table {
@@ -9,7 +9,7 @@ pub fn table(model: &Model, solution: &Solution, shown: usize) -> Table {
     let is_unknown = solution.objective.is_nan() && solution.status != Status::UndefinedStart;
     let objective = if is_unknown { "unknown".to_owned() } else { number(solution.objective) };
     table.push([&"objective", &objective]);
-    for position in ends(solution.x.len(), shown).into_iter().filter(|_| shown > 0) {
+    for position in variables_shown(model, shown) {
         match position {
             Some(i) => table.push([
                 &model.name(i).unwrap_or_default(),

@@ -1,5 +1,6 @@
 //! The tables on a solve, which the text and the HTML share.
 
+use super::estimates::{self, Errors};
 use super::format::{counted, duration, number, significant};
 use super::input::{Run, Subject};
 use super::point;
@@ -7,18 +8,32 @@ use super::table::{SHOWN, Table};
 use super::{data, fit};
 use sccg::{Method, Metric, Model, Solution};
 
-/// What was found, with at most `shown` variables, and from which data.
-pub fn results(model: &Model, solution: &Solution, shown: usize) -> Vec<Table> {
-    let mut tables = match &solution.fit {
-        Some(fit) => {
-            vec![fit::parameters(model, solution, fit, shown), fit::quality(model, solution, fit)]
-        }
-        None => vec![point::table(model, solution, shown)],
+/// The values that were found, with at most `shown` variables.
+pub fn values(model: &Model, solution: &Solution, shown: usize) -> Vec<Table> {
+    let variables = match Errors::of(solution) {
+        Some(errors) => errors.parameters(model, solution, shown),
+        None => point::table(model, solution, shown),
     };
-    tables.push(minima(model, solution, shown));
-    tables.push(data::table(model));
-    tables.retain(|table| !table.rows.is_empty());
-    tables
+    vec![variables, estimates::derived(solution, shown.max(SHOWN))]
+}
+
+/// How good they are, and from which data.
+pub fn circumstances(model: &Model, solution: &Solution, shown: usize) -> Vec<Table> {
+    let mut quality =
+        solution.fit.as_ref().map(|fit| fit::quality(model, solution, fit)).unwrap_or_default();
+    if let Some(likelihood) = &solution.likelihood {
+        let sign = if model.is_maximized() { "" } else { "negative " };
+        quality.push([&format!("{sign}log-likelihood"), &number(solution.objective)]);
+        quality.push([&"AIC", &format!("{:.2}", likelihood.aic)]);
+    }
+    Errors::of(solution).inspect(|errors| errors.add_correlations(model, &mut quality));
+    vec![quality, minima(model, solution, shown), data::table(model)]
+}
+
+pub fn results(model: &Model, solution: &Solution, shown: usize) -> Vec<Table> {
+    let tables =
+        values(model, solution, shown).into_iter().chain(circumstances(model, solution, shown));
+    tables.filter(|table| !table.rows.is_empty()).collect()
 }
 
 fn minima(model: &Model, solution: &Solution, shown: usize) -> Table {
@@ -57,6 +72,17 @@ pub fn effort(subject: &Subject, run: &Run) -> Table {
             format!(", {} on a bound", solution.on_bounds.len())
         };
         table.push([&"variables", &format!("{}{on_bounds}", solution.x.len())]);
+    }
+    if let Some(start) = &solution.found_start {
+        let value = |i: usize| {
+            format!("{}={}", subject.model.name(i).unwrap_or_default(), significant(start[i], 6))
+        };
+        let values = (0..start.len().min(SHOWN))
+            .map(value)
+            .chain((start.len() > SHOWN).then(|| "…".to_owned()));
+        for (k, line) in values.collect::<Vec<_>>().chunks(3).enumerate() {
+            table.push([&if k == 0 { "start, by search" } else { "" }, &line.join(" ")]);
+        }
     }
     let counts = solution.evaluations;
     let counts = [

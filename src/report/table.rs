@@ -1,5 +1,9 @@
 //! Tables that fit on a screen.
 
+use sccg::Model;
+use std::iter::Filter;
+use std::ops::Range;
+
 /// The variables that a report lists.
 pub const SHOWN: usize = 12;
 
@@ -11,6 +15,37 @@ pub fn ends(len: usize, most: usize) -> Vec<Option<usize>> {
             (0..most / 2).map(Some).chain([None]).chain((len - most / 2..len).map(Some)).collect()
         }
     }
+}
+
+/// The variables to show. If not all fit, the fixed ones are left out, and arrays cut to their ends.
+pub fn variables_shown(model: &Model, most: usize) -> Vec<Option<usize>> {
+    let count = model.variable_count();
+    if count <= most || most == 0 {
+        return (0..count.min(most)).map(Some).collect();
+    }
+    let is_free = |&i: &usize| model.bounds().is_none_or(|(lower, upper)| lower[i] < upper[i]);
+    let arrays: Vec<Range<usize>> = model.arrays().map(|array| array.positions).collect();
+    let starts = [0].into_iter().chain(arrays.iter().flat_map(|array| [array.start, array.end]));
+    let cuts: Vec<usize> = starts.chain([count]).collect();
+    // Each array, and each stretch of other variables, gets its turn until the rows are used up.
+    let stretches = cuts.array_windows().map(|&[start, end]| (start..end).filter(is_free));
+    let mut stretches: Vec<_> =
+        stretches.filter(|own| own.clone().next().is_some()).take(most).collect();
+    let mut shown = Vec::new();
+    for turn in 0..most {
+        let next = |own: &mut Filter<Range<usize>, _>| {
+            if turn % 2 == 0 { own.next() } else { own.next_back() }
+        };
+        shown.extend(stretches.iter_mut().filter_map(next).take(most - shown.len()));
+    }
+    shown.sort_unstable();
+    let mut rows = Vec::new();
+    for (k, &i) in shown.iter().enumerate() {
+        rows.extend((k > 0 && shown[k - 1] + 1 < i).then_some(None));
+        rows.push(Some(i));
+    }
+    rows.extend((shown.last() != Some(&(count - 1))).then_some(None));
+    rows
 }
 
 /// Cells in rows, for the terminal and for HTML.

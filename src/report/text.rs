@@ -74,9 +74,9 @@ pub fn comparison(subject: &Subject, runs: &[Run], has_modes: bool, styles: Styl
 /// The variables of a model, with their starts and bounds.
 pub fn check(subject: &Subject, is_summary: bool, styles: Styles) -> String {
     let model = &subject.model;
-    let rows = model
-        .observations()
-        .map_or(String::new(), |data| format!(", {}", counted(data.observed.values.len(), "row")));
+    let rows = model.fits().map(|data| data.observed.values.len()).reduce(|a, b| a + b);
+    let is_searched = |i: usize| rows.is_some() && !model.has_start(i);
+    let rows = rows.map_or(String::new(), |rows| format!(", {}", counted(rows, "row")));
     let heading = format!(
         "{}: {}{rows}, {}\n",
         styles.title(subject),
@@ -97,7 +97,7 @@ pub fn check(subject: &Subject, is_summary: bool, styles: Styles) -> String {
         match position {
             Some(i) => table.push([
                 &model.name(i).unwrap_or_default(),
-                &number(model.start()[i]),
+                &if is_searched(i) { "by search".to_owned() } else { number(model.start()[i]) },
                 &bounds(i),
             ]),
             None => table.push_gap(),

@@ -51,6 +51,10 @@ impl Ending {
     pub fn is_converged(&self) -> bool {
         matches!(self, Self::Minimum(_) | Self::SmallGradient)
     }
+
+    pub fn is_undefined(&self) -> bool {
+        matches!(self, Self::UndefinedValue | Self::UndefinedGradient(_))
+    }
 }
 
 /// Why second derivatives alone did not settle a minimum.

@@ -1,73 +1,158 @@
-//! (JᵀJ)⁻¹ from the singular values of J's triangular factor, its columns scaled to length 1.
+//! How uncertain the estimates are: dense where that is affordable, and otherwise sparse.
 
-use nalgebra::{DMatrix, DVector};
+use super::dense::DenseCovariance;
+use super::sparse::SparseCovariance;
+use crate::diff::Evaluator;
+use crate::limits::memory_allows;
+use crate::linalg::{Entries, Indices, Triangle};
+use crate::solver::{LeastSquares, SecondDerivatives};
+use nalgebra::DMatrix;
+use std::ops::ControlFlow;
 
-pub struct Covariance {
-    pub rank: usize,
-    lengths: DVector<f64>,
-    /// Σ⁻¹Vᵀ over the directions that the data determine.
-    root: DMatrix<f64>,
-    is_determined: Vec<bool>,
+/// A dense factor is more accurate, and gives the correlations. It serves up to this size.
+pub const MOST_DENSE: usize = 600;
+/// Some ten seconds.
+const MOST_WORK: f64 = 3e10;
+/// The work and the bytes of one entry of a sparse matrix that is being summed.
+const ENTRY_COST: f64 = 50.0;
+const ENTRY_BYTES: f64 = 100.0;
+
+#[derive(Debug)]
+pub enum Covariance {
+    Dense(DenseCovariance),
+    Sparse(Box<SparseCovariance>),
+}
+
+/// A minimum, and the parameters that are estimated there. The others are held.
+pub struct Optimum<'a, 'p> {
+    pub evaluator: &'a mut Evaluator<'p>,
+    pub x: &'a [f64],
+    pub free: &'a [bool],
+}
+
+/// What the covariance of a fit is made from.
+pub enum Estimator<'a> {
+    /// (JᵀJ)⁻¹.
+    LeastSquares,
+    /// H⁻¹, where H is half the Hessian of a deviance.
+    Deviance,
+    /// H⁻¹(Σψ²jjᵀ)H⁻¹, with each row's influence ψ.
+    Sandwich(&'a [f64]),
+}
+
+impl Optimum<'_, '_> {
+    pub(super) fn covariance_of_fit(&mut self, estimator: Estimator) -> Option<Covariance> {
+        let cost = self.evaluator.jacobian_cost().filter(|_| self.x.len() <= MOST_DENSE);
+        if cost.is_some_and(|(work, bytes)| work <= MOST_WORK && memory_allows(bytes)) {
+            return self.dense_of_fit(estimator).map(Covariance::Dense);
+        }
+        let (information, scores) = match estimator {
+            Estimator::LeastSquares => (self.sparse_products(None)?, None),
+            Estimator::Deviance => (self.sparse_hessian(0.5)?, None),
+            Estimator::Sandwich(influences) => {
+                (self.sparse_hessian(0.5)?, Some(self.sparse_products(Some(influences))?))
+            }
+        };
+        self.sparse(information, scores)
+    }
+
+    /// The inverse of the Hessian of a negative log-likelihood.
+    pub(super) fn covariance_of_likelihood(&mut self) -> Option<Covariance> {
+        if self.x.len() <= MOST_DENSE {
+            return DenseCovariance::of_information(self.dense_hessian(1.0)?)
+                .map(Covariance::Dense);
+        }
+        let information = self.sparse_hessian(1.0)?;
+        self.sparse(information, None)
+    }
+
+    /// How many are estimated: those that the data determine, as far as that is known.
+    pub(super) fn parameters(&self, covariance: Option<&Covariance>) -> usize {
+        match covariance {
+            Some(Covariance::Dense(dense)) => dense.rank,
+            Some(Covariance::Sparse(sparse)) => sparse.rank,
+            None => self.free.iter().filter(|&&is_free| is_free).count(),
+        }
+    }
+
+    fn dense_of_fit(&mut self, estimator: Estimator) -> Option<DenseCovariance> {
+        let factor = self.evaluator.triangular_factor(self.x, self.free).ok()?;
+        let of_squares = DenseCovariance::of_jacobian(&factor, self.evaluator.rows())?;
+        let scores = match estimator {
+            Estimator::LeastSquares => return Some(of_squares),
+            Estimator::Deviance => None,
+            Estimator::Sandwich(influences) => {
+                Some(self.evaluator.scaled_factor(self.x, self.free, Some(influences)).ok()?)
+            }
+        };
+        of_squares.of_estimate(&self.dense_hessian(0.5)?, scores)
+    }
+
+    fn dense_hessian(&mut self, scale: f64) -> Option<DMatrix<f64>> {
+        let (n, free) = (self.x.len(), self.free);
+        let mut rows = vec![vec![0.0; n]; n];
+        self.evaluator.dense_hessian(self.x, &mut rows).ok()?;
+        Some(DMatrix::from_fn(
+            n,
+            n,
+            |i, j| if free[i] && free[j] { scale * rows[i][j] } else { 0.0 },
+        ))
+    }
+
+    fn sparse(&self, information: Triangle, scores: Option<Triangle>) -> Option<Covariance> {
+        let (free, stop) = (self.free.to_vec(), self.evaluator.stop());
+        let factorize = move || SparseCovariance::new(information, scores, &free, MOST_WORK);
+        Some(Covariance::Sparse(Box::new(stop.outwait(MOST_WORK, factorize).ok()??)))
+    }
+
+    fn sparse_hessian(&mut self, scale: f64) -> Option<Triangle> {
+        let cost = self.evaluator.hessian_cost()?;
+        let filled = if cost.rank > 0 { (self.x.len() as f64).powi(2) } else { 0.0 };
+        let entries = cost.entries + filled * cost.rank as f64;
+        if cost.work + ENTRY_COST * entries > MOST_WORK
+            || !memory_allows(cost.bytes + ENTRY_BYTES * (cost.entries + filled))
+        {
+            return None;
+        }
+        let mut matrix = Triangle::default();
+        self.evaluator.compute_hessian(self.x).ok()?;
+        self.evaluator.emit_hessian(&mut matrix).inspect(|rest| rest.emit(&mut matrix));
+        matrix.0.values_mut().for_each(|value| *value *= scale);
+        Some(matrix)
+    }
+
+    /// JᵀJ, with each row of J times its scale.
+    fn sparse_products(&mut self, scales: Option<&[f64]>) -> Option<Triangle> {
+        let (mut matrix, mut work) = (Triangle::default(), 0.0);
+        let add_row = |row: usize, _: f64, slopes: &[(usize, f64)]| {
+            let pairs = (slopes.len() * (slopes.len() + 1) / 2) as f64;
+            work += ENTRY_COST * pairs;
+            let entries = matrix.0.len() as f64 + pairs;
+            let grows = entries > matrix.0.capacity() as f64;
+            if work > MOST_WORK || grows && !memory_allows(2.0 * ENTRY_BYTES * entries) {
+                return ControlFlow::Break(());
+            }
+            let weight = scales.map_or(1.0, |scales| scales[row].powi(2));
+            for (k, &(i, a)) in slopes.iter().enumerate() {
+                for &(j, b) in &slopes[..=k] {
+                    let share = if i == j { 0.5 } else { 1.0 };
+                    matrix.add(Indices::fixed(i), Indices::fixed(j), &[a * b], share * weight);
+                }
+            }
+            ControlFlow::Continue(())
+        };
+        self.evaluator.each_row(self.x, add_row).continue_value().map(|()| matrix)
+    }
 }
 
 impl Covariance {
-    /// `factor` is R of [J r]. `None` if it is not finite.
-    pub fn new(factor: &DMatrix<f64>, rows: usize) -> Option<Self> {
-        /// A parameter with this part in a direction that the data do not see is undetermined.
-        const INVOLVED: f64 = 1e-6;
-        let n = factor.ncols() - 1;
-        let mut scaled = factor.view((0, 0), (n, n)).into_owned();
-        let lengths = DVector::from_iterator(n, scaled.column_iter().map(|column| column.norm()));
-        if !lengths.iter().all(|length| length.is_finite()) {
-            return None;
-        }
-        scaled
-            .column_iter_mut()
-            .zip(&lengths)
-            .for_each(|(mut column, length)| column /= length.max(f64::MIN_POSITIVE));
-        let svd = scaled.try_svd(false, true, f64::EPSILON, 100 * (n + 1))?;
-        let rounding = 16.0 * f64::EPSILON * (n as f64 + (rows as f64).sqrt());
-        let rank = svd.singular_values.iter().filter(|&&value| value > rounding).count();
-        let directions = svd.v_t?;
-        let is_determined = directions
-            .rows(rank, n - rank)
-            .column_iter()
-            .map(|parts| parts.norm() < INVOLVED)
-            .collect();
-        let root = DMatrix::from_fn(rank, n, |k, i| directions[(k, i)] / svd.singular_values[k]);
-        Some(Self { rank, lengths, root, is_determined })
-    }
-
-    /// The covariance of another estimate, in the directions that the data determine: H⁻¹ for a
-    /// likelihood with the information H, or the sandwich H⁻¹SᵀSH⁻¹ if there is a factor S of the
-    /// rows' scores. `None` unless H is positive definite there.
-    pub fn of_estimate(
-        self,
-        information: &DMatrix<f64>,
-        scores: Option<DMatrix<f64>>,
-    ) -> Option<Self> {
-        // In this basis JᵀJ is the identity, so H is well scaled.
-        let basis = DMatrix::from_fn(self.rank, self.lengths.len(), |k, i| match self.lengths[i] {
-            0.0 => 0.0,
-            length => self.root[(k, i)] / length,
-        });
-        let reduced = (&basis * information * basis.transpose()).cholesky()?;
-        let root = match scores {
-            None => reduced.l().solve_lower_triangular(&self.root)?,
-            Some(scores) => {
-                scores.columns(0, basis.ncols()) * basis.transpose() * reduced.solve(&self.root)
-            }
+    /// The standard error of a function with this gradient, by the delta method. `None` if the data
+    /// do not determine it. `scratch` has a zero for each parameter.
+    pub fn deviation(&self, gradient: &[(usize, f64)], scratch: &mut [f64]) -> Option<f64> {
+        let deviation = match self {
+            Self::Dense(dense) => dense.deviation(gradient),
+            Self::Sparse(sparse) => sparse.deviation(gradient, scratch),
         };
-        Some(Self { root, ..self })
-    }
-
-    /// The standard error of a parameter, if each row has variance 1.
-    pub fn deviation(&self, i: usize) -> Option<f64> {
-        self.is_determined[i].then(|| self.root.column(i).norm() / self.lengths[i])
-    }
-
-    pub fn correlation(&self, i: usize, j: usize) -> f64 {
-        let (a, b) = (self.root.column(i), self.root.column(j));
-        if i == j { 1.0 } else { (a.dot(&b) / (a.norm() * b.norm())).clamp(-1.0, 1.0) }
+        deviation.filter(|deviation| deviation.is_finite())
     }
 }

@@ -2,10 +2,12 @@
 
 use special::Beta;
 
+/// What 2.5% of the normal distribution exceeds.
+pub const NORMAL_975: f64 = 1.959963984540054;
+
 /// The t that 2.5% of the distribution exceeds.
 pub fn quantile_975(dof: usize) -> f64 {
-    /// The same for the normal distribution.
-    const Z: f64 = 1.959963984540054;
+    const Z: f64 = NORMAL_975;
     let dof = dof as f64;
     if dof > 1000.0 {
         // The Cornish-Fisher expansion, where the incomplete beta function converges slowly.

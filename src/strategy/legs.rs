@@ -15,12 +15,33 @@ pub struct Legs<'a, 'o> {
     observer: Observer<'o>,
     /// Of the legs that have ended.
     pub effort: Effort,
+    /// The count of iterations at which the solve ends.
+    limit: usize,
     has_begun: bool,
 }
 
 impl<'a, 'o> Legs<'a, 'o> {
     pub fn new(task: &'a Task<'a>, observer: Observer<'o>) -> Self {
-        Self { task, observer, effort: Effort::default(), has_begun: false }
+        Self {
+            task,
+            observer,
+            effort: Effort::default(),
+            limit: task.options.max_iterations,
+            has_begun: false,
+        }
+    }
+
+    /// The default limit only guards against a descent without end, so a fresh start has it anew.
+    pub fn renew_default_limit(&mut self) {
+        if !self.task.is_limit_chosen {
+            self.limit = self.effort.iterations + self.task.options.max_iterations;
+        }
+    }
+
+    /// A short descent that only shows where a start leads. It is part of a search, not of the solve.
+    pub fn probe(&self, start: Vec<f64>) -> Result<Outcome> {
+        let options = Options { max_iterations: SHORT_LEG, ..Options::default() };
+        solver::minimize(self.task.objective(), start, &options, &mut |_| ControlFlow::Continue(()))
     }
 
     pub fn short_leg(&self, method: Method) -> Options {
@@ -40,14 +61,15 @@ impl<'a, 'o> Legs<'a, 'o> {
         mut options: Options,
         mut translate: impl FnMut(&mut Progress),
     ) -> Result<Outcome> {
-        let left = self.task.options.max_iterations.saturating_sub(self.effort.iterations);
+        let left = self.limit.saturating_sub(self.effort.iterations);
         options.max_iterations = options.max_iterations.min(left);
-        let is_later = std::mem::replace(&mut self.has_begun, true);
+        let is_later = self.has_begun;
         let outcome = solver::minimize(objective, start, &options, &mut |mut progress| {
             // The start of a later leg is no iteration.
             if is_later && progress.iteration == 0 {
                 return ControlFlow::Continue(());
             }
+            self.has_begun = true;
             translate(&mut progress);
             progress.iteration += self.effort.iterations;
             progress.evaluations += self.effort.evaluations;

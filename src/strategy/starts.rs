@@ -64,7 +64,7 @@ impl Region<'_> {
     }
 }
 
-fn is_same_value(a: f64, b: f64) -> bool {
+pub(super) fn is_same_value(a: f64, b: f64) -> bool {
     (a - b).abs() <= 1e-9 * a.abs().max(b.abs()) + 1e-20
 }
 
@@ -83,13 +83,24 @@ pub struct Findings {
     pub minima: Vec<DistinctMinimum>,
     /// Runs that ended at no minimum.
     pub failed: usize,
+    /// The value of a run that met a limit, if it is below the best.
+    pub lowest: Option<f64>,
     pub was_stopped: bool,
+    /// The most iterations that a run has taken to converge.
+    slowest: usize,
 }
 
 impl Findings {
     fn new(region: &Region, first: Outcome) -> Self {
         let best = Outcome { effort: Effort::default(), ..first.clone() };
-        let mut findings = Self { best, minima: Vec::new(), failed: 0, was_stopped: false };
+        let mut findings = Self {
+            best,
+            minima: Vec::new(),
+            failed: 0,
+            lowest: None,
+            was_stopped: false,
+            slowest: 0,
+        };
         findings.add(region, first);
         findings
     }
@@ -110,7 +121,16 @@ impl Findings {
             _ if run.ending == Ending::Stopped => self.was_stopped = true,
             _ => self.failed += 1,
         }
+        let is_cut_short =
+            |end: &Outcome| matches!(end.ending, Ending::IterationLimit | Ending::Stopped);
+        if run.ending.is_converged() {
+            self.slowest = self.slowest.max(run.effort.iterations);
+        } else if is_cut_short(&run) {
+            self.lowest = Some(self.lowest.map_or(run.value, |lowest| lowest.min(run.value)));
+        }
         let is_better = match (run.value.is_finite(), self.best.value.is_finite()) {
+            _ if run.ending.is_converged() && is_cut_short(&self.best) => true,
+            _ if is_cut_short(&run) && self.best.ending.is_converged() => false,
             (true, true) if is_same_value(run.value, self.best.value) => {
                 run.ending.is_converged() && !self.best.ending.is_converged()
             }
@@ -123,7 +143,9 @@ impl Findings {
     }
 
     /// Among equally good minima, the one that `best` describes comes first.
-    fn sort(&mut self, region: &Region) {
+    fn finish(&mut self, region: &Region) {
+        let best = self.best.value;
+        self.lowest = self.lowest.filter(|&lowest| lowest < best && !is_same_value(lowest, best));
         self.minima.sort_by(|a, b| a.value.total_cmp(&b.value));
         let own = self.minima.iter().position(|known| region.is_same_point(&known.x, &self.best.x));
         if let Some(own) = own.filter(|_| self.best.ending.is_converged()) {
@@ -132,39 +154,77 @@ impl Findings {
     }
 }
 
-/// Solves from `start`, which lies within the bounds, and from `starts − 1` other points in
-/// parallel. The observer is given the number of the start.
+/// Ends a run that has long outlasted those that converged, and at its pace will not get as low.
+struct Patience {
+    /// The iteration of the next check, and the value at the one before.
+    due: usize,
+    earlier: f64,
+    rival: f64,
+}
+
+impl Patience {
+    fn new(findings: &Findings) -> Self {
+        /// Iterations, and times those of the slowest run that has converged.
+        const LEAST: usize = 50;
+        const TIMES_SLOWEST: usize = 1;
+        let due = LEAST.max(TIMES_SLOWEST * findings.slowest);
+        Self { due, earlier: f64::INFINITY, rival: findings.best.value }
+    }
+
+    fn has_run_out(&mut self, progress: &Progress) -> bool {
+        /// The run has as many times its latest gain to catch up.
+        const CATCHING_UP: f64 = 4.0;
+        if progress.iteration < self.due {
+            return false;
+        }
+        self.due *= 2;
+        let gain = std::mem::replace(&mut self.earlier, progress.value) - progress.value;
+        progress.value - CATCHING_UP * gain > self.rival
+    }
+}
+
+/// Adds to the `first` run those from `starts − 1` points around `centre`, in parallel. The observer
+/// is given the number of the start.
 pub fn from_many_starts(
     task: &Task,
-    start: &[f64],
+    first: Outcome,
+    centre: &[f64],
     starts: usize,
     seed: u64,
     observer: impl Fn(usize, Progress) -> ControlFlow<()> + Sync,
 ) -> Result<Findings> {
-    let n = start.len() as f64;
+    let n = centre.len() as f64;
     limits::check_memory(8.0 * n * starts as f64, || {
         format!("keeping the minima from {starts} starts")
     })?;
-    let region = Region { domain: task.domain, centre: start, seed };
-    let run = |number: usize| {
-        from_one_start(task, region.start(number), &mut |progress| observer(number, progress))
+    let region = Region { domain: task.domain, centre, seed };
+    let run = |number: usize, mut patience: Patience| -> Result<Outcome> {
+        let mut is_given_up = false;
+        let end = from_one_start(task, region.start(number), &mut |progress| {
+            let has_run_out = patience.has_run_out(&progress);
+            observer(number, progress)?;
+            is_given_up = has_run_out;
+            if is_given_up { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        })?;
+        Ok(if is_given_up { Outcome { ending: Ending::IterationLimit, ..end } } else { end })
     };
-    // The given start goes first and alone, so that its faults are reported before all else.
-    let mut findings = Findings::new(&region, run(0)?);
+    let mut findings = Findings::new(&region, first);
     let threads = rayon::current_num_threads() as f64;
-    let batch = match limits::memory_allows(BYTES_PER_VARIABLE * n * threads * 4.0) {
+    let largest = match limits::memory_allows(BYTES_PER_VARIABLE * n * threads * 4.0) {
         true => (4e6 / n).clamp(2.0, 256.0) as usize,
         false => 1,
     };
-    for first in (1..starts).step_by(batch) {
-        if findings.was_stopped {
-            break;
-        }
-        let runs: Vec<_> = (first..starts.min(first + batch)).into_par_iter().map(run).collect();
+    // Batches grow, so that each learns from those before it whatever the number of threads.
+    let mut next = 1;
+    while next < starts && !findings.was_stopped {
+        let batch = next..starts.min(next + (3 * next + 1).min(largest));
+        next = batch.end;
+        let runs: Vec<_> =
+            batch.into_par_iter().map(|k| run(k, Patience::new(&findings))).collect();
         for outcome in runs {
             findings.add(&region, outcome?);
         }
     }
-    findings.sort(&region);
+    findings.finish(&region);
     Ok(findings)
 }

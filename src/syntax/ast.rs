@@ -53,7 +53,13 @@ pub struct Data {
 
 impl Data {
     /// The name of the table in `fit … to "file.csv"`. It is a keyword, so no model declares it.
+    /// Further ones are `data2`, `data3` and so on.
     pub const UNNAMED: &str = "data";
+
+    /// Whether it stands for the file of a `fit … to "file.csv"`.
+    pub fn is_unnamed(&self) -> bool {
+        self.name.span == self.path_span
+    }
 }
 
 #[derive(Debug)]
@@ -62,6 +68,8 @@ pub struct Objective {
     /// The variables named by `f(x, y) =`.
     pub heading: Option<Vec<Name>>,
     pub formula: Expr,
+    /// `with errors`: it is a log-likelihood, or the negative of one.
+    pub is_likelihood: bool,
 }
 
 #[derive(Debug)]
@@ -75,6 +83,8 @@ pub struct Fit {
     pub sigma: Option<Expr>,
     pub weight: Option<Expr>,
     pub loss: Option<Loss>,
+    /// Both sides.
+    pub equation: Span,
     pub span: Span,
 }
 
@@ -95,6 +105,8 @@ pub struct Expr {
 #[derive(Debug)]
 pub enum ExprKind {
     Number(f64),
+    /// In quotes.
+    Text(String),
     Reference(Reference),
     Call(Name, Vec<Expr>),
     Reduction(Box<Reduction>),
@@ -121,10 +133,19 @@ pub struct Reference {
 
 #[derive(Debug)]
 pub struct Reduction {
-    pub is_product: bool,
+    pub reducer: Reducer,
     pub term: Expr,
     pub loops: Vec<Dimension>,
     pub filter: Option<Expr>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reducer {
+    Sum,
+    Product,
+    Mean,
+    Min,
+    Max,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -156,6 +177,13 @@ impl Expr {
         }
     }
 
+    pub fn as_reference(&self) -> Option<&Reference> {
+        match &self.kind {
+            ExprKind::Reference(reference) => Some(reference),
+            _ => None,
+        }
+    }
+
     pub fn is_comparison(&self) -> bool {
         use Operator::{Add, Divide, Multiply, Subtract};
         matches!(&self.kind, ExprKind::Chain(_, rest) if !matches!(rest[0].0, Add | Subtract | Multiply | Divide))
@@ -167,7 +195,7 @@ impl Expr {
         std::iter::from_fn(move || {
             let expr = pending.pop()?;
             match &expr.kind {
-                ExprKind::Number(_) => {}
+                ExprKind::Number(_) | ExprKind::Text(_) => {}
                 ExprKind::Reference(Reference { indices: parts, .. })
                 | ExprKind::Call(_, parts)
                 | ExprKind::List(parts) => pending.extend(parts),
@@ -193,6 +221,14 @@ impl Expr {
 }
 
 impl Dimension {
+    /// What it runs over, unless that is a range.
+    pub fn members(&self) -> Option<&Expr> {
+        match &self.sequence {
+            Sequence::Members(members) => Some(members),
+            Sequence::Range { .. } => None,
+        }
+    }
+
     fn expressions(&self) -> Vec<&Expr> {
         match &self.sequence {
             Sequence::Range { first, last, step } => {
@@ -225,6 +261,15 @@ impl Statement {
             }
             Self::Data(data) => Some(&data.name),
             Self::Objective(_) | Self::Fit(_) => None,
+        }
+    }
+
+    pub fn declaration(&self) -> Option<&Declaration> {
+        match self {
+            Self::Param(declaration) | Self::Var(declaration) | Self::Let(declaration) => {
+                Some(declaration)
+            }
+            _ => None,
         }
     }
 

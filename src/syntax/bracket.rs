@@ -60,14 +60,9 @@ impl Builder<'_> {
         let (mut arguments, loops) = self.contents(bracket)?;
         let builtin = Builtin::named(&name.key).filter(|_| !self.functions.contains(&name.key));
         let kind = match (builtin, loops) {
-            (Some(builtin @ (Builtin::Sum | Builtin::Prod)), Some(loops)) => {
+            (Some(builtin), Some(loops)) if let Some(reducer) = builtin.reducer() => {
                 let term = arguments.remove(0);
-                let mut reduction = Reduction {
-                    is_product: builtin == Builtin::Prod,
-                    term,
-                    loops: Vec::new(),
-                    filter: None,
-                };
+                let mut reduction = Reduction { reducer, term, loops: Vec::new(), filter: None };
                 self.bracketed(span, |this| {
                     for part in parts(loops) {
                         match part.as_rule() {
@@ -90,6 +85,6 @@ impl Builder<'_> {
 }
 
 fn misplaced_loop(span: Span) -> Error {
-    Error::syntax(span, "only `sum` and `prod` take a loop")
+    Error::syntax(span, "only `sum`, `prod`, `mean`, `min` and `max` take a loop")
         .help("write `sum(x[i] for i in 1..n)`; an array is declared as `param t[i in 1..n] = …`")
 }

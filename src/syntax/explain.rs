@@ -110,9 +110,6 @@ impl Stop<'_> {
             "~" | "∼" if self.follows_operand() => {
                 "write `fit y ~ … to \"file.csv\"`, or on the command line `sccg fit file.csv 'y ~ …'`"
             }
-            "\"" | "“" if self.before.ends_with('=') && !self.expects(Rule::string) => {
-                "a formula compares numbers, and no text"
-            }
             "∞" => "write `inf`",
             "\\" | "$" => {
                 "write the formula without LaTeX commands, such as `(a + b)/2` and `sin(x)`"

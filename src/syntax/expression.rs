@@ -3,7 +3,7 @@
 //! From loosest to tightest: `else`, `or`, `and`, `not`, comparisons, `+ -`, products, signs, `^`.
 
 use super::ast::{Expr, ExprKind, Operator, Reference};
-use super::statement::name_of;
+use super::statement::{name_of, unquoted};
 use super::{Builder, Builtin, Name, Pair, Rule, next, parts, span_of};
 use crate::error::{Error, Result, Span};
 use crate::limits::{NESTING, too_deep, with_stack};
@@ -204,6 +204,7 @@ impl Builder<'_> {
         let mut base = match token.as_rule() {
             Rule::number => self.number(token.as_str(), span_of(&token))?,
             Rule::reference => self.reference(token, tokens)?,
+            Rule::text => Expr { kind: ExprKind::Text(unquoted(&token)), span: span_of(&token) },
             _ => self.group(token)?,
         };
         if let Some(superscript) = take(tokens, Rule::superscript) {
@@ -253,7 +254,8 @@ impl Builder<'_> {
     }
 
     fn is_function(&self, name: &Name) -> bool {
-        Builtin::named(&name.key).is_some() || self.functions.contains(&name.key)
+        Builtin::named(&name.key).is_some_and(|builtin| !self.shadowed.contains(builtin))
+            || self.functions.contains(&name.key)
     }
 
     fn reference(&mut self, pair: Pair, tokens: &mut Tokens) -> Result<Expr> {

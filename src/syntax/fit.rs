@@ -6,19 +6,21 @@ use super::{Builder, Name, Pair, Rule, TABLE_SETTINGS, next, parts, span_of};
 use crate::error::{Error, Result, Span};
 
 impl Builder<'_> {
-    /// `to "file.csv"` stands for a `data` statement before the fit.
+    /// `to "file.csv"` stands for a `data` statement.
     pub(super) fn fit(&mut self, pair: Pair) -> Result<(Option<Data>, Fit)> {
         let is_equation = pair.clone().into_inner().any(|part| part.as_rule() == Rule::equals);
         let mut pieces = parts(pair).peekable();
         let keyword = span_of(&next(&mut pieces));
         let (mut observed, mut predicted) = (None, self.expression(next(&mut pieces))?);
+        let first = predicted.span;
         if let Some(right) = pieces.next_if(|part| part.as_rule() == Rule::expression) {
             let left = std::mem::replace(&mut predicted, self.expression(right)?);
             observed = Some(left).filter(|left| !(is_equation && is_heading(left)));
         }
-        let span = keyword.to(predicted.span);
+        let (equation, span) = (first.to(predicted.span), keyword.to(predicted.span));
         let (table, filters, sigma, weight, loss) = (None, Vec::new(), None, None, None);
-        let mut fit = Fit { observed, predicted, table, filters, sigma, weight, loss, span };
+        let mut fit =
+            Fit { observed, predicted, table, filters, sigma, weight, loss, equation, span };
         let (mut path, mut settings) = (None, Vec::new());
         for clause in pieces {
             let (rule, first) = (clause.as_rule(), next(&mut parts(clause.clone())));
@@ -30,7 +32,12 @@ impl Builder<'_> {
                 }
                 Rule::table if first.as_rule() == Rule::name => fit.table = Some(name_of(&first)),
                 Rule::table => {
-                    fit.table = Some(Name::new(Data::UNNAMED, span_of(&first)));
+                    self.unnamed_tables += 1;
+                    let name = match self.unnamed_tables {
+                        1 => Data::UNNAMED.to_owned(),
+                        number => format!("{}{number}", Data::UNNAMED),
+                    };
+                    fit.table = Some(Name::new(&name, span_of(&first)));
                     path = Some(unquoted(&first));
                 }
                 _ => {

@@ -1,8 +1,10 @@
 //! The names of the built-in functions.
 
+use super::ast::Reducer;
+
 macro_rules! builtins {
     ($($variant:ident = $($name:literal)|+),* $(,)?) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
         pub enum Builtin { $($variant),* }
 
         impl Builtin {
@@ -29,6 +31,33 @@ builtins! {
     Sigmoid = "sigmoid", Softplus = "softplus", Xlogy = "xlogy",
     Floor = "floor", Ceil = "ceil", Mod = "mod",
     Sum = "sum", Prod = "prod", Rows = "rows",
+    // From here on, the names are not reserved.
+    Mean = "mean",
+    Gamma = "gamma", Erfcx = "erfcx", Normcdf = "normcdf", Sinc = "sinc", LambertW = "lambertw",
+    Voigt = "voigt",
+    BesselJ = "besselj", BesselY = "bessely", BesselI = "besseli", BesselK = "besselk",
+}
+
+impl Builtin {
+    /// The function of this name, if a model may also give the name to a value.
+    pub fn unreserved(name: &str) -> Option<Self> {
+        Self::named(name).filter(|&builtin| builtin >= Self::Mean)
+    }
+
+    pub fn is_reserved(name: &str) -> bool {
+        Self::named(name).is_some_and(|builtin| builtin < Self::Mean)
+    }
+
+    pub fn reducer(self) -> Option<Reducer> {
+        Some(match self {
+            Self::Sum => Reducer::Sum,
+            Self::Prod => Reducer::Product,
+            Self::Mean => Reducer::Mean,
+            Self::Min => Reducer::Min,
+            Self::Max => Reducer::Max,
+            _ => return None,
+        })
+    }
 }
 
 /// How a function or a constant of another language is written here, such as `sin(…)` for `Sin`.
@@ -49,6 +78,14 @@ pub fn translated(name: &str) -> Option<String> {
         "ceiling" => "ceil(…)",
         "sgn" | "signum" => "sign(…)",
         "gammaln" | "loggamma" => "lgamma(…)",
+        "average" | "avg" => "mean(…)",
+        "ndtr" | "pnorm" | "norm_cdf" => "normcdf(…)",
+        "productlog" | "lambert_w" => "lambertw(…)",
+        "voigt_profile" => "voigt(x, sigma, gamma)",
+        "jv" | "jn" | "besj0" | "besj1" => "besselj(n, x)",
+        "yv" | "yn" | "besy0" | "besy1" => "bessely(n, x)",
+        "iv" | "besi0" | "besi1" => "besseli(n, x)",
+        "kv" | "kn" => "besselk(n, x)",
         "expit" => "sigmoid(…)",
         "len" | "length" => "rows(…)",
         "where" | "ifelse" => "if c then a else b",

@@ -12,6 +12,7 @@ mod foreign;
 mod functions;
 mod name;
 mod nesting;
+mod shadow;
 mod statement;
 
 pub use decode::{decode, unify_line_ends};
@@ -20,6 +21,7 @@ pub use fit::unknown_loss;
 pub use foreign::explained;
 pub use functions::{Builtin, translated};
 pub use name::{Name, name_key, split_subscript};
+pub use shadow::Shadowed;
 
 use crate::error::{Error, Result, Span};
 use crate::limits;
@@ -43,14 +45,18 @@ struct Builder<'a> {
     text: &'a str,
     /// The `let` functions so far: `f(x)` is a call of these, and a product otherwise.
     functions: FxHashSet<Box<str>>,
+    /// The functions whose names stand for values in this statement.
+    shadowed: Shadowed,
+    /// The files of `fit … to "file.csv"` so far.
+    unnamed_tables: usize,
     /// Open brackets, inside which a product may cross a line end.
     brackets: usize,
     /// Open brackets, signs, powers and `if`s.
     depth: usize,
 }
 
-/// Parses a model whose lines end in `\n`.
-pub fn parse(text: &str) -> Result<Vec<ast::Statement>> {
+/// Parses a model whose lines end in `\n`. Within a `fit`, `columns` are the names of columns.
+pub fn parse(text: &str, columns: Shadowed) -> Result<Vec<ast::Statement>> {
     if text.len() > limits::MODEL_BYTES {
         let message = format!("the model is longer than {} MB", limits::MODEL_BYTES >> 20);
         return Err(Error::limit(message)
@@ -62,8 +68,15 @@ pub fn parse(text: &str) -> Result<Vec<ast::Statement>> {
     let stack = (nesting::depth(text)? + 8) * STACK_PER_LEVEL;
     let mut pairs = stacker::maybe_grow(stack, 2 * stack, || Grammar::parse(Rule::model, text))
         .map_err(|error| explain::parse_error(text, &error))?;
-    let mut builder = Builder { text, functions: FxHashSet::default(), brackets: 0, depth: 0 };
-    builder.statements(next(&mut pairs))
+    let mut builder = Builder {
+        text,
+        functions: FxHashSet::default(),
+        shadowed: Shadowed::default(),
+        unnamed_tables: 0,
+        brackets: 0,
+        depth: 0,
+    };
+    builder.statements(next(&mut pairs), columns)
 }
 
 fn span_of(pair: &Pair) -> Span {

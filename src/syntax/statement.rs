@@ -1,20 +1,29 @@
 //! Builds statements.
 
 use super::ast::{Data, Declaration, Dimension, Expr, ExprKind, Objective, Sequence, Statement};
-use super::{Builder, Name, Pair, Rule, next, parts, span_of};
+use super::{Builder, Name, Pair, Rule, Shadowed, next, parts, span_of};
 use crate::error::{Error, Result, Span};
 use crate::phrase::clipped;
 
 impl Builder<'_> {
-    pub(super) fn statements(&mut self, model: Pair) -> Result<Vec<Statement>> {
+    pub(super) fn statements(&mut self, model: Pair, columns: Shadowed) -> Result<Vec<Statement>> {
         let mut statements = Vec::new();
+        let objectives =
+            model.clone().into_inner().filter(|pair| pair.as_rule() == Rule::objective);
+        let heading = objectives.flat_map(parts).find(|part| part.as_rule() == Rule::heading);
+        let mut declared = heading.as_ref().map(Shadowed::within).unwrap_or_default();
         for pair in model.into_inner().filter(|pair| pair.as_rule() != Rule::EOI) {
             self.check_start(&pair)?;
+            self.shadowed = declared.union(Shadowed::within(&pair));
             match pair.as_rule() {
                 Rule::data => statements.push(Statement::Data(self.data(pair))),
                 Rule::fit => {
+                    self.shadowed = self.shadowed.union(columns);
                     let (data, fit) = self.fit(pair)?;
-                    statements.extend(data.map(Statement::Data));
+                    // First, so that declarations may use its columns.
+                    if let Some(data) = data {
+                        statements.insert(self.unnamed_tables - 1, Statement::Data(data));
+                    }
                     statements.push(Statement::Fit(Box::new(fit)));
                 }
                 Rule::objective => statements.push(Statement::Objective(self.objective(pair)?)),
@@ -30,7 +39,11 @@ impl Builder<'_> {
                 }
                 rule => {
                     for declaration in parts(pair).skip(1) {
-                        statements.push(self.declared(rule, declaration)?);
+                        let statement = self.declared(rule, declaration)?;
+                        declared =
+                            statement.name().map_or(declared, |name| declared.with(&name.key));
+                        self.shadowed = self.shadowed.union(declared);
+                        statements.push(statement);
                     }
                 }
             }
@@ -191,6 +204,15 @@ impl Builder<'_> {
                 .map(|heading| self.distinct_names(next(&mut parts(heading).skip(1))))
                 .transpose()?,
             formula: self.expression(next(&mut pieces))?,
+            is_likelihood: match pieces.next() {
+                Some(word) if word.as_str() != "errors" => {
+                    let error = Error::syntax(span_of(&word), "an objective has no such setting");
+                    return Err(error.help(
+                        "write `with errors` if it is a log-likelihood, or a `fit` for residuals",
+                    ));
+                }
+                word => word.is_some(),
+            },
         })
     }
 
@@ -214,7 +236,7 @@ pub(super) fn name_of(pair: &Pair) -> Name {
 /// The inside of a string, or the first word of anything else.
 pub(super) fn unquoted(pair: &Pair) -> String {
     let mut characters = pair.as_str().chars();
-    if pair.as_rule() != Rule::string {
+    if !matches!(pair.as_rule(), Rule::string | Rule::text) {
         return characters.take_while(|&c| !c.is_whitespace() && c != '#').collect();
     }
     characters.next();

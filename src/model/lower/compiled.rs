@@ -1,7 +1,8 @@
 //! The entry by which every front end turns its graph into a program.
 
-use super::expressions::Expressions;
+use super::expressions::{Definition, Expressions};
 use super::observations::{Fit, Observations};
+use super::results::Derived;
 use super::table_read::TableRead;
 use super::unused::{unused_variables, unused_warning};
 use super::variables::Variables;
@@ -12,20 +13,32 @@ use std::path::PathBuf;
 pub struct Objective {
     pub value: Id,
     pub maximize: bool,
-    /// If the value is a sum over the residuals of rows.
-    pub fit: Option<Fit>,
+    /// It is a log-likelihood, or the negative of one if it is minimised.
+    pub is_likelihood: bool,
+    /// If the value is a sum over the residuals of their rows.
+    pub fits: Vec<Fit>,
+    pub derived: Vec<Derived>,
     /// What errors about the whole objective mark.
     pub span: Span,
+}
+
+impl Objective {
+    pub fn minimize(value: Id, span: Span) -> Self {
+        let (fits, derived) = (Vec::new(), Vec::new());
+        Self { value, maximize: false, is_likelihood: false, fits, derived, span }
+    }
 }
 
 /// What is known of a model beside its program.
 #[derive(Debug)]
 pub struct Compiled {
     pub maximize: bool,
+    pub is_likelihood: bool,
     pub variables: Variables,
     /// The variables that the objective never reads.
     pub unused: Vec<u32>,
-    pub observations: Option<Observations>,
+    pub fits: Vec<Observations>,
+    pub(super) derived: Vec<Derived>,
     /// A front end adds its own.
     pub warnings: Vec<Diagnostic>,
     /// The data files that the front end read.
@@ -39,9 +52,9 @@ pub struct Compiled {
 impl Expressions {
     /// The program computes what is to be minimised: for `maximize`, the negative of the objective.
     pub fn compile(mut self, objective: Objective) -> Result<(Compiled, Program)> {
-        let Objective { value, maximize, fit, span } = objective;
+        let Objective { value, maximize, is_likelihood, fits, derived, span } = objective;
         if self.variables.len() == 0 {
-            return Err(Error::model(span, "the model has no variables").help(match fit {
+            return Err(Error::model(span, "the model has no variables").help(match fits.first() {
                 Some(_) => {
                     "write the parameters out, as in `y ~ a x + b`, with names that no column has"
                 }
@@ -49,16 +62,25 @@ impl Expressions {
             }));
         }
         let minimized = if maximize { self.graph.unary(Unary::Neg, value) } else { value };
-        let residual = fit.as_ref().map(|fit| (fit.rows, fit.residual));
-        let mut program = self.lower(minimized, residual).map_err(|error| error.or_at(span))?;
-        program.is_least_squares = fit.as_ref().is_some_and(|fit| fit.observations.loss.is_none());
+        let over_rows = |Fit { residual: body, observations }: &Fit| Definition {
+            kept: vec![observations.curve.rows],
+            summed: Vec::new(),
+            filter: None,
+            body: *body,
+        };
+        let residuals = fits.iter().map(over_rows).collect();
+        let mut program = self.lower(minimized, residuals).map_err(|error| error.or_at(span))?;
+        program.is_least_squares =
+            !fits.is_empty() && fits.iter().all(|fit| fit.observations.loss.is_none());
         let unused = unused_variables(&program);
         let compiled = Compiled {
             maximize,
+            is_likelihood,
+            derived,
             warnings: unused_warning(&self.variables, &unused).into_iter().collect(),
             variables: std::mem::take(&mut self.variables),
             unused,
-            observations: fit.map(|fit| fit.observations),
+            fits: fits.into_iter().map(|fit| fit.observations).collect(),
             files: Vec::new(),
             tables: Vec::new(),
             expressions: self,
@@ -68,16 +90,9 @@ impl Expressions {
     }
 }
 
-impl Compiled {
-    /// The right side of a fit at other values of its predictor, if it depends on that alone.
-    pub fn curve(&self, x: &[f64], at: &[f64]) -> Option<Vec<f64>> {
-        self.observations.as_ref()?.curve(&self.expressions, x, at)
-    }
-}
-
 #[cfg(test)]
 mod tests {
-    use super::super::{Axis, Bounds, Definition};
+    use super::super::{Axis, Bounds, Start};
     use super::*;
     use crate::program::{Binary, Code, Pass, Slot};
     use crate::stop::Stop;
@@ -85,11 +100,11 @@ mod tests {
     /// Maximise log(a) − Σ (x[i] − a t[i])² with t = (1, 2, 3), beside a variable that is not used.
     fn without_text() -> Result<(Compiled, Program)> {
         let (mut ir, span) = (Expressions::new(), Span::default());
-        let axes = vec![Axis { first: 1, len: 3 }];
-        let x = ir.add_variables("x".into(), axes, vec![0.0; 3], None, span);
+        let axes = vec![Axis::range(1, 3)];
+        let x = ir.add_variables("x".into(), axes, Start::Default(0.0), None, span);
         let bounds = Bounds { lower: vec![1.0], upper: vec![5.0] };
-        let a = ir.add_variables("a".into(), Vec::new(), vec![0.0], Some(bounds), span);
-        ir.add_variables("spare".into(), Vec::new(), vec![7.0], None, span);
+        let a = ir.add_variables("a".into(), Vec::new(), Start::Default(0.0), Some(bounds), span);
+        ir.add_variables("spare".into(), Vec::new(), Start::Given(vec![7.0]), None, span);
 
         let (a, t, count) =
             (ir.variable(a), ir.add_table(vec![1.0, 2.0, 3.0]), ir.graph.constant(3.0));
@@ -104,7 +119,7 @@ mod tests {
             ir.sum(None, Definition { kept: Vec::new(), summed: vec![along], filter: None, body })?;
         let log = ir.graph.unary(Unary::Log, a);
         let value = ir.graph.binary(Binary::Sub, log, sum);
-        ir.compile(Objective { value, maximize: true, fit: None, span })
+        ir.compile(Objective { maximize: true, ..Objective::minimize(value, span) })
     }
 
     #[test]

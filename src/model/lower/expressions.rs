@@ -1,6 +1,6 @@
 //! A model with its names resolved: one graph whose leaves are loop counters and array elements.
 
-use super::variables::{Axis, Block, Bounds, Variables};
+use super::variables::{Axis, Block, Bounds, Start, Variables};
 use crate::error::{Result, Span};
 use crate::limits;
 use crate::program::{ACTIVE, Binary, Graph, Id, Node, Table, Vectors};
@@ -63,7 +63,7 @@ pub struct Definition {
     pub body: Id,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Array {
     Variables,
     Table(Table),
@@ -72,7 +72,7 @@ pub enum Array {
     Pending,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Expressions {
     pub graph: Graph,
     /// Where each undeclared variable stands in the variables' order, once all are known.
@@ -101,6 +101,12 @@ impl std::ops::Index<ArrayId> for Expressions {
 
     fn index(&self, id: ArrayId) -> &Array {
         &self.arrays[id.0]
+    }
+}
+
+impl std::ops::IndexMut<ArrayId> for Expressions {
+    fn index_mut(&mut self, id: ArrayId) -> &mut Array {
+        &mut self.arrays[id.0]
     }
 }
 
@@ -134,12 +140,13 @@ impl Expressions {
         &mut self,
         name: String,
         axes: Vec<Axis>,
-        start: Vec<f64>,
+        start: Start,
         bounds: Option<Bounds>,
         span: Span,
     ) -> usize {
         let first = self.variables.len();
-        self.variables.push(Block { name, start: first, axes, span }, start, bounds);
+        let has_start = matches!(start, Start::Given(_));
+        self.variables.push(Block { name, start: first, axes, span, has_start }, start, bounds);
         first
     }
 
@@ -254,6 +261,10 @@ impl Expressions {
         let counter = self.intern(Atom::Counter(id), bit | self.graph.dependencies(count));
         self.loops.push(Loop { outer, bit, counter, count, most, index: None });
         id
+    }
+
+    pub(super) fn resize_loop(&mut self, id: LoopId, len: usize) {
+        (self.loops[id.0].count, self.loops[id.0].most) = (self.graph.constant(len as f64), len);
     }
 
     pub fn name_loop(&mut self, id: LoopId, name: String, index: Id) {

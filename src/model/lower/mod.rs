@@ -13,6 +13,7 @@ mod kernel;
 mod linear;
 mod observations;
 mod point;
+mod results;
 mod stages;
 mod substitute;
 mod sums;
@@ -26,7 +27,8 @@ pub use domain::Domain;
 pub use expressions::{
     Array, ArrayId, Atom, Definition, Expressions, LOOPS, LoopId, PENDING, SUMMED,
 };
-pub use observations::{Fit, Loss, Observations};
+pub use observations::{Fit, Grouping, Loss, Observations};
 pub use point::{MOST_STEPS, Point};
+pub use results::{Curve, Derived};
 pub use table_read::TableRead;
-pub use variables::{Axis, Block, Bounds, Variables, element_name};
+pub use variables::{Axis, Block, Bounds, Groups, Start, Variables, element_name};

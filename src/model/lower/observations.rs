@@ -1,11 +1,10 @@
 //! What a least-squares objective has beyond its value: rows, residuals and data.
 
-use super::expressions::{ArrayId, Expressions, LoopId};
-use super::point::Point;
+use super::results::Curve;
 use crate::program::{Id, Table};
+use std::sync::OnceLock;
 
 pub struct Fit {
-    pub rows: LoopId,
     /// (observed − predicted)/sigma, or times √weight.
     pub residual: Id,
     pub observations: Observations,
@@ -22,13 +21,23 @@ pub enum Loss {
 }
 
 impl Loss {
-    /// ψ(r) = r ρ′((r/s)²), half the slope of a robust loss.
-    pub fn influence(self, residual: f64) -> f64 {
+    /// s² ρ((r/s)²) of a robust loss.
+    pub fn of(self, residual: f64) -> f64 {
         match self {
-            Self::Huber(scale) => residual.clamp(-scale, scale),
-            Self::SoftL1(scale) => residual / (residual / scale).hypot(1.0),
-            Self::Cauchy(scale) => residual / (1.0 + (residual / scale).powi(2)),
-            Self::Poisson => residual,
+            Self::Huber(scale) if residual.abs() > scale => scale * (2.0 * residual.abs() - scale),
+            Self::SoftL1(scale) => 2.0 * residual.powi(2) / (1.0 + (residual / scale).hypot(1.0)),
+            Self::Cauchy(scale) => scale * scale * (residual / scale).powi(2).ln_1p(),
+            Self::Huber(_) | Self::Poisson => residual * residual,
+        }
+    }
+
+    /// ρ′((r/s)²) of a robust loss: the weight under which least squares has the same slope.
+    pub fn weight(self, residual: f64) -> f64 {
+        match self {
+            Self::Huber(scale) => (scale / residual.abs()).min(1.0),
+            Self::SoftL1(scale) => (1.0 + (residual / scale).powi(2)).sqrt().recip(),
+            Self::Cauchy(scale) => (1.0 + (residual / scale).powi(2)).recip(),
+            Self::Poisson => 1.0,
         }
     }
 }
@@ -36,19 +45,32 @@ impl Loss {
 /// The rows of a fit.
 #[derive(Debug)]
 pub struct Observations {
+    /// As written.
+    pub equation: String,
     /// The left side, as written and row by row.
     pub observed: (String, Table),
     pub sigma: Option<Table>,
     pub weights: Option<Table>,
     /// With its text. Without one, the squares of the residuals are summed.
     pub loss: Option<(Loss, String)>,
-    /// The columns that the right side reads.
+    /// The columns that the right side reads, but for those that form the groups.
     pub predictors: Vec<(String, Table)>,
+    pub grouping: Option<Grouping>,
+    /// If there is one predictor, that and the left side in the rows that do not count.
+    pub excluded: Vec<(f64, f64)>,
     /// Each row's line in its file.
     pub lines: Option<Vec<u32>>,
     pub rows_skipped: usize,
-    /// The right side, the loop over rows, and the array of the first predictor.
-    pub curve: (Id, LoopId, Option<ArrayId>),
+    pub curve: Curve,
+    pub total_squares: OnceLock<f64>,
+}
+
+/// The rows of a fit, by the columns that choose their parameters.
+#[derive(Debug)]
+pub struct Grouping {
+    pub name: String,
+    pub labels: Vec<String>,
+    pub of_row: Vec<u32>,
 }
 
 impl Observations {
@@ -58,27 +80,32 @@ impl Observations {
         by_sigma.or(self.weights.as_ref().map(|weights| weights[row])).unwrap_or(1.0)
     }
 
-    pub(super) fn curve(
-        &self,
-        expressions: &Expressions,
-        x: &[f64],
-        at: &[f64],
-    ) -> Option<Vec<f64>> {
-        let ([(_, column)], (predicted, rows, Some(array))) = (&self.predictors[..], self.curve)
-        else {
-            return None;
+    pub fn loss(&self) -> Option<Loss> {
+        self.loss.as_ref().map(|&(loss, _)| loss)
+    }
+
+    /// The share of the variance that is explained, where each fit has its own mean.
+    pub fn r_squared(fits: &[Self], rss: f64) -> Option<f64> {
+        Some(1.0 - rss / fits.iter().map(Self::total_squares).sum::<f64>())
+            .filter(|own| own.is_finite())
+    }
+
+    /// Whether the objective knows the variance of each row: it has `sigma`, or holds counts.
+    pub fn is_absolute(&self) -> bool {
+        self.sigma.is_some() || matches!(self.loss(), Some(Loss::Poisson))
+    }
+
+    /// The weighted sum of squares about the weighted mean.
+    pub fn total_squares(&self) -> f64 {
+        let observed = &self.observed.1;
+        let weighted = || {
+            observed.iter().enumerate().map(|(row, &value)| (value - observed[0], self.weight(row)))
         };
-        let predict = |row: usize, substitute: Option<f64>| {
-            let mut point = Point::new(expressions, x);
-            point.substitute = substitute.map(|value| (array, value));
-            point.set_counter(rows, row);
-            point.value(predicted)
-        };
-        // Tables that were computed from the predictor would not follow it.
-        let follows = |row: usize| predict(0, Some(column[row])) == predict(row, None);
-        (0..column.len())
-            .step_by(column.len().div_ceil(8))
-            .all(follows)
-            .then(|| at.iter().map(|&value| predict(0, Some(value))).collect())
+        *self.total_squares.get_or_init(|| {
+            let (sum, weights) = weighted().fold((0.0, 0.0), |(sum, weights), (value, weight)| {
+                (sum + weight * value, weights + weight)
+            });
+            weighted().map(|(value, weight)| weight * (value - sum / weights).powi(2)).sum()
+        })
     }
 }

@@ -17,8 +17,6 @@ pub struct Point<'a> {
     variables: &'a [f64],
     /// The elements so far of the `param` that is being defined.
     pub pending: Vec<f64>,
-    /// A value that stands for every element of one array.
-    pub substitute: Option<(ArrayId, f64)>,
     /// The latest value of each node, counters included.
     values: Vec<f64>,
     orders: FxHashMap<Id, Rc<[Id]>>,
@@ -33,7 +31,6 @@ impl<'a> Point<'a> {
             expressions,
             variables,
             pending: Vec::new(),
-            substitute: None,
             values,
             orders: FxHashMap::default(),
             elements: FxHashMap::default(),
@@ -115,9 +112,6 @@ impl<'a> Point<'a> {
     }
 
     pub fn element(&mut self, array: ArrayId, address: usize) -> f64 {
-        if let Some((_, value)) = self.substitute.filter(|&(substituted, _)| substituted == array) {
-            return value;
-        }
         let values: &[f64] = match &self.expressions[array] {
             Array::Variables => self.variables,
             Array::Table(table) => table,

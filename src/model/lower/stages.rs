@@ -12,22 +12,16 @@ use crate::program::{Binary, Id, Program, Slot, View};
 use std::collections::btree_map::{BTreeMap, Entry};
 
 impl Expressions {
-    /// `residual` is the body of a fit's sum, before it is squared, with the loop over its rows.
+    /// `residuals` are the bodies of the fits' sums, before they are squared, over their rows.
     pub(super) fn lower(
         &mut self,
         objective: Id,
-        residual: Option<(LoopId, Id)>,
+        mut residuals: Vec<Definition>,
     ) -> Result<Program> {
         let mut terms = self.terms(objective);
         terms.iter_mut().for_each(|term| self.unroll(term));
-        let mut residual = residual.map(|(rows, body)| Definition {
-            kept: vec![rows],
-            summed: Vec::new(),
-            filter: None,
-            body,
-        });
-        residual.iter_mut().for_each(|residual| self.unroll(residual));
-        let computed = self.computed_arrays(terms.iter().chain(&residual).map(|root| root.body));
+        residuals.iter_mut().for_each(|residual| self.unroll(residual));
+        let computed = self.computed_arrays(terms.iter().chain(&residuals).map(|root| root.body));
         let slots: Slots = computed
             .keys()
             .zip(Slot::FIRST_INTERMEDIATE..)
@@ -63,10 +57,10 @@ impl Expressions {
         for term in &terms {
             program.terms.push(stage(self, term, Slot::OBJECTIVE)?);
         }
-        if let Some(Definition { kept, body, .. }) = residual {
+        for Definition { kept, body, .. } in residuals {
             let domain = self.domain(&kept, None)?;
             let to = View::array(Slot::RESULT, domain.runs.per_point(0));
-            program.residuals = Some(self.kernel(&domain, body, to, &slots)?);
+            program.residuals.push(self.kernel(&domain, body, to, &slots)?);
         }
         Ok(program)
     }

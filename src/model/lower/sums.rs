@@ -60,9 +60,9 @@ impl Expressions {
         Ok(self.load(array, address))
     }
 
-    /// The product of `body` over one loop, as a tree of stages that each multiply neighbours.
-    /// Nothing is divided, so zero factors leave every derivative exact.
-    pub fn product(&mut self, mut along: LoopId, mut body: Id) -> Result<Id> {
+    /// The product, least or greatest of `body` over one loop, as a tree of stages that each join
+    /// neighbours by `op`. Nothing is divided, so zero factors leave every derivative exact.
+    pub fn fold(&mut self, op: Binary, neutral: Id, mut along: LoopId, mut body: Id) -> Result<Id> {
         let outer = self[along].outer;
         let kept = self.loops_in(
             outer,
@@ -78,19 +78,16 @@ impl Expressions {
                 body,
             })?;
             let row = self.graph.with_constant(Binary::Mul, rows, most as f64);
-            let factor = |this: &mut Self, position: Id| {
+            let factor = |this: &mut Self, position: Id, otherwise: Id| {
                 let offset = this.graph.binary(Binary::Add, row, position);
                 let middle = this.graph.with_constant(Binary::Add, position, 0.5);
-                let (exists, factor, one) = (
-                    this.graph.binary(Binary::Less, middle, count),
-                    this.load(factors, offset),
-                    this.graph.constant(1.0),
-                );
-                this.graph.select(exists, factor, one)
+                let exists = this.graph.binary(Binary::Less, middle, count);
+                let factor = this.load(factors, offset);
+                this.graph.select(exists, factor, otherwise)
             };
             if most <= 1 {
                 let first = self.graph.constant(0.0);
-                return Ok(factor(self, first));
+                return Ok(factor(self, first, neutral));
             }
             let half = self.graph.with_constant(Binary::Mul, count, 0.5);
             let pairs = self.graph.unary(Unary::Ceil, half);
@@ -98,8 +95,10 @@ impl Expressions {
             let counter = self[along].counter;
             let even = self.graph.with_constant(Binary::Mul, counter, 2.0);
             let odd = self.graph.with_constant(Binary::Add, even, 1.0);
-            let (left, right) = (factor(self, even), factor(self, odd));
-            body = self.graph.binary(Binary::Mul, left, right);
+            let left = factor(self, even, neutral);
+            // An infinite partner could not be smoothed.
+            let right = factor(self, odd, if op == Binary::Mul { neutral } else { left });
+            body = self.graph.binary(op, left, right);
         }
     }
 }

@@ -1,14 +1,39 @@
 //! The variables in order, with their starts and bounds. Names are made when asked for.
 
+use crate::data::Texts;
 use crate::error::Span;
 use rustc_hash::FxHashMap;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 /// One dimension of an array.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug)]
 pub struct Axis {
     pub first: i64,
     pub len: usize,
+    /// If its elements go by labels, and not by numbers from `first` on.
+    pub groups: Option<Arc<Groups>>,
+}
+
+impl Axis {
+    pub fn range(first: i64, len: usize) -> Self {
+        Self { first, len, groups: None }
+    }
+}
+
+/// The distinct values of a column, in the order in which they come.
+#[derive(Debug)]
+pub struct Groups {
+    pub labels: Texts,
+    /// As the column has them.
+    pub values: Vec<f64>,
+    pub is_text: bool,
+}
+
+pub enum Start {
+    /// For each element, row by row.
+    Given(Vec<f64>),
+    /// The model gives none, and this serves unless one is searched for.
+    Default(f64),
 }
 
 /// A scalar variable, or an array of them.
@@ -18,6 +43,7 @@ pub struct Block {
     pub start: usize,
     pub axes: Vec<Axis>,
     pub span: Span,
+    pub has_start: bool,
 }
 
 impl Block {
@@ -57,7 +83,10 @@ pub fn element_name(name: &str, axes: &[Axis], mut position: usize) -> String {
     }
     let mut indices = vec![String::new(); axes.len()];
     for (index, axis) in indices.iter_mut().zip(axes).rev() {
-        *index = (axis.first + (position % axis.len) as i64).to_string();
+        *index = match &axis.groups {
+            Some(groups) => groups.labels.all[position % axis.len].clone(),
+            None => (axis.first + (position % axis.len) as i64).to_string(),
+        };
         position /= axis.len;
     }
     format!("{name}[{}]", indices.join(","))
@@ -69,7 +98,11 @@ impl Variables {
     }
 
     /// See [`Expressions::add_variables`](super::Expressions::add_variables).
-    pub(super) fn push(&mut self, block: Block, mut start: Vec<f64>, bounds: Option<Bounds>) {
+    pub(super) fn push(&mut self, block: Block, start: Start, bounds: Option<Bounds>) {
+        let mut start = match start {
+            Start::Given(values) => values,
+            Start::Default(value) => vec![value; block.positions().len()],
+        };
         if let Some(Bounds { lower, upper }) = bounds {
             for (value, (&lower, &upper)) in start.iter_mut().zip(lower.iter().zip(&upper)) {
                 *value = value.clamp(lower, upper);

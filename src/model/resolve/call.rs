@@ -1,19 +1,24 @@
 //! Calls: built-in functions become operations, and `let` functions are expanded in place.
 
+use super::check::Violation;
 use super::elaborator::{Elaborator, Expansion, Symbol, Value};
+use super::special;
 use crate::error::{Error, Result, Span};
 use crate::limits;
-use crate::phrase::counted;
-use crate::program::{Binary, Unary};
-use crate::syntax::ast::{Declaration, Expr};
+use crate::phrase::{counted, number};
+use crate::program::{Bessel, Binary, Id, Unary};
+use crate::syntax::ast::{Declaration, Expr, Reducer};
 use crate::syntax::{Builtin, Name};
 
 enum Meaning {
     One(Unary),
     Two(Binary),
-    TwoOrMore(Binary),
+    Bessel(Bessel),
+    Normcdf,
+    Voigt,
     Rows,
-    NeedsLoop,
+    /// Of an array or a loop, or with an operation, of several arguments too.
+    Reduction(Reducer, Option<Binary>),
 }
 
 fn meaning(builtin: Builtin) -> Meaning {
@@ -22,16 +27,25 @@ fn meaning(builtin: Builtin) -> Meaning {
             match builtin {
                 $(Builtin::$unary => Meaning::One(Unary::$unary),)*
                 $(Builtin::$binary => Meaning::Two(Binary::$binary),)*
-                Builtin::Min => Meaning::TwoOrMore(Binary::Min),
-                Builtin::Max => Meaning::TwoOrMore(Binary::Max),
+                Builtin::Sinc => Meaning::One(Unary::Sinc(0)),
+                Builtin::BesselJ => Meaning::Bessel(Bessel::J),
+                Builtin::BesselY => Meaning::Bessel(Bessel::Y),
+                Builtin::BesselI => Meaning::Bessel(Bessel::I),
+                Builtin::BesselK => Meaning::Bessel(Bessel::K),
+                Builtin::Normcdf => Meaning::Normcdf,
+                Builtin::Voigt => Meaning::Voigt,
                 Builtin::Rows => Meaning::Rows,
-                Builtin::Sum | Builtin::Prod => Meaning::NeedsLoop,
+                Builtin::Min => Meaning::Reduction(Reducer::Min, Some(Binary::Min)),
+                Builtin::Max => Meaning::Reduction(Reducer::Max, Some(Binary::Max)),
+                Builtin::Sum => Meaning::Reduction(Reducer::Sum, None),
+                Builtin::Prod => Meaning::Reduction(Reducer::Product, None),
+                Builtin::Mean => Meaning::Reduction(Reducer::Mean, None),
             }
         };
     }
     same_names!(
         Sin Cos Tan Asin Acos Atan Sinh Cosh Tanh Asinh Acosh Atanh Exp Expm1 Log Log1p Log2 Log10
-        Sqrt Cbrt Abs Sign Erf Erfc Lgamma Sigmoid Softplus Floor Ceil;
+        Sqrt Cbrt Abs Sign Erf Erfc Lgamma Sigmoid Softplus Floor Ceil Erfcx Gamma LambertW;
         Atan2 Pow Hypot Xlogy Mod
     )
 }
@@ -56,7 +70,10 @@ impl<'a> Elaborator<'a> {
                 let key = (statement, arguments, self.scope.innermost, self.scope.guard);
                 self.expand(key, declaration, parameters.iter().map(Some))
             }
-            (_, Some(builtin)) => self.builtin(builtin, name, arguments, span),
+            (_, Some(builtin)) => {
+                self.called = self.called.with(&name.key);
+                self.builtin(builtin, name, arguments, span)
+            }
             _ => Err(self.unknown_function(name)),
         }
     }
@@ -101,18 +118,32 @@ impl<'a> Elaborator<'a> {
                 let argument = self.number(argument)?;
                 self.ir.graph.unary(op, argument)
             }
-            (Meaning::Two(op), [first, rest @ ..])
-            | (Meaning::TwoOrMore(op), [first, rest @ ..])
-                if rest.len() == 1
-                    || (rest.len() > 1 && matches!(op, Binary::Min | Binary::Max)) =>
-            {
-                let mut result = self.number(first)?;
-                for argument in rest {
+            (Meaning::Two(op), [_, _]) | (Meaning::Reduction(_, Some(op)), [_, _, ..]) => {
+                let mut result = self.number(&arguments[0])?;
+                for argument in &arguments[1..] {
                     let argument = self.number(argument)?;
                     result = self.ir.graph.binary(op, result, argument);
                     self.ir.attribute(span);
                 }
                 result
+            }
+            (Meaning::Bessel(kind), [order, argument]) => {
+                let (order, argument) = (self.order_of_bessel(order)?, self.number(argument)?);
+                self.ir.graph.binary(Binary::Bessel(kind), order, argument)
+            }
+            (Meaning::Normcdf, [argument]) => {
+                let argument = self.number(argument)?;
+                special::normal_distribution(&mut self.ir.graph, argument)
+            }
+            (Meaning::Voigt, [x, sigma, gamma]) => {
+                let arguments = [self.number(x)?, self.number(sigma)?, self.number(gamma)?];
+                special::voigt(&mut self.ir.graph, arguments)
+            }
+            (Meaning::Reduction(reducer, _), [array])
+                if let Value::Array(array) = self.whole(array)?
+                    && !self.arrays[array].is_text =>
+            {
+                self.reduction_of_array(reducer, array)?
             }
             (Meaning::Rows, [table]) => {
                 let rows = match self.value(table)? {
@@ -125,26 +156,45 @@ impl<'a> Elaborator<'a> {
                 };
                 self.ir.graph.constant(rows as f64)
             }
-            (Meaning::One(_) | Meaning::Rows, _) => {
+            (Meaning::One(_) | Meaning::Normcdf | Meaning::Rows, _) => {
                 return Err(self.wrong_count(name, "1 argument", arguments, span));
             }
-            (Meaning::Two(_), _) => {
+            (Meaning::Two(_) | Meaning::Bessel(_), _) => {
                 return Err(self.wrong_count(name, "2 arguments", arguments, span));
             }
-            (Meaning::TwoOrMore(_), _) => {
-                return Err(self.wrong_count(name, "2 or more arguments", arguments, span));
+            (Meaning::Voigt, _) => {
+                return Err(self.wrong_count(name, "3 arguments", arguments, span));
             }
-            (Meaning::NeedsLoop, _) => {
-                let error = Error::syntax(span, format!("`{}` needs a loop", name.key));
-                return Err(error.help(format!("write `{}(x[i] for i in 1..n)`", name.key)));
+            (Meaning::Reduction(_, op), _) => {
+                let function = &name.key;
+                let or_several = op.map_or(String::new(), |_| format!(", `{function}(a, b)`"));
+                let message =
+                    format!("`{function}` needs a loop, or a whole column or array of numbers");
+                return Err(Error::syntax(span, message).help(format!(
+                    "write `{function}(x[i] for i in 1..n)`{or_several} or `{function}(obs.y)`"
+                )));
             }
         };
         Ok(Value::Number(id))
     }
 
+    fn order_of_bessel(&mut self, order: &'a Expr) -> Result<Id> {
+        const MOST: f64 = Bessel::HIGHEST_ORDER;
+        let id = self.constant(order, "the order of a Bessel function")?;
+        let Some(Violation { value, position }) = self.violation(id, -MOST..=MOST)? else {
+            return Ok(id);
+        };
+        let message = format!("the order of this Bessel function is {}{position}", number(value));
+        let help = format!("it comes first, and is a whole number between -{MOST} and {MOST}");
+        Err(Error::model(order.span, message).help(help))
+    }
+
     fn wrong_count(&self, name: &Name, wanted: &str, arguments: &[Expr], span: Span) -> Error {
         let help = match (&*name.key, arguments.len()) {
             ("log", 2) => "for another base write `log(x)/log(b)`; a number has a decimal point",
+            (key, _) if key.starts_with("bessel") => "the order comes first, as in `besselj(0, x)`",
+            ("voigt", _) => "write `voigt(x, sigma, gamma)`, with the two widths",
+            ("normcdf", _) => "write `normcdf((x - mu)/sigma)`",
             ("hypot", 3..) => "nest it: `hypot(x, hypot(y, z))`",
             _ => "separate arguments with commas, and write numbers with a decimal point",
         };

@@ -5,11 +5,11 @@ use super::elements::len_of;
 use crate::error::{Diagnostic, Error, Result};
 use crate::limits;
 use crate::model::lower::{
-    Array, ArrayId, Axis, Bounds, Definition, Expressions, SUMMED, element_name,
+    Array, ArrayId, Axis, Bounds, Definition, Expressions, SUMMED, Start, element_name,
 };
 use crate::phrase::{counted, number};
 use crate::syntax::ast::{Declaration, Expr, ExprKind};
-use crate::syntax::{Builtin, name_key};
+use crate::syntax::{Builtin, Name, name_key};
 
 /// What evaluating a model takes for each variable: a start, bounds, a point and a gradient.
 const BYTES_PER_VARIABLE: f64 = 48.0;
@@ -56,7 +56,7 @@ impl<'a> Elaborator<'a> {
             }));
         }
         let pending = self.ir.add_array(Array::Pending);
-        let array = self.name_array(declaration, pending, 0, axes.clone());
+        let array = self.name_array(&declaration.name, pending, 0, axes.clone());
         // Visible to its own formula, as if declared by the statement before.
         self.globals
             .entry(&name.key)
@@ -82,7 +82,7 @@ impl<'a> Elaborator<'a> {
         let element = |position: usize| element_name(&name, &axes, position);
         let start = match &declaration.value {
             Some(value) => self.constants(declaration, &axes, value, "a start value", None)?,
-            None => vec![0.0; len_of(&axes) as usize],
+            None => Vec::new(),
         };
         if let Some((value, bad)) =
             declaration.value.as_ref().zip(start.iter().position(|value| !value.is_finite()))
@@ -102,7 +102,7 @@ impl<'a> Elaborator<'a> {
                     && lower[*at] < f64::INFINITY
                     && upper[*at] > f64::NEG_INFINITY
             };
-            if let Some(bad) = (0..start.len()).find(|at| !admits_a_number(at)) {
+            if let Some(bad) = (0..lower.len()).find(|at| !admits_a_number(at)) {
                 let message = format!(
                     "no number lies within the bounds [{}, {}] of `{}`",
                     number(lower[bad]),
@@ -130,10 +130,12 @@ impl<'a> Elaborator<'a> {
             }
             bounds = Some(Bounds { lower, upper });
         }
+        let start =
+            if declaration.value.is_some() { Start::Given(start) } else { Start::Default(0.0) };
         let first = self.ir.add_variables(name, axes.clone(), start, bounds, span);
         if !axes.is_empty() {
             return Ok(Value::Array(self.name_array(
-                declaration,
+                &declaration.name,
                 Expressions::VARIABLES,
                 first,
                 axes,
@@ -165,7 +167,8 @@ impl<'a> Elaborator<'a> {
             self.elements(declaration, &axes, formula(declaration), None)?;
         let stored = self.ir.define(Definition { kept, summed: Vec::new(), filter: None, body })?;
         let len = len_of(&axes);
-        let array = self.name_array(declaration, stored, 0, axes);
+        let is_formula = is_formula && axes.iter().all(|axis| axis.groups.is_none());
+        let array = self.name_array(&declaration.name, stored, 0, axes);
         if is_formula && self.ir.is_active(body) && self.steps - steps <= LARGEST_INLINED {
             let graph = &self.ir.graph;
             let cost: f64 =
@@ -183,18 +186,19 @@ impl<'a> Elaborator<'a> {
         Ok(Value::Array(array))
     }
 
-    fn name_array(
+    pub fn name_array(
         &mut self,
-        declaration: &Declaration,
+        name: &Name,
         array: ArrayId,
         start: usize,
         axes: Vec<Axis>,
     ) -> usize {
         self.arrays.push(NamedArray {
-            name: self.quote(declaration.name.span),
+            name: self.quote(name.span),
             array,
             start,
             axes,
+            is_text: false,
             inlining: None,
         });
         self.arrays.len() - 1

@@ -3,20 +3,24 @@
 use super::free::FreeNames;
 use super::inputs::Inputs;
 use super::tables::DataTable;
+use crate::data::Texts;
 use crate::error::{Diagnostic, Error, Result, Span};
 use crate::limits;
 use crate::model::Axis;
 use crate::model::lower::{ArrayId, Expressions, LoopId, TableRead};
 use crate::phrase::clipped;
 use crate::program::{Binary, Id, Node, Unary};
+use crate::syntax::Shadowed;
 use crate::syntax::ast::{Declaration, Expr, ExprKind, Operator, Statement};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// What an expression stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Value {
     Number(Id),
     Condition(Id),
+    /// Its code in [`Elaborator::texts`].
+    Text(Id),
     /// An index into [`Elaborator::arrays`].
     Array(usize),
     /// An index into [`Elaborator::tables`].
@@ -37,7 +41,15 @@ pub struct NamedArray<'a> {
     /// The position of its first element in `array`.
     pub start: usize,
     pub axes: Vec<Axis>,
+    pub is_text: bool,
     pub inlining: Option<Inlining<'a>>,
+}
+
+impl NamedArray<'_> {
+    /// One of its elements, as a number or as text.
+    pub fn holding(&self, element: Id) -> Value {
+        if self.is_text { Value::Text(element) } else { Value::Number(element) }
+    }
 }
 
 /// A `let` array whose formula may be put in place of its elements, which saves a stage.
@@ -88,6 +100,13 @@ pub struct Elaborator<'a> {
     pub locals: Vec<(&'a str, Value)>,
     pub arrays: Vec<NamedArray<'a>>,
     pub tables: Vec<DataTable>,
+    pub texts: Texts,
+    /// The columns that have served as the index of groups.
+    pub grouping: FxHashSet<ArrayId>,
+    /// The functions that a fit calls, though its table has a column of that name.
+    pub shadowing_columns: Shadowed,
+    /// The functions that have been called, of those whose names are not reserved.
+    pub called: Shadowed,
     /// `None` once the file has a `var`.
     pub free: Option<FreeNames>,
     pub scope: Scope,
@@ -117,6 +136,10 @@ impl<'a> Elaborator<'a> {
             locals: Vec::new(),
             arrays: Vec::new(),
             tables: Vec::new(),
+            texts: Texts::default(),
+            grouping: FxHashSet::default(),
+            shadowing_columns: Shadowed::default(),
+            called: Shadowed::default(),
             free: (!has_var).then(FreeNames::default),
             scope: Scope::default(),
             expansions: FxHashMap::default(),
@@ -154,25 +177,33 @@ impl<'a> Elaborator<'a> {
         self.as_number(value, expr.span)
     }
 
-    pub fn as_number(&mut self, value: Value, span: Span) -> Result<Id> {
-        let (is, help) = match (value, self.scope.rows) {
-            (Value::Number(id), _) => return Ok(id),
+    /// In a fit, an array that is named whole stands for its element in the current row.
+    pub fn in_row(&mut self, value: Value, span: Span) -> Result<Value> {
+        match (value, self.scope.rows) {
             (Value::Array(array), Some(rows)) if self.arrays[array].axes.len() == 1 => {
-                return self.whole_column(array, rows, span);
+                self.whole_column(array, rows, span).map(|id| self.arrays[array].holding(id))
             }
-            (Value::Condition(_), _) => ("a condition", "write `if … then 1 else 0`".to_owned()),
-            (Value::Array(_), _) if self.text[span.end as usize..].starts_with('(') => (
+            _ => Ok(value),
+        }
+    }
+
+    pub fn as_number(&mut self, value: Value, span: Span) -> Result<Id> {
+        let (is, help) = match self.in_row(value, span)? {
+            Value::Number(id) => return Ok(id),
+            Value::Text(_) => ("text", "text can be compared, as in `group == \"control\"`, or choose an element, as in `top[group]`".to_owned()),
+            Value::Condition(_) => ("a condition", "write `if … then 1 else 0`".to_owned()),
+            Value::Array(_) if self.text[span.end as usize..].starts_with('(') => (
                 "a whole array",
                 format!("an index takes square brackets: `{}[…]`", self.quote(span)),
             ),
-            (Value::Array(_), _) => (
+            Value::Array(_) => (
                 "a whole array",
                 format!(
                     "name an element, or sum over them: `sum({}[i] for i in …)`",
                     self.quote(span)
                 ),
             ),
-            (Value::Table(_) | Value::Row(..), _) => {
+            Value::Table(_) | Value::Row(..) => {
                 ("a table or a row of one", format!("name a column: `{}.column`", self.quote(span)))
             }
         };
@@ -194,6 +225,9 @@ impl<'a> Elaborator<'a> {
     fn walk(&mut self, expr: &'a Expr) -> Result<Value> {
         Ok(Value::Number(match &expr.kind {
             ExprKind::Number(value) => self.ir.graph.constant(*value),
+            ExprKind::Text(text) => {
+                return Ok(Value::Text(self.ir.graph.constant(self.texts.code(text.trim()))));
+            }
             ExprKind::Reference(reference) => return self.reference(reference, expr.span),
             ExprKind::Call(name, arguments) => return self.call(name, arguments, expr.span),
             ExprKind::Reduction(reduction) => self.reduction(reduction)?,
@@ -224,6 +258,12 @@ impl<'a> Elaborator<'a> {
             }
             ExprKind::Chain(first, rest) if matches!(rest[0].0, Operator::And | Operator::Or) => {
                 return self.scoped(|this| this.logical(first, rest));
+            }
+            ExprKind::Chain(left, rest)
+                if let [(operator @ (Operator::Equal | Operator::Unequal), right)] = &rest[..] =>
+            {
+                let op = if *operator == Operator::Equal { Binary::Equal } else { Binary::Unequal };
+                return self.equality(op, [left, right]).map(Value::Condition);
             }
             ExprKind::Chain(first, rest) => return self.arithmetic(first, rest),
             ExprKind::Cases(arms, otherwise) => {
@@ -256,9 +296,7 @@ impl<'a> Elaborator<'a> {
                         Operator::Less => Node::Binary(Binary::Less, left, right),
                         Operator::AtMost => Node::Binary(Binary::AtMost, left, right),
                         Operator::Greater => Node::Binary(Binary::Less, right, left),
-                        Operator::AtLeast => Node::Binary(Binary::AtMost, right, left),
-                        Operator::Equal => Node::Binary(Binary::Equal, left, right),
-                        _ => Node::Binary(Binary::Unequal, left, right),
+                        _ => Node::Binary(Binary::AtMost, right, left),
                     }
                 }
             };

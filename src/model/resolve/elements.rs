@@ -28,14 +28,20 @@ impl<'a> Elaborator<'a> {
                 std::iter::successors(declaration.value.as_ref().and_then(entries), |items| {
                     entries(&items[0])
                 });
-            return Ok(lists.map(|items| Axis { first: 1, len: items.len() }).collect());
+            return Ok(lists.map(|items| Axis::range(1, items.len())).collect());
         }
         let mut axes = Vec::new();
         for dimension in &declaration.dimensions {
+            if let Some(members) = dimension.members().filter(|own| own.as_reference().is_some())
+                && let Some(axis) = self.axis_over(members)?
+            {
+                axes.push(axis);
+                continue;
+            }
             let Sequence::Range { first, last, step: None } = &dimension.sequence else {
                 let error = Error::model(
                     dimension.span,
-                    "an array is declared over a range of consecutive indices",
+                    "an array is declared over a range of consecutive indices, or a column",
                 );
                 return Err(error.help(format!(
                     "write `{}[1..n]`, or `[i in 1..n]` to name the index",
@@ -65,7 +71,7 @@ impl<'a> Elaborator<'a> {
                     as i64)
             };
             let (first, last) = (end(first)?, end(last)?);
-            axes.push(Axis { first, len: (last - first + 1).max(0) as usize });
+            axes.push(Axis::range(first, (last - first + 1).max(0) as usize));
         }
         Ok(axes)
     }
@@ -87,11 +93,17 @@ impl<'a> Elaborator<'a> {
                     .get(number)
                     .and_then(|dimension| dimension.index.as_ref());
                 loops.push(this.open_counted(name, axis.len, |this, counter| {
-                    Value::Number(this.ir.graph.with_constant(
-                        Binary::Add,
-                        counter,
-                        axis.first as f64,
-                    ))
+                    let Some(groups) = &axis.groups else {
+                        let first = axis.first as f64;
+                        return Value::Number(this.ir.graph.with_constant(
+                            Binary::Add,
+                            counter,
+                            first,
+                        ));
+                    };
+                    let values = this.ir.add_table(groups.values.clone());
+                    let value = this.ir.load(values, counter);
+                    if groups.is_text { Value::Text(value) } else { Value::Number(value) }
                 })?);
             }
             let position = this.ir.address(&loops);
@@ -108,7 +120,8 @@ impl<'a> Elaborator<'a> {
                         .iter()
                         .map(|axis| axis.len)
                         .eq(axes.iter().map(|axis| axis.len))
-                        && Some(array) != defining =>
+                        && Some(array) != defining
+                        && !this.arrays[array].is_text =>
                 {
                     Ok((loops, this.element_at(array, position), false))
                 }

@@ -3,10 +3,15 @@
 use super::elaborator::Elaborator;
 use super::rows::Rows;
 use crate::error::{Diagnostic, Error, ErrorKind, Result, Span};
-use crate::model::lower::{self, ArrayId, Definition, LoopId, Loss, Objective, Observations};
+use crate::model::lower::{
+    self, ArrayId, Atom, Curve, Definition, LoopId, Loss, Objective, Observations,
+};
 use crate::phrase::number;
 use crate::program::{Binary, Id, Table, Unary};
 use crate::syntax::ast::{Expr, Fit};
+
+/// Places in [`Elaborator::arrays`], with their values in the rows of a fit.
+type Columns = Vec<(usize, Table)>;
 
 /// A number that each row has, and what it must be.
 struct Role {
@@ -31,16 +36,27 @@ const WEIGHT: Role =
     Role { name: "the weight", help: "a weight is finite and not negative", ..SIGMA };
 
 impl<'a> Elaborator<'a> {
-    pub fn fit(&mut self, fit: &'a Fit) -> Result<Objective> {
+    /// Several fits are one joint fit, whose objective is the sum of theirs.
+    pub fn add_fit(&mut self, fit: &'a Fit, objective: &mut Objective) -> Result<()> {
         let rows = self.rows_of(fit)?;
         let loss = self.loss(fit)?;
-        let (body, stated) =
+        let (body, mut stated) =
             self.over_rows(&rows, |this, over| this.row_of_fit(fit, &rows, over, loss))?;
-        let summed = vec![stated.rows];
-        let value =
-            self.ir.sum(None, Definition { kept: Vec::new(), summed, filter: None, body })?;
+        let own = &mut stated.observations;
+        if objective.fits.iter().any(|other| other.observations.is_absolute() != own.is_absolute())
+        {
+            let message =
+                "the variances of only some of these fits are known, so they cannot be pooled";
+            return Err(Error::model(fit.span, message).help("give each fit a `sigma`, or none"));
+        }
+        own.excluded = self.excluded(fit, &rows, own.curve.predictor).unwrap_or_default();
+        let summed = vec![own.curve.rows];
+        let sum = self.ir.sum(None, Definition { kept: Vec::new(), summed, filter: None, body })?;
+        objective.value = self.ir.graph.binary(Binary::Add, objective.value, sum);
         self.ir.attribute(fit.span);
-        Ok(Objective { value, maximize: false, fit: Some(stated), span: fit.span })
+        objective.span = fit.span;
+        objective.fits.push(stated);
+        Ok(())
     }
 
     /// What one row adds to the objective.
@@ -73,19 +89,39 @@ impl<'a> Elaborator<'a> {
             self.warnings.push(self.uses_no_column(&fit.predicted, rows));
         }
         let columns = rows.table.map(|table| &self.tables[table].table.columns);
-        let predictors = self.predictors(&fit.predicted, rows);
+        let (predictors, groups) = self.columns_read(&fit.predicted, rows);
+        let groups: Vec<_> = groups.iter().map(|(array, values)| (*array, &values[..])).collect();
+        let positions =
+            self.scope.unfiltered.and_then(|(position, _)| match self.ir.atom(position)? {
+                Atom::Load { array, .. } => Some(array),
+                _ => None,
+            });
+        let predictor = match predictors[..] {
+            [(only, _)] => Some(self.arrays[only].array),
+            _ => None,
+        };
         let observations = Observations {
-            curve: (predicted, over, predictors.first().map(|&(array, _)| array)),
+            equation: self.text[fit.equation.range()]
+                .split_whitespace()
+                .collect::<Vec<_>>()
+                .join(" "),
+            curve: Curve { predicted, rows: over, positions, predictor },
+            grouping: self.grouping_by(&groups),
+            excluded: Vec::new(),
+            total_squares: Default::default(),
             observed: (name, values),
             sigma,
             weights,
             loss: loss.zip(fit.loss.as_ref().map(|stated| self.quote(stated.span))),
-            predictors: predictors.into_iter().map(|(_, column)| column).collect(),
+            predictors: predictors
+                .into_iter()
+                .map(|(array, values)| (self.arrays[array].name.clone(), values))
+                .collect(),
             lines: columns
                 .map(|all| rows.filtered(&all.lines).unwrap_or_else(|| all.lines.clone())),
             rows_skipped: columns.map_or(0, |columns| columns.skipped),
         };
-        Ok((body, lower::Fit { rows: over, residual, observations }))
+        Ok((body, lower::Fit { residual, observations }))
     }
 
     /// The left side, or else the column that is left over: its name, its node and its text.
@@ -110,14 +146,34 @@ impl<'a> Elaborator<'a> {
         Diagnostic::at(predicted.span, message).with_help(help)
     }
 
-    fn predictors(&self, predicted: &Expr, rows: &Rows) -> Vec<(ArrayId, (String, Table))> {
+    /// The predictors, and the columns that form groups, each with its values in the rows.
+    fn columns_read(&self, predicted: &Expr, rows: &Rows) -> (Columns, Columns) {
         let column = |array: usize| {
-            let named = &self.arrays[array];
-            let all = self.ir.table(named.array).filter(|table| table.len() == rows.total)?;
-            let values = rows.filtered(all).map_or_else(|| all.clone(), Table::from);
-            Some((named.array, (named.name.clone(), values)))
+            let table = self.ir.table(self.arrays[array].array);
+            let all = table.filter(|table| table.len() == rows.total)?;
+            Some((array, rows.filtered(all).map_or_else(|| all.clone(), Table::from)))
         };
-        self.whole_arrays(predicted, rows.table).into_iter().filter_map(column).collect()
+        self.whole_arrays(predicted, rows.table).into_iter().filter_map(column).partition(
+            |&(array, _)| {
+                !self.arrays[array].is_text && !self.grouping.contains(&self.arrays[array].array)
+            },
+        )
+    }
+
+    /// The predictor and the left side in the rows that do not count, if they can be had.
+    fn excluded(
+        &mut self,
+        fit: &'a Fit,
+        rows: &Rows,
+        predictor: Option<ArrayId>,
+    ) -> Option<Vec<(f64, f64)>> {
+        let others = rows.others()?;
+        let positions = others.filtered(self.ir.table(predictor?)?)?;
+        let observed = self.over_rows(&others, |this, over| {
+            let (_, observed, _) = this.observed(fit, &others, over)?;
+            this.in_each_row(observed, over)
+        });
+        Some(positions.into_iter().zip(observed.ok()?.iter().copied()).collect())
     }
 
     /// The node's value in each row, all of which must be valid.

@@ -3,10 +3,10 @@
 use super::elaborator::{Elaborator, Symbol, Value};
 use super::misspelling::factors;
 use crate::error::{Diagnostic, Error, Result, Span};
-use crate::model::lower::Atom;
+use crate::model::lower::{Atom, Expressions, Start};
 use crate::phrase::{clipped, listed};
 use crate::program::Id;
-use crate::syntax::ast::Data;
+use crate::syntax::ast::{Data, Expr};
 use crate::syntax::{Name, name_key, split_subscript};
 use rustc_hash::FxHashMap;
 
@@ -122,6 +122,35 @@ impl<'a> Elaborator<'a> {
         Ok(self.ir.leaf(Atom::Free(number)))
     }
 
+    /// Most curves are flat or undefined where all their parameters are 0.
+    fn free_start(&self) -> Start {
+        Start::Default(f64::from(u8::from(self.declared.contains_key(Data::UNNAMED))))
+    }
+
+    /// Declares the `top` of `top[group]` in a fit, where that column has each value repeatedly.
+    pub fn free_array(&mut self, name: &'a Name, indices: &'a [Expr]) -> Result<Option<usize>> {
+        let (Some(rows), Some(_), false) = (self.scope.rows, &self.free, self.is_free(name)) else {
+            return Ok(None);
+        };
+        let [index] = indices else { return Ok(None) };
+        match index.as_name() {
+            Some(column)
+                if self.lookup(column).is_none() && self.column_in_scope(column)?.is_some() => {}
+            _ => return Ok(None),
+        }
+        let (id, is_text) = self.number_or_text(index)?;
+        let values = self.in_each_row(id, rows)?;
+        let axes = vec![self.axis_of_groups(&values, is_text)];
+        if axes[0].len == values.len() {
+            return Ok(None);
+        }
+        let (written, start) = (name.written(self.text), self.free_start());
+        let first = self.ir.add_variables(written, axes.clone(), start, None, name.span);
+        let array = self.name_array(name, Expressions::VARIABLES, first, axes);
+        self.globals.insert(&name.key, (0, Symbol::Value(Value::Array(array))));
+        Ok(Some(array))
+    }
+
     /// Orders the free names, once the whole file has been read.
     pub fn settle_free_names(&mut self) -> Result<()> {
         let Some(free) = self.free.take() else { return Ok(()) };
@@ -138,12 +167,10 @@ impl<'a> Elaborator<'a> {
             );
         }
         self.ir.free_positions = vec![0; order.len()];
-        // Most curves are flat or undefined where all their parameters are 0.
-        let start = f64::from(u8::from(self.declared.contains_key(Data::UNNAMED)));
         for number in order {
             let FreeName { written, span, .. } = &free.names[number];
             self.ir.free_positions[number] =
-                self.ir.add_variables(written.clone(), Vec::new(), vec![start], None, *span);
+                self.ir.add_variables(written.clone(), Vec::new(), self.free_start(), None, *span);
         }
         Ok(())
     }

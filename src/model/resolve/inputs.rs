@@ -1,6 +1,6 @@
 //! What the caller supplies beside the model's text.
 
-use crate::data::Format;
+use crate::data::{Column, Format};
 use crate::error::{Error, ErrorKind, Result};
 use crate::syntax::name_key;
 use std::path::PathBuf;
@@ -28,7 +28,7 @@ pub enum DataSource {
     File(PathBuf),
     /// The contents of a file, and what to call it.
     Bytes(String, Arc<[u8]>),
-    Columns(Vec<(String, Vec<f64>)>),
+    Columns(Vec<Column>),
 }
 
 /// The files that a model may name.

@@ -4,14 +4,38 @@
 use super::elaborator::Elaborator;
 use super::reference::constant_named;
 use crate::data::Need;
-use crate::syntax::ast::{Dimension, Expr, ExprKind, Fit, Reference, Sequence, Statement};
-use crate::syntax::{Name, split_subscript};
+use crate::syntax::ast::{
+    Declaration, Dimension, Expr, ExprKind, Fit, Reference, Sequence, Statement,
+};
+use crate::syntax::{Builtin, Name, split_subscript};
+use rustc_hash::FxHashSet;
 
 fn references(expr: &Expr) -> impl Iterator<Item = &Reference> {
-    expr.walk().filter_map(|expr| match &expr.kind {
-        ExprKind::Reference(reference) => Some(reference),
+    expr.walk().filter_map(Expr::as_reference)
+}
+
+/// The functions that a fit calls, where a column of the same name would make that a product.
+pub fn shadowable_calls(fit: &Fit) -> impl Iterator<Item = &Name> {
+    fit.expressions().flat_map(Expr::walk).filter_map(|expr| match &expr.kind {
+        ExprKind::Call(name, arguments) if arguments.len() == 1 => {
+            Builtin::unreserved(&name.key).map(|_| name)
+        }
         _ => None,
     })
+}
+
+/// What a declaration has in the place of a whole column: in `top[group]`, or in `max(y)`.
+fn whole_columns(statement: &Statement) -> impl Iterator<Item = &Name> {
+    let declaration = statement.declaration();
+    let dimensions = declaration.into_iter().flat_map(|own| &own.dimensions);
+    let roots = declaration.into_iter().flat_map(|_| statement.expressions());
+    let reduced = roots.flat_map(Expr::walk).filter_map(|expr| match &expr.kind {
+        ExprKind::Call(name, arguments) if arguments.len() == 1 => {
+            Builtin::named(&name.key)?.reducer().and(arguments.first())
+        }
+        _ => None,
+    });
+    dimensions.filter_map(Dimension::members).chain(reduced).filter_map(Expr::as_name)
 }
 
 fn loops(expr: &Expr) -> impl Iterator<Item = (&Expr, &Name, &Dimension)> {
@@ -62,12 +86,56 @@ impl<'a> Elaborator<'a> {
                 }
             }
         }
-        all.extend(self.fit_to(table).into_iter().flat_map(|fit| self.bare_names(fit)));
+        let in_declarations = self.statements.iter().filter(|_| self.tables.is_empty());
+        let calls = self.fits_to(table).flat_map(shadowable_calls);
+        let possible = in_declarations.flat_map(whole_columns).chain(calls);
+        let undeclared = possible.filter(|name| !self.declared.contains_key(&*name.key));
+        all.extend(undeclared.map(|name| (name, Need::Optional)));
+        all.extend(self.fits_to(table).flat_map(|fit| self.bare_names(fit)));
         all
     }
 
-    pub fn fit_to(&self, table: &Name) -> Option<&'a Fit> {
-        self.statements.iter().find_map(|statement| match statement {
+    /// The keys of the columns that may hold text: those that an array is declared over, that
+    /// choose an element of such an array, or that are compared with text.
+    pub fn labels(&self) -> Vec<&'a str> {
+        let declarations = || self.statements.iter().filter_map(Statement::declaration);
+        let members = |own: &'a Declaration| own.dimensions.iter().filter_map(Dimension::members);
+        let grouped: FxHashSet<&str> = declarations()
+            .filter(|own| members(own).next().is_some())
+            .map(|own| &*own.name.key)
+            .collect();
+        let mut labels: Vec<&Expr> = declarations().flat_map(members).collect();
+        let parts = |own: &'a Statement| {
+            let is_fit = matches!(own, Statement::Fit(_));
+            own.expressions().into_iter().flat_map(Expr::walk).map(move |part| (part, is_fit))
+        };
+        for (expr, is_in_fit) in self.statements.iter().flat_map(parts) {
+            let has_groups =
+                |key: &str| grouped.contains(key) || is_in_fit && !self.declared.contains_key(key);
+            match &expr.kind {
+                ExprKind::Reference(array)
+                    if array.column.is_none() && has_groups(&array.name.key) =>
+                {
+                    labels.extend(&array.indices)
+                }
+                ExprKind::Chain(left, rest) if let [(_, right)] = &rest[..] => {
+                    let sides = [&**left, right];
+                    let is_text = |side: &&Expr| matches!(side.kind, ExprKind::Text(_));
+                    labels.extend(sides.iter().filter(|_| sides.iter().any(is_text)));
+                }
+                _ => {}
+            }
+        }
+        let columns = labels.into_iter().filter_map(Expr::as_reference);
+        let mut keys: Vec<&str> =
+            columns.map(|own| &*own.column.as_ref().unwrap_or(&own.name).key).collect();
+        keys.sort_unstable();
+        keys.dedup();
+        keys
+    }
+
+    pub fn fits_to(&self, table: &'a Name) -> impl Iterator<Item = &'a Fit> + use<'a> {
+        self.statements.iter().filter_map(|statement| match statement {
             Statement::Fit(fit) if fit.table.as_ref()?.key == table.key => Some(&**fit),
             _ => None,
         })

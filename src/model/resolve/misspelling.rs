@@ -130,10 +130,47 @@ impl Elaborator<'_> {
             }
             None => return Ok(()),
         };
+        self.warn_once(warning);
+        Ok(())
+    }
+
+    pub fn warn_once(&mut self, warning: Diagnostic) {
         if self.warnings.iter().all(|earlier| earlier.message() != warning.message()) {
             self.warnings.push(warning);
         }
-        Ok(())
+    }
+
+    /// Warns that a value with the name of a function is a factor before `(`.
+    pub fn check_not_function(&mut self, name: &Name) {
+        if Builtin::unreserved(&name.key).is_some() {
+            let message = format!("`{0}(…)` is a product here, since `{0}` is a value", name.key);
+            let help =
+                format!("write `{}*(…)`, or rename the value to call the function", name.key);
+            self.warn_once(Diagnostic::at(name.span, message).with_help(help));
+        }
+    }
+
+    /// Warns of an undeclared `J0(k x)`. `I0(1 - x)` is left alone, as a sum needs its brackets.
+    pub fn check_not_bessel(&mut self, name: &Name) {
+        let &[letter @ (b'J' | b'Y' | b'I' | b'K' | b'j'), order @ b'0'..=b'9'] =
+            name.key.as_bytes()
+        else {
+            return;
+        };
+        let after = self.text[name.span.end as usize..].trim_start();
+        let inside = after.chars().scan(0, |depth, c| {
+            *depth += i32::from(c == '(') - i32::from(c == ')');
+            (*depth > 0).then_some((*depth, c))
+        });
+        let is_sum = inside.take(200).any(|(depth, c)| depth == 1 && matches!(c, '+' | '-' | '−'));
+        if letter == b'J' || !is_sum {
+            let (kind, order) = (char::from(letter.to_ascii_lowercase()), char::from(order));
+            let written = self.quote(name.span);
+            let message = format!("`{written}(…)` is taken as a variable times a bracket");
+            self.warn_once(Diagnostic::at(name.span, message).with_help(format!(
+                "write `bessel{kind}({order}, …)` for the Bessel function, or `{written}*(…)`"
+            )));
+        }
     }
 
     /// Whether `name` is a word such as `Minimize`, before the objective and not part of it.
@@ -167,6 +204,11 @@ impl Elaborator<'_> {
         is_variable: impl Fn(&str) -> bool,
     ) -> Result<()> {
         let word = || clipped(&name.written);
+        if Builtin::unreserved(&name.key).is_some_and(|function| self.called.contains(function)) {
+            let message = format!("`{}` is used both as a variable and as a function", word());
+            let help = format!("write `{}*(…)` for a product, or rename the variable", word());
+            return Err(Error::syntax(name.span, message).help(help));
+        }
         if let Some(factors) = factors(&name.key, &is_variable) {
             let error = Error::syntax(
                 name.span,
@@ -223,6 +265,7 @@ impl Elaborator<'_> {
         let call = || {
             let mut splits = Builtin::NAMES
                 .iter()
+                .filter(|function| Builtin::is_reserved(function))
                 .filter_map(|function| Some((function, key.strip_prefix(function)?)));
             splits
                 .find(|(_, argument)| is_used(argument))
@@ -231,8 +274,8 @@ impl Elaborator<'_> {
         // `Sqrt[2]`.
         let square_call = || {
             let (function, argument) = text.strip_suffix(']')?.split_once('[')?;
-            Builtin::named(&function.to_lowercase())
-                .map(|_| format!("{}({argument})", function.to_lowercase()))
+            Builtin::is_reserved(&function.to_lowercase())
+                .then(|| format!("{}({argument})", function.to_lowercase()))
         };
         product
             .map(|factors| factors.join("*"))

@@ -6,10 +6,12 @@
 mod call;
 mod check;
 mod declare;
+mod derived;
 mod elaborator;
 mod elements;
 mod fit;
 mod free;
+mod groups;
 mod inputs;
 mod loss;
 mod mentions;
@@ -17,6 +19,7 @@ mod misspelling;
 mod reduction;
 mod reference;
 mod rows;
+mod special;
 mod spelling;
 mod statements;
 mod tables;
@@ -26,12 +29,21 @@ pub use inputs::{Access, DataSource, Inputs};
 use super::Compiled;
 use crate::error::Result;
 use crate::program::Program;
-use crate::syntax;
+use crate::syntax::{self, Shadowed};
 use elaborator::Elaborator;
 
 /// Compiles a model whose lines end in `\n`.
 pub fn compile(text: &str, inputs: &Inputs) -> Result<(Compiled, Program)> {
-    syntax::parse(text)
-        .and_then(|statements| Elaborator::new(text, &statements, inputs).model())
-        .map_err(|error| syntax::explained(text, error))
+    beside(Shadowed::default(), text, inputs).map_err(|error| syntax::explained(text, error))
+}
+
+/// Starts again if a table turns out to have `columns` with the names of functions.
+fn beside(columns: Shadowed, text: &str, inputs: &Inputs) -> Result<(Compiled, Program)> {
+    let statements = syntax::parse(text, columns)?;
+    let mut elaborator = Elaborator::new(text, &statements, inputs);
+    let objective = elaborator.objective();
+    match columns.union(elaborator.shadowing_columns) {
+        more if more != columns => beside(more, text, inputs),
+        _ => elaborator.compile(objective?),
+    }
 }

@@ -1,16 +1,16 @@
-//! Reads the loops of a sum or a product.
+//! Sums, products, means and extremes over loops.
 
 use super::elaborator::{Elaborator, Value};
 use crate::error::{Error, Result};
 use crate::model::lower::{Definition, LoopId};
 use crate::program::{Binary, Id, Unary};
 use crate::syntax::Name;
-use crate::syntax::ast::{Dimension, Expr, ExprKind, Reduction, Sequence};
+use crate::syntax::ast::{Dimension, Expr, ExprKind, Reducer, Reduction, Sequence};
 
 impl<'a> Elaborator<'a> {
     pub fn reduction(&mut self, reduction: &'a Reduction) -> Result<Id> {
         let outer = self.scope.innermost;
-        let definition = self.scoped(|this| {
+        self.scoped(|this| {
             let summed = reduction
                 .loops
                 .iter()
@@ -18,24 +18,55 @@ impl<'a> Elaborator<'a> {
                 .collect::<Result<_>>()?;
             let condition =
                 reduction.filter.as_ref().map(|filter| this.condition(filter)).transpose()?;
-            let filter = condition
-                .and_then(|condition| this.assume(condition))
-                .filter(|_| !reduction.is_product);
-            let mut body = this.number(&reduction.term)?;
-            if let Some(condition) = condition.filter(|_| condition != filter) {
-                let neutral = this.ir.graph.constant(f64::from(u8::from(reduction.is_product)));
-                body = this.ir.graph.select(condition, body, neutral);
+            let filter = condition.and_then(|condition| this.assume(condition));
+            let body = this.number(&reduction.term)?;
+            let terms = Definition { kept: Vec::new(), summed, filter, body };
+            this.reduced(reduction.reducer, outer, terms, condition)
+        })
+    }
+
+    /// `max(obs.y)`.
+    pub fn reduction_of_array(&mut self, reducer: Reducer, array: usize) -> Result<Id> {
+        let outer = self.scope.innermost;
+        self.scoped(|this| {
+            let len = this.arrays[array].axes.iter().map(|axis| axis.len).product();
+            let along = this.open_counted(None, len, |_, counter| Value::Number(counter))?;
+            let body = this.element_at(array, this.ir[along].counter);
+            let terms = Definition { kept: Vec::new(), summed: vec![along], filter: None, body };
+            this.reduced(reducer, outer, terms, None)
+        })
+    }
+
+    /// Over the terms where `condition` holds. Their filter is its part that is constant.
+    fn reduced(
+        &mut self,
+        reducer: Reducer,
+        outer: Option<LoopId>,
+        mut terms: Definition,
+        condition: Option<Id>,
+    ) -> Result<Id> {
+        let (op, neutral) = match reducer {
+            Reducer::Mean => {
+                let ones = Definition { body: self.ir.graph.constant(1.0), ..terms.clone() };
+                let total = self.reduced(Reducer::Sum, outer, terms, condition)?;
+                let count = self.reduced(Reducer::Sum, outer, ones, condition)?;
+                return Ok(self.ir.graph.binary(Binary::Div, total, count));
             }
-            Ok(Definition { kept: Vec::new(), summed, filter, body })
-        })?;
-        match reduction.is_product {
-            true => definition
-                .summed
-                .iter()
-                .rev()
-                .try_fold(definition.body, |body, &id| self.ir.product(id, body)),
-            false => self.ir.sum(outer, definition),
+            Reducer::Sum => (Binary::Add, 0.0),
+            Reducer::Product => (Binary::Mul, 1.0),
+            Reducer::Min => (Binary::Min, f64::INFINITY),
+            Reducer::Max => (Binary::Max, f64::NEG_INFINITY),
+        };
+        let neutral = self.ir.graph.constant(neutral);
+        let is_filtered = op == Binary::Add && condition == terms.filter;
+        if let Some(condition) = condition.filter(|_| !is_filtered) {
+            terms.body = self.ir.graph.select(condition, terms.body, neutral);
         }
+        if op == Binary::Add {
+            return self.ir.sum(outer, terms);
+        }
+        let mut loops = terms.summed.iter().rev();
+        loops.try_fold(terms.body, |body, &along| self.ir.fold(op, neutral, along, body))
     }
 
     /// Enters the loop of a sum.
@@ -58,6 +89,12 @@ impl<'a> Elaborator<'a> {
                 self.open_counted(name, self.tables[table].rows(), |_, counter| {
                     Value::Row(table, counter)
                 })
+            }
+            Value::Array(array) if self.arrays[array].is_text => {
+                Err(Error::model(members.span, "a loop does not run over text").help(
+                    "loop over the rows, as in `for r in obs`, or over the elements of an array, \
+                     as in `for v in top`",
+                ))
             }
             Value::Array(array) => {
                 let len = self.arrays[array].axes.iter().map(|axis| axis.len).product();

@@ -49,24 +49,34 @@ impl<'a> Elaborator<'a> {
                 None => return self.undeclared(reference, span),
             },
         };
+        if reference.before_parenthesis {
+            self.check_not_function(name);
+        }
         if let Some(column) = column {
             value = self.column(value, name, column)?;
         }
         match (value, &indices[..]) {
             (_, []) => Ok(value),
-            (Value::Array(array), _) => {
-                let indices = indices
-                    .iter()
-                    .map(|index| Ok((self.constant(index, "an index")?, index.span)))
-                    .collect::<Result<Vec<_>>>()?;
-                self.element(array, &indices, span).map(Value::Number)
-            }
+            (Value::Array(array), _) => self.indexed(array, indices, span),
             _ => {
                 let name = self.quote(name.span.to(column.as_ref().unwrap_or(name).span));
                 Err(Error::model(span, format!("`{name}` is not an array"))
                     .help(format!("for a product write `{name}*[…]`")))
             }
         }
+    }
+
+    fn indexed(&mut self, array: usize, indices: &'a [Expr], span: Span) -> Result<Value> {
+        let mut positions = Vec::with_capacity(indices.len());
+        for (k, index) in indices.iter().enumerate() {
+            let position = match self.arrays[array].axes.get(k).and_then(|axis| axis.groups.clone())
+            {
+                Some(groups) => self.group_index(array, &groups, index)?,
+                None => self.constant(index, "an index")?,
+            };
+            positions.push((position, index.span));
+        }
+        self.element(array, &positions, span).map(|id| self.arrays[array].holding(id))
     }
 
     /// A constant, a subscripted element of an array, or a variable of a file without `var`.
@@ -93,7 +103,7 @@ impl<'a> Elaborator<'a> {
         {
             return self.element(array, &[(index, name.span)], span).map(Value::Number);
         }
-        if Builtin::named(&name.key).is_some() {
+        if Builtin::is_reserved(&name.key) {
             return Err(self.needs_parentheses(name));
         }
         if reference.before_parenthesis && !name.is_one_letter() {
@@ -114,6 +124,12 @@ impl<'a> Elaborator<'a> {
             )));
         }
         self.check_not_element(name)?;
+        if reference.before_parenthesis {
+            self.check_not_bessel(name);
+        }
+        if let Some(array) = self.free_array(name, &reference.indices)? {
+            return self.indexed(array, &reference.indices, span);
+        }
         let literal = |index: &Expr| match index.kind {
             ExprKind::Number(value) if value.fract() == 0.0 => Some(format!("_{value}")),
             _ => None,
@@ -135,7 +151,9 @@ impl<'a> Elaborator<'a> {
     /// `x_1`, or `x_i` inside a loop over `i`, where `x` is an array.
     fn subscripted(&mut self, name: &Name) -> Option<(usize, Id)> {
         let array = |this: &Self, stem: &str| match this.lookup_key(stem)? {
-            Symbol::Value(Value::Array(array)) => Some(array),
+            Symbol::Value(Value::Array(array)) => {
+                this.arrays[array].axes.iter().all(|axis| axis.groups.is_none()).then_some(array)
+            }
             _ => None,
         };
         if let Some((array, index)) = split_subscript(&name.key)

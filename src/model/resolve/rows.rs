@@ -1,7 +1,7 @@
 //! The rows of a fit: where they come from, which of them count, and their values.
 
 use super::elaborator::{Elaborator, Symbol, Value};
-use crate::error::{Error, ErrorKind, Result, Span};
+use crate::error::{Diagnostic, Error, ErrorKind, Result, Span};
 use crate::model::lower::{Atom, Definition, LoopId};
 use crate::phrase::counted;
 use crate::program::{Binary, Id, Table};
@@ -22,6 +22,13 @@ impl Rows {
         self.kept.as_ref().map_or(row, |kept| kept[row])
     }
 
+    /// Those that do not count, if there are any.
+    pub fn others(&self) -> Option<Self> {
+        let mut kept = self.kept.as_ref()?.iter().peekable();
+        let others = (0..self.total).filter(|row| kept.next_if_eq(&row).is_none());
+        Some(Self { kept: Some(others.collect()), ..*self })
+    }
+
     /// The values in the rows that count, unless all do.
     pub fn filtered<T: Copy>(&self, values: &[T]) -> Option<Vec<T>> {
         Some(self.kept.as_ref()?.iter().map(|&position| values[position]).collect())
@@ -38,6 +45,7 @@ impl<'a> Elaborator<'a> {
         };
         let all = Rows { table, total, kept: None };
         let Some(first) = fit.filters.iter().chain(&fit.weight).next() else { return Ok(all) };
+        let earlier_warnings = self.warnings.len();
         let counts = self.over_rows(&all, |this, rows| {
             let mut counts = this.ir.graph.constant(1.0);
             for filter in &fit.filters {
@@ -60,7 +68,8 @@ impl<'a> Elaborator<'a> {
                 ErrorKind::Data,
                 format!("this leaves none of the {}", counted(total, "row")),
             );
-            return Err(error.or_at(first.span).help("check it against the data"));
+            let cause = self.warnings[earlier_warnings..].last().and_then(Diagnostic::help);
+            return Err(error.or_at(first.span).help(cause.unwrap_or("check it against the data")));
         }
         Ok(Rows { kept: Some(kept).filter(|kept| kept.len() < total), ..all })
     }

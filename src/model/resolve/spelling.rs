@@ -1,6 +1,6 @@
 //! Finds a variable by name, in any spelling that the language allows: `x[1]`, `x_1` or `x1`.
 
-use crate::model::{Block, Variables};
+use crate::model::{Axis, Block, Variables};
 use crate::syntax::{name_key, split_subscript};
 
 impl Variables {
@@ -12,30 +12,40 @@ impl Variables {
     }
 
     pub fn position(&self, name: &str) -> Option<usize> {
-        let element = |stem: &str, indices: &[i64]| {
+        let element = |stem: &str, indices: &[&str]| {
             let block = self.block_named(stem).filter(|block| block.axes.len() == indices.len())?;
             let within = block.axes.iter().zip(indices).try_fold(0, |position, (axis, index)| {
-                let offset = usize::try_from(index.checked_sub(axis.first)?)
-                    .ok()
-                    .filter(|&offset| offset < axis.len)?;
-                Some(position * axis.len + offset)
+                Some(position * axis.len + offset(axis, index)?)
             });
             Some(block.start + within?)
         };
         element(name, &[]).or_else(|| {
-            match name.trim().strip_suffix(']').and_then(|name| name.split_once('[')) {
-                Some((stem, indices)) => {
-                    let indices: Vec<i64> = indices
-                        .split(',')
-                        .map(|index| index.trim().parse().ok())
-                        .collect::<Option<_>>()?;
-                    let subscripts: String =
-                        indices.iter().map(|index| format!("_{index}")).collect();
-                    element(stem, &indices).or_else(|| element(&format!("{stem}{subscripts}"), &[]))
-                }
-                None => split_subscript(&name_key(name.trim()))
-                    .and_then(|(stem, index)| element(&stem, &[index])),
-            }
+            let Some((stem, inside)) =
+                name.trim().strip_suffix(']').and_then(|name| name.split_once('['))
+            else {
+                let (stem, index) = split_subscript(&name_key(name.trim()))?;
+                return element(&stem, &[&index.to_string()]);
+            };
+            // A label may have commas of its own.
+            let mut cuts =
+                inside.match_indices(',').map(|(at, _)| [&inside[..at], &inside[at + 1..]]);
+            let indices: Vec<&str> = inside.split(',').map(str::trim).collect();
+            element(stem, &indices)
+                .or_else(|| element(stem, &[inside]))
+                .or_else(|| cuts.find_map(|pair| element(stem, &pair)))
+                .or_else(|| element(&format!("{stem}_{}", indices.join("_")), &[]))
         })
     }
+}
+
+/// The place along an axis of the element with this index or label.
+fn offset(axis: &Axis, index: &str) -> Option<usize> {
+    let index = index.trim();
+    if let Some(groups) = &axis.groups {
+        let place =
+            groups.labels.find(index).or_else(|| groups.labels.find(index.trim_matches('"')));
+        return place.map(|place| place as usize);
+    }
+    let offset = index.parse::<i64>().ok()?.checked_sub(axis.first)?;
+    usize::try_from(offset).ok().filter(|&offset| offset < axis.len)
 }

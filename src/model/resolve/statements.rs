@@ -9,15 +9,15 @@ use crate::syntax::ast::Statement;
 use crate::syntax::{Name, name_key};
 
 impl<'a> Elaborator<'a> {
-    pub fn model(mut self) -> Result<(Compiled, Program)> {
+    /// Reads all statements.
+    pub fn objective(&mut self) -> Result<Objective> {
         self.check_overrides()?;
         let heading = match self.the_objective()? {
             Statement::Objective(objective) => objective.heading.as_deref(),
             _ => None,
         };
         heading.map(|heading| self.read_heading(heading)).transpose()?;
-        let value = self.ir.graph.constant(0.0);
-        let mut objective = Objective { value, maximize: false, fit: None, span: Span::default() };
+        let mut objective = Objective::minimize(self.ir.graph.constant(0.0), Span::default());
         // Statements count from 1, after the heading.
         for (number, statement) in (1..).zip(self.statements) {
             self.scope.statement = number;
@@ -32,12 +32,16 @@ impl<'a> Elaborator<'a> {
                     self.data(data).map(|table| Symbol::Value(Value::Table(table)))
                 }
                 Statement::Objective(stated) => {
-                    objective.value = self.number(&stated.formula)?;
-                    (objective.maximize, objective.span) = (stated.maximize, stated.formula.span);
+                    objective = Objective {
+                        maximize: stated.maximize,
+                        is_likelihood: stated.is_likelihood,
+                        ..Objective::minimize(self.number(&stated.formula)?, stated.formula.span)
+                    };
                     continue;
                 }
                 Statement::Fit(stated) => {
-                    objective = self.fit(stated).map_err(|error| error.or_at(stated.span))?;
+                    self.add_fit(stated, &mut objective)
+                        .map_err(|error| error.or_at(stated.span))?;
                     continue;
                 }
             };
@@ -47,12 +51,17 @@ impl<'a> Elaborator<'a> {
         }
         self.settle_free_names()?;
         heading.map(|heading| self.check_heading(heading)).transpose()?;
+        Ok(Objective { derived: self.derived()?, ..objective })
+    }
+
+    pub fn compile(self, objective: Objective) -> Result<(Compiled, Program)> {
         let (mut compiled, program) = self.ir.compile(objective)?;
         compiled.warnings.splice(..0, self.warnings);
         (compiled.files, compiled.tables) = (self.files, self.tables_read);
         Ok((compiled, program))
     }
 
+    /// Or the first of several fits.
     fn the_objective(&self) -> Result<&'a Statement> {
         let mut objectives = self.statements.iter().filter(|statement| statement.name().is_none());
         let comparison = objectives.clone().find_map(|statement| match statement {
@@ -65,7 +74,9 @@ impl<'a> Elaborator<'a> {
             return Err(Error::model(span, "this is a constraint, and only bounds are supported")
                 .help("declare bounds as `var x in [0, inf]`, or add a penalty to the objective"));
         }
-        match (objectives.next(), objectives.next()) {
+        let is_fit = |statement: &Statement| matches!(statement, Statement::Fit(_));
+        let first = objectives.next();
+        match (first, objectives.find(|later| !(is_fit(later) && first.is_some_and(is_fit)))) {
             (Some(objective), None) => Ok(objective),
             (_, Some(second)) => {
                 let error = Error::model(

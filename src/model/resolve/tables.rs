@@ -2,12 +2,13 @@
 
 use super::elaborator::{Elaborator, NamedArray, Value};
 use super::inputs::DataSource;
+use super::mentions::shadowable_calls;
 use crate::data::{self, Format, Need, Request, Table};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::lower::{Axis, TableRead};
 use crate::phrase::did_you_mean;
 use crate::syntax::Name;
-use crate::syntax::ast::Data;
+use crate::syntax::ast::{Data, Expr};
 use std::path::Path;
 
 pub struct DataTable {
@@ -49,12 +50,16 @@ impl DataTable {
 impl<'a> Elaborator<'a> {
     pub fn data(&mut self, data: &'a Data) -> Result<usize> {
         let mentions = self.mentions(&data.name);
-        let wants_response = self.fit_to(&data.name).is_some_and(|fit| fit.observed.is_none());
-        let request =
-            Request::new(mentions.iter().map(|&(name, need)| (&*name.key, need)), wants_response);
-        let name = match &*data.name.key {
-            Data::UNNAMED => Data::UNNAMED.to_owned(),
-            _ => data.name.written(self.text),
+        let wants_response = self.fits_to(&data.name).any(|fit| fit.observed.is_none());
+        let request = Request::new(
+            mentions.iter().map(|&(name, need)| (&*name.key, need)),
+            &self.labels(),
+            wants_response,
+        );
+        let name = if data.is_unnamed() {
+            data.name.key.to_string()
+        } else {
+            data.name.written(self.text)
         };
         let (file, table) = self.read_table(data, &name, &request)?;
         let label = match (&file, &table.sheet) {
@@ -69,16 +74,36 @@ impl<'a> Elaborator<'a> {
         if let Some((name, _)) =
             mentions.iter().filter(is_absent).min_by_key(|(name, _)| name.span.start)
         {
-            let error = own.no_such_column(&name.written(self.text), "is not a column of", None);
+            let (written, before) =
+                (name.written(self.text), &self.text[..name.span.start as usize]);
+            // A shell removes the quotes of `--where group=="control"`.
+            let is_compared = ["==", "!="].iter().any(|sign| before.trim_end().ends_with(sign));
+            let guess = is_compared.then(|| format!("text takes quotes: `\"{written}\"`"));
+            let error = own.no_such_column(&written, "is not a column of", guess);
             return Err(error.or_at(name.span));
+        }
+        let calls = self.fits_to(&data.name).flat_map(shadowable_calls);
+        for name in calls.filter(|name| own.table.column_named(&name.key).is_some()) {
+            self.shadowing_columns = self.shadowing_columns.with(&name.key);
         }
         let Table { header, read, columns, .. } = &mut own.table;
         self.warnings.append(&mut columns.warnings);
-        for (&column, values) in read.iter().zip(std::mem::take(&mut columns.values)) {
-            let (name, axes) =
-                (header.names()[column].clone(), vec![Axis { first: 1, len: values.len() }]);
+        let contents = std::mem::take(&mut columns.values).into_iter().zip(&columns.texts);
+        for (&column, (mut values, texts)) in read.iter().zip(contents) {
+            if let Some(texts) = texts {
+                let codes: Vec<f64> = texts.all.iter().map(|text| self.texts.code(text)).collect();
+                values.iter_mut().for_each(|value| *value = codes[*value as usize]);
+            }
+            let (name, axes) = (header.names()[column].clone(), vec![Axis::range(1, values.len())]);
             let array = self.ir.add_table(values);
-            self.arrays.push(NamedArray { name, array, start: 0, axes, inlining: None });
+            self.arrays.push(NamedArray {
+                name,
+                array,
+                start: 0,
+                axes,
+                is_text: texts.is_some(),
+                inlining: None,
+            });
         }
         self.tables_read.push(self.summary(data, file, &own, &mentions));
         self.tables.push(own);
@@ -150,11 +175,17 @@ impl<'a> Elaborator<'a> {
 
     /// In a fit `to` a table, the current row's value in the column `name`.
     pub fn column_in_scope(&mut self, name: &Name) -> Result<Option<Value>> {
-        let (Some(table), Some(rows)) = (self.scope.columns, self.scope.rows) else {
-            return Ok(None);
-        };
-        let array = self.tables[table].array(name);
-        array.map(|array| self.whole_column(array, rows, name.span).map(Value::Number)).transpose()
+        let array = self.scope.columns.and_then(|table| self.tables[table].array(name));
+        array.map(|array| self.in_row(Value::Array(array), name.span)).transpose()
+    }
+
+    /// The value of `expr`, where a bare name is a whole column of the fit's table, or else of the
+    /// first table.
+    pub fn whole(&mut self, expr: &'a Expr) -> Result<Value> {
+        let name = expr.as_name().filter(|name| self.lookup(name).is_none());
+        let table = self.tables.get(self.scope.columns.unwrap_or(0));
+        let column = name.zip(table).and_then(|(name, table)| table.array(name));
+        column.map_or_else(|| self.value(expr), |array| Ok(Value::Array(array)))
     }
 
     /// `base.column`, where `base` is a table or a row.
@@ -170,7 +201,10 @@ impl<'a> Elaborator<'a> {
                 .or_at(column.span)
         })?;
         Ok(match base {
-            Value::Row(_, counter) => Value::Number(self.element_at(array, counter)),
+            Value::Row(_, counter) => {
+                let element = self.element_at(array, counter);
+                self.arrays[array].holding(element)
+            }
             _ => Value::Array(array),
         })
     }

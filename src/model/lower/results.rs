@@ -1,0 +1,88 @@
+//! Programs for what is reported beside the objective: derived values, and the curve of a fit.
+//!
+//! Each is lowered from a copy of the graph when it is wanted. Its results stand where a fit's
+//! program has the residuals, so their derivatives are the rows of a Jacobian.
+
+use super::compiled::Compiled;
+use super::expressions::{Array, ArrayId, Atom, Definition, Expressions, LoopId};
+use super::point::Point;
+use super::variables::{Axis, element_name};
+use crate::program::{Id, Program};
+
+/// A value, or an array of them, that is reported with the solution.
+#[derive(Debug)]
+pub struct Derived {
+    pub name: String,
+    pub axes: Vec<Axis>,
+    pub definition: Definition,
+}
+
+/// The right side of a fit.
+#[derive(Debug)]
+pub struct Curve {
+    pub predicted: Id,
+    pub rows: LoopId,
+    /// The position among all rows of each that counts, unless all do.
+    pub positions: Option<ArrayId>,
+    /// The one column that it reads as a number, if there is just one.
+    pub predictor: Option<ArrayId>,
+}
+
+impl Compiled {
+    /// A name for each result of [`Self::derived_program`].
+    pub fn derived_names(&self) -> impl Iterator<Item = String> {
+        self.derived.iter().flat_map(|Derived { name, axes, .. }| {
+            let len = axes.iter().map(|axis| axis.len).product();
+            (0..len).map(|position| element_name(name, axes, position))
+        })
+    }
+
+    /// `None` if there are no derived values, or they are beyond a limit.
+    pub fn derived_program(&self) -> Option<Program> {
+        let results = self.derived.iter().map(|own| own.definition.clone()).collect();
+        (!self.derived.is_empty()).then(|| self.program_of(self.expressions.clone(), results))?
+    }
+
+    /// The right side of a fit with its predictor at `grid`, and its other columns as in `row`.
+    ///
+    /// Tables that were computed from the predictor do not follow it, so the caller holds some
+    /// results against [`Self::predicted`].
+    pub fn curve_program(&self, fit: usize, row: usize, grid: &[f64]) -> Option<Program> {
+        let Curve { predicted, rows, positions, predictor } = self.fits[fit].curve;
+        let mut copy = self.expressions.clone();
+        let counter = copy[rows].counter;
+        let unfiltered = positions.and_then(|positions| {
+            Some((copy.load(positions, counter), copy.table(positions)?[row] as usize))
+        });
+        for id in copy.graph.ids() {
+            let Some(Atom::Load { array, offset }) = copy.atom(id) else { continue };
+            let mut reads = unfiltered.into_iter().chain([(counter, row)]);
+            let Some((_, at)) = reads.find(|&(index, _)| index == offset) else { continue };
+            let values = match self.expressions.table(array) {
+                _ if Some(array) == positions => (0..grid.len()).map(|k| k as f64).collect(),
+                _ if array == predictor? => grid.to_vec(),
+                Some(table) => vec![table.get(at).copied().unwrap_or(f64::NAN); grid.len()],
+                None => continue,
+            };
+            copy[array] = Array::Table(values.into());
+        }
+        copy.resize_loop(rows, grid.len());
+        let curve =
+            Definition { kept: vec![rows], summed: Vec::new(), filter: None, body: predicted };
+        self.program_of(copy, vec![curve])
+    }
+
+    /// The right side of a fit in one row.
+    pub fn predicted(&self, fit: usize, row: usize, x: &[f64]) -> f64 {
+        let Curve { predicted, rows, .. } = self.fits[fit].curve;
+        let mut point = Point::new(&self.expressions, x);
+        point.set_counter(rows, row);
+        point.value(predicted)
+    }
+
+    fn program_of(&self, mut copy: Expressions, results: Vec<Definition>) -> Option<Program> {
+        copy.variables.start = vec![0.0; self.variables.len()];
+        let nothing = copy.graph.constant(0.0);
+        copy.lower(nothing, results).ok()
+    }
+}

@@ -1,0 +1,38 @@
+//! The functions that are formulas in other operations.
+
+use crate::program::{Binary, Graph, Id, Part, Unary};
+use std::f64::consts::{FRAC_1_SQRT_2, PI, SQRT_2, TAU};
+
+/// erfc(−x/√2)/2, which keeps its digits in the lower tail.
+pub fn normal_distribution(graph: &mut Graph, x: Id) -> Id {
+    let scaled = graph.with_constant(Binary::Mul, x, -FRAC_1_SQRT_2);
+    let twice = graph.unary(Unary::Erfc, scaled);
+    graph.with_constant(Binary::Mul, twice, 0.5)
+}
+
+/// Re w((x + iγ)/(|σ|√2))/(|σ|√(2π)). Where σ is negligible, as on a bound at 0, it is the
+/// Lorentzian L plus σ²L″/2.
+pub fn voigt(graph: &mut Graph, [x, sigma, gamma]: [Id; 3]) -> Id {
+    use Binary::{Add, Div, Less, Mul, Sub};
+    /// For σ²/(x² + γ²). The next term of the series is of the order of its square.
+    const NEGLIGIBLE: f64 = 1e-8;
+    let size = graph.unary(Unary::Abs, sigma);
+    let [width, norm] = [SQRT_2, TAU.sqrt()].map(|factor| graph.with_constant(Mul, size, factor));
+    let [re, im] = [x, gamma].map(|part| graph.binary(Div, part, width));
+    let w = graph.binary(Binary::Faddeeva(0, Part::Real), re, im);
+    let convolution = graph.binary(Div, w, norm);
+
+    let [x2, sigma2, gamma2] = [x, sigma, gamma].map(|id| graph.unary(Unary::PowI(2), id));
+    let radius2 = graph.binary(Add, x2, gamma2);
+    let [cosine2, ratio, height] = [x2, sigma2, gamma].map(|id| graph.binary(Div, id, radius2));
+    // σ²L″/(2L) = ratio·(4 cosine² − 1).
+    let shape = graph.with_constant(Mul, cosine2, 4.0);
+    let shape = graph.with_constant(Sub, shape, 1.0);
+    let correction = graph.binary(Mul, ratio, shape);
+    let factor = graph.with_constant(Add, correction, 1.0);
+    let lorentzian = graph.with_constant(Div, height, PI);
+    let series = graph.binary(Mul, lorentzian, factor);
+
+    let is_negligible = graph.with_constant(Less, ratio, NEGLIGIBLE);
+    graph.select(is_negligible, series, convolution)
+}
