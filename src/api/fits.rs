@@ -3,7 +3,7 @@
 use super::{Model, Solution};
 use crate::diff::{Evaluator, Plans};
 use crate::error::Result;
-use crate::program::Table;
+use crate::program::{Program, Table};
 use crate::stats::{self, Estimate, Uncertainty};
 use crate::stop::Stop;
 
@@ -114,18 +114,21 @@ impl Model {
         let checked = rows.iter().rev().step_by(rows.len().div_ceil(CHECKED).max(1));
         let grid: Vec<f64> =
             checked.clone().map(|&row| column[row]).chain(predictor.iter().copied()).collect();
-        let plans = Plans::new(compiled.curve_program(fit, *rows.first()?, &grid)?);
         let mut curve =
-            stats::estimates(&mut Evaluator::new(&plans, Stop::default()), x, uncertainty, |_| {
-                true
-            });
+            estimates(compiled.curve_program(fit, *rows.first()?, &grid)?, x, uncertainty);
         let wanted: Vec<f64> = checked.map(|&row| compiled.predicted(fit, row, x)).collect();
         let size = wanted.iter().fold(0.0_f64, |size, value| size.max(value.abs()));
-        let mut pairs = curve.drain(..wanted.len()).zip(wanted);
-        let follows = pairs.all(|(got, wanted)| (got.value - wanted).abs() <= AGREEMENT * size);
-        drop(pairs);
+        let agrees =
+            |(got, wanted): (Estimate, f64)| (got.value - wanted).abs() <= AGREEMENT * size;
+        let follows = curve.drain(..wanted.len()).zip(wanted).all(agrees);
         follows.then_some(curve)
     }
+}
+
+/// Parameters that are on a bound count as known.
+fn estimates(program: Program, x: &[f64], uncertainty: Option<&Uncertainty>) -> Vec<Estimate> {
+    let plans = Plans::new(program);
+    stats::estimates(&mut Evaluator::new(&plans, Stop::default()), x, uncertainty, |_| true)
 }
 
 impl Solution {
@@ -143,7 +146,17 @@ impl Solution {
     /// # Ok::<(), sccg::Error>(())
     /// ```
     pub fn predict(&self, fit: usize, group: usize, predictor: &[f64]) -> Option<Vec<Estimate>> {
-        let model = self.model.as_ref().filter(|model| model.variable_count() == self.x.len())?;
-        model.predict(&self.x, self.uncertainty.as_deref(), (fit, group), predictor)
+        self.fitting_model()?.predict(&self.x, self.uncertainty.as_deref(), (fit, group), predictor)
+    }
+
+    /// The right side of a fit in each of its rows, with its error. `None` if there is no such fit.
+    pub fn fitted(&self, fit: usize) -> Option<Vec<Estimate>> {
+        let program = self.fitting_model()?.0.compiled.fitted_program(fit)?;
+        Some(estimates(program, &self.x, self.uncertainty.as_deref()))
+    }
+
+    /// Unless the caller has changed the length of the point.
+    fn fitting_model(&self) -> Option<&Model> {
+        self.model.as_ref().filter(|model| model.variable_count() == self.x.len())
     }
 }

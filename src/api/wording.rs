@@ -76,6 +76,11 @@ impl Wording<'_> {
                 ),
                 "check the signs in the formula, or give the variables bounds".to_owned(),
             ),
+            Ending::Stalled(Stall::DomainEdge(variables))
+                if let Some(cause) = self.overflow_beside(outcome, variables) =>
+            {
+                return (Status::Stalled, cause.prefixed("stalled at the limit of double precision: "));
+            }
             Ending::Stalled(stall) => {
                 let (message, help) = self.stall(stall);
                 (Status::Stalled, message, help)
@@ -158,9 +163,29 @@ impl Wording<'_> {
     fn undefined_value(&self, outcome: &Outcome) -> Diagnostic {
         let cause = self.model.and_then(|model| model.why_undefined(&outcome.x).ok()?);
         let cause = cause.unwrap_or_else(|| Diagnostic::new(format!("it is {}", outcome.value)));
-        cause.prefixed("the objective is undefined at the start: ").with_help(
-            "start where it is defined, with `--x0` or `var x = …`, or add bounds that keep it so",
-        )
+        const START: &str = "start where it is defined, with `--x0` or `var x = …`";
+        let help = match cause.help() {
+            Some(for_overflow) => format!("{for_overflow}; or {START}"),
+            None => format!("{START}, or add bounds that keep it so"),
+        };
+        cause.prefixed("the objective is undefined at the start: ").with_help(help)
+    }
+
+    /// What overflows at a short step along one of these variables, if something does.
+    fn overflow_beside(&self, outcome: &Outcome, variables: &[usize]) -> Option<Diagnostic> {
+        const STEPS: [f64; 4] = [1e-6, -1e-6, 0.05, -0.05];
+        const MOST_VARIABLES: usize = 8;
+        let model = self.model?;
+        let moves = STEPS
+            .iter()
+            .flat_map(|step| variables.iter().take(MOST_VARIABLES).map(move |&i| (i, step)));
+        let mut beside = moves.map(|(i, step)| {
+            let mut x = outcome.x.clone();
+            x[i] = model.domain().clamp(i, x[i] * (1.0 + step));
+            x
+        });
+        let undefined = beside.find(|x| model.value(x).is_ok_and(|value| !value.is_finite()))?;
+        model.why_undefined(&undefined).ok()?.filter(|cause| cause.help().is_some())
     }
 
     pub fn warning(&self, ending: &Ending) -> Option<Diagnostic> {

@@ -57,7 +57,7 @@ fn model(args: &Fit) -> (String, usize) {
         };
         let has_keyword = statement.lines().any(|line| begins(line, &["fit"]));
         if !has_keyword && begins(statement, &["param", "var", "let", "data"]) {
-            model += &format!("{statement};");
+            model += &format!("{}\n", statement.trim());
         } else {
             let keyword = if has_keyword { "" } else { "fit " };
             model += &format!("{keyword}{}{clauses}\n", statement.trim());

@@ -165,8 +165,8 @@ struct Patience {
 impl Patience {
     fn new(findings: &Findings) -> Self {
         /// Iterations, and times those of the slowest run that has converged.
-        const LEAST: usize = 50;
-        const TIMES_SLOWEST: usize = 1;
+        const LEAST: usize = 200;
+        const TIMES_SLOWEST: usize = 8;
         let due = LEAST.max(TIMES_SLOWEST * findings.slowest);
         Self { due, earlier: f64::INFINITY, rival: findings.best.value }
     }

@@ -5,12 +5,12 @@ use super::expressions::{Array, Atom, LoopId};
 use super::point::Point;
 use crate::error::Diagnostic;
 use crate::phrase::number;
-use crate::program::{Binary, Id, Node, Unary};
+use crate::program::{Bessel, Binary, Id, Node, Unary};
 use std::ops::ControlFlow;
 
 impl Compiled {
     /// The first operation that turns finite operands into NaN or infinity, such as
-    /// "log of -1 at i = 7".
+    /// "log of -1 at i = 7". It has a help only if it is an overflow, which no bound would mend.
     pub fn undefined_at(&self, x: &[f64]) -> Option<Diagnostic> {
         let expressions = &self.expressions;
         let mut point = Point::new(expressions, x);
@@ -25,6 +25,8 @@ impl Compiled {
         let of = |operand: Id| number(point.recall(operand));
         let what = match expressions.graph[id] {
             Node::Unary(Unary::PowI(power), a) => format!("{} to the power {power}", of(a)),
+            Node::Unary(Unary::Sinc(_), a) => format!("sinc of {}", of(a)),
+            Node::Binary(Binary::Faddeeva(..), ..) => format!("this is {}", of(id)),
             Node::Unary(op, a) => format!("{} of {}", format!("{op:?}").to_lowercase(), of(a)),
             Node::Binary(Binary::Pow, a, b) => format!("{} to the power {}", of(a), of(b)),
             Node::Binary(Binary::Div, a, b) => format!("division of {} by {}", of(a), of(b)),
@@ -32,13 +34,45 @@ impl Compiled {
                 format!("overflow from {} and {}", of(a), of(b))
             }
             Node::Binary(op, a, b) => {
-                format!("{} of {} and {}", format!("{op:?}").to_lowercase(), of(a), of(b))
+                let name = format!("{op:?}").to_lowercase().replace(['(', ')'], "");
+                format!("{name} of {} and {}", of(a), of(b))
             }
             _ => format!("this is {}", of(id)),
         };
         loops.retain(|&counter| expressions.graph.depends(id, expressions[counter].bit));
         let diagnostic = Diagnostic::at(expressions.span(id), what + &point.position(&loops));
-        (!point.is_exhausted()).then_some(diagnostic)
+        let help = self.is_overflow(&point, id).then(|| self.way_around_overflow());
+        (!point.is_exhausted()).then(|| help.into_iter().fold(diagnostic, Diagnostic::with_help))
+    }
+
+    /// Whether the node has a value that is only too large for a double.
+    fn is_overflow(&self, point: &Point, id: Id) -> bool {
+        use Unary::{Cosh, Erfcx, Exp, Expm1, Sinh};
+        let grows = match self.expressions.graph[id] {
+            Node::Unary(op, a) => {
+                matches!(op, Exp | Expm1 | Sinh | Cosh | Erfcx)
+                    || op == Unary::Gamma && point.recall(a) > 1.0
+            }
+            Node::Binary(Binary::Pow, a, _) => point.recall(a) != 0.0,
+            Node::Binary(Binary::Div, _, b) => point.recall(b) != 0.0,
+            Node::Binary(op, ..) => {
+                matches!(op, Binary::Add | Binary::Sub | Binary::Mul | Binary::Bessel(Bessel::I))
+            }
+            _ => false,
+        };
+        grows && point.recall(id).is_infinite()
+    }
+
+    fn way_around_overflow(&self) -> &'static str {
+        let graph = &self.expressions.graph;
+        match graph.ids().any(|id| matches!(graph[id], Node::Unary(Unary::Erfc, _))) {
+            true => {
+                "for `exp(a) erfc(b)` write `exp(a - b^2) erfcx(b)` where b > 0, which does not overflow"
+            }
+            false => {
+                "this is beyond 1.8e308: rescale, or combine large factors before they are computed"
+            }
+        }
     }
 
     /// Steps from an undefined node to the part of it that is undefined already.

@@ -62,12 +62,8 @@ impl Expressions {
             }));
         }
         let minimized = if maximize { self.graph.unary(Unary::Neg, value) } else { value };
-        let over_rows = |Fit { residual: body, observations }: &Fit| Definition {
-            kept: vec![observations.curve.rows],
-            summed: Vec::new(),
-            filter: None,
-            body: *body,
-        };
+        let over_rows =
+            |fit: &Fit| Definition { body: fit.residual, ..fit.observations.curve.over_rows() };
         let residuals = fits.iter().map(over_rows).collect();
         let mut program = self.lower(minimized, residuals).map_err(|error| error.or_at(span))?;
         program.is_least_squares =

@@ -28,6 +28,12 @@ pub struct Curve {
     pub predictor: Option<ArrayId>,
 }
 
+impl Curve {
+    pub(super) fn over_rows(&self) -> Definition {
+        Definition { kept: vec![self.rows], summed: Vec::new(), filter: None, body: self.predicted }
+    }
+}
+
 impl Compiled {
     /// A name for each result of [`Self::derived_program`].
     pub fn derived_names(&self) -> impl Iterator<Item = String> {
@@ -48,7 +54,7 @@ impl Compiled {
     /// Tables that were computed from the predictor do not follow it, so the caller holds some
     /// results against [`Self::predicted`].
     pub fn curve_program(&self, fit: usize, row: usize, grid: &[f64]) -> Option<Program> {
-        let Curve { predicted, rows, positions, predictor } = self.fits[fit].curve;
+        let Curve { rows, positions, predictor, .. } = self.fits[fit].curve;
         let mut copy = self.expressions.clone();
         let counter = copy[rows].counter;
         let unfiltered = positions.and_then(|positions| {
@@ -67,9 +73,12 @@ impl Compiled {
             copy[array] = Array::Table(values.into());
         }
         copy.resize_loop(rows, grid.len());
-        let curve =
-            Definition { kept: vec![rows], summed: Vec::new(), filter: None, body: predicted };
-        self.program_of(copy, vec![curve])
+        self.program_of(copy, vec![self.fits[fit].curve.over_rows()])
+    }
+
+    /// The right side of a fit in all its rows.
+    pub fn fitted_program(&self, fit: usize) -> Option<Program> {
+        self.program_of(self.expressions.clone(), vec![self.fits.get(fit)?.curve.over_rows()])
     }
 
     /// The right side of a fit in one row.

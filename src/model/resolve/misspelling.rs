@@ -9,7 +9,7 @@ use crate::syntax::ast::Statement;
 use crate::syntax::{Builtin, Name, name_key, translated};
 
 /// Names of two letters that are no products.
-const CUSTOMARY: [&str; 8] = ["Km", "Kd", "Ki", "Ka", "pH", "pK", "mu", "nu"];
+const CUSTOMARY: [&str; 10] = ["Km", "Kd", "Ki", "Ka", "pH", "pK", "mu", "nu", "lo", "hi"];
 
 /// `word` as two or more names run together, such as `xy` or `x1x2`.
 pub fn factors(word: &str, is_name: impl Fn(&str) -> bool) -> Option<Vec<String>> {

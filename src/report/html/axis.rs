@@ -19,6 +19,8 @@ pub struct Axis {
     name: String,
     pub range: Range<f64>,
     scale: Scale,
+    /// On a logarithmic axis, the coordinate that stands for 0.
+    zero: Option<f64>,
 }
 
 pub struct Ticks {
@@ -56,11 +58,15 @@ fn decimal(mantissa: i64, exponent: i32) -> f64 {
 
 impl Axis {
     pub fn new(name: &str, range: Range<f64>) -> Self {
-        Self { name: name.chars().take(60).collect(), range, scale: Scale::Linear }
+        Self { name: name.chars().take(60).collect(), range, scale: Scale::Linear, zero: None }
     }
 
     pub fn scaled(self, scale: Scale) -> Self {
         Self { scale, ..self }
+    }
+
+    pub fn with_zero_at(self, zero: Option<f64>) -> Self {
+        Self { zero, ..self }
     }
 
     /// From 0 at the start of the axis to 1 at its end.
@@ -73,7 +79,8 @@ impl Axis {
     pub fn ticks(&self, intervals: f64) -> Ticks {
         let Range { start, end } = self.range;
         let finest = if self.scale == Scale::Linear { f64::from_bits(1) } else { 1.0 };
-        let least = ((end - start) / intervals).max(finest);
+        let gap = (end - start) / intervals;
+        let least = gap.max(finest);
         let below = least.min(f64::MAX).log10().floor() as i32;
         let (step, exponent) = [1, 2, 5]
             .into_iter()
@@ -90,11 +97,25 @@ impl Axis {
         let coordinates = units.iter().map(|&units| decimal(units, exponent));
         let (title, labels) = match self.scale {
             Scale::Logarithmic => {
-                (self.name.clone(), coordinates.clone().map(|power| format!("1e{power}")).collect())
+                let is_plain = coordinates.clone().all(|power| (-3.0..=5.0).contains(&power));
+                let label = |power: f64| {
+                    if is_plain {
+                        decimal(1, power as i32).to_string()
+                    } else {
+                        format!("1e{power}")
+                    }
+                };
+                (self.name.clone(), coordinates.clone().map(label).collect())
             }
             _ => self.short_labels(&units, exponent),
         };
-        Ticks { title, labels: coordinates.zip(labels).collect() }
+        let is_clear =
+            |(at, _): &(f64, String)| self.zero.is_none_or(|zero| *at > zero + 0.7 * gap);
+        let zero = self.zero.map(|zero| (zero, "0".to_owned()));
+        Ticks {
+            title,
+            labels: zero.into_iter().chain(coordinates.zip(labels).filter(is_clear)).collect(),
+        }
     }
 
     /// The title and labels for ticks at `units` × 10^`exponent`.

@@ -17,6 +17,8 @@ pub const PALETTE: [&str; 9] = [
     "#8c8c8c",
 ];
 
+pub const GREY: &str = "#b9bec6";
+
 pub struct Figure {
     title: String,
     pub note: String,
@@ -63,7 +65,7 @@ impl Figure {
 
     /// Names the latest layer in the legend.
     pub fn named(&mut self, name: &str) {
-        let colour = self.layers.last().map(|layer| layer.colour.clone());
+        let colour = self.layers.last().map(Layer::legend_colour);
         self.legend
             .extend(colour.filter(|_| !name.is_empty()).map(|colour| (name.to_owned(), colour)));
     }

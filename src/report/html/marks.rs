@@ -14,6 +14,8 @@ pub enum Marks {
     Dots(Vec<Point>),
     /// Filled rectangles, by opposite corners.
     Cells(Vec<[Point; 2]>),
+    /// A pale area between two heights, at each x in order.
+    Band(Vec<(f64, [f64; 2])>),
 }
 
 pub struct Layer {
@@ -23,6 +25,12 @@ pub struct Layer {
 }
 
 impl Layer {
+    pub fn legend_colour(&self) -> String {
+        /// Appended to a colour, it leaves a fifth of it.
+        const PALE: &str = "33";
+        self.colour.clone() + if matches!(self.marks, Marks::Band(_)) { PALE } else { "" }
+    }
+
     /// `place` turns coordinates into pixels.
     pub fn svg(&self, place: impl Fn(Point) -> Point) -> String {
         let mut path = String::new();
@@ -56,6 +64,13 @@ impl Layer {
                 .iter()
                 .map(|corners| corners.map(&place))
                 .for_each(|[a, b]| line(&mut [a, (b.0, a.1), b, (a.0, b.1)].into_iter())),
+            Marks::Band(sections) => {
+                let edge = |side: usize| {
+                    let points = sections.iter().map(|&(x, ends)| (x, ends[side]));
+                    envelope(points.filter(is_finite).map(&place)).collect::<Vec<_>>()
+                };
+                line(&mut edge(0).into_iter().chain(edge(1).into_iter().rev()))
+            }
             Marks::Dots(points) => {
                 columns_of_dots(points.iter().copied().filter(is_finite).map(place), points.len())
                     .into_iter()
@@ -67,6 +82,7 @@ impl Layer {
             Marks::Cells(_) => {
                 format!("<path d=\"{path}\" fill=\"{colour}\" shape-rendering=\"crispEdges\"/>\n")
             }
+            Marks::Band(_) => format!("<path d=\"{path}\" fill=\"{}\"/>\n", self.legend_colour()),
             _ => format!(
                 "<path d=\"{path}\" fill=\"none\" stroke=\"{colour}\" stroke-width=\"{width}\" stroke-linecap=\"round\" stroke-linejoin=\"round\"/>\n"
             ),

@@ -13,9 +13,13 @@ pub fn table(table: &Table) -> String {
             cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", escape(cell))).collect::<String>()
         )
     };
-    let header = if table.header.is_empty() { String::new() } else { row(&table.header, "th") };
+    let header = if table.header.is_empty() {
+        String::new()
+    } else {
+        format!("<thead>{}</thead>", row(&table.header, "th"))
+    };
     format!(
-        "<table>\n{header}{}</table>\n",
+        "<table>\n{header}<tbody>{}</tbody></table>\n",
         table.rows.iter().map(|cells| row(cells, "td")).collect::<String>()
     )
 }

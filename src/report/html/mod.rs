@@ -9,5 +9,6 @@ mod landscape;
 mod marks;
 mod markup;
 mod page;
+mod placement;
 
 pub use page::Page;

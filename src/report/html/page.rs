@@ -1,13 +1,13 @@
-//! A section for each model: the verdict, the tables, the figures and the model's text.
+//! A section for each model: the verdict, what was found, the model's text, and the solver's work.
 
 use super::figure::Figure;
 use super::markup::{escape, table};
 use super::{arrays, convergence, fit, landscape};
 use crate::report::input::{Run, Subject, TraceRow};
-use crate::report::solution::{effort, results};
+use crate::report::solution::{circumstances, effort, values};
 use crate::report::table::{SHOWN, Table};
 use crate::report::{comparison, data};
-use sccg::{Diagnostic, Error, Model, Solution};
+use sccg::{Diagnostic, Error, Model, Observations, Solution};
 use std::io::{self, Write};
 
 const SHOWN_SOURCE: usize = 20_000;
@@ -37,11 +37,13 @@ fn verdict(solution: &Solution, prefix: &str) -> String {
 impl Page {
     pub fn add_solve(&mut self, subject: &Subject, run: &Run) -> Result<(), Error> {
         let (model, solution) = (&subject.model, &run.solution);
-        let mut tables = results(model, solution, SHOWN);
-        tables.push(effort(subject, run));
-        let mut figures = pictures(model, run)?;
-        figures.extend(convergence::figures(model, &[("", run.path())], solution.objective));
-        self.add(subject, &verdict(solution, ""), &solution.warnings, &tables, figures);
+        let findings = findings(model, run)?;
+        let mut solver = vec![tables(&[effort(subject, run)])];
+        // After a search, what is left to descend is little more than rounding.
+        if solution.found_start.is_none() || !solution.is_converged() {
+            solver.extend(html(convergence::figures(model, &[("", run.path())], solution.objective)));
+        }
+        self.add(subject, &verdict(solution, ""), &solution.warnings, &findings, &solver);
         Ok(())
     }
 
@@ -74,11 +76,13 @@ impl Page {
                 group.map(|(run, label)| (&label[..], run.path())).collect();
             figures.extend(convergence::figures(&subject.model, &paths, best.solution.objective));
         }
-        figures.extend(pictures(&subject.model, best)?);
-        let mut tables = vec![comparison::table(runs, has_modes)];
-        tables.extend(results(&subject.model, &best.solution, SHOWN));
+        let mut panels = vec![format!(
+            "<div class=\"tables wide\">\n{}</div>\n",
+            table(&comparison::table(runs, has_modes))
+        )];
+        panels.extend(html(figures).chain(findings(&subject.model, best)?));
         let verdict = verdict(&best.solution, &format!("Best run, {}: ", label(best)));
-        self.add(subject, &verdict, &best.solution.warnings, &tables, figures);
+        self.add(subject, &verdict, &best.solution.warnings, &panels, &[]);
         Ok(())
     }
 
@@ -87,8 +91,8 @@ impl Page {
         subject: &Subject,
         verdict: &str,
         warnings: &[Diagnostic],
-        tables: &[Table],
-        figures: Vec<Figure>,
+        panels: &[String],
+        solver: &[String],
     ) {
         let (label, source) = (escape(&subject.label), data::source_as_read(&subject.model));
         let source = source.trim_end();
@@ -96,13 +100,18 @@ impl Page {
         let warnings: String = warnings
             .map(|warning| format!("<p class=\"warning\">{}</p>\n", escape(&warning.to_string())))
             .collect();
-        let tables: String = tables.iter().map(table).collect();
-        let figures: String = figures.into_iter().map(Figure::html).collect();
+        let equation =
+            |data: Observations| format!("<p class=\"equation\">{}</p>\n", escape(data.equation));
+        let equations: String = subject.model.fits().map(equation).collect();
+        let [panels, details] =
+            [panels, solver].map(|all| format!("<div class=\"panels\">\n{}</div>\n", all.concat()));
+        let solver =
+            if solver.is_empty() { String::new() } else { format!("<h2>Solver</h2>\n{details}") };
         let shown = escape(&source[..source.floor_char_boundary(SHOWN_SOURCE)])
             + if source.len() > SHOWN_SOURCE { "\n…" } else { "" };
         self.sections += &format!(
-            "<section>\n<h1>{label}</h1>\n{verdict}{warnings}<div class=\"tables\">\n{tables}</div>\n\
-             <div class=\"figures\">\n{figures}</div>\n<h2>Model</h2>\n<pre>{shown}</pre>\n</section>\n"
+            "<section>\n<h1>{label}</h1>\n{equations}{verdict}{warnings}{panels}\
+             <h2>Model</h2>\n<pre>{shown}</pre>\n{solver}</section>\n"
         );
         if self.title.is_empty() {
             self.title = label;
@@ -126,11 +135,32 @@ impl Page {
     }
 }
 
-/// The figures of the problem itself.
-fn pictures(model: &Model, run: &Run) -> Result<Vec<Figure>, Error> {
-    let (solution, trace) = (&run.solution, run.path());
-    let mut figures = fit::figures(model, solution)?;
-    figures.extend(landscape::figure(model, solution, trace)?);
-    figures.extend(arrays::figures(model, &solution.x));
-    Ok(figures)
+/// One panel, unless all are empty.
+fn tables(tables: &[Table]) -> String {
+    let filled: String = tables.iter().filter(|own| !own.rows.is_empty()).map(table).collect();
+    if filled.is_empty() { filled } else { format!("<div class=\"tables\">\n{filled}</div>\n") }
+}
+
+fn html(figures: impl IntoIterator<Item = Figure>) -> impl Iterator<Item = String> {
+    figures.into_iter().map(Figure::html)
+}
+
+/// The panels on the problem itself. Those of a fit begin with its parameters and its plots.
+fn findings(model: &Model, run: &Run) -> Result<Vec<String>, Error> {
+    /// A page has more room than a screen.
+    const ROWS: usize = 2 * SHOWN;
+    let solution = &run.solution;
+    let (plots, residuals) = fit::figures(model, solution)?;
+    let shown = if solution.x.len() <= ROWS { ROWS } else { SHOWN };
+    let (mut first, mut second) =
+        (values(model, solution, shown), circumstances(model, solution, SHOWN));
+    if plots.is_empty() {
+        first.append(&mut second);
+    }
+    let mut panels = vec![tables(&first)];
+    panels.extend(html(plots).chain([tables(&second)]).chain(html(residuals)));
+    panels.extend(html(landscape::figure(model, solution, run.path())?));
+    let is_listed = solution.fit.is_some() && solution.x.len() <= ROWS;
+    panels.extend(html(arrays::figures(model, &solution.x)).filter(|_| !is_listed));
+    Ok(panels)
 }

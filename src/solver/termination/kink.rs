@@ -65,6 +65,10 @@ fn find(state: &mut State) -> Result<Option<Kink>, Stopped> {
         false => 0.0,
     });
     let (far, near) = (cross(state, FAR)?, cross(state, NEAR)?);
+    // Where the objective ends, it is at an edge or a pole.
+    if near.changes.iter().any(|change| change.is_nan()) {
+        return Ok(None);
+    }
     let terms = state.decrease().min(state.current.value.abs() + far.total / FAR);
     let noise = CANCELLATION * terms;
     let slope_jumps = near.total > 0.1 * far.total && near.total > noise;
