@@ -107,7 +107,7 @@ impl Model {
         const AGREEMENT: f64 = 1e-8;
         let compiled = &self.0.compiled;
         let data = compiled.fits.get(fit)?;
-        let [(_, column)] = &data.predictors[..] else { return None };
+        let column = data.predictor()?;
         let group_of =
             |row: usize| data.grouping.as_ref().map_or(0, |own| own.of_row[row] as usize);
         let rows: Vec<usize> = (0..column.len()).filter(|&row| group_of(row) == group).collect();

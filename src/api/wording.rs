@@ -79,7 +79,10 @@ impl Wording<'_> {
             Ending::Stalled(Stall::DomainEdge(variables))
                 if let Some(cause) = self.overflow_beside(outcome, variables) =>
             {
-                return (Status::Stalled, cause.prefixed("stalled at the limit of double precision: "));
+                return (
+                    Status::Stalled,
+                    cause.prefixed("stalled at the limit of double precision: "),
+                );
             }
             Ending::Stalled(stall) => {
                 let (message, help) = self.stall(stall);

@@ -59,9 +59,8 @@ impl FitStatistics {
         is_minimum: bool,
     ) -> Analysis<Self> {
         let rows = optimum.evaluator.rows();
-        let losses = || fits.iter().filter_map(Observations::loss);
-        let is_robust = losses().any(|loss| !matches!(loss, Loss::Poisson));
-        let residuals = losses().next().map(|_| {
+        let is_robust = fits.iter().any(Observations::is_robust);
+        let residuals = fits.iter().find_map(Observations::loss).map(|_| {
             optimum.evaluator.residuals(optimum.x).unwrap_or_else(|_| vec![f64::NAN; rows])
         });
         let rss = residuals.as_ref().map_or(objective, |all| all.iter().map(|r| r * r).sum());

@@ -21,6 +21,10 @@ pub enum Loss {
 }
 
 impl Loss {
+    pub fn is_robust(self) -> bool {
+        !matches!(self, Self::Poisson)
+    }
+
     /// s² ρ((r/s)²) of a robust loss.
     pub fn of(self, residual: f64) -> f64 {
         match self {
@@ -82,6 +86,15 @@ impl Observations {
 
     pub fn loss(&self) -> Option<Loss> {
         self.loss.as_ref().map(|&(loss, _)| loss)
+    }
+
+    pub fn is_robust(&self) -> bool {
+        self.loss().is_some_and(Loss::is_robust)
+    }
+
+    /// If there is just one.
+    pub fn predictor(&self) -> Option<&[f64]> {
+        self.curve.predictor.map(|_| &self.predictors[0].1[..])
     }
 
     /// The share of the variance that is explained, where each fit has its own mean.

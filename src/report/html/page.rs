@@ -41,7 +41,11 @@ impl Page {
         let mut solver = vec![tables(&[effort(subject, run)])];
         // After a search, what is left to descend is little more than rounding.
         if solution.found_start.is_none() || !solution.is_converged() {
-            solver.extend(html(convergence::figures(model, &[("", run.path())], solution.objective)));
+            solver.extend(html(convergence::figures(
+                model,
+                &[("", run.path())],
+                solution.objective,
+            )));
         }
         self.add(subject, &verdict(solution, ""), &solution.warnings, &findings, &solver);
         Ok(())

@@ -3,17 +3,18 @@
 //! Many rows are searched on a few, and the best points are polished on more. Many groups are
 //! searched some at a time: the first settle the parameters that all share.
 
-use super::sample::{Cell, Sample, Sampler};
+use super::rows::{Cell, Selection};
+use super::sample::{Sample, Sampler};
 use super::trials::Trials;
 use crate::program::{Flattener, Slot, Source, Stage, View};
 use crate::strategy::Task;
 use rustc_hash::FxHashMap;
 
-/// A third of a second.
-const BUDGET: f64 = 1e9;
+/// About a quarter of a second.
+const BUDGET: f64 = 2e9;
 /// The rows that are searched, and those on which the best points are compared.
-const SAMPLE: usize = 256;
-const LARGE_SAMPLE: usize = 4096;
+const SAMPLE: Selection = Selection::of(256);
+const LARGE_SAMPLE: Selection = Selection::of(4096);
 /// In the first search, where groups leave a choice, and in any.
 const USUAL_VARIABLES: usize = 24;
 const MOST_VARIABLES: usize = 200;
@@ -74,7 +75,7 @@ pub fn starts(task: &Task, start: &[f64], is_held: &dyn Fn(usize) -> bool) -> Ve
     let mut search = Search { task, sampler, x: start.to_vec(), is_held, work: 0.0 };
     let stages = program.residuals.iter().enumerate();
     let mut groups: Vec<Group> = stages.flat_map(|(fit, stage)| groups(fit, stage)).collect();
-    groups.sort_by_key(|group| std::cmp::Reverse(group.cell.len.min(SAMPLE)));
+    groups.sort_by_key(|group| std::cmp::Reverse(group.cell.len.min(SAMPLE.size)));
     let sizes = groups.iter().scan(0, |size, group| {
         *size += group.own.len();
         Some(*size)
@@ -91,18 +92,18 @@ pub fn starts(task: &Task, start: &[f64], is_held: &dyn Fn(usize) -> bool) -> Ve
     if let Some(best) = found.first().filter(|_| !rest.is_empty()) {
         search.x.clone_from(best);
         sample.variables.iter().for_each(|&i| search.is_held[i] = true);
-        search.continue_to(rest, first, 2.0 * BUDGET);
+        search.continue_to(rest, first, BUDGET);
         found = vec![search.x];
     }
     found
 }
 
 impl Search<'_> {
-    fn sample(&mut self, cells: &[Cell], share: f64, size: usize) -> Option<Sample> {
+    fn sample(&mut self, cells: &[Cell], selection: Selection) -> Option<Sample> {
         /// Of compiling a node of a kernel, with its derivatives.
         const NODE_COST: f64 = 10_000.0;
         let held = |i: usize| self.is_held[i].then_some(self.x[i]);
-        let sample = self.sampler.sample(cells, share, size, &held)?;
+        let sample = self.sampler.sample(cells, selection, &held)?;
         self.work += NODE_COST
             * sample.pieces.iter().map(|piece| piece.stage.graph.len() as f64).sum::<f64>();
         (1..=MOST_VARIABLES).contains(&sample.variables.len()).then_some(sample)
@@ -115,9 +116,9 @@ impl Search<'_> {
             trials.try_from(sample.part_of(seed));
         }
         trials.run(budget, &self.task.stop);
-        trials.finish(0.1 * BUDGET);
+        trials.finish(0.03 * BUDGET);
         let mut points = Vec::new();
-        let limit = trials.projection.work + 0.1 * BUDGET;
+        let limit = trials.projection.work + 0.03 * BUDGET;
         for candidate in trials.candidates.clone() {
             let mut x = self.x.clone();
             let left = if candidate.cost > 2.0 * trials.candidates[0].cost {
@@ -141,33 +142,41 @@ impl Search<'_> {
     ) -> Option<(Sample, Vec<Vec<f64>>)> {
         /// Each window is so many times shorter than the last.
         const NARROWING: f64 = 32.0;
-        let sample = self.sample(cells, 1.0, SAMPLE)?;
-        let rows = cells.iter().map(|cell| cell.len).sum::<usize>();
-        let is_whole = sample.weights.len() == rows;
-        let budget = if is_whole { budget } else { budget / 3.0 };
-        let Findings { mut points, mut is_settled, has_waves } =
-            self.trials(&sample, seeds, budget);
-        if is_whole {
+        let sample = self.sample(cells, SAMPLE)?;
+        if sample.weights.len() == cells.iter().map(|cell| cell.len).sum::<usize>() {
+            let points = self.trials(&sample, seeds, budget).points;
             return Some((sample, points));
+        }
+        let Findings { mut points, mut is_settled, has_waves } =
+            self.trials(&sample, seeds, 0.4 * budget);
+        let can_be_binned = |cell: &Cell| {
+            self.task.fits[cell.fit].predictor().is_some() && !self.task.fits[cell.fit].is_robust()
+        };
+        if !is_settled && cells.iter().all(can_be_binned) {
+            let binned = self.sample(cells, Selection { is_binned: true, ..SAMPLE })?;
+            let found = self.trials(&binned, &points, 0.2 * budget);
+            is_settled = found.is_settled;
+            points.extend(found.points);
         }
         // The more turns a wave makes, the closer a draw must come to its frequency. So it is
         // sought in the first rows, and followed through ever more of them.
-        let longest = cells.iter().map(|cell| cell.len).max()? as f64;
-        let mut share = 1.0;
-        while has_waves && !is_settled && share * longest > SAMPLE as f64 {
-            share = (share / NARROWING).max(0.5 * SAMPLE as f64 / longest);
-            let window = self.sample(cells, share, SAMPLE)?;
-            let mut found = self.trials(&window, &[], budget / 3.0);
-            let mut wider = share;
-            while wider < 1.0 {
-                wider = (4.0 * wider).min(1.0);
-                let window = self.sample(cells, wider, SAMPLE)?;
+        let (mut share, least) =
+            (1.0, SAMPLE.size as f64 / cells.iter().map(|cell| cell.len).max()? as f64);
+        while has_waves && !is_settled && share > least {
+            share = (share / NARROWING).max(least / 2.0);
+            let window = self.sample(cells, Selection { share, ..SAMPLE })?;
+            let mut found = self.trials(&window, &[], 0.1 * budget);
+            let wider = std::iter::successors(Some(share), |&share| {
+                (share < 1.0).then(|| (4.0 * share).min(1.0))
+            });
+            for share in wider.skip(1) {
+                let window = self.sample(cells, Selection { share, ..SAMPLE })?;
                 found = self.trials(&window, &found.points[..found.points.len().min(2)], 0.0);
             }
             is_settled = found.is_settled;
             points.extend(found.points);
         }
-        let large = self.sample(cells, 1.0, LARGE_SAMPLE);
+        let large = self.sample(cells, LARGE_SAMPLE);
         let points = large.map(|large| self.trials(&large, &points, 0.0).points).unwrap_or(points);
         Some((sample, points))
     }
@@ -191,7 +200,9 @@ impl Search<'_> {
     /// Settles further groups one at a time, from the values of those that are `done`. A group is
     /// searched only if that start leaves more than noise, and while the `budget` lasts.
     fn continue_to(&mut self, groups: &[Group], done: &[Group], budget: f64) {
-        let limit = self.work + budget;
+        /// Polishing takes time in proportion to the groups, up to so many whole budgets.
+        const LONGEST: f64 = 50.0;
+        let mut left = budget;
         let typical = |x: &[f64], fit: usize, k: usize| {
             let alike = done.iter().filter(|group| group.cell.fit == fit);
             let mut values: Vec<f64> = alike.map(|group| x[group.own[k]]).collect();
@@ -205,17 +216,19 @@ impl Search<'_> {
                     .domain
                     .clamp(i, typical(&self.x, group.cell.fit, k).unwrap_or(self.x[i]));
             }
-            let has_time = self.work < limit && !self.task.stop.is_due();
-            let Some(sample) = has_time
-                .then(|| self.sample(std::slice::from_ref(&group.cell), 1.0, SAMPLE))
-                .flatten()
+            let has_time = self.work < LONGEST * BUDGET && !self.task.stop.is_due();
+            let Some(sample) =
+                has_time.then(|| self.sample(std::slice::from_ref(&group.cell), SAMPLE)).flatten()
             else {
                 continue;
             };
             let mut trials = Trials::new(&sample);
             trials.try_from(sample.part_of(&self.x));
-            if !trials.is_settled() {
-                trials.run((limit - self.work) / (groups.len() - number) as f64, &self.task.stop);
+            if left > 0.0 && !trials.is_settled() {
+                let (before, share) =
+                    (trials.projection.work, left / (groups.len() - number) as f64);
+                trials.run(before + 2.0 * share, &self.task.stop);
+                left -= trials.projection.work - before;
             }
             if let Some(best) = trials.candidates.first().cloned() {
                 sample.write(&trials.usual(best.x, trials.projection.work), &mut self.x);

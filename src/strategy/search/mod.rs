@@ -1,6 +1,6 @@
 //! Finds a start where none is given, or where the given one leads nowhere.
 //!
-//! Nothing here knows a curve by name. A [`sample`] of the rows is flattened into small kernels,
+//! Nothing here knows a curve by name. A [`sample`] of the [`rows`] is flattened into small kernels,
 //! whose [`paths`] show the scale of each parameter to a [`proposal`], and whose [`linearity`] lets a
 //! [`projection`] solve for the linear ones. [`trials`] draw the others and [`polish`] them, and a
 //! [`convention`] chooses among equal ends. [`fit`] does that for any number of rows and groups,
@@ -16,6 +16,7 @@ mod polish;
 mod projection;
 mod proposal;
 mod random;
+mod rows;
 mod sample;
 mod trials;
 
@@ -125,7 +126,12 @@ impl Search<'_, '_> {
                 _ => {}
             }
         }
-        found.iter_mut().for_each(|found| found.poor_share = self.poor_share(&best));
+        // Outliers take up most of the variance.
+        if let Some(found) =
+            found.as_mut().filter(|_| !self.legs.task.fits.iter().any(Observations::is_robust))
+        {
+            found.poor_share = self.poor_share(&best);
+        }
         Ok((best, found))
     }
 

@@ -2,6 +2,7 @@
 
 use super::proposal::Proposer;
 use super::random::Random;
+use super::rows::Row;
 use super::sample::Sample;
 use crate::program::Flattener;
 use crate::solver::Problem;
@@ -98,7 +99,7 @@ fn formula(task: &Task, base: &[f64], is_held: &dyn Fn(usize) -> bool) -> Option
         for (stage, points) in
             flattener.kernels(term, points, &|i| is_held(i).then_some(base[i]))?
         {
-            sample.push(stage, points.iter().map(|_| 1.0), task.domain);
+            sample.push(stage, points.into_iter().map(Row::plain), task.domain);
         }
     }
     (sample.variables.len() == wanted).then_some(sample)

@@ -38,7 +38,10 @@ impl Columns {
     pub fn compute(&mut self, sample: &Sample, x: &[f64]) -> f64 {
         /// Of running a kernel at all.
         const CALL: f64 = 600.0;
-        self.cells.fill(0.0);
+        let first = self.cells.len() - self.rows;
+        let (derivatives, residuals) = self.cells.split_at_mut(first);
+        derivatives.fill(0.0);
+        residuals.copy_from_slice(&sample.shifts);
         let mut work = self.cells.len() as f64;
         for ((code, routes), piece) in self.codes.iter().zip(&sample.pieces) {
             let parts =

@@ -20,6 +20,8 @@ pub struct Proposer<'s> {
     sample: &'s Sample,
     pub paths: Vec<Vec<Path>>,
     rows: [RowValues; 2],
+    /// Running sums over the rows of how much each is to be favoured. Empty if none is.
+    emphasis: Vec<f64>,
     pub random: Random,
 }
 
@@ -107,7 +109,33 @@ impl Link {
 
 impl<'s> Proposer<'s> {
     pub fn new(sample: &'s Sample) -> Self {
-        Self { sample, paths: paths(sample), rows: Default::default(), random: Random::default() }
+        Self {
+            sample,
+            paths: paths(sample),
+            rows: Default::default(),
+            emphasis: Vec::new(),
+            random: Random::default(),
+        }
+    }
+
+    /// From now on, places are mostly sought where these residuals are large.
+    pub fn emphasize(&mut self, residuals: impl Iterator<Item = f64>) {
+        self.emphasis.clear();
+        self.emphasis.extend(residuals.scan(0.0, |sum, residual| {
+            *sum += residual * residual;
+            Some(*sum)
+        }));
+    }
+
+    /// Its place in the piece.
+    fn row(emphasis: &[f64], random: &mut Random, piece: &Piece) -> usize {
+        match emphasis.get(piece.rows.clone()).filter(|_| random.chance(0.5)) {
+            Some(sums @ &[first, .., last]) => {
+                let drawn = random.between(first, last);
+                sums.partition_point(|&sum| sum < drawn).min(sums.len() - 1)
+            }
+            _ => random.below(piece.rows.len()),
+        }
     }
 
     /// Draws the `wanted` variables. Those that are NaN in `x` count as unknown.
@@ -143,7 +171,9 @@ impl<'s> Proposer<'s> {
         let is_by_range = angle.is_some() || self.random.chance(0.25);
         for (values, end) in self.rows.iter_mut().zip([len - 1, 0]) {
             let is_at_end = is_by_range && piece.is_sorted;
-            values.move_to(stage, if is_at_end { end } else { self.random.below(len) });
+            let row =
+                if is_at_end { end } else { Self::row(&self.emphasis, &mut self.random, piece) };
+            values.move_to(stage, row);
         }
         let mut links = SmallVec::<[Link; 16]>::new();
         for step in &path.steps {
@@ -219,7 +249,7 @@ impl Random {
         let [here, there] = link.other;
         let size = match chosen.1 {
             Demand::Comparable if here != there && self.chance(0.6) => {
-                let near = here + self.sign(0.75) * self.magnitude(-2.0, 0.3) * (there - here);
+                let near = here + self.sign(0.75) * self.magnitude(-3.0, 0.3) * (there - here);
                 let is_added = matches!(link.node, Node::Binary(Binary::Add, ..));
                 return undone(before, if is_added { -near } else { near });
             }
@@ -261,7 +291,8 @@ impl Random {
             links[..end].iter().take_while(|link| !link.varies[0]).all(|link| !is_sum(link.node));
         let range =
             Some((values[0] - values[1]).abs()).filter(|range| is_factor && range.is_normal())?;
-        let fastest = PI * piece.intervals.max(1.0);
+        let fastest =
+            PI * piece.intervals.max(1.0) * if self.chance(0.5) { piece.unevenness } else { 1.0 };
         let (change, sign) = match links[end].demand() {
             Some(Demand::Angle) if self.chance(0.3) => (self.between(0.0, fastest), self.sign(0.9)),
             Some(Demand::Angle) => (self.magnitude(0.0, fastest.log10()), self.sign(0.9)),

@@ -1,6 +1,6 @@
 //! The search on one sample: a series of trials, each of which polishes the best of some draws.
 //!
-//! Every other trial draws all nonlinear parameters afresh. The rest redraw a few of the best point
+//! Some trials draw all nonlinear parameters afresh. The rest redraw a few of the best point
 //! so far, which moves one term of a sum while the others stay in their places.
 
 use super::convention::{Convention, is_aliased};
@@ -16,7 +16,8 @@ use crate::stop::Stop;
 const DRAWS: usize = 24;
 /// Trials, for each nonlinear parameter and one more.
 const TRIALS: usize = 10;
-/// So many times more are tried while the residuals show a pattern.
+/// So many times more are tried while the residuals show a pattern, and as many times again
+/// for a wave, whose frequency only a close draw finds.
 const PERSISTENCE: usize = 8;
 /// Distinct points that are kept.
 const KEPT: usize = 5;
@@ -94,25 +95,30 @@ impl<'s> Trials<'s> {
         is_new
     }
 
-    /// Whether the best point leaves nothing but noise.
+    /// Whether the best point leaves nothing but noise. Later draws favour what it does leave.
     pub fn is_settled(&mut self) -> bool {
         let Some(mut best) = self.candidates.first().cloned() else { return false };
         self.projection.cost(&mut best.x);
+        let Projection { residuals, roots, .. } = &self.projection;
+        self.proposer
+            .emphasize(residuals.iter().zip(roots).map(|(residual, root)| residual * root));
         self.projection.leaves_noise()
     }
 
     /// Goes on for as long again as it took to find the best point, or until the work is `budget`.
     pub fn run(&mut self, budget: f64, stop: &Stop) {
         let usual = TRIALS * (self.projection.nonlinear.len() + 1);
+        let persistence = if self.has_waves() { PERSISTENCE * PERSISTENCE } else { PERSISTENCE };
         let (mut latest_gain, mut is_settled) = (0, self.is_settled());
         for trial in (0..).take(if self.projection.nonlinear.is_empty() { 0 } else { usize::MAX }) {
-            let least = usual * if is_settled { 1 } else { PERSISTENCE };
+            let least = usual * if is_settled { 1 } else { persistence };
             if trial >= least.max(2 * latest_gain) || self.projection.work > budget || stop.is_due()
             {
                 break;
             }
-            let base =
-                self.candidates.first().filter(|_| trial % 2 == 1).map(|best| best.x.clone());
+            // The more parameters there are, the less likely is a fresh draw to place them all.
+            let is_fresh = trial % (self.projection.nonlinear.len() / 2).max(2) == 0;
+            let base = self.candidates.first().filter(|_| !is_fresh).map(|best| best.x.clone());
             let start = self.best_draw(base, budget);
             if self.try_from(start) {
                 (latest_gain, is_settled) = (trial, self.is_settled());
@@ -120,28 +126,35 @@ impl<'s> Trials<'s> {
         }
     }
 
-    fn best_draw(&mut self, base: Option<Vec<f64>>, budget: f64) -> Vec<f64> {
-        let Self { projection, proposer, .. } = self;
-        let mut redrawn = projection.nonlinear.clone();
-        let mut is_nearby = false;
-        if base.is_some() {
-            // The parameters of one term are neighbours, as they are numbered by their first use.
-            if proposer.random.chance(0.25) {
-                proposer.random.shuffle(&mut redrawn);
-            }
-            let count = 1 + proposer.random.below(redrawn.len().min(3));
-            let first = proposer.random.below(redrawn.len() - count + 1);
-            redrawn = redrawn[first..][..count].to_vec();
-            is_nearby = proposer.random.chance(0.2);
+    /// A few nonlinear parameters, mostly those of one term: these are neighbours, as they are
+    /// numbered by their first use.
+    fn few(&mut self) -> Vec<usize> {
+        let (mut all, random) = (self.projection.nonlinear.clone(), &mut self.proposer.random);
+        if random.chance(0.2) {
+            random.shuffle(&mut all);
         }
-        let base = base.unwrap_or_else(|| vec![f64::NAN; projection.sample.variables.len()]);
+        let count = [1, 2, 2, 3][random.below(4)].min(all.len());
+        all[random.below(all.len() - count + 1)..][..count].to_vec()
+    }
+
+    /// Of all nonlinear parameters, or of a few from a `base`.
+    fn best_draw(&mut self, base: Option<Vec<f64>>, budget: f64) -> Vec<f64> {
+        let mut redrawn =
+            if base.is_some() { self.few() } else { self.projection.nonlinear.clone() };
+        // Steps and kinks, which derivatives do not move, need draws close to the base. Where each
+        // draw has other parameters, those win that do least in their present place.
+        let [is_nearby, is_varied] =
+            [0.15, 0.6].map(|share| base.is_some() && self.proposer.random.chance(share));
+        let base = base.unwrap_or_else(|| vec![f64::NAN; self.projection.sample.variables.len()]);
         let mut best = Candidate { x: base.clone(), cost: f64::NAN };
         for _ in 0..DRAWS {
-            let mut x = base.clone();
+            if is_varied {
+                redrawn = self.few();
+            }
+            let (mut x, Self { projection, proposer, .. }) = (base.clone(), &mut *self);
             projection.linear.iter().for_each(|own| x[own.variable] = f64::NAN);
             proposer.draw(&mut x, &redrawn);
             if is_nearby {
-                // For steps and kinks, which derivatives do not move.
                 let share = proposer.random.magnitude(-2.5, 0.0);
                 redrawn.iter().for_each(|&own| x[own] = base[own] + share * (x[own] - base[own]));
             }
