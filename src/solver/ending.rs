@@ -52,6 +52,11 @@ impl Ending {
         matches!(self, Self::Minimum(_) | Self::SmallGradient)
     }
 
+    /// Converged, and neither degenerate nor flat.
+    pub fn is_regular(&self) -> bool {
+        matches!(self, Self::Minimum(None | Some(Caveat::Kink(_))) | Self::SmallGradient)
+    }
+
     pub fn is_undefined(&self) -> bool {
         matches!(self, Self::UndefinedValue | Self::UndefinedGradient(_))
     }

@@ -42,18 +42,53 @@ pub enum Estimator<'a> {
 
 impl Optimum<'_, '_> {
     pub(super) fn covariance_of_fit(&mut self, estimator: Estimator) -> Option<Covariance> {
+        let of_squares = self.covariance_of_squares()?;
+        let scores = match estimator {
+            Estimator::LeastSquares => return Some(of_squares),
+            Estimator::Deviance => None,
+            Estimator::Sandwich(influences) => Some(self.corrected(influences, &of_squares)?),
+        };
+        if let Covariance::Dense(dense) = of_squares {
+            let factor =
+                |scores: Vec<f64>| self.evaluator.scaled_factor(self.x, self.free, Some(&scores));
+            let scores = scores.map(factor).transpose().ok()?;
+            return dense.of_estimate(&self.dense_hessian(0.5)?, scores).map(Covariance::Dense);
+        }
+        let scores = match scores {
+            Some(scores) => Some(self.sparse_products(Some(&scores))?),
+            None => None,
+        };
+        let information = self.sparse_hessian(0.5)?;
+        self.sparse(information, scores)
+    }
+
+    fn covariance_of_squares(&mut self) -> Option<Covariance> {
         let cost = self.evaluator.jacobian_cost().filter(|_| self.x.len() <= MOST_DENSE);
         if cost.is_some_and(|(work, bytes)| work <= MOST_WORK && memory_allows(bytes)) {
-            return self.dense_of_fit(estimator).map(Covariance::Dense);
+            let factor = self.evaluator.triangular_factor(self.x, self.free).ok()?;
+            return DenseCovariance::of_jacobian(&factor, self.evaluator.rows())
+                .map(Covariance::Dense);
         }
-        let (information, scores) = match estimator {
-            Estimator::LeastSquares => (self.sparse_products(None)?, None),
-            Estimator::Deviance => (self.sparse_hessian(0.5)?, None),
-            Estimator::Sandwich(influences) => {
-                (self.sparse_hessian(0.5)?, Some(self.sparse_products(Some(influences))?))
-            }
+        let products = self.sparse_products(None)?;
+        self.sparse(products, None)
+    }
+
+    /// A row with the leverage h draws the fit to itself, and loses that share of its variance. So
+    /// ψ² is given back h times the mean variance, Σψ²/dof.
+    fn corrected(&mut self, influences: &[f64], of_squares: &Covariance) -> Option<Vec<f64>> {
+        let dof = influences.len().saturating_sub(self.parameters(Some(of_squares)));
+        let variance = influences.iter().map(|own| own * own).sum::<f64>() / dof.max(1) as f64;
+        let (mut all, mut gradient, mut scratch) =
+            (Vec::new(), Vec::new(), vec![0.0; self.x.len()]);
+        let add_row = |row: usize, _: f64, slopes: &[(usize, f64)]| {
+            gradient.clear();
+            gradient.extend(slopes.iter().filter(|&&(i, _)| self.free[i]));
+            let leverage =
+                of_squares.deviation(&gradient, &mut scratch).map_or(1.0, |root| root * root);
+            all.push((influences[row].powi(2) + leverage * variance).sqrt());
+            ControlFlow::Continue(())
         };
-        self.sparse(information, scores)
+        self.evaluator.each_row(self.x, add_row).continue_value().map(|()| all)
     }
 
     /// The inverse of the Hessian of a negative log-likelihood.
@@ -73,19 +108,6 @@ impl Optimum<'_, '_> {
             Some(Covariance::Sparse(sparse)) => sparse.rank,
             None => self.free.iter().filter(|&&is_free| is_free).count(),
         }
-    }
-
-    fn dense_of_fit(&mut self, estimator: Estimator) -> Option<DenseCovariance> {
-        let factor = self.evaluator.triangular_factor(self.x, self.free).ok()?;
-        let of_squares = DenseCovariance::of_jacobian(&factor, self.evaluator.rows())?;
-        let scores = match estimator {
-            Estimator::LeastSquares => return Some(of_squares),
-            Estimator::Deviance => None,
-            Estimator::Sandwich(influences) => {
-                Some(self.evaluator.scaled_factor(self.x, self.free, Some(influences)).ok()?)
-            }
-        };
-        of_squares.of_estimate(&self.dense_hessian(0.5)?, scores)
     }
 
     fn dense_hessian(&mut self, scale: f64) -> Option<DMatrix<f64>> {

@@ -77,8 +77,7 @@ impl FitStatistics {
         let is_absolute = fits[0].is_absolute();
         let (scale, quantile) = match residual_sd {
             _ if is_absolute && !is_robust => (1.0, NORMAL_975),
-            // Residuals are smaller than the errors that they stand for.
-            Some(_) if is_robust => ((rows as f64 / dof as f64).sqrt(), quantile_975(dof)),
+            Some(_) if is_robust => (1.0, quantile_975(dof)),
             Some(deviation) => (deviation, quantile_975(dof)),
             None => (f64::NAN, f64::NAN),
         };

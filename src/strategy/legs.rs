@@ -3,7 +3,7 @@
 use super::Task;
 use crate::error::Result;
 use crate::solver::{
-    self, Caveat, Effort, Ending, Method, Objective, Observer, Options, Outcome, Progress, Stall,
+    self, Effort, Ending, Method, Objective, Observer, Options, Outcome, Progress, Stall,
 };
 use std::ops::ControlFlow;
 
@@ -94,9 +94,10 @@ impl<'a, 'o> Legs<'a, 'o> {
 
 /// The lower end, or the surer one of two that are level. A stop in the last leg ends the solve.
 pub fn better(first: Outcome, last: Outcome) -> Outcome {
-    let is_sure = matches!(last.ending, Ending::Minimum(None | Some(Caveat::Kink(_))));
     match last.ending {
-        _ if last.value < first.value || (last.value == first.value && is_sure) => {
+        _ if last.value < first.value
+            || (last.value == first.value && last.ending.is_regular()) =>
+        {
             Outcome { metric: first.metric, ..last }
         }
         Ending::Stopped => Outcome { ending: Ending::Stopped, ..first },

@@ -64,7 +64,7 @@ impl Region<'_> {
     }
 }
 
-pub(super) fn is_same_value(a: f64, b: f64) -> bool {
+fn is_same_value(a: f64, b: f64) -> bool {
     (a - b).abs() <= 1e-9 * a.abs().max(b.abs()) + 1e-20
 }
 

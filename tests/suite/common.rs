@@ -28,6 +28,41 @@ pub fn solve(source: &str, start: &[f64]) -> Solution {
     Solver::new().solve(&model, if start.is_empty() { model.start() } else { start }).unwrap()
 }
 
+/// Without a start.
+#[track_caller]
+pub fn search(source: &str) -> Solution {
+    Solver::new().search(&model(source), &[]).unwrap()
+}
+
+/// A model's text with these columns as params.
+pub fn with_columns(columns: &[(&str, &[f64])], rest: &str) -> String {
+    let params = columns.iter().map(|(name, values)| format!("param {name} = {values:?}\n"));
+    params.chain([rest.to_owned()]).collect()
+}
+
+/// Seeded random numbers, by Knuth's linear congruential generator.
+pub struct Draws(pub u64);
+
+impl Draws {
+    /// Strictly between the two.
+    pub fn uniform(&mut self, low: f64, high: f64) -> f64 {
+        self.0 = self.0.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
+        low + (high - low) * ((self.0 >> 11) as f64 + 0.5) / (1_u64 << 53) as f64
+    }
+
+    /// By Box and Muller's method.
+    pub fn normal(&mut self) -> f64 {
+        (-2.0 * self.uniform(0.0, 1.0).ln()).sqrt() * self.uniform(0.0, std::f64::consts::TAU).cos()
+    }
+
+    /// The arrivals within a time, at rate 1.
+    pub fn poisson(&mut self, mean: f64) -> f64 {
+        let arrivals =
+            std::iter::successors(Some(0.0), |time| Some(time - self.uniform(0.0, 1.0).ln()));
+        arrivals.skip(1).take_while(|&time| time < mean).count() as f64
+    }
+}
+
 /// Relative, or absolute where the right answer is 0.
 #[track_caller]
 pub fn assert_close(got: &[f64], wanted: &[f64], tolerance: f64, context: &str) {

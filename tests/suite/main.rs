@@ -2,14 +2,18 @@
 
 mod common;
 mod costs;
+mod coverage;
 mod data;
 mod derivatives;
 mod errors;
 mod fits;
+mod groups;
 mod language;
 mod library;
 mod methods;
+mod search;
 mod soundness;
+mod special;
 mod tables;
 mod verdict;
 mod workbooks;

@@ -73,7 +73,8 @@ fn a_guess_is_told_what_to_type() {
         (&["fit", "d.csv", "z ~ a x"], 2, "its columns are `x (m)`, y"),
         (&["solve", "-e", "x^2", "--start", "1"], 2, "--x0"),
         (&["solve", "-e", "x^2", "--maximize"], 2, "`maximize` before the formula"),
-        (&["solve", "-e", "log(x)^2"], 1, "--x0"),
+        (&["solve", "-e", "log(x)^2", "--local"], 1, "--x0"),
+        (&["fit", "d.csv", "y ~ a x", "--where", "x==low"], 2, "text takes quotes"),
         (&["solve", "-e", "x^2", "--output", "x.json"], 0, "x.json is written as CSV"),
         (&["solve", "-e", "x^2", "--report", "x.pdf"], 0, "x.pdf is written as HTML"),
     ] {

@@ -121,3 +121,42 @@ fn a_trace_has_every_iteration_from_every_start() {
     let is_row = |line: &&str| line.trim_start().starts_with(|c: char| c.is_ascii_digit());
     assert_eq!(ran.err.lines().filter(is_row).count(), 3 + iterations);
 }
+
+#[test]
+fn the_page_of_a_fit_opens_with_its_equation_and_ends_with_the_solver() {
+    let formula = "response ~ bottom + (top - bottom)/(1 + (dose/ec50[drug])^hill)";
+    let page = page(&["fit", "models/dose.csv", formula, "--where", "response < 104"]);
+    let parts = [
+        formula,
+        "ec50[new]",
+        "Data and fit",
+        "not fitted",
+        "Residuals",
+        "<h2>Solver",
+        "start, by search",
+    ];
+    let places = parts.map(|part| page.find(part).unwrap_or_else(|| panic!("{part}")));
+    assert!(places.is_sorted(), "{places:?}");
+    // A band for each of the two drugs.
+    assert_eq!(page.matches("33\"/>").count(), 2);
+    assert!(
+        axes(&page)[0].starts_with("0 0.1 1 10 100 1000 10000 dose (nM)"),
+        "{}",
+        axes(&page)[0]
+    );
+}
+
+#[test]
+fn a_joint_fit_has_a_plot_for_each_part_and_one_file_of_residuals() {
+    let source = "param t = [1, 2], y = [2, 4], z = [5, 5, 5]; fit y ~ a t; fit z ~ a + b";
+    assert_eq!(page(&["solve", "-e", source]).matches("Data and fit").count(), 2);
+    let ran = sccg(".", &["solve", "-e", source, "--x0", "2,3", "--residuals", "/dev/stdout"], "");
+    let wanted = "fit,row,t,y,fitted,residual,z\n1,1,1.0,2.0,2.0,0.0,\n1,2,2.0,4.0,4.0,0.0,\n2,1,,,5.0,0.0,5.0\n";
+    assert!(ran.out.contains(wanted), "{}", ran.out);
+}
+
+#[test]
+fn a_long_table_leaves_out_the_fixed_variables() {
+    let ran = sccg(env!("CARGO_MANIFEST_DIR"), &["solve", "models/membrane.obj"], "");
+    assert!(ran.out.matches("u[").count() == 12 && !ran.out.contains("fixed"), "{}", ran.out);
+}

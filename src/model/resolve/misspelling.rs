@@ -265,10 +265,9 @@ impl Elaborator<'_> {
         let call = || {
             let mut splits = Builtin::NAMES
                 .iter()
-                .filter(|function| Builtin::is_reserved(function))
                 .filter_map(|function| Some((function, key.strip_prefix(function)?)));
             splits
-                .find(|(_, argument)| is_used(argument))
+                .find(|(function, argument)| Builtin::is_reserved(function) && is_used(argument))
                 .map(|(function, argument)| format!("{function}({argument})"))
         };
         // `Sqrt[2]`.

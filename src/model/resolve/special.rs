@@ -10,12 +10,21 @@ pub fn normal_distribution(graph: &mut Graph, x: Id) -> Id {
     graph.with_constant(Binary::Mul, twice, 0.5)
 }
 
+/// By Horner's rule. The constant coefficient comes first.
+fn polynomial(graph: &mut Graph, coefficients: &[Id], x: Id) -> Id {
+    let (&last, lower) = coefficients.split_last().expect("a polynomial has a coefficient");
+    lower.iter().rfold(last, |higher, &coefficient| {
+        let product = graph.binary(Binary::Mul, higher, x);
+        graph.binary(Binary::Add, product, coefficient)
+    })
+}
+
 /// Re w((x + iγ)/(|σ|√2))/(|σ|√(2π)). Where σ is negligible, as on a bound at 0, it is the
-/// Lorentzian L plus σ²L″/2.
+/// Lorentzian L plus σ²L″/2 + σ⁴L⁗/8.
 pub fn voigt(graph: &mut Graph, [x, sigma, gamma]: [Id; 3]) -> Id {
-    use Binary::{Add, Div, Less, Mul, Sub};
-    /// For σ²/(x² + γ²). The next term of the series is of the order of its square.
-    const NEGLIGIBLE: f64 = 1e-8;
+    use Binary::{Add, Div, Less, Mul};
+    /// For σ²/(x² + γ²). The next term of the series is of the order of its cube.
+    const NEGLIGIBLE: f64 = 1e-6;
     let size = graph.unary(Unary::Abs, sigma);
     let [width, norm] = [SQRT_2, TAU.sqrt()].map(|factor| graph.with_constant(Mul, size, factor));
     let [re, im] = [x, gamma].map(|part| graph.binary(Div, part, width));
@@ -25,11 +34,14 @@ pub fn voigt(graph: &mut Graph, [x, sigma, gamma]: [Id; 3]) -> Id {
     let [x2, sigma2, gamma2] = [x, sigma, gamma].map(|id| graph.unary(Unary::PowI(2), id));
     let radius2 = graph.binary(Add, x2, gamma2);
     let [cosine2, ratio, height] = [x2, sigma2, gamma].map(|id| graph.binary(Div, id, radius2));
-    // σ²L″/(2L) = ratio·(4 cosine² − 1).
-    let shape = graph.with_constant(Mul, cosine2, 4.0);
-    let shape = graph.with_constant(Sub, shape, 1.0);
-    let correction = graph.binary(Mul, ratio, shape);
-    let factor = graph.with_constant(Add, correction, 1.0);
+    // The terms over L are (2k − 1)!! ratioᵏ U₂ₖ(cosine), with Chebyshev's polynomials U.
+    let [one, first, second] =
+        [&[1.0][..], &[-1.0, 4.0], &[3.0, -36.0, 48.0]].map(|coefficients| {
+            let coefficients: Vec<Id> =
+                coefficients.iter().map(|&own| graph.constant(own)).collect();
+            polynomial(graph, &coefficients, cosine2)
+        });
+    let factor = polynomial(graph, &[one, first, second], ratio);
     let lorentzian = graph.with_constant(Div, height, PI);
     let series = graph.binary(Mul, lorentzian, factor);
 

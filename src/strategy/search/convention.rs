@@ -134,7 +134,7 @@ impl<'a, 's> Convention<'a, 's> {
         let shapes = nonlinear.filter(|&&own| x[own] < 0.0).count();
         let amplitudes = self.projection.linear.iter().filter(|own| x[own.variable] < 0.0).count();
         let order = self.exchangeable.iter().filter(|&&own| self.phases[own].is_none());
-        (3 * differences + 2 * shapes + amplitudes, order.map(|&own| x[own].abs()).collect())
+        (3 * differences + 2 * shapes + amplitudes, order.map(|&own| x[own]).collect())
     }
 
     /// The point after some moves, if it has the same cost within the bounds.

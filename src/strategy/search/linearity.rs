@@ -3,9 +3,9 @@
 //! The residuals must be affine in all of them together. A power of a parameter serves as well as
 //! the parameter: `f(t)/V` is linear in 1/V.
 
-use super::paths::variable_of;
+use super::paths::{Path, is_sum, variable_of};
 use super::sample::Sample;
-use crate::program::{ACTIVE, Binary, Node, Stage, Unary};
+use crate::program::{ACTIVE, Binary, Id, Node, Stage, Unary};
 
 #[derive(Clone, Copy)]
 pub struct Linear {
@@ -43,10 +43,17 @@ enum Form {
     Affine,
 }
 
-/// Takes the parameters in the order given, each if it can join those before it.
-pub fn linear_parameters(sample: &Sample, order: &[usize]) -> Vec<Linear> {
+/// Takes each parameter if it can join those before it. In `a (1 + b t)` either can, but not both,
+/// so the outer ones come first: the formula says least about their size.
+pub fn linear_parameters(sample: &Sample, paths: &[Vec<Path>]) -> Vec<Linear> {
+    let depth = |path: &Path| {
+        let graph = &sample.pieces[path.piece].stage.graph;
+        path.steps.chunk_by(|a, b| is_sum(graph[a.id]) == is_sum(graph[b.id])).count()
+    };
+    let mut order: Vec<usize> = (0..paths.len()).collect();
+    order.sort_by_cached_key(|&variable| paths[variable].iter().map(depth).max());
     let (mut set, mut all) = (Vec::new(), Vec::new());
-    for &variable in order {
+    for variable in order {
         set.push(variable);
         let mut powers = vec![None; sample.variables.len()];
         let is_affine =
@@ -72,7 +79,7 @@ fn affine(stage: &Stage, set: &[usize], powers: &mut [Option<f64>]) -> Option<Fo
     let (graph, root) = (&stage.graph, stage.output().value);
     let mut forms = vec![Constant; graph.len()];
     for id in graph.needed([root], |id| !graph.depends(id, ACTIVE)) {
-        let of = |operand: crate::program::Id| forms[operand.index()];
+        let of = |operand: Id| forms[operand.index()];
         let raised = |form: Form, exponent: f64| match form {
             Power(variable, power) => Some(Power(variable, power * exponent)),
             _ => None,

@@ -1,96 +1,121 @@
-//! Starts for any objective, judged by its value alone.
+//! Starts for any objective that is undefined at its default, judged by its value alone.
 
 use super::proposal::Proposer;
 use super::random::Random;
 use super::rows::Row;
 use super::sample::Sample;
+use super::{Found, Subset};
+use crate::error::Result;
 use crate::program::Flattener;
-use crate::solver::Problem;
+use crate::solver::{Domain, Outcome, Problem};
 use crate::strategy::Task;
+use crate::strategy::legs::Legs;
 
 /// A tenth of a second.
 const BUDGET: f64 = 3e8;
-/// At most so many points are returned, each the best of at most so many draws.
+/// At most so many points are found, each the best of at most so many draws.
 const ROUNDS: usize = 8;
 const DRAWS: usize = 100;
 /// For reading the formula: the points of each sum, and the variables of the model.
 const POINTS: usize = 64;
 const MOST_VARIABLES: usize = 200;
 
-/// Points at which the objective is defined. Variables that are `held` keep their values in `base`,
+pub fn solve(
+    legs: &mut Legs,
+    start: Vec<f64>,
+    is_given: Subset,
+) -> Result<(Outcome, Option<Found>)> {
+    let (task, first) = (legs.task, legs.solve(start)?);
+    let is_held = |i: usize| is_given(i) || !task.can_move(i);
+    if !first.ending.is_undefined() || (0..first.x.len()).all(is_held) {
+        return Ok((first, None));
+    }
+    let Some(start) = most_promising(legs, starts(task, &first.x, &is_held, false))? else {
+        return Ok((task.unless_stopped(first), None));
+    };
+    let end = legs.solve(start.clone())?;
+    Ok((end, Some(Found { start, replaced: Some(first), poor_share: None })))
+}
+
+/// The one that leads to the lowest minimum, or else the first. Draws that are ranked by value
+/// favour a pole or an unbounded side, so a lower end that is no minimum does not count.
+fn most_promising(legs: &Legs, mut starts: Vec<Vec<f64>>) -> Result<Option<Vec<f64>>> {
+    let rank = |end: &Outcome| (end.ending.is_converged(), end.ending.is_regular());
+    let mut best: Option<(usize, Outcome)> = None;
+    for (k, start) in starts.iter().enumerate().filter(|_| starts.len() > 1) {
+        let end = legs.probe(start.clone())?;
+        let is_better = |(_, best): &(usize, Outcome)| {
+            rank(&end) > rank(best) || rank(&end) == rank(best) && legs.task.is_lower(&end, best)
+        };
+        if end.ending.is_converged() && best.as_ref().is_none_or(is_better) {
+            best = Some((k, end));
+        }
+    }
+    Ok((!starts.is_empty()).then(|| starts.swap_remove(best.map_or(0, |(k, _)| k))))
+}
+
+/// Points at which the objective is defined. Variables that are held keep their values in `base`,
 /// and if it `is_near` a good point, so do most of the others.
-pub fn starts(
-    task: &Task,
-    base: &[f64],
-    is_held: &dyn Fn(usize) -> bool,
-    is_near: bool,
-) -> Vec<Vec<f64>> {
+pub fn starts(task: &Task, base: &[f64], is_held: Subset, is_near: bool) -> Vec<Vec<f64>> {
+    /// Of drawing one variable blindly.
+    const DRAW_COST: f64 = 100.0;
+    /// Rounds that meet no defined point are repeated, up to so many times the draws.
+    const PERSISTENCE: usize = 4;
     let sample = formula(task, base, is_held);
-    let mut proposer = sample.as_ref().map(Proposer::new);
+    let mut informed = sample.as_ref().map(|sample| (sample, Proposer::new(sample)));
     let (mut problem, mut random, mut gradient) =
         (task.problem(), Random::default(), base.to_vec());
-    let work = task.plans.gradient_work() + 100.0 * base.len() as f64;
-    let draws = ((BUDGET / work) as usize).clamp(2 * ROUNDS, ROUNDS * DRAWS);
-    let rounds = (draws / DRAWS).max(1);
     let mut value_at = |x: &[f64]| {
         let value = problem.value_and_gradient(x, &mut gradient).ok()?;
         (value.is_finite() && gradient.iter().all(|slope| slope.is_finite())).then_some(value)
     };
-    let moved = |value: &mut dyn FnMut(usize) -> f64| -> Vec<f64> {
-        (0..base.len())
-            .map(|i| if is_held(i) { base[i] } else { task.domain.clamp(i, value(i)) })
-            .collect()
+    let movable: Vec<usize> = (0..base.len()).filter(|&i| !is_held(i)).collect();
+    let mut draw = || {
+        let mut x = base.to_vec();
+        let Some((sample, proposer)) = &mut informed else {
+            scatter(&mut x, &movable, task.domain, &mut random);
+            return x;
+        };
+        let mut values = sample.part_of(base);
+        let share = if is_near { 1.5 / values.len() as f64 } else { 1.0 };
+        let redrawn: Vec<usize> = (0..values.len()).filter(|_| random.chance(share)).collect();
+        proposer.draw(&mut values, &redrawn);
+        sample.write(&values, &mut x);
+        x
     };
-    let mut found = Vec::from_iter(
-        Some(moved(&mut |_| 1.0)).filter(|ones| !is_near && value_at(ones).is_some()),
-    );
-    // Rounds that have met no defined point are not counted, up to four times the draws.
-    for _ in 0..4 * rounds {
-        let mut best: Option<(f64, Vec<f64>)> = None;
-        for _ in (0..draws / rounds).take_while(|_| !task.stop.is_due()) {
-            let x = match sample.as_ref().zip(proposer.as_mut()) {
-                Some((sample, proposer)) => {
-                    let (mut x, mut values) = (base.to_vec(), sample.part_of(base));
-                    let share = if is_near { 1.5 / values.len() as f64 } else { 1.0 };
-                    let redrawn: Vec<usize> =
-                        (0..values.len()).filter(|_| random.chance(share)).collect();
-                    proposer.draw(&mut values, &redrawn);
-                    sample.write(&values, &mut x);
-                    x
-                }
-                None => {
-                    // Elements differ, since a formula in their differences may have a pole.
-                    let (size, spread) = (
-                        random.blind(f64::NEG_INFINITY, f64::INFINITY),
-                        random.magnitude(-1.0, 0.5),
-                    );
-                    moved(&mut |i| match (
-                        task.domain.interval(i),
-                        size * (1.0 + random.between(-spread, spread)),
-                    ) {
-                        ((lower, upper), value) if lower < value && value < upper => value,
-                        ((lower, upper), _) => random.blind(lower, upper),
-                    })
-                }
-            };
-            if let Some(value) =
-                value_at(&x).filter(|value| best.as_ref().is_none_or(|best| *value < best.0))
-            {
-                best = Some((value, x));
-            }
-        }
-        found.extend(best.map(|(_, x)| x));
-        if found.len() >= rounds {
-            break;
-        }
-    }
+    let mut ones = base.to_vec();
+    movable.iter().for_each(|&i| ones[i] = task.domain.clamp(i, 1.0));
+    let mut found = Vec::from_iter(Some(ones).filter(|ones| !is_near && value_at(ones).is_some()));
+    let work = task.plans.gradient_work() + DRAW_COST * base.len() as f64;
+    let draws = ((BUDGET / work) as usize).clamp(2 * ROUNDS, ROUNDS * DRAWS);
+    let rounds = (draws / DRAWS).max(1);
+    let best_of_round = |_| {
+        let points = (0..draws / rounds).take_while(|_| !task.stop.is_due()).map(|_| draw());
+        let defined = points.filter_map(|x| Some((value_at(&x)?, x)));
+        defined.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, x)| x)
+    };
+    let wanted = rounds - found.len();
+    found.extend((0..PERSISTENCE * rounds).filter_map(best_of_round).take(wanted));
     found
 }
 
+/// Gives the variables one size, but different values: a formula in their differences may have a pole.
+fn scatter(x: &mut [f64], variables: &[usize], domain: Domain, random: &mut Random) {
+    let (size, spread) =
+        (random.blind(f64::NEG_INFINITY, f64::INFINITY), random.magnitude(-1.0, 0.5));
+    for &i in variables {
+        let ((lower, upper), value) =
+            (domain.interval(i), size * (1.0 + random.between(-spread, spread)));
+        x[i] = if lower < value && value < upper { value } else { random.blind(lower, upper) };
+    }
+}
+
 /// Some points of each term, if these read every variable that is to be drawn.
-fn formula(task: &Task, base: &[f64], is_held: &dyn Fn(usize) -> bool) -> Option<Sample> {
-    let wanted = Some((0..base.len()).filter(|&i| !is_held(i)).count())
-        .filter(|&count| count <= MOST_VARIABLES)?;
+fn formula(task: &Task, base: &[f64], is_held: Subset) -> Option<Sample> {
+    let wanted = (0..base.len()).filter(|&i| !is_held(i)).count();
+    if wanted > MOST_VARIABLES {
+        return None;
+    }
     let program = &task.plans.program;
     let (mut flattener, mut sample) = (Flattener::new(program), Sample::default());
     for term in program.terms.iter().filter(|term| term.runs.points() > 0).take(POINTS) {

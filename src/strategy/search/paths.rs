@@ -1,11 +1,14 @@
 //! The ways in which each parameter enters a formula: paths from its leaf towards the output.
 
 use super::sample::Sample;
+use crate::limits::with_stack;
 use crate::program::{Addresses, Binary, Id, Node, Source, Stage, Unary, VARYING, View};
 
 /// Paths for each parameter, and steps in a path.
 const MOST_PATHS: usize = 16;
 const LONGEST: usize = 48;
+/// What an operation costs more on one number than in a block.
+const SCALAR_COST: f64 = 40.0;
 
 /// An operation, and which of its operands the path comes through.
 #[derive(Clone, Copy)]
@@ -87,13 +90,15 @@ pub struct RowValues {
     /// With the `round` in which each was computed.
     values: Vec<(u64, f64)>,
     round: u64,
+    /// Spent in this round.
+    pub work: f64,
 }
 
 impl RowValues {
     /// Forgets all values.
     pub fn move_to(&mut self, stage: &Stage, row: usize) {
         self.values.resize(self.values.len().max(stage.graph.len()), (0, 0.0));
-        (self.row, self.round) = (row, self.round + 1);
+        (self.row, self.round, self.work) = (row, self.round + 1, 0.0);
     }
 
     /// NaN if it depends on a variable that is NaN.
@@ -103,8 +108,9 @@ impl RowValues {
         {
             return value;
         }
+        self.work += SCALAR_COST + stage.graph[id].cost();
         let row = self.row;
-        let mut of = |operand: Id| crate::limits::with_stack(|| self.value(stage, x, operand));
+        let mut of = |operand: Id| with_stack(|| self.value(stage, x, operand));
         let value = match stage.graph[id] {
             Node::Constant(bits) => f64::from_bits(bits),
             Node::Leaf(input) => match &stage.inputs[input].source {

@@ -3,6 +3,7 @@
 
 use super::orthogonal::Orthogonalization;
 use super::projection::{Columns, Projection};
+use crate::linalg::vector;
 
 pub struct Polisher {
     derivatives: Columns,
@@ -99,7 +100,7 @@ impl Polisher {
         let mut triangle = vec![0.0; size * (size + 1)];
         for (j, cells) in triangle.chunks_mut(size.max(1)).enumerate() {
             let column = &factor.column(first + j)[first..];
-            let projected = crate::linalg::vector::norm(column.len(), |i| column[i]);
+            let projected = vector::norm(column.len(), |i| column[i]);
             let length = free.get_mut(j).map_or(1.0, |(_, length)| {
                 *length = if projected.is_normal() { projected } else { f64::INFINITY };
                 *length

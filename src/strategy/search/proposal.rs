@@ -23,6 +23,8 @@ pub struct Proposer<'s> {
     /// Running sums over the rows of how much each is to be favoured. Empty if none is.
     emphasis: Vec<f64>,
     pub random: Random,
+    /// So far.
+    pub work: f64,
 }
 
 /// A step of a path, with its other operand in two rows. That is NaN where it is not known yet.
@@ -115,6 +117,7 @@ impl<'s> Proposer<'s> {
             rows: Default::default(),
             emphasis: Vec::new(),
             random: Random::default(),
+            work: 0.0,
         }
     }
 
@@ -142,6 +145,7 @@ impl<'s> Proposer<'s> {
     pub fn draw(&mut self, x: &mut [f64], wanted: &[usize]) {
         /// Now and then the formula misleads.
         const BLIND: f64 = 0.04;
+        const MOST_WAITED_FOR: usize = 6;
         let mut pending = SmallVec::<[usize; 16]>::from_slice(wanted);
         self.random.shuffle(&mut pending);
         pending.iter().for_each(|&variable| x[variable] = f64::NAN);
@@ -149,7 +153,8 @@ impl<'s> Proposer<'s> {
         let mut failures = 0;
         while let Some(variable) = pending.pop() {
             let (lower, upper) = self.sample.bounds[variable];
-            let is_blind = failures > 2 * pending.len() + 2 || self.random.chance(BLIND);
+            let is_blind =
+                failures > 2 * pending.len().min(MOST_WAITED_FOR) + 2 || self.random.chance(BLIND);
             let value =
                 if is_blind { self.random.blind(lower, upper) } else { self.informed(x, variable) };
             if value.is_finite() && (lower..=upper).contains(&value) {
@@ -163,6 +168,8 @@ impl<'s> Proposer<'s> {
 
     /// NaN if the path that is chosen suggests nothing.
     fn informed(&mut self, x: &[f64], variable: usize) -> f64 {
+        /// Of an attempt, beside the operations that it evaluates.
+        const OVERHEAD: f64 = 1500.0;
         let own = &self.paths[variable];
         let Some(path) = own.get(self.random.below(own.len())) else { return f64::NAN };
         let piece = &self.sample.pieces[path.piece];
@@ -195,6 +202,7 @@ impl<'s> Proposer<'s> {
                 break;
             }
         }
+        self.work += OVERHEAD + self.rows.iter().map(|row| row.work).sum::<f64>();
         let by_range = is_by_range.then(|| self.random.by_range(&links, piece)).flatten();
         match (by_range, angle) {
             (Some(value), _) => value,
