@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.optimize import curve_fit
+
+from curves import CURVES, DataSet, data_set
 
 HERE = Path(__file__).resolve().parent
 SCCG = HERE.parent / "target" / "release" / "sccg"
@@ -35,7 +38,9 @@ def run(command: Sequence[object], one_core: bool = False) -> Ran:
     """Times a process from start to exit. It prints one JSON object."""
     pinned = ["taskset", "-c", "0"] if one_core else []
     began = time.perf_counter()
-    with subprocess.Popen([*pinned, *map(str, command)], stdout=subprocess.PIPE) as process:
+    # The warnings of sccg are in its JSON too.
+    words, errors = [*pinned, *map(str, command)], subprocess.DEVNULL if SCCG in command else None
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=errors) as process:
         assert process.stdout is not None
         output = process.stdout.read()
         usage = os.wait4(process.pid, 0)[2]
@@ -140,7 +145,8 @@ def startup() -> None:
 
 
 def fit() -> None:
-    header("Three parameters, a million rows of CSV, s", "sccg", "read_csv + curve_fit", "ratio")
+    columns = ["sccg", "read_csv + curve_fit", "ratio", "sccg, no start"]
+    header("Three parameters, a million rows of CSV, s", *columns)
 
     def curve(t: Any, a: float, k: float, c: float) -> Any:
         return a * np.exp(-k * t) + c
@@ -160,12 +166,48 @@ def fit() -> None:
 
         found = run([SCCG, "solve", path, "--json"]).printed["x"]
         assert np.allclose(found, with_pandas(), rtol=1e-6)
-        rounds = [(sccg("solve", path).seconds, timed(with_pandas)) for _ in range(7)]
-    ours, theirs = (statistics.median(times) for times in zip(*rounds, strict=True))
-    row(ours, theirs, theirs / ours)
+        formula = "y ~ a exp(-k t) + c"
+        rounds = [
+            (timed(with_pandas), sccg("solve", path).seconds, sccg("fit", table, formula).seconds)
+            for _ in range(7)
+        ]
+    theirs, ours, searched = (statistics.median(times) for times in zip(*rounds, strict=True))
+    row(ours, theirs, theirs / ours, searched)
 
 
-PARTS = {part.__name__: part for part in (gradient, solve, scale, startup, fit)}
+def by_curve_fit(data: DataSet, start: Sequence[float]) -> float:
+    """The sum of squares where it ends, or infinity if it gives up."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            found = curve_fit(data.curve, data.t, data.y, p0=start)[0]
+        except RuntimeError:
+            return math.inf
+        return float(np.sum((data.y - data.curve(data.t, *found)) ** 2))
+
+
+def starts() -> None:
+    """The best fit is the lowest that any run reaches, curve_fit from the truth among them."""
+    hits: dict[str, list[bool]] = {"sccg": [], "sccg --x0 1 --local": [], "curve_fit": []}
+    times = []
+    for data in (data_set(number, seed) for number in range(len(CURVES)) for seed in range(25)):
+        table = f"param t = {data.t.tolist()}, y = {data.y.tolist()}"
+        source = f"{table}; var {', '.join(data.truth)}; fit y ~ {data.formula}"
+        runs = [sccg("solve", "-e", source, *more) for more in ([], ["--x0", "1", "--local"])]
+        ends = [
+            ran.printed["objective"] if ran.printed["status"] == "converged" else math.inf
+            for ran in runs
+        ]
+        ends.append(by_curve_fit(data, [1.0] * len(data.truth)))
+        best = min(*ends, by_curve_fit(data, list(data.truth.values())))
+        for found, end in zip(hits.values(), ends, strict=True):
+            found.append(end <= best * (1 + 1e-4))
+        times.append(runs[0].seconds)
+    header(f"The best fit with no start, of {len(times)}", *hits, "sccg, median ms", "longest")
+    row(*map(sum, hits.values()), 1e3 * statistics.median(times), 1e3 * max(times))
+
+
+PARTS = {part.__name__: part for part in (gradient, solve, scale, startup, fit, starts)}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

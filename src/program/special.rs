@@ -28,7 +28,7 @@ impl Bessel {
     pub(super) fn apply(self, order: f64, x: f64) -> f64 {
         let order = order.round();
         // Each derivative goes one order further.
-        if !(order.abs() <= Self::HIGHEST_ORDER + 2.0 && !x.is_nan()) {
+        if order.is_nan() || order.abs() > Self::HIGHEST_ORDER + 2.0 || x.is_nan() {
             return f64::NAN;
         }
         match self {
