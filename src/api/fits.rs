@@ -134,9 +134,9 @@ fn estimates(program: Program, x: &[f64], uncertainty: Option<&Uncertainty>) -> 
 impl Solution {
     /// The right side of a fit at any values of its predictor, with its error: a confidence band.
     ///
-    /// `fit` is a place in [`Model::fits`], and `group` one in [`Groups::labels`], or else 0. `None`
-    /// unless the right side has exactly one predictor, and depends on the row through nothing else
-    /// but the group.
+    /// `fit` is a place in [`Model::fits`], and `group` one in [`Groups::labels`], or else 0.
+    /// `None` unless the right side has exactly one predictor, and depends on the row through
+    /// nothing else but the group.
     ///
     /// ```
     /// let model = "param t = [1, 2, 3], y = [2.1, 3.9, 6]; fit y ~ a t".parse()?;

@@ -145,8 +145,8 @@ impl Solver<'_> {
     /// The search is repeatable, stays within the bounds, and gives [`Solution::found_start`].
     ///
     /// ```
-    /// let model = "param t = [0, 100, 200, 400], y = [8, 4, 2, 0.5]; fit y ~ a exp(-t/tau)".parse()?;
-    /// let solution = sccg::Solver::new().search(&model, &[])?;
+    /// let source = "param t = [0, 100, 200, 400], y = [8, 4, 2, 0.5]; fit y ~ a exp(-t/tau)";
+    /// let solution = sccg::Solver::new().search(&source.parse()?, &[])?;
     /// assert!((solution.value("tau").unwrap() - 100.0 / 2_f64.ln()).abs() < 1e-9);
     /// # Ok::<(), sccg::Error>(())
     /// ```
@@ -212,8 +212,8 @@ impl Solver<'_> {
         ))
     }
 
-    /// As [`Self::solve_from_many`], where the first run is a [`Self::search`]. The other starts lie
-    /// around the one that it finds.
+    /// As [`Self::solve_from_many`], where the first run is a [`Self::search`]. The other starts
+    /// lie around the one that it finds.
     ///
     /// # Errors
     ///

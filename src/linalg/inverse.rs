@@ -1,7 +1,7 @@
 //! gᵀA⁻¹g for a sparse positive definite A and many sparse g.
 //!
-//! With A = LLᵀ it is |L⁻¹g|², and L⁻¹g has entries only on the paths from those of g to the root of
-//! the elimination tree. For groups that share a few parameters, such a path has a few steps.
+//! With A = LLᵀ it is |L⁻¹g|², and L⁻¹g has entries only on the paths from those of g to the root
+//! of the elimination tree. For groups that share a few parameters, such a path has a few steps.
 
 use super::symmetric::each_lower;
 use super::{Entries, Indices};

@@ -166,8 +166,8 @@ impl Object<'_> {
         if let Some(fit) = &solution.fit {
             let mut fields = json!({
                 "rows": fit.rows, "rows_skipped": fit.rows_skipped, "dof": fit.dof, "rss": fit.rss,
-                "residual_sd": fit.residual_sd, "r_squared": fit.r_squared, "aic": fit.aic, "bic": fit.bic,
-                "weighted": fit.is_weighted,
+                "residual_sd": fit.residual_sd, "r_squared": fit.r_squared,
+                "aic": fit.aic, "bic": fit.bic, "weighted": fit.is_weighted,
             });
             if !is_summary {
                 add_errors(&mut fields, solution);
@@ -184,10 +184,8 @@ impl Object<'_> {
         if !solution.derived.is_empty() {
             let entry = |(name, estimate): &(String, Estimate)| {
                 let Estimate { value, std_error, .. } = *estimate;
-                (
-                    name.clone(),
-                    json!({"value": value, "std_error": std_error, "interval_95": interval(value, estimate.margin_95)}),
-                )
+                let ends = interval(value, estimate.margin_95);
+                (name.clone(), json!({"value": value, "std_error": std_error, "interval_95": ends}))
             };
             self.field("derived", solution.derived.iter().map(entry).collect::<Map<_, _>>());
         }

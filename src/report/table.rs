@@ -17,7 +17,8 @@ pub fn ends(len: usize, most: usize) -> Vec<Option<usize>> {
     }
 }
 
-/// The variables to show. If not all fit, the fixed ones are left out, and arrays cut to their ends.
+/// The variables to show. If not all fit, the fixed ones are left out, and arrays cut to their
+/// ends.
 pub fn variables_shown(model: &Model, most: usize) -> Vec<Option<usize>> {
     let count = model.variable_count();
     if count <= most || most == 0 {

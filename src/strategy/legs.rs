@@ -38,7 +38,8 @@ impl<'a, 'o> Legs<'a, 'o> {
         }
     }
 
-    /// A short descent that only shows where a start leads. It is part of a search, not of the solve.
+    /// A short descent that only shows where a start leads. It is part of a search, not of the
+    /// solve.
     pub fn probe(&self, start: Vec<f64>) -> Result<Outcome> {
         let options = Options { max_iterations: SHORT_LEG, ..Options::default() };
         solver::minimize(self.task.objective(), start, &options, &mut |_| ControlFlow::Continue(()))

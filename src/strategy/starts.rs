@@ -183,8 +183,8 @@ impl Patience {
     }
 }
 
-/// Adds to the `first` run those from `starts − 1` points around `centre`, in parallel. The observer
-/// is given the number of the start.
+/// Adds to the `first` run those from `starts − 1` points around `centre`, in parallel. The
+/// observer is given the number of the start.
 pub fn from_many_starts(
     task: &Task,
     first: Outcome,

@@ -190,7 +190,12 @@ impl<'a> Elaborator<'a> {
     pub fn as_number(&mut self, value: Value, span: Span) -> Result<Id> {
         let (is, help) = match self.in_row(value, span)? {
             Value::Number(id) => return Ok(id),
-            Value::Text(_) => ("text", "text can be compared, as in `group == \"control\"`, or choose an element, as in `top[group]`".to_owned()),
+            Value::Text(_) => (
+                "text",
+                "text can be compared, as in `group == \"control\"`, or choose an element, as in \
+                 `top[group]`"
+                    .to_owned(),
+            ),
             Value::Condition(_) => ("a condition", "write `if … then 1 else 0`".to_owned()),
             Value::Array(_) if self.text[span.end as usize..].starts_with('(') => (
                 "a whole array",

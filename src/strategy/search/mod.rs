@@ -1,10 +1,10 @@
 //! Finds a start where none is given, or where the given one leads nowhere.
 //!
-//! Nothing here knows a curve by name. A [`sample`] of the [`rows`] is flattened into small kernels,
-//! whose [`paths`] show the scale of each parameter to a [`proposal`], and whose [`linearity`] lets a
-//! [`projection`] solve for the linear ones. [`trials`] draw the others and [`polish`] them, and a
-//! [`convention`] chooses among equal ends. [`samples`] does that for any number of rows, and
-//! [`groups`] for any number of groups.
+//! Nothing here knows a curve by name. A [`sample`] of the [`rows`] is flattened into small
+//! kernels, whose [`paths`] show the scale of each parameter to a [`proposal`], and whose
+//! [`linearity`] lets a [`projection`] solve for the linear ones. [`trials`] draw the others and
+//! [`polish`] them, and a [`convention`] chooses among equal ends. [`samples`] does that for any
+//! number of rows, and [`groups`] for any number of groups.
 //!
 //! [`fit`] and [`objective`] decide when to search. The solver has the last word on each start.
 

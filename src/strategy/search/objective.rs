@@ -99,7 +99,8 @@ pub fn starts(task: &Task, base: &[f64], is_held: Subset, is_near: bool) -> Vec<
     found
 }
 
-/// Gives the variables one size, but different values: a formula in their differences may have a pole.
+/// Gives the variables one size, but different values: a formula in their differences may have a
+/// pole.
 fn scatter(x: &mut [f64], variables: &[usize], domain: Domain, random: &mut Random) {
     let (size, spread) =
         (random.blind(f64::NEG_INFINITY, f64::INFINITY), random.magnitude(-1.0, 0.5));

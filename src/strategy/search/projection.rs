@@ -107,7 +107,8 @@ impl<'s> Projection<'s> {
         }
     }
 
-    /// Sets the linear parameters of `x`, and returns the cost, which is infinite if it is undefined.
+    /// Sets the linear parameters of `x`, and returns the cost, which is infinite if it is
+    /// undefined.
     pub fn cost(&mut self, x: &mut [f64]) -> f64 {
         /// Enough to rank points, since the solve that follows is exact.
         const REWEIGHTINGS: usize = 5;

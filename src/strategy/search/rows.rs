@@ -79,8 +79,8 @@ impl Selection {
             _ if self.span(cell) <= self.size => all.map(whole).collect(),
             Some(predictor) if self.is_binned => return binned(fit, predictor, all, self.size),
             _ => {
-                // Half of the choice goes by a row's part in the squares, so that a narrow peak is not
-                // missed.
+                // Half of the choice goes by a row's part in the squares, so that a narrow peak is
+                // not missed.
                 let (size, len) = (self.size as f64, self.span(cell) as f64);
                 let by_square = Some(size / squares / 2.0).filter(|own| own.is_normal());
                 let probability = |row: usize| {
