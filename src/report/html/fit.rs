@@ -6,6 +6,7 @@ use super::marks::{Marks, Point};
 use super::placement::Placement;
 use crate::report::fit::{residual_scale, with_residuals};
 use sccg::{Error, Estimate, Model, Observations, Solution};
+use std::cell::OnceCell;
 
 /// A curve has as many points as its group has rows, within these.
 const CURVE_POINTS: [usize; 2] = [400, 50_000];
@@ -38,6 +39,8 @@ struct Plot<'a> {
     data: &'a Observations<'a>,
     residuals: &'a [f64],
     fitted: Vec<f64>,
+    /// With their errors, for the groups whose curves can be drawn only in the rows.
+    estimates: OnceCell<Option<Vec<Estimate>>>,
     /// Without it there is no one curve, and the fitted value takes its place.
     predictor: Option<&'a [f64]>,
     /// The rows of each colour.
@@ -71,7 +74,8 @@ impl<'a> Plot<'a> {
             ),
             None => Placement::Linear,
         };
-        Self { solution, number, data, residuals, fitted, predictor, series, x }
+        let estimates = OnceCell::new();
+        Self { solution, number, data, residuals, fitted, estimates, predictor, series, x }
     }
 
     fn position(&self, row: usize) -> f64 {
@@ -127,10 +131,11 @@ impl<'a> Plot<'a> {
             (0..=steps).map(|k| span.start + (span.end - span.start) * (k as f64 / steps as f64));
         let values: Vec<f64> = grid.clone().map(|at| self.x.value(at)).collect();
         let point = |(at, own): (f64, &Estimate)| (at, own.value, own.margin_95);
+        let in_rows = || self.estimates.get_or_init(|| self.solution.fitted(self.number));
         let mut curve: Vec<_> =
             match self.predictor.map(|_| self.solution.predict(self.number, group, &values)) {
                 Some(Some(smooth)) => grid.zip(&smooth).map(point).collect(),
-                Some(None) if let Some(fitted) = self.solution.fitted(self.number) => {
+                Some(None) if let Some(fitted) = in_rows() => {
                     rows.iter().map(|&row| point((self.position(row), &fitted[row]))).collect()
                 }
                 _ => rows.iter().map(|&row| (self.position(row), self.fitted[row], None)).collect(),

@@ -30,6 +30,9 @@ use crate::error::Result;
 use crate::model::Observations;
 use crate::solver::{Ending, Observer, Outcome};
 
+/// The cost that rounding leaves of a fit that is exact, as a share of the squares of its data.
+const ROUNDING: f64 = 1e-24;
+
 /// What a search had to do with a solve.
 pub struct Found {
     pub start: Vec<f64>,
@@ -67,7 +70,7 @@ impl Task<'_> {
     /// By more than rounding, which for a fit that is exact goes by the size of its data.
     fn is_lower(&self, a: &Outcome, b: &Outcome) -> bool {
         let squares: f64 = self.fits.iter().map(Observations::total_squares).sum();
-        a.value + 1e-9 * a.value.abs() + 1e-24 * squares < b.value
+        a.value + 1e-9 * a.value.abs() + ROUNDING * squares < b.value
     }
 
     /// A search that was cut short has not shown that there is nothing better than `end`.

@@ -3,6 +3,7 @@
 //! Some trials draw all nonlinear parameters afresh. The rest redraw a few of the best point so
 //! far, which moves one term of a sum while the others stay in their places.
 
+use super::ROUNDING;
 use super::convention::{Convention, is_aliased};
 use super::linearity::linear_parameters;
 use super::polish::{Patience, Polisher};
@@ -61,7 +62,7 @@ impl<'s> Trials<'s> {
 
     /// To this share, or to the rounding of a curve that fits exactly.
     fn tolerance(&self, cost: f64, share: f64) -> f64 {
-        share * cost + 1e-24 * self.projection.sample.total_squares
+        share * cost + ROUNDING * self.projection.sample.total_squares
     }
 
     pub fn has_waves(&self) -> bool {
