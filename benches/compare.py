@@ -207,7 +207,33 @@ def starts() -> None:
     row(*map(sum, hits.values()), 1e3 * statistics.median(times), 1e3 * max(times))
 
 
-PARTS = {part.__name__: part for part in (gradient, solve, scale, startup, fit, starts)}
+def constrained() -> None:
+    columns = ["sccg", "IPOPT", "ratio", "sccg's iterations", "IPOPT's", "sccg's optimum", "IPOPT's"]
+    header("Whole process against IPOPT's solve alone, s", "model", *columns)
+    ratios = []
+    for path in sorted((HERE / "models" / "constrained").glob("*.obj")):
+        command = [sys.executable, HERE / "ipopt.py", path.stem]
+        rounds = [(sccg("solve", path), run(command).printed) for _ in range(3)]
+        ours = statistics.median(own.seconds for own, _ in rounds)
+        theirs = statistics.median(other["seconds"] for _, other in rounds)
+        ends = [rounds[0][0].printed, rounds[0][1]]
+        assert ends[0]["status"] == "converged", path.stem
+        ratios.append(theirs / ours)
+        optima = [f"{end['objective']:.9g}" for end in ends]
+        row(path.stem, ours, theirs, ratios[-1], *(end["iterations"] for end in ends), *optima)
+    row("geometric mean", "", "", statistics.geometric_mean(ratios), "", "", "", "")
+
+    header("At ten times the size", "model", "time of an iteration", "memory")
+    for name, size in {"rocket": 4000, "luksan": 30000}.items():
+        path = model(f"constrained/{name}")
+        runs = [sccg("solve", path, f"--set=n={n}") for n in (size, 10 * size)]
+        assert runs[1].printed["status"] == "converged", name
+        small, large = (ran.seconds / ran.printed["iterations"] for ran in runs)
+        row(name, large / small, runs[1].peak_bytes / runs[0].peak_bytes)
+
+
+ALL = (gradient, solve, scale, startup, fit, starts, constrained)
+PARTS = {part.__name__: part for part in ALL}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

@@ -67,8 +67,8 @@ mod strategy;
 mod api;
 
 pub use api::{
-    Array, Column, Evaluator, Function, Groups, Iteration, Minimum, Model, ModelBuilder,
-    Observations, Solution, Solver, Status, minimize,
+    Array, Column, ConstraintResults, Evaluator, Function, Groups, Iteration, Minimum, Model,
+    ModelBuilder, Observations, Solution, Solver, Status, minimize,
 };
 pub use error::{Diagnostic, Error, ErrorKind, Place};
 pub use model::TableRead;

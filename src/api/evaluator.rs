@@ -27,7 +27,7 @@ impl std::fmt::Debug for Evaluator<'_> {
     }
 }
 
-fn finished<T>(result: Result<T, Stopped>) -> T {
+pub(super) fn finished<T>(result: Result<T, Stopped>) -> T {
     result.expect("only a solve can be stopped")
 }
 

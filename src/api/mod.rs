@@ -1,6 +1,7 @@
 //! The public face of the library, which joins a model to its derivatives and to the solver.
 
 mod builder;
+mod constraints;
 mod evaluator;
 mod fits;
 mod function;
@@ -8,9 +9,12 @@ mod model;
 mod run;
 mod solution;
 mod solver;
+#[cfg(test)]
+mod tests;
 mod wording;
 
 pub use builder::ModelBuilder;
+pub use constraints::ConstraintResults;
 pub use evaluator::Evaluator;
 pub use fits::{Column, Groups, Observations};
 pub use function::Function;

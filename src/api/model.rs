@@ -1,7 +1,7 @@
 use super::{Evaluator, ModelBuilder};
 use crate::diff::{Forward, Plans};
 use crate::error::{Diagnostic, Error, Result};
-use crate::model::{self, Compiled, Inputs, TableRead};
+use crate::model::{self, Compiled, Inputs, Programs, TableRead};
 use crate::phrase::{counted, listed};
 use crate::solver::{Bounds, Differentiation, Domain};
 use std::borrow::Cow;
@@ -26,6 +26,9 @@ pub(super) struct Parts {
     text: String,
     pub compiled: Compiled,
     pub plans: Plans,
+    /// Of the constraints, if there are any, and the rows that are more than bounds.
+    pub row_plans: Option<Plans>,
+    pub general_rows: Vec<usize>,
     pub is_forward: bool,
     derived: OnceLock<Option<Plans>>,
 }
@@ -83,7 +86,7 @@ impl Model {
     ) -> Result<Self> {
         /// About a minute for one gradient.
         const MOST_FORWARD_WORK: f64 = 2e11;
-        let (mut compiled, program) =
+        let (mut compiled, Programs { objective: program, constraints }) =
             model::compile(&text, inputs).map_err(|error| error.located(&name, &text))?;
         compiled.warnings =
             compiled.warnings.into_iter().map(|warning| warning.located(&name, &text)).collect();
@@ -104,8 +107,10 @@ impl Model {
         Ok(Self(Arc::new(Parts {
             name,
             text,
+            general_rows: compiled.constraints.general_rows().collect(),
             compiled,
             plans,
+            row_plans: constraints.map(Plans::new),
             is_forward,
             derived: OnceLock::new(),
         })))
@@ -267,9 +272,15 @@ impl Model {
         Ok(product)
     }
 
-    /// Marks the operation that makes the objective NaN or infinite at `x`, if one does.
+    /// Marks the operation that makes the objective or a constraint NaN or infinite at `x`, if one does.
     pub fn why_undefined(&self, x: &[f64]) -> Result<Option<Diagnostic>> {
-        self.check_length("the point", x.len())?;
-        Ok(self.0.compiled.undefined_at(x).map(|diagnostic| self.located(diagnostic)))
+        let row = self.constraint_values(x)?.iter().position(|value| !value.is_finite());
+        let in_row = || self.0.compiled.row_undefined_at(row?, x);
+        Ok(self
+            .0
+            .compiled
+            .undefined_at(x)
+            .or_else(in_row)
+            .map(|diagnostic| self.located(diagnostic)))
     }
 }

@@ -70,9 +70,10 @@ impl<'a, 'c> Run<'a, 'c> {
     /// Passes an iteration to the callback. Its `Break` ends the runs from all starts.
     pub fn observe(&self, start: usize, progress: Progress) -> ControlFlow<()> {
         let Some(callback) = &self.solver.callback else { return ControlFlow::Continue(()) };
-        let Progress { iteration: number, x, value, gradient_norm, evaluations } = progress;
+        let Progress { iteration: number, x, value, violation, gradient_norm, evaluations } =
+            progress;
         let objective = self.as_written(value);
-        let step = Iteration { start, number, x, objective, gradient_norm, evaluations };
+        let step = Iteration { start, number, x, objective, violation, gradient_norm, evaluations };
         let mut callback = callback.lock().unwrap_or_else(PoisonError::into_inner);
         if self.is_broken_off.load(Ordering::Relaxed) || callback(&step).is_break() {
             self.is_broken_off.store(true, Ordering::Relaxed);
@@ -125,6 +126,8 @@ impl<'a, 'c> Run<'a, 'c> {
 
     pub fn solution(&self, outcome: Outcome) -> Solution {
         let (status, message) = self.verdict(&outcome.ending, &outcome);
+        let constraints = self.model.and_then(|model| model.constraints_at(&outcome));
+        let is_irregular = outcome.duals.as_ref().is_some_and(|duals| !duals.are_regular);
         let Outcome { ending, x, value, gradient_norm, effort, metric, .. } = outcome;
         let on_bounds = self.domain.bounds.map_or(Vec::new(), |bounds| {
             (0..x.len()).filter(|&i| x[i] == bounds.lower[i] || x[i] == bounds.upper[i]).collect()
@@ -140,6 +143,7 @@ impl<'a, 'c> Run<'a, 'c> {
             metric,
             corrections: effort.corrections,
             on_bounds,
+            constraints,
             warnings: self.warnings.clone(),
             fit: None,
             likelihood: None,
@@ -162,6 +166,7 @@ impl<'a, 'c> Run<'a, 'c> {
             && matches!(ending, Ending::Minimum(Some(Caveat::Degenerate(_) | Caveat::Flat(_))))
             && matches!(gap, None | Some(Gap::Inseparable(_)));
         solution.warnings.extend(self.wording().warning(&ending).filter(|_| !is_superseded));
+        solution.warnings.extend(is_irregular.then(Wording::irregular_multipliers));
         solution.warnings.extend(gap.map(|gap| self.wording().gap(&gap)));
         Solution { time: self.began.elapsed(), ..solution }
     }
@@ -176,7 +181,8 @@ impl<'a, 'c> Run<'a, 'c> {
         let unused = self.domain.unused.iter().map(|&i| i as usize);
         unused.chain(solution.on_bounds.iter().copied()).for_each(|i| free[i] = false);
         let evaluator = &mut self.evaluator(&model.0.plans);
-        let optimum = Optimum { evaluator, x: &solution.x, free: &free };
+        let Ok(active) = model.active_gradients(solution) else { return Some(Gap::NoFactor) };
+        let optimum = Optimum { evaluator, x: &solution.x, free: &free, active: &active };
         let (value, is_minimum) = (model.sign() * solution.objective, solution.is_converged());
         let (uncertainty, gap) = if compiled.is_likelihood {
             let Analysis { statistics, uncertainty, gap } =

@@ -1,4 +1,4 @@
-use super::Model;
+use super::{ConstraintResults, Model};
 use crate::error::Diagnostic;
 use crate::solver::{Evaluations, Metric};
 use crate::stats::{Estimate, FitStatistics, Likelihood, Uncertainty};
@@ -20,10 +20,12 @@ pub enum Status {
     Stalled,
     /// The objective improves without bound.
     Unbounded,
-    /// The objective or its gradient is not finite at the start.
+    /// The objective, a constraint or a gradient is not finite at the start.
     UndefinedStart,
     /// The caller's flag or callback asked to stop.
     Interrupted,
+    /// The constraints are violated at a local minimum of their violation.
+    Infeasible,
 }
 
 impl Status {
@@ -37,6 +39,7 @@ impl Status {
             Self::Unbounded => "unbounded",
             Self::UndefinedStart => "undefined_start",
             Self::Interrupted => "interrupted",
+            Self::Infeasible => "infeasible",
         }
     }
 }
@@ -71,8 +74,8 @@ pub struct Solution {
     pub x: Vec<f64>,
     /// The objective as written: for `maximize`, the maximum itself.
     pub objective: f64,
-    /// The Euclidean norm of the gradient, without the parts that press against a bound.
-    /// NaN if the solve ended before it was known.
+    /// The Euclidean norm of the gradient, without the parts that press against a bound. With
+    /// constraints it is that of the Lagrangian. NaN if the solve ended before it was known.
     pub gradient_norm: f64,
     /// Steps taken.
     pub iterations: usize,
@@ -84,6 +87,8 @@ pub struct Solution {
     pub corrections: usize,
     /// The positions of the variables that end on a bound, fixed ones included.
     pub on_bounds: Vec<usize>,
+    /// The values and the multipliers of the constraints, if the model has any.
+    pub constraints: Option<ConstraintResults>,
     /// About this solve. Those about the model are in [`Model::warnings`].
     pub warnings: Vec<Diagnostic>,
     /// Standard errors and the like, if the model is a `fit`.

@@ -23,6 +23,8 @@ pub struct Iteration<'a> {
     pub x: &'a [f64],
     /// The objective as written. It rises at a restart, and may while kinks are smoothed.
     pub objective: f64,
+    /// The greatest excess of a constraint over its limits.
+    pub violation: f64,
     /// As [`Solution::gradient_norm`]. While kinks are smoothed, that of the smooth version.
     pub gradient_norm: f64,
     /// So far.
@@ -271,6 +273,7 @@ impl Solver<'_> {
             plans: &model.0.plans,
             is_forward: model.0.is_forward,
             domain: model.domain(),
+            rows: model.rows(),
             fits: &model.0.compiled.fits,
             options: &self.options,
             is_limit_chosen: self.is_limit_chosen,

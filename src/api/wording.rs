@@ -3,7 +3,7 @@
 use super::{Model, Status};
 use crate::error::Diagnostic;
 use crate::phrase::{counted, listed, number};
-use crate::solver::{Caveat, Ending, Method, Options, Outcome, Stall};
+use crate::solver::{Caveat, Conflict, Ending, Method, Options, Outcome, Stall};
 use crate::stats::Gap;
 use crate::strategy::Found;
 
@@ -35,6 +35,12 @@ impl Wording<'_> {
         const RESUME: &str = "this is the best point so far, and a solve can resume from it";
         let optimum = self.sense("minimum", "maximum");
         let (status, message, help) = match ending {
+            Ending::Minimum(_) if self.model.is_some_and(|model| !model.has_objective()) => {
+                return (
+                    Status::Converged,
+                    Diagnostic::new("converged to a point that meets the constraints"),
+                );
+            }
             Ending::Minimum(_) => {
                 return (
                     Status::Converged,
@@ -87,6 +93,10 @@ impl Wording<'_> {
             Ending::Stalled(stall) => {
                 let (message, help) = self.stall(stall);
                 (Status::Stalled, message, help)
+            }
+            Ending::Infeasible(conflict) => return (Status::Infeasible, self.conflict(conflict)),
+            Ending::UndefinedRow(row) => {
+                return (Status::UndefinedStart, self.undefined_row(*row, outcome));
             }
             Ending::UndefinedValue => {
                 return (Status::UndefinedStart, self.undefined_value(outcome));
@@ -166,12 +176,58 @@ impl Wording<'_> {
     fn undefined_value(&self, outcome: &Outcome) -> Diagnostic {
         let cause = self.model.and_then(|model| model.why_undefined(&outcome.x).ok()?);
         let cause = cause.unwrap_or_else(|| Diagnostic::new(format!("it is {}", outcome.value)));
-        const START: &str = "start where it is defined, with `--x0` or `var x = …`";
-        let help = match cause.help() {
-            Some(for_overflow) => format!("{for_overflow}; or {START}"),
-            None => format!("{START}, or add bounds that keep it so"),
+        undefined_start("the objective", cause)
+    }
+
+    fn undefined_row(&self, row: usize, outcome: &Outcome) -> Diagnostic {
+        let cause = self.model.and_then(|model| {
+            Some(model.located(model.0.compiled.row_undefined_at(row, &outcome.x)?))
+        });
+        let cause = cause.unwrap_or_else(|| Diagnostic::new("it is not finite"));
+        undefined_start(&format!("the constraint {}", self.row_names(&[row])), cause)
+    }
+
+    fn row_names(&self, rows: &[usize]) -> String {
+        let names = self.model.map(|model| model.0.compiled.row_names(rows.iter().copied()));
+        names.map_or(String::new(), |names| listed(names.map(|name| format!("`{name}`"))))
+    }
+
+    fn conflict(&self, Conflict { rows, bounds, is_linear }: &Conflict) -> Diagnostic {
+        let (mut rows, mut variables) = (rows.clone(), Vec::new());
+        for &(variable, is_upper) in bounds {
+            match self.model.and_then(|model| model.row_of_bound(variable, is_upper)) {
+                Some(row) if !rows.contains(&row) => rows.push(row),
+                Some(_) => {}
+                None => variables.push(variable),
+            }
+        }
+        let within = match variables.is_empty() {
+            true => String::new(),
+            false => format!(" within the bounds of {}", self.names(&variables)),
         };
-        cause.prefixed("the objective is undefined at the start: ").with_help(help)
+        let met = if rows.len() > 1 { "cannot all be met" } else { "cannot be met" };
+        let (near, help) = match is_linear {
+            true => (
+                "",
+                "no point anywhere does, since the conflict is linear: relax or remove a limit",
+            ),
+            false => (
+                " near this point",
+                "this finding is local: relax a limit, or start elsewhere with `--x0` or `--starts`",
+            ),
+        };
+        Diagnostic::new(format!("infeasible: {} {met}{within}{near}", self.row_names(&rows)))
+            .with_help(help)
+    }
+
+    pub fn irregular_multipliers() -> Diagnostic {
+        Diagnostic::new(
+            "the gradients of the active constraints are dependent or vanish, so their multipliers \
+             are not unique or not bounded",
+        )
+        .with_help(
+            "the point stands; for multipliers that mean something, remove redundant constraints",
+        )
     }
 
     /// What overflows at a short step along one of these variables, if something does.
@@ -222,6 +278,7 @@ impl Wording<'_> {
         let replaced = found.replaced.as_ref().map(|end| {
             let objective = number(end.value);
             let fate = match &end.ending {
+                Ending::UndefinedRow(_) => "a constraint is undefined at the start".to_owned(),
                 ending if ending.is_undefined() => {
                     "the objective is undefined at the start".to_owned()
                 }
@@ -265,4 +322,13 @@ impl Wording<'_> {
             ),
         }
     }
+}
+
+fn undefined_start(what: &str, cause: Diagnostic) -> Diagnostic {
+    const START: &str = "start where it is defined, with `--x0` or `var x = …`";
+    let help = match cause.help() {
+        Some(for_overflow) => format!("{for_overflow}; or {START}"),
+        None => format!("{START}, or add bounds that keep it so"),
+    };
+    cause.prefixed(&format!("{what} is undefined at the start: ")).with_help(help)
 }

@@ -85,7 +85,7 @@ fn run_all(args: &Compare, subject: &Subject) -> Result<(Vec<Run>, Exit)> {
                 .gtol(search.gtol.unwrap_or(PAPER_GTOL))
                 .max_iterations(search.max_iter.unwrap_or(PAPER_STAGES));
         }
-        match search.watch(solver, |solver| solver.solve(&subject.model, &start)) {
+        match search.watch(solver, &subject.model, |solver| solver.solve(&subject.model, &start)) {
             Ok((solution, trace)) => {
                 let run = Run { method, line_search, solution, trace };
                 if models.common.json {

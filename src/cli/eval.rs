@@ -40,7 +40,19 @@ fn evaluate<'a>(args: &Eval, model: &sccg::Model, x: &'a [f64]) -> Result<Evalua
         .clamp(f64::MIN_POSITIVE, f64::MAX);
     let gradient_norm =
         scale * gradient.iter().map(|slope| (slope / scale).powi(2)).sum::<f64>().sqrt();
-    let undefined = if objective.is_finite() { None } else { model.why_undefined(x)? };
+    let constraints = model.constraint_values(x)?;
+    let is_defined = constraints.iter().chain([&objective]).all(|value| value.is_finite());
+    let undefined = if is_defined { None } else { model.why_undefined(x)? };
     let (time, repeats) = (times[times.len() / 2], args.repeat);
-    Ok(Evaluation { x, objective, gradient, gradient_norm, hessian, undefined, time, repeats })
+    Ok(Evaluation {
+        x,
+        objective,
+        gradient,
+        gradient_norm,
+        hessian,
+        constraints,
+        undefined,
+        time,
+        repeats,
+    })
 }

@@ -6,7 +6,7 @@ use crate::report::TraceRow;
 use crate::report::format::{number, significant};
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use sccg::{Iteration, Solution, Solver};
+use sccg::{Iteration, Model, Solution, Solver};
 use std::io::IsTerminal;
 use std::ops::ControlFlow;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
@@ -31,9 +31,10 @@ impl Search {
     pub fn watch(
         &self,
         solver: Solver<'static>,
+        model: &Model,
         solve: impl FnOnce(&Solver) -> Result<Solution, sccg::Error>,
     ) -> Result<(Solution, Vec<TraceRow>)> {
-        let began = Instant::now();
+        let (began, has_constraints) = (Instant::now(), model.constraint_count() > 0);
         let (mut trace, latest) = (Vec::new(), Mutex::new(None));
         let is_live = !self.verbose && std::io::stderr().is_terminal();
         let solver = solver.on_iteration(|step: &Iteration| {
@@ -41,7 +42,7 @@ impl Search {
             let is_needed = self.trace.is_some() || (self.report.is_some() && row.start == 0);
             trace.extend(is_needed.then_some(row));
             if self.verbose {
-                print_row(&row);
+                print_row(&row, has_constraints);
             }
             *latest.lock().unwrap_or_else(PoisonError::into_inner) = Some(row);
             ControlFlow::Continue(())
@@ -49,7 +50,7 @@ impl Search {
         let solution = std::thread::scope(|scope| {
             let (_running, ended) = channel();
             if is_live {
-                scope.spawn(|| show_live_line(ended, began, &latest));
+                scope.spawn(|| show_live_line(ended, began, &latest, has_constraints));
             }
             solve(&solver)
         })?;
@@ -59,14 +60,19 @@ impl Search {
     }
 }
 
-fn print_row(row: &TraceRow) {
+fn print_row(row: &TraceRow, has_constraints: bool) {
+    let column = |cell: &str| if has_constraints { format!("  {cell:>9}") } else { String::new() };
     if (row.start, row.iteration) == (0, 0) {
-        console::remark("iteration          objective  gradient norm  gradients    seconds");
+        let violation = column("violation");
+        console::remark(&format!(
+            "iteration          objective{violation}  gradient norm  gradients    seconds"
+        ));
     }
     let (objective, norm) = (number(row.objective), significant(row.gradient_norm, 3));
     console::remark(&format!(
-        "{:>9}  {objective:>17}  {norm:>13}  {:>9}  {:>9.3}{}",
+        "{:>9}  {objective:>17}{}  {norm:>13}  {:>9}  {:>9.3}{}",
         row.iteration,
+        column(&significant(row.violation, 3)),
         row.evaluations.gradient,
         row.seconds,
         which_start(row)
@@ -79,7 +85,12 @@ fn which_start(row: &TraceRow) -> String {
 }
 
 /// Until the sender of `ended` is dropped.
-fn show_live_line(ended: Receiver<()>, began: Instant, latest: &Mutex<Option<TraceRow>>) {
+fn show_live_line(
+    ended: Receiver<()>,
+    began: Instant,
+    latest: &Mutex<Option<TraceRow>>,
+    has_constraints: bool,
+) {
     let style = ProgressStyle::with_template("{wide_msg}")
         .unwrap_or_else(|_| ProgressStyle::default_spinner());
     let mut line: Option<ProgressBar> = None;
@@ -88,10 +99,11 @@ fn show_live_line(ended: Receiver<()>, began: Instant, latest: &Mutex<Option<Tra
     {
         let state = match *latest.lock().unwrap_or_else(PoisonError::into_inner) {
             Some(row) => format!(
-                "iteration {}   objective {}   gradient norm {}{}",
+                "iteration {}   objective {}   {} {}{}",
                 row.iteration,
                 number(row.objective),
-                significant(row.gradient_norm, 2),
+                if has_constraints { "violation" } else { "gradient norm" },
+                significant(if has_constraints { row.violation } else { row.gradient_norm }, 2),
                 which_start(&row)
             ),
             None => "evaluating the start".to_owned(),

@@ -39,13 +39,13 @@ pub fn run(args: &Solve) -> Result<Exit> {
         let (solver, seed) = (search.solver().method(solving.method), solving.seed.unwrap_or(0));
         let (solution, trace) = if solving.local {
             let start = args.start.point(&subject)?;
-            search.watch(solver, |solver| match solving.starts {
+            search.watch(solver, model, |solver| match solving.starts {
                 Some(starts) => solver.solve_from_many(model, &start, starts, seed),
                 None => solver.solve(model, &start),
             })?
         } else {
             let guesses = args.start.guesses(&subject)?;
-            search.watch(solver, |solver| match solving.starts {
+            search.watch(solver, model, |solver| match solving.starts {
                 Some(starts) => solver.search_from_many(model, &guesses, starts, seed),
                 None => solver.search(model, &guesses),
             })?

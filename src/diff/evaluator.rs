@@ -47,6 +47,13 @@ impl<'a> Evaluator<'a> {
         &self.stop
     }
 
+    /// Sets the weights of the rows in the sum whose derivatives are computed.
+    pub(super) fn set_multipliers(&mut self, multipliers: &[f64]) {
+        self.swept.0.clear();
+        multipliers.clone_into(&mut self.buffers[Slot::RESULT.adjoint().index()]);
+        self.buffers[Slot::RESULT.adjoint().tangent().index()].resize(multipliers.len(), 0.0);
+    }
+
     pub(super) fn allocate(&mut self, layers: [fn(Slot) -> Slot; 2]) {
         for (array, (_, len)) in (Slot::FIRST_INTERMEDIATE..).zip(&self.plans.program.intermediates)
         {

@@ -23,10 +23,11 @@ pub fn reverse(stage: &Stage, care: Care) -> Stage {
     derived
 }
 
-/// A term's value and its reverse sweep, in one kernel.
+/// A term's reverse sweep and, if it is of the objective, its value, in one kernel.
 pub fn fused(stage: &Stage, care: Care) -> Stage {
     let mut derived = reverse(stage, care);
-    derived.outputs.push(stage.output().clone());
+    let is_of_objective = stage.output().to.slot() == Some(Slot::OBJECTIVE);
+    derived.outputs.extend(is_of_objective.then(|| stage.output().clone()));
     derived
 }
 
@@ -35,20 +36,31 @@ pub fn fused(stage: &Stage, care: Care) -> Stage {
 pub fn rounding_error(stage: &Stage) -> Stage {
     let mut derived = stage.clone();
     let seed = seed(&mut derived);
-    let adjoints =
-        Deriver::new(&mut derived.graph, Care::Guarded).adjoints(stage.output().value, seed);
-    let is_exact = |id: Id| match stage.graph[id] {
-        Node::Leaf(input) => matches!(stage.inputs[input].source, Source::Array(Slot::VARIABLES)),
+    effects(derived, seed, View::array(Slot::OBJECTIVE, Addresses::fixed(0)))
+}
+
+/// The same for each row that a term adds to. The arrays that it reads count as rounded once.
+pub fn rounding_errors_of_rows(stage: &Stage) -> Stage {
+    let mut derived = stage.clone();
+    let one = derived.graph.constant(1.0);
+    effects(derived, one, stage.output().to.clone())
+}
+
+fn effects(mut derived: Stage, seed: Id, to: View) -> Stage {
+    let root = derived.output().value;
+    let mut adjoints = Deriver::new(&mut derived.graph, Care::Guarded).adjoints(root, seed);
+    let is_exact = |id: Id| match derived.graph[id] {
+        Node::Leaf(input) => matches!(derived.inputs[input].source, Source::Array(Slot::VARIABLES)),
         _ => false,
     };
+    adjoints.retain(|&(id, _)| !is_exact(id));
     let graph = &mut derived.graph;
     let mut total = graph.constant(0.0);
-    for (value, adjoint) in adjoints.into_iter().filter(|&(id, _)| !is_exact(id)) {
+    for (value, adjoint) in adjoints {
         let effect = graph.binary(Binary::Chain, value, adjoint);
         let size = graph.unary(Unary::Abs, effect);
         total = graph.binary(Binary::Add, total, size);
     }
-    let to = View::array(Slot::OBJECTIVE, Addresses::fixed(0));
     derived.outputs = vec![Output { value: total, to }];
     derived
 }

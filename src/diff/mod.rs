@@ -5,6 +5,7 @@
 //! the reverse sweep, and that sweep on dual numbers, which yields Hessians and their products.
 //! [`Plans`] are shared and compiled on first use; an [`Evaluator`] owns the scratch.
 
+mod constraints;
 mod dual;
 mod evaluator;
 mod forward;
@@ -19,6 +20,7 @@ mod rules;
 mod strips;
 mod symbolic;
 
+pub use constraints::CompiledConstraints;
 pub use evaluator::Evaluator;
 pub use forward::Forward;
 pub use jacobian::JacobianPlan;

@@ -17,6 +17,8 @@ pub struct Plans {
     product: OnceLock<Vec<Pass>>,
     rounding_error: OnceLock<Pass>,
     links: OnceLock<Strips>,
+    slopes: OnceLock<Strips>,
+    tangents: OnceLock<Vec<Pass>>,
     hessian: OnceLock<Option<HessianPlan>>,
     jacobian: OnceLock<Vec<JacobianPlan>>,
 }
@@ -43,6 +45,8 @@ impl Plans {
             product: OnceLock::new(),
             rounding_error: OnceLock::new(),
             links: OnceLock::new(),
+            slopes: OnceLock::new(),
+            tangents: OnceLock::new(),
             hessian: OnceLock::new(),
             jacobian: OnceLock::new(),
         }
@@ -59,10 +63,10 @@ impl Plans {
         self.intermediates.get_or_init(|| self.program.levels().iter().map(level).collect())
     }
 
-    /// The objective, from the intermediate arrays.
+    /// The objective or the rows, from the intermediate arrays.
     pub(super) fn value(&self) -> &Pass {
         self.value.get_or_init(|| {
-            Pass::new(self.program.terms.iter().map(Code::new).collect(), &[Slot::OBJECTIVE])
+            Pass::new(self.program.terms.iter().map(Code::new).collect(), &[self.result()])
         })
     }
 
@@ -88,13 +92,7 @@ impl Plans {
             let levels = self.program.levels();
             let second = |stage: &Stage| kernels::tangent(kernels::reverse(stage, Care::Guarded));
             let cleared: Vec<Slot> = self.arrays().map(|slot| slot.adjoint().tangent()).collect();
-            let forward = levels.iter().map(|level| {
-                pass(
-                    level.iter().copied(),
-                    |stage| kernels::tangent(stage.clone()),
-                    &written(level, Slot::tangent),
-                )
-            });
+            let forward = self.tangents_of_arrays();
             let backward =
                 levels.iter().rev().map(|level| pass(level.iter().copied(), second, &[]));
             forward.chain([pass(&self.program.terms, second, &cleared)]).chain(backward).collect()
@@ -103,12 +101,43 @@ impl Plans {
 
     /// See [`kernels::rounding_error`]. It needs all values and adjoints.
     pub(super) fn rounding_error(&self) -> &Pass {
-        let plan = || pass(self.program.stages(), kernels::rounding_error, &[Slot::OBJECTIVE]);
-        self.rounding_error.get_or_init(plan)
+        self.rounding_error.get_or_init(|| match self.result() {
+            Slot::OBJECTIVE => {
+                pass(self.program.stages(), kernels::rounding_error, &[Slot::OBJECTIVE])
+            }
+            rows => pass(&self.program.terms, kernels::rounding_errors_of_rows, &[rows]),
+        })
     }
 
     pub(super) fn links(&self) -> &Strips {
-        self.links.get_or_init(|| Strips::links(&self.program))
+        let intermediates = self.program.intermediates.iter().map(|(stage, _)| stage);
+        self.links.get_or_init(|| Strips::links(intermediates))
+    }
+
+    /// The derivatives of the rows by what their terms read.
+    pub(super) fn slopes(&self) -> &Strips {
+        self.slopes.get_or_init(|| Strips::links(self.program.terms.iter()))
+    }
+
+    /// The tangents of the intermediate arrays and of the rows, from the values of the former.
+    pub(super) fn tangents(&self) -> &[Pass] {
+        self.tangents.get_or_init(|| {
+            let tangent = |stage: &Stage| kernels::tangent(stage.clone());
+            let rows = pass(&self.program.terms, tangent, &[Slot::RESULT.tangent()]);
+            self.tangents_of_arrays().chain([rows]).collect()
+        })
+    }
+
+    fn tangents_of_arrays(&self) -> impl Iterator<Item = Pass> {
+        self.program.levels().into_iter().map(|level| {
+            let cleared = written(&level, Slot::tangent);
+            pass(level, |stage| kernels::tangent(stage.clone()), &cleared)
+        })
+    }
+
+    /// What the terms add to.
+    fn result(&self) -> Slot {
+        if self.program.rows > 0 { Slot::RESULT } else { Slot::OBJECTIVE }
     }
 
     pub(super) fn hessian(&self) -> Option<&HessianPlan> {

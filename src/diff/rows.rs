@@ -4,9 +4,9 @@
 //! own, after the variables', and its row is put in only at the end, as a low-rank term.
 
 use super::Evaluator;
-use super::strips::Strips;
+use super::strips::{Strip, Strips};
 use crate::linalg::{Indices, Pattern};
-use crate::program::{Program, Slot, Source, View};
+use crate::program::{Program, Slot, Source, Stage, View};
 use crate::stop::Stopped;
 
 #[derive(Clone, Copy)]
@@ -71,16 +71,25 @@ impl Rows {
     ) {
         let first = links.strips.partition_point(|strip| strip.stage < array);
         for strip in links.strips[first..].iter().take_while(|strip| strip.stage == array) {
-            for ([written, read], slopes) in
-                strip.runs(&program.intermediates[array].0, &self.links)
-            {
-                for (point, &slope) in slopes.iter().enumerate() {
-                    self.each(&strip.views[1], read.at(point), |weight, row| {
-                        for (k, &value) in row.values.iter().enumerate() {
-                            add(written.at(point), row.columns.at(k), chain(slope * weight, value));
-                        }
-                    });
-                }
+            self.through(strip, &program.intermediates[array].0, &self.links, &mut add);
+        }
+    }
+
+    /// The same for one strip of first derivatives, whose numbers are among `values`.
+    pub(super) fn through(
+        &self,
+        strip: &Strip,
+        stage: &Stage,
+        values: &[f64],
+        mut add: impl FnMut(usize, usize, f64),
+    ) {
+        for ([written, read], slopes) in strip.runs(stage, values) {
+            for (point, &slope) in slopes.iter().enumerate() {
+                self.each(&strip.views[1], read.at(point), |weight, row| {
+                    for (k, &value) in row.values.iter().enumerate() {
+                        add(written.at(point), row.columns.at(k), chain(slope * weight, value));
+                    }
+                });
             }
         }
     }

@@ -7,7 +7,7 @@ use crate::program::{Code, Id, Output, Pass, Program, Slot, Stage, View};
 
 #[derive(Debug)]
 pub struct Strip {
-    /// The position in [`Program::stages`].
+    /// The position among the stages that the strips were made from.
     pub stage: usize,
     /// The row and the column that each number belongs to.
     pub views: [View; 2],
@@ -50,9 +50,9 @@ impl Strip {
 }
 
 impl Strips {
-    /// The derivative of each intermediate array by what its stage reads.
-    pub fn links(program: &Program) -> Self {
-        let stages = program.intermediates.iter().map(|(stage, _)| {
+    /// The derivative of what each stage writes by what it reads.
+    pub fn links<'a>(stages: impl Iterator<Item = &'a Stage>) -> Self {
+        let stages = stages.map(|stage| {
             let mut derived = stage.clone();
             let partials = kernels::first_partials(&mut derived).into_iter();
             (

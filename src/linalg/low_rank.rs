@@ -26,6 +26,44 @@ impl LowRank {
         self.weighted_row(i).zip(&self.vectors).map(|(weight, vector)| weight * vector[i]).sum()
     }
 
+    pub fn times(mut self, scale: f64) -> Self {
+        if scale == 0.0 {
+            self.vectors.iter_mut().for_each(|vector| vector.fill(0.0));
+            self.core.fill(0.0);
+        }
+        Self { core: self.core * scale, ..self }
+    }
+
+    /// The sum of the two.
+    pub fn joined(mut self, other: Self) -> Self {
+        let (own, more) = (self.vectors.len(), other.vectors.len());
+        self.core.resize_mut(own + more, own + more, 0.0);
+        self.core.view_mut((own, own), (more, more)).copy_from(&other.core);
+        self.vectors.extend(other.vectors);
+        self
+    }
+
+    /// As a sum of ±vvᵀ: each v, with its sign. `None` if it is not finite.
+    pub fn signed_vectors(&self) -> Option<Vec<(f64, Vec<f64>)>> {
+        let lengths: Vec<f64> = self.vectors.iter().map(|own| dot(own, own).sqrt()).collect();
+        let core = self.core.map_with_location(|i, j, entry| entry * lengths[i] * lengths[j]);
+        if !core.iter().all(|entry| entry.is_finite()) {
+            return None;
+        }
+        let eigen = core.try_symmetric_eigen(f64::EPSILON, 100 * (lengths.len() + 1))?;
+        let pairs = eigen.eigenvalues.iter().zip(eigen.eigenvectors.column_iter());
+        let signed = pairs.map(|(value, weights)| {
+            let mut sum = vec![0.0; self.vectors[0].len()];
+            for ((weight, vector), &length) in weights.iter().zip(&self.vectors).zip(&lengths) {
+                if length > 0.0 {
+                    add_scaled(&mut sum, value.abs().sqrt() * weight / length, vector);
+                }
+            }
+            (if *value < 0.0 { -1.0 } else { 1.0 }, sum)
+        });
+        Some(signed.collect())
+    }
+
     /// Fills it in.
     pub fn emit(&self, sink: &mut dyn Entries) {
         for i in 0..self.vectors.first().map_or(0, Vec::len) {

@@ -1,9 +1,10 @@
 //! Vectors, and symmetric matrices with their Cholesky factors: dense, banded or sparse, plus a
-//! low-rank term. Work is counted in the unit of one vectorised addition.
+//! low-rank term; and a sparse LDLᵀ for those that are indefinite. Work is counted in the unit of one vectorised addition.
 
 mod band;
 mod dense;
 mod fill;
+mod indefinite;
 mod indices;
 mod inverse;
 mod low_rank;
@@ -16,9 +17,10 @@ mod tests;
 pub mod vector;
 
 pub use dense::Dense;
+pub use indefinite::{Failure, Indefinite, Modification};
 pub use indices::Indices;
 pub use inverse::{Inverse, Triangle};
 pub use low_rank::{LowRank, Update};
 pub use pattern::Pattern;
 pub use storage::{Storage, least_work, storage_for};
-pub use symmetric::{Entries, Symmetric};
+pub use symmetric::{Entries, Scaled, Symmetric};

@@ -42,6 +42,16 @@ impl Pattern {
         pattern
     }
 
+    /// Some of its lines, with no list of entries.
+    pub fn of_lines(&self, lines: &[usize]) -> Self {
+        let mut part = Self { starts: vec![0], ..Self::default() };
+        for &line in lines {
+            part.indices.extend(&self.indices[self.line(line)]);
+            part.starts.push(part.indices.len() as u32);
+        }
+        part
+    }
+
     pub fn line(&self, line: usize) -> std::ops::Range<usize> {
         self.starts[line] as usize..self.starts[line + 1] as usize
     }

@@ -25,7 +25,20 @@ pub struct Sparse {
     work: Work,
 }
 
-struct Listing(Vec<[u32; 2]>);
+/// The work of ordering, for each entry, if the graph has small separators.
+pub const ORDERING_COST: f64 = 500.0;
+
+/// The column and the row of each entry in the lower triangle.
+pub struct Listing(pub Vec<[u32; 2]>);
+
+impl Listing {
+    /// `None` if so many more entries could not be ordered.
+    pub fn with_diagonal(n: usize, entries: f64) -> Option<Self> {
+        let all = entries + n as f64;
+        let fits = all <= f64::from(i32::MAX) / 4.0 && memory_allows(64.0 * all);
+        fits.then(|| Self((0..n as u32).map(|i| [i, i]).collect()))
+    }
+}
 
 impl Entries for Listing {
     fn add(&mut self, rows: Indices, columns: Indices, values: &[f64], scale: f64) {
@@ -35,13 +48,13 @@ impl Entries for Listing {
     }
 }
 
-fn structure(pattern: &Pattern) -> SymbolicSparseColMatRef<'_, u32> {
+pub fn structure(pattern: &Pattern) -> SymbolicSparseColMatRef<'_, u32> {
     let n = pattern.starts.len() - 1;
     SymbolicSparseColMatRef::new_checked(n, n, &pattern.starts, None, &pattern.indices)
 }
 
 /// Σ over columns of the square of their length, which a factorisation's work follows.
-fn work_of(symbolic: &SymbolicCholesky<u32>) -> Work {
+pub fn work_of(symbolic: &SymbolicCholesky<u32>) -> Work {
     let (n, entries) = (symbolic.nrows() as f64, symbolic.len_val() as f64);
     let factorize = match symbolic.raw() {
         SymbolicCholeskyRaw::Simplicial(factor) => {
@@ -70,14 +83,9 @@ impl Sparse {
         stop: &Stop,
         emit: impl Fn(&mut dyn Entries),
     ) -> Result<Result<Self, f64>, Stopped> {
-        /// The work of ordering, for each entry, if the graph has small separators.
-        const ORDERING_COST: f64 = 500.0;
-        if entries + n as f64 > f64::from(i32::MAX) / 4.0
-            || !memory_allows(64.0 * (entries + n as f64))
-        {
+        let Some(mut listing) = Listing::with_diagonal(n, entries) else {
             return Ok(Err(f64::INFINITY));
-        }
-        let mut listing = Listing((0..n as u32).map(|i| [i, i]).collect());
+        };
         emit(&mut listing);
         stop.outwait(ORDERING_COST * entries, move || {
             let pattern = Pattern::new(n, &std::mem::take(&mut listing.0));

@@ -12,6 +12,15 @@ pub trait Entries {
     fn add(&mut self, rows: Indices, columns: Indices, values: &[f64], scale: f64);
 }
 
+/// Passes on a multiple of a matrix.
+pub struct Scaled<'a>(pub &'a mut dyn Entries, pub f64);
+
+impl Entries for Scaled<'_> {
+    fn add(&mut self, rows: Indices, columns: Indices, values: &[f64], scale: f64) {
+        self.0.add(rows, columns, values, if self.1 == 0.0 { 0.0 } else { self.1 * scale });
+    }
+}
+
 /// It holds the lower triangle as [`Entries`] gives it, with half of each diagonal entry.
 pub trait Symmetric: Entries + Send + Sync {
     fn clear(&mut self);

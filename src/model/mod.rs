@@ -6,5 +6,8 @@
 pub mod lower;
 mod resolve;
 
-pub use lower::{Axis, Block, Compiled, Loss, Observations, TableRead, Variables};
+pub use lower::{
+    Axis, Block, Compiled, Constraints, Loss, Observations, Programs, SimpleBound, TableRead,
+    Variables,
+};
 pub use resolve::{Access, DataSource, Inputs, compile};

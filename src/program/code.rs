@@ -87,4 +87,47 @@ impl Code {
     pub fn work(&self) -> f64 {
         self.work
     }
+
+    /// Whether it is one point, with nothing but scalars.
+    pub(super) fn is_scalar(&self) -> bool {
+        self.points() == 1 && self.steps.is_empty()
+    }
+
+    /// Several such codes as one, which lies together in memory and is dispatched once.
+    pub(super) fn joined(codes: Vec<Self>) -> Option<Self> {
+        let constants = codes.iter().map(|code| code.constants.len() as u32).sum::<u32>();
+        let mut codes = codes.into_iter();
+        let mut all = codes.next()?;
+        all.renumber([0, constants], 0);
+        for mut code in codes {
+            let firsts = [all.constants.len() as u32, constants + all.hoisted.len() as u32];
+            code.renumber(firsts, all.inputs.len() as u32);
+            let outputs = all.outputs.len() as u32;
+            all.scalar_stores
+                .extend(code.scalar_stores.iter().map(|&(output, from)| (outputs + output, from)));
+            all.constants.append(&mut code.constants);
+            all.hoisted.append(&mut code.hoisted);
+            all.inputs.append(&mut code.inputs);
+            all.outputs.append(&mut code.outputs);
+            all.work += code.work;
+        }
+        Some(all)
+    }
+
+    /// Gives its first constant, its first step and its first input these numbers.
+    fn renumber(&mut self, [constant, step]: [u32; 2], input: u32) {
+        let own = self.constants.len() as u32;
+        let moved = |from: u32| if from < own { constant + from } else { step + from - own };
+        for step in &mut self.hoisted {
+            *step = match *step {
+                ScalarStep::Load(own) => ScalarStep::Load(input + own),
+                ScalarStep::Unary(op, a) => ScalarStep::Unary(op, moved(a)),
+                ScalarStep::Binary(op, a, b) => ScalarStep::Binary(op, moved(a), moved(b)),
+                ScalarStep::Select(condition, a, b) => {
+                    ScalarStep::Select(moved(condition), moved(a), moved(b))
+                }
+            };
+        }
+        self.scalar_stores.iter_mut().for_each(|(_, from)| *from = moved(*from));
+    }
 }

@@ -1,9 +1,12 @@
 //! Stage to code: expands powers, hoists invariants, fuses operations and reuses registers.
 
 use super::code::{Fusion, Operand, Operation, ScalarStep, Step};
-use super::{Binary, Code, Graph, Id, Node, Source, Stage, Unary, VARYING, View, hoisted_factor};
+use super::{
+    Binary, Code, Graph, Id, Node, Output, Source, Stage, Unary, VARYING, View, hoisted_factor,
+};
 use Binary::{Add, Mul, Sub};
 use smallvec::SmallVec;
+use std::borrow::Cow;
 
 /// Points in a block, if a block's registers and table rows then fit in `CACHED` numbers.
 const BLOCK: usize = 512;
@@ -37,13 +40,25 @@ enum Shape {
 
 impl Code {
     pub fn new(stage: &Stage) -> Self {
-        let (mut graph, values) = match stage.runs.points() {
-            0 | 1 if stage.inputs.iter().all(|view| view.at.is_uniform()) => {
-                (stage.graph.clone(), stage.outputs.iter().map(|output| output.value).collect())
-            }
-            _ => expand(stage),
+        let is_scalar =
+            |view: &View| view.at.is_uniform() && !matches!(view.source, Source::Dot { .. });
+        let outputs = stage.outputs.iter();
+        let mut views = stage.inputs.iter().chain(outputs.clone().map(|output| &output.to));
+        let (graph, stores) = if stage.runs.points() <= 1 && views.all(is_scalar) {
+            // A scalar is stored as it is, so no node is needed for a scale.
+            let plain =
+                |output: &Output| Store { scale: output.value, value: output.value, factor: None };
+            (Cow::Borrowed(&stage.graph), outputs.map(plain).collect())
+        } else {
+            let (mut graph, values) = match stage.runs.points() <= 1
+                && stage.inputs.iter().all(|view| view.at.is_uniform())
+            {
+                true => (stage.graph.clone(), outputs.map(|output| output.value).collect()),
+                false => expand(stage),
+            };
+            let stores = split_stores(&mut graph, &values);
+            (Cow::Owned(graph), stores)
         };
-        let stores = split_stores(&mut graph, &values);
         let roots = stores
             .iter()
             .flat_map(|store| [store.scale, store.value].into_iter().chain(store.factor));

@@ -67,12 +67,28 @@ impl Node {
     }
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub struct Graph {
     nodes: Vec<Node>,
     /// For each node, the union of the dependency bits of its leaves.
     dependencies: Vec<u64>,
     interned: FxHashMap<Node, Id>,
+}
+
+/// A copy is made to be extended, as by its derivatives, so a small one gets room for that.
+impl Clone for Graph {
+    fn clone(&self) -> Self {
+        const MOST_ROOM: usize = 1 << 10;
+        let mut copy = Self::default();
+        copy.reserve(self.len() + (3 * self.len()).min(MOST_ROOM));
+        copy.nodes.extend(&self.nodes);
+        copy.dependencies.extend(&self.dependencies);
+        match self.len() > MOST_ROOM {
+            true => copy.interned.clone_from(&self.interned),
+            false => copy.interned.extend(&self.interned),
+        }
+        copy
+    }
 }
 
 impl Index<Id> for Graph {

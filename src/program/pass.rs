@@ -12,6 +12,8 @@ use std::ops::Range;
 /// The work between two looks at the [`Stop`], in the unit of `Unary::cost`: a few milliseconds.
 const UNINTERRUPTED_WORK: f64 = 1e7;
 
+const MANY_STAGES: usize = 16;
+
 pub const GRADIENT: Slot = Slot::VARIABLES.adjoint();
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -67,6 +69,11 @@ impl Pass {
                 None
             }
         };
+        // Written-out constraints are thousands of single points.
+        if small.iter().all(Code::is_scalar) || small.len() > MANY_STAGES {
+            let scalars = small.extract_if(.., |code| code.is_scalar()).collect();
+            small.extend(Code::joined(scalars));
+        }
         let outputs =
             small.iter().flat_map(|code| code.outputs.iter().map(move |view| (code, view)));
         let mut watched: Vec<_> = outputs

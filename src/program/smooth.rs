@@ -19,6 +19,7 @@ impl Program {
                 .map(|(stage, len)| (smoothed(stage, width), *len))
                 .collect(),
             terms: self.terms.iter().map(|stage| smoothed(stage, width)).collect(),
+            rows: self.rows,
             ..Self::default()
         }
     }

@@ -153,14 +153,17 @@ impl Stage {
     }
 }
 
-/// An objective, lowered to loops.
+/// An objective or some constraints, lowered to loops.
 #[derive(Debug, Default)]
 pub struct Program {
     pub variables: usize,
     /// The stages that write arrays, each after those that it reads, with the arrays' lengths.
     pub intermediates: Vec<(Stage, usize)>,
-    /// The stages that add into [`Slot::OBJECTIVE`].
+    /// The stages that add into [`Slot::OBJECTIVE`], or into the rows in [`Slot::RESULT`].
     pub terms: Vec<Stage>,
+    /// How many constraints it computes. Their multipliers are the adjoint of the result, so the
+    /// derivatives of such a program are those of their weighted sum.
+    pub rows: usize,
     /// For each fit, the stage whose points are the weighted residuals.
     pub residuals: Vec<Stage>,
     /// The objective is the sum of their squares.

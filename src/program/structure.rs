@@ -32,6 +32,18 @@ impl Program {
         self.of_terms(degree).all(|degree| degree <= 2)
     }
 
+    /// For each constraint, whether it is of a higher degree than 1, as it is written.
+    pub fn nonlinear_rows(&self) -> Vec<bool> {
+        let mut is_nonlinear = vec![false; self.rows];
+        for (term, _) in self.terms.iter().zip(self.of_terms(degree)).filter(|&(_, own)| own > 1) {
+            for run in term.runs.all() {
+                let rows = term.output().to.at.picks(run);
+                (0..run.len).for_each(|k| is_nonlinear[rows.at(k)] = true);
+            }
+        }
+        is_nonlinear
+    }
+
     /// Whether every term is written so that it cannot be negative, as in a sum of squares.
     pub fn is_nonnegative(&self) -> bool {
         self.of_terms(is_nonnegative).all(|holds| holds)

@@ -1,7 +1,7 @@
 //! The CSV files: the solution, the trace, and the residuals of a fit.
 
 use super::fit::{residual_scale, with_residuals};
-use super::input::{Run, TraceRow};
+use super::input::Run;
 use sccg::{Model, Observations};
 use serde::{Serialize, Serializer};
 use smallvec::SmallVec;
@@ -36,13 +36,13 @@ pub fn solution(out: &mut dyn Write, model: &Model, x: &[f64]) -> io::Result<()>
 
 pub fn trace(out: &mut dyn Write, run: &Run) -> io::Result<()> {
     let has_starts = run.trace.iter().any(|row| row.start > 0);
-    traces(out, &[], has_starts, [(Vec::new(), &run.trace[..])].into_iter())
+    traces(out, &[], has_starts, [(Vec::new(), run)].into_iter())
 }
 
 /// The traces of runs, each with the label of its model.
 pub fn compared_traces(out: &mut dyn Write, runs: &[(String, Run)]) -> io::Result<()> {
     let labelled = runs.iter().map(|(label, run)| {
-        (vec![label.clone(), run.method.to_string(), run.line_search.to_string()], &run.trace[..])
+        (vec![label.clone(), run.method.to_string(), run.line_search.to_string()], run)
     });
     traces(out, &["model", "method", "line_search"], false, labelled)
 }
@@ -52,12 +52,17 @@ fn traces<'a>(
     out: &mut dyn Write,
     headers: &[&str],
     has_starts: bool,
-    traces: impl Iterator<Item = (Vec<String>, &'a [TraceRow])>,
+    traces: impl Iterator<Item = (Vec<String>, &'a Run)> + Clone,
 ) -> io::Result<()> {
     write(out, |writer| {
         let own = ["iteration", "objective", "gradient_norm", "functions", "gradients", "seconds"];
-        writer.write_record(headers.iter().chain(&own).chain(has_starts.then_some(&"start")))?;
-        for (labels, trace) in traces {
+        let has_constraints = traces.clone().any(|(_, run)| run.solution.constraints.is_some());
+        let more = has_constraints
+            .then_some(&"violation")
+            .into_iter()
+            .chain(has_starts.then_some(&"start"));
+        writer.write_record(headers.iter().chain(&own).chain(more))?;
+        for (labels, Run { trace, .. }) in traces {
             let labels: Vec<String> = labels.iter().map(|label| inert(label)).collect();
             for row in trace {
                 writer.serialize((
@@ -68,6 +73,7 @@ fn traces<'a>(
                     row.evaluations.function,
                     row.evaluations.gradient,
                     row.seconds,
+                    has_constraints.then_some(row.violation).as_slice(),
                     has_starts.then_some(row.start).as_slice(),
                 ))?;
             }

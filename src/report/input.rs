@@ -33,6 +33,7 @@ pub struct TraceRow {
     pub start: usize,
     pub iteration: usize,
     pub objective: f64,
+    pub violation: f64,
     pub gradient_norm: f64,
     pub evaluations: Evaluations,
     pub seconds: f64,
@@ -43,10 +44,17 @@ pub struct TraceRow {
 impl TraceRow {
     pub fn new(step: &Iteration, elapsed: Duration) -> Self {
         let Iteration {
-            start, number: iteration, objective, gradient_norm, evaluations, x, ..
+            start,
+            number: iteration,
+            objective,
+            violation,
+            gradient_norm,
+            evaluations,
+            x,
+            ..
         } = *step;
         let (seconds, point) = (elapsed.as_secs_f64(), [x[0], x[1.min(x.len() - 1)]]);
-        Self { start, iteration, objective, gradient_norm, evaluations, seconds, point }
+        Self { start, iteration, objective, violation, gradient_norm, evaluations, seconds, point }
     }
 }
 
@@ -57,7 +65,8 @@ pub struct Evaluation<'a> {
     pub gradient: Vec<f64>,
     pub gradient_norm: f64,
     pub hessian: Option<Vec<Vec<f64>>>,
-    /// Why the objective is not finite.
+    pub constraints: Vec<f64>,
+    /// Why the objective or a constraint is not finite.
     pub undefined: Option<Diagnostic>,
     /// The median time of a gradient, over `repeats` of them.
     pub time: Duration,

@@ -1,10 +1,10 @@
 //! One JSON object a line. Arrays are written as they go, since they may hold millions of entries.
 
 use super::comparison::paper_evaluations;
-use super::data;
 use super::estimates::Errors;
 use super::input::{Evaluation, Run, Subject};
-use sccg::{Diagnostic, Estimate, Model, Solution};
+use super::{constraints, data};
+use sccg::{ConstraintResults, Diagnostic, Estimate, Model, Solution};
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
 use std::io::{self, Write};
@@ -55,7 +55,11 @@ pub fn evaluation(
         if let Some(hessian) = &evaluated.hessian {
             object.field("hessian", hessian);
         }
+        let violation = constraints::violation(model, &evaluated.constraints);
         object
+            .constraints(model, Some(violation), is_summary, |object| {
+                object.field("values", &evaluated.constraints);
+            })
             .field("seconds_per_gradient", evaluated.time.as_secs_f64())
             .data(model)
             .warnings(model.warnings().iter().chain(&evaluated.undefined));
@@ -71,6 +75,7 @@ pub fn check(
         object
             .field("status", "ok")
             .point(model, model.start(), is_summary)
+            .constraints(model, None, is_summary, |_| ())
             .data(model)
             .warnings(model.warnings());
     })
@@ -88,19 +93,28 @@ struct Object<'a> {
     written: io::Result<()>,
 }
 
-struct Names<'a>(&'a Model);
+/// An array of what the function's iterator gives.
+struct Sequence<F>(F);
 
-impl Serialize for Names<'_> {
+impl<F: Fn() -> I, I: Iterator<Item: Serialize>> Serialize for Sequence<F> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_seq(self.0.names())
+        serializer.collect_seq(self.0())
     }
 }
 
 fn line(out: &mut dyn Write, label: &str, fill: impl FnOnce(&mut Object)) -> io::Result<()> {
-    let written = write!(out, "{{\"model\":{}", json!(label));
+    object(out, ("model", json!(label)), fill).and_then(|()| out.write_all(b"\n"))
+}
+
+fn object(
+    out: &mut dyn Write,
+    (name, first): (&str, Value),
+    fill: impl FnOnce(&mut Object),
+) -> io::Result<()> {
+    let written = write!(out, "{{\"{name}\":{first}");
     let mut object = Object { out, written };
     fill(&mut object);
-    object.written.and_then(|()| object.out.write_all(b"}\n"))
+    object.written.and_then(|()| object.out.write_all(b"}"))
 }
 
 fn interval(value: f64, margin: Option<f64>) -> Option<[f64; 2]> {
@@ -128,7 +142,32 @@ impl Object<'_> {
     /// `n`, and unless it is a summary, `names` and `x`.
     fn point(&mut self, model: &Model, x: &[f64], is_summary: bool) -> &mut Self {
         self.field("n", x.len());
-        if is_summary { self } else { self.field("names", Names(model)).field("x", x) }
+        if is_summary {
+            self
+        } else {
+            self.field("names", Sequence(|| model.names())).field("x", x)
+        }
+    }
+
+    /// `m`, the `violation` if it is known, and unless it is a summary, `names` and what `fill` adds.
+    fn constraints(
+        &mut self,
+        model: &Model,
+        violation: Option<f64>,
+        is_summary: bool,
+        fill: impl FnOnce(&mut Object),
+    ) -> &mut Self {
+        let fill = |object: &mut Object| {
+            violation.map(|violation| object.field("violation", violation));
+            if !is_summary {
+                fill(object.field("names", Sequence(|| model.constraint_names())));
+            }
+        };
+        if self.written.is_ok() && model.constraint_count() > 0 {
+            self.written = write!(self.out, ",\"constraints\":")
+                .and_then(|()| object(self.out, ("m", json!(model.constraint_count())), fill));
+        }
+        self
     }
 
     fn data(&mut self, model: &Model) -> &mut Self {
@@ -153,6 +192,16 @@ impl Object<'_> {
         if !is_summary {
             self.field("on_bounds", &solution.on_bounds);
             solution.found_start.as_ref().map(|start| self.field("found_start", start));
+        }
+        if let Some(ConstraintResults { violation, values, multipliers, active, .. }) =
+            &solution.constraints
+        {
+            self.constraints(&subject.model, Some(*violation), is_summary, |object| {
+                object
+                    .field("values", values)
+                    .field("multipliers", multipliers)
+                    .field("active", active);
+            });
         }
         let evaluations = json!({
             "function": counts.function, "gradient": counts.gradient,

@@ -4,6 +4,7 @@
 //! The text and the HTML show the same [`table`]s.
 
 mod comparison;
+mod constraints;
 pub mod csv;
 mod data;
 mod estimates;

@@ -8,7 +8,9 @@ pub fn table(model: &Model, solution: &Solution, shown: usize) -> Table {
     let mut table = Table::default();
     let is_unknown = solution.objective.is_nan() && solution.status != Status::UndefinedStart;
     let objective = if is_unknown { "unknown".to_owned() } else { number(solution.objective) };
-    table.push([&"objective", &objective]);
+    if model.has_objective() {
+        table.push([&"objective", &objective]);
+    }
     for position in variables_shown(model, shown) {
         match position {
             Some(i) => table.push([

@@ -5,7 +5,7 @@ use super::format::{counted, duration, number, significant};
 use super::input::{Run, Subject};
 use super::point;
 use super::table::{SHOWN, Table};
-use super::{data, fit};
+use super::{constraints, data, fit};
 use sccg::{Method, Metric, Model, Solution};
 
 /// The values that were found, with at most `shown` variables.
@@ -14,7 +14,11 @@ pub fn values(model: &Model, solution: &Solution, shown: usize) -> Vec<Table> {
         Some(errors) => errors.parameters(model, solution, shown),
         None => point::table(model, solution, shown),
     };
-    vec![variables, estimates::derived(solution, shown.max(SHOWN))]
+    vec![
+        variables,
+        constraints::table(model, solution, shown),
+        estimates::derived(solution, shown.max(SHOWN)),
+    ]
 }
 
 /// How good they are, and from which data.
@@ -73,6 +77,7 @@ pub fn effort(subject: &Subject, run: &Run) -> Table {
         };
         table.push([&"variables", &format!("{}{on_bounds}", solution.x.len())]);
     }
+    constraints::summary(solution).inspect(|summary| table.push([&"constraints", summary]));
     if let Some(start) = &solution.found_start {
         let value = |i: usize| {
             format!("{}={}", subject.model.name(i).unwrap_or_default(), significant(start[i], 6))
@@ -121,6 +126,7 @@ pub fn effort(subject: &Subject, run: &Run) -> Table {
 fn method(Run { method, solution, .. }: &Run) -> String {
     let chosen = match solution.metric {
         _ if *method != Method::Auto || solution.iterations == 0 => "",
+        Metric::Kkt => ": interior-point method",
         Metric::DenseHessian => ": Newton's method (dense)",
         Metric::SparseHessian => ": Newton's method (sparse)",
         Metric::GaussNewton => ": Levenberg-Marquardt",

@@ -4,7 +4,7 @@ use super::format::{counted, duration, number, significant};
 use super::input::{Evaluation, Run, Subject};
 use super::solution::{effort, results};
 use super::table::{SHOWN, Table, ends};
-use super::{comparison, data};
+use super::{comparison, constraints, data};
 use anstyle::Style;
 use sccg::Solution;
 
@@ -77,6 +77,10 @@ pub fn check(subject: &Subject, is_summary: bool, styles: Styles) -> String {
     let rows = model.fits().map(|data| data.observed.values.len()).reduce(|a, b| a + b);
     let is_searched = |i: usize| rows.is_some() && !model.has_start(i);
     let rows = rows.map_or(String::new(), |rows| format!(", {}", counted(rows, "row")));
+    let rows = match model.constraint_count() {
+        0 => rows,
+        count => format!("{rows}, {}", counted(count, "constraint")),
+    };
     let heading = format!(
         "{}: {}{rows}, {}\n",
         styles.title(subject),
@@ -103,7 +107,8 @@ pub fn check(subject: &Subject, is_summary: bool, styles: Styles) -> String {
             None => table.push_gap(),
         }
     }
-    format!("{heading}{table}{}", what_was_read(subject))
+    let rows = paragraph(&constraints::listed(model, None, SHOWN));
+    format!("{heading}{table}{rows}{}", what_was_read(subject))
 }
 
 pub fn evaluation(
@@ -118,6 +123,12 @@ pub fn evaluation(
     let mut totals = Table::default();
     totals.push([&"objective", &significant(evaluated.objective, 15)]);
     totals.push([&"gradient norm", &number(evaluated.gradient_norm)]);
+    if !evaluated.constraints.is_empty() {
+        totals.push([
+            &"violation",
+            &number(constraints::violation(&subject.model, &evaluated.constraints)),
+        ]);
+    }
     if evaluated.repeats > 1 {
         totals.push([&"time of a gradient", &duration(evaluated.time)]);
     }
@@ -132,7 +143,9 @@ pub fn evaluation(
                 None => table.push_gap(),
             }
         }
-        text += &format!("\n{table}");
+        text += &paragraph(&table);
+        text +=
+            &paragraph(&constraints::listed(&subject.model, Some(&evaluated.constraints), SHOWN));
     }
     if let Some(hessian) = &evaluated.hessian {
         let shown = ends(x.len(), HESSIAN_SHOWN);
@@ -153,6 +166,9 @@ pub fn evaluation(
 }
 
 fn what_was_read(subject: &Subject) -> String {
-    let table = data::table(&subject.model);
+    paragraph(&data::table(&subject.model))
+}
+
+fn paragraph(table: &Table) -> String {
     if table.rows.is_empty() { String::new() } else { format!("\n{table}") }
 }

@@ -21,6 +21,7 @@ pub struct Progress<'a> {
     pub iteration: usize,
     pub x: &'a [f64],
     pub value: f64,
+    pub violation: f64,
     pub gradient_norm: f64,
     pub evaluations: Evaluations,
 }
@@ -54,6 +55,8 @@ pub fn minimize(
         ending,
         x: state.current.x,
         value: state.current.value,
+        violation: 0.0,
+        duals: None,
         gradient_norm: state.gradient_norm,
         origin: state.origin,
         effort: Effort {
@@ -106,6 +109,7 @@ impl Descent<'_> {
                 iteration: self.counts.iterations,
                 x: &current.x,
                 value: current.value,
+                violation: 0.0,
                 gradient_norm: *gradient_norm,
                 evaluations: objective.evaluations,
             };

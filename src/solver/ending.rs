@@ -8,11 +8,36 @@ pub struct Outcome {
     pub ending: Ending,
     pub x: Vec<f64>,
     pub value: f64,
+    /// The greatest excess of a constraint over its limits, or 0 if they are as good as met.
+    pub violation: f64,
     pub gradient_norm: f64,
+    /// At a minimum with constraints.
+    pub duals: Option<Duals>,
     pub origin: Origin,
     pub effort: Effort,
     /// The one that served most iterations.
     pub metric: Metric,
+}
+
+#[derive(Clone, Debug)]
+pub struct Duals {
+    /// y in the Lagrangian f + yᵀc, for each row that counts.
+    pub multipliers: Vec<f64>,
+    pub active: Vec<bool>,
+    /// The gradient of the Lagrangian, which only bounds balance.
+    pub slopes: Vec<f64>,
+    /// Nothing suggests that the multipliers are not unique, or not bounded.
+    pub are_regular: bool,
+}
+
+/// Limits that cannot all be met.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Conflict {
+    pub rows: Vec<usize>,
+    /// Each variable, and whether it is its upper bound.
+    pub bounds: Vec<(usize, bool)>,
+    /// So no point anywhere meets them.
+    pub is_linear: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -42,7 +67,11 @@ pub enum Ending {
     Stalled(Stall),
     /// These variables run away, or into a pole.
     Unbounded(Vec<usize>),
+    /// At a local minimum of the violation.
+    Infeasible(Conflict),
     UndefinedValue,
+    /// This constraint is not finite at the start.
+    UndefinedRow(usize),
     /// The derivative by this variable is not finite, at the start or beside it.
     UndefinedGradient(usize),
 }
@@ -58,7 +87,7 @@ impl Ending {
     }
 
     pub fn is_undefined(&self) -> bool {
-        matches!(self, Self::UndefinedValue | Self::UndefinedGradient(_))
+        matches!(self, Self::UndefinedValue | Self::UndefinedRow(_) | Self::UndefinedGradient(_))
     }
 }
 

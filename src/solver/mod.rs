@@ -4,9 +4,12 @@
 //! [`line_search`] that starts within a [`trust_radius`] and is projected onto the bounds. At
 //! [`stagnation`], the [`termination`] test decides whether the iterate is a minimum.
 //!
+//! A problem with [`Constraints`] goes to the [`constrained`] methods, which use this loop too.
+//!
 //! Choices are made from counted work, never from the clock. The unit of work is one vectorised
 //! addition, about a third of a nanosecond.
 
+mod constrained;
 mod continuation;
 mod descent;
 mod direction;
@@ -26,10 +29,11 @@ mod testing;
 mod tests;
 mod trust_radius;
 
+pub use constrained::{ConstrainedProblem, minimize_subject_to};
 pub use descent::{Observer, Progress, minimize};
-pub use ending::{Caveat, Effort, Ending, Outcome, Stall};
+pub use ending::{Caveat, Conflict, Duals, Effort, Ending, Outcome, Stall};
 pub use objective::{Evaluations, Objective};
 pub use options::{Correction, Differentiation, LineSearch, Method, Metric, Options};
 pub use problem::{
-    Bounds, Domain, HessianCost, LeastSquares, Problem, SecondDerivatives, Structure,
+    Bounds, Constraints, Domain, HessianCost, LeastSquares, Problem, SecondDerivatives, Structure,
 };

@@ -1,6 +1,6 @@
 //! All that the solver knows of what it minimises. Any evaluation may be cut short.
 
-use crate::linalg::{Entries, LowRank};
+use crate::linalg::{Entries, LowRank, Pattern};
 use crate::stop::Stopped;
 use nalgebra::DMatrix;
 
@@ -74,6 +74,47 @@ pub trait LeastSquares {
 
     /// R of the QR factorisation of [J r]. The columns of variables that are not `free` are zero.
     fn triangular_factor(&mut self, x: &[f64], free: &[bool]) -> Result<DMatrix<f64>, Stopped>;
+}
+
+/// Functions c(x) that are to stay within limits.
+pub trait Constraints {
+    fn values(&mut self, x: &[f64], values: &mut [f64]) -> Result<(), Stopped>;
+
+    /// A bound on the rounding error of each value.
+    fn rounding_errors(&mut self, x: &[f64], errors: &mut [f64]) -> Result<(), Stopped>;
+
+    /// Jv, for the Jacobian J.
+    fn jacobian_vector(
+        &mut self,
+        x: &[f64],
+        vector: &[f64],
+        product: &mut [f64],
+    ) -> Result<(), Stopped>;
+
+    /// Jᵀy.
+    fn weighted_gradient(
+        &mut self,
+        x: &[f64],
+        y: &[f64],
+        gradient: &mut [f64],
+    ) -> Result<(), Stopped>;
+
+    /// Those of yᵀc. With no y, those that were last asked for.
+    fn second_derivatives(&mut self, y: &[f64]) -> &mut dyn SecondDerivatives;
+
+    /// The work of the values and of a weighted gradient.
+    fn work(&self) -> f64;
+
+    fn may_have_kinks(&self) -> bool;
+
+    /// Whether these rows are known to be linear.
+    fn are_linear(&self, rows: &[usize]) -> bool;
+
+    /// What is summed to give the Jacobian, counting repeats.
+    fn jacobian_entries(&self) -> f64;
+
+    /// Its pattern by rows, which is always the same, and the values of that.
+    fn jacobian(&mut self, x: &[f64]) -> Result<(&Pattern, &[f64]), Stopped>;
 }
 
 /// Where the variables may go.

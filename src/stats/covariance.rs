@@ -28,6 +28,8 @@ pub struct Optimum<'a, 'p> {
     pub evaluator: &'a mut Evaluator<'p>,
     pub x: &'a [f64],
     pub free: &'a [bool],
+    /// The gradients of the active constraints, which the estimates keep to.
+    pub active: &'a [Vec<(usize, f64)>],
 }
 
 /// What the covariance of a fit is made from.
@@ -66,7 +68,7 @@ impl Optimum<'_, '_> {
         let cost = self.evaluator.jacobian_cost().filter(|_| self.x.len() <= MOST_DENSE);
         if cost.is_some_and(|(work, bytes)| work <= MOST_WORK && memory_allows(bytes)) {
             let factor = self.evaluator.triangular_factor(self.x, self.free).ok()?;
-            return DenseCovariance::of_jacobian(&factor, self.evaluator.rows())
+            return DenseCovariance::of_jacobian(&factor, self.evaluator.rows(), &self.normals())
                 .map(Covariance::Dense);
         }
         let products = self.sparse_products(None)?;
@@ -94,7 +96,7 @@ impl Optimum<'_, '_> {
     /// The inverse of the Hessian of a negative log-likelihood.
     pub(super) fn covariance_of_likelihood(&mut self) -> Option<Covariance> {
         if self.x.len() <= MOST_DENSE {
-            return DenseCovariance::of_information(self.dense_hessian(1.0)?)
+            return DenseCovariance::of_information(self.dense_hessian(1.0)?, &self.normals())
                 .map(Covariance::Dense);
         }
         let information = self.sparse_hessian(1.0)?;
@@ -106,8 +108,24 @@ impl Optimum<'_, '_> {
         match covariance {
             Some(Covariance::Dense(dense)) => dense.rank,
             Some(Covariance::Sparse(sparse)) => sparse.rank,
-            None => self.free.iter().filter(|&&is_free| is_free).count(),
+            None => self
+                .free
+                .iter()
+                .filter(|&&is_free| is_free)
+                .count()
+                .saturating_sub(self.active.len()),
         }
+    }
+
+    /// Those gradients by the free parameters, as rows.
+    fn normals(&self) -> DMatrix<f64> {
+        let mut normals = DMatrix::zeros(self.active.len(), self.x.len());
+        for (i, row) in self.active.iter().enumerate() {
+            row.iter()
+                .filter(|&&(j, _)| self.free[j])
+                .for_each(|&(j, slope)| normals[(i, j)] = slope);
+        }
+        normals
     }
 
     fn dense_hessian(&mut self, scale: f64) -> Option<DMatrix<f64>> {
@@ -122,6 +140,9 @@ impl Optimum<'_, '_> {
     }
 
     fn sparse(&self, information: Triangle, scores: Option<Triangle>) -> Option<Covariance> {
+        if !self.active.is_empty() {
+            return None;
+        }
         let (free, stop) = (self.free.to_vec(), self.evaluator.stop());
         let factorize = move || SparseCovariance::new(information, scores, &free, MOST_WORK);
         Some(Covariance::Sparse(Box::new(stop.outwait(MOST_WORK, factorize).ok()??)))

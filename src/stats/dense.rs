@@ -14,19 +14,22 @@ pub struct DenseCovariance {
 }
 
 impl DenseCovariance {
-    /// (JᵀJ)⁻¹, where `factor` is R of [J r]. `None` if it is not finite.
-    pub fn of_jacobian(factor: &DMatrix<f64>, rows: usize) -> Option<Self> {
+    /// (JᵀJ)⁻¹, where `factor` is R of [J r]. Here and below, it is within the directions that are
+    /// orthogonal to the rows of `normals`, and `None` if it is not finite.
+    pub fn of_jacobian(factor: &DMatrix<f64>, rows: usize, normals: &DMatrix<f64>) -> Option<Self> {
         let n = factor.ncols() - 1;
         let factor = factor.view((0, 0), (n, n));
         let lengths = DVector::from_iterator(n, factor.column_iter().map(|column| column.norm()));
         let scaled =
             DMatrix::from_fn(n, n, |i, j| factor[(i, j)] / lengths[j].max(f64::MIN_POSITIVE));
         let rounding = 16.0 * f64::EPSILON * (n as f64 + (rows as f64).sqrt());
-        Self::new(scaled, lengths, rounding, |value| value)
+        let (lengths, tangents) = tangents(lengths, normals)?;
+        let reduced = tangents.as_ref().map(|basis| &scaled * basis).unwrap_or(scaled);
+        Self::new(reduced, tangents, lengths, rounding, |value| value)
     }
 
-    /// H⁻¹, for a positive semidefinite H. `None` if it is not finite.
-    pub fn of_information(information: DMatrix<f64>) -> Option<Self> {
+    /// H⁻¹, for a positive semidefinite H.
+    pub fn of_information(information: DMatrix<f64>, normals: &DMatrix<f64>) -> Option<Self> {
         /// The entries are sums that cancel, so a smaller eigenvalue may well be zero.
         const ROUNDING: f64 = 1e-12;
         let lengths = information.diagonal().map(|entry| entry.max(0.0).sqrt());
@@ -35,12 +38,17 @@ impl DenseCovariance {
                 0.0 => 0.0,
                 _ => entry / lengths[i] / lengths[j],
             });
-        Self::new(scaled, lengths, ROUNDING, f64::sqrt)
+        let (lengths, tangents) = tangents(lengths, normals)?;
+        let reduced =
+            tangents.as_ref().map(|basis| basis.tr_mul(&scaled) * basis).unwrap_or(scaled);
+        Self::new(reduced, tangents, lengths, ROUNDING, f64::sqrt)
     }
 
+    /// `scaled` is in the basis of the `tangents`, if there are any.
     /// `of_root` turns a singular value of `scaled` into one of the Jacobian.
     fn new(
         scaled: DMatrix<f64>,
+        tangents: Option<DMatrix<f64>>,
         lengths: DVector<f64>,
         rounding: f64,
         of_root: fn(f64) -> f64,
@@ -49,15 +57,16 @@ impl DenseCovariance {
             return None;
         }
         let n = lengths.len();
-        let svd = scaled.try_svd(false, true, f64::EPSILON, 100 * (n + 1))?;
-        let (values, directions) = (svd.singular_values, svd.v_t?);
+        let (values, directions) = singular_directions(scaled)?;
+        let directions =
+            tangents.map(|basis| &directions * basis.transpose()).unwrap_or(directions);
         let rank = values.iter().filter(|&&value| value > rounding).count();
         let root = DMatrix::from_fn(rank, n, |k, i| directions[(k, i)] / of_root(values[k]));
         Some(Self {
             rank,
             lengths,
             root,
-            undetermined: directions.rows(rank, n - rank).into_owned(),
+            undetermined: directions.rows(rank, values.len() - rank).into_owned(),
         })
     }
 
@@ -102,4 +111,49 @@ impl DenseCovariance {
         let (a, b) = (self.root.column(i), self.root.column(j));
         if i == j { 1.0 } else { (a.dot(&b) / (a.norm() * b.norm())).clamp(-1.0, 1.0) }
     }
+}
+
+/// The singular values, from the greatest, and Vᵀ.
+fn singular_directions(matrix: DMatrix<f64>) -> Option<(DVector<f64>, DMatrix<f64>)> {
+    let n = matrix.ncols();
+    if n == 0 {
+        return Some((DVector::zeros(0), DMatrix::zeros(0, 0)));
+    }
+    let svd = matrix.try_svd(false, true, f64::EPSILON, 100 * (n + 1))?;
+    Some((svd.singular_values, svd.v_t?))
+}
+
+/// An orthonormal basis of the scaled directions that are orthogonal to the `normals`, if there are
+/// any. A parameter that only they involve gets a length too.
+fn tangents(
+    mut lengths: DVector<f64>,
+    normals: &DMatrix<f64>,
+) -> Option<(DVector<f64>, Option<DMatrix<f64>>)> {
+    /// Normals that are closer than this count once.
+    const DEPENDENT: f64 = 1e-10;
+    let (m, n) = normals.shape();
+    if m == 0 {
+        return Some((lengths, None));
+    }
+    let by_length = |j: usize, length: f64| {
+        normals.column(j) / if length > 0.0 { length } else { f64::INFINITY }
+    };
+    let sizes =
+        (0..n).fold(DVector::zeros(m), |sum: DVector<f64>, j| sum + by_length(j, lengths[j]).abs());
+    let sizes = sizes.map(|size| if size > 0.0 { size } else { 1.0 });
+    let mut scaled = DMatrix::zeros(m.max(n), n);
+    for (j, length) in lengths.iter_mut().enumerate() {
+        if *length == 0.0 {
+            *length = normals.column(j).component_div(&sizes).amax();
+        }
+        scaled.view_mut((0, j), (m, 1)).copy_from(&by_length(j, *length).component_div(&sizes));
+    }
+    let is_finite = scaled.iter().all(|entry| entry.is_finite());
+    let (values, directions) = is_finite.then(|| singular_directions(scaled))??;
+    let rank = values.iter().filter(|&&value| value > DEPENDENT).count();
+    let basis = directions.rows(rank, n - rank).transpose();
+    Some((
+        lengths,
+        Some(basis.map(|entry| if entry.abs() < 16.0 * f64::EPSILON { 0.0 } else { entry })),
+    ))
 }

@@ -42,7 +42,11 @@ impl<'a, 'o> Legs<'a, 'o> {
     /// solve.
     pub fn probe(&self, start: Vec<f64>) -> Result<Outcome> {
         let options = Options { max_iterations: SHORT_LEG, ..Options::default() };
-        solver::minimize(self.task.objective(), start, &options, &mut |_| ControlFlow::Continue(()))
+        let (task, silent) = (self.task, &mut |_: Progress| ControlFlow::Continue(()));
+        match task.rows {
+            Some(rows) => rows.minimize(task, task.problem(), start, &options, silent),
+            None => solver::minimize(task.objective(), start, &options, silent),
+        }
     }
 
     pub fn short_leg(&self, method: Method) -> Options {
@@ -59,13 +63,25 @@ impl<'a, 'o> Legs<'a, 'o> {
         &mut self,
         objective: Objective,
         start: Vec<f64>,
+        options: Options,
+        translate: impl FnMut(&mut Progress),
+    ) -> Result<Outcome> {
+        self.run(options, translate, |options, observer| {
+            solver::minimize(objective, start, options, observer)
+        })
+    }
+
+    /// The same for any method.
+    pub fn run(
+        &mut self,
         mut options: Options,
         mut translate: impl FnMut(&mut Progress),
+        minimize: impl FnOnce(&Options, Observer) -> Result<Outcome>,
     ) -> Result<Outcome> {
         let left = self.limit.saturating_sub(self.effort.iterations);
         options.max_iterations = options.max_iterations.min(left);
         let is_later = self.has_begun;
-        let outcome = solver::minimize(objective, start, &options, &mut |mut progress| {
+        let outcome = minimize(&options, &mut |mut progress| {
             // The start of a later leg is no iteration.
             if is_later && progress.iteration == 0 {
                 return ControlFlow::Continue(());

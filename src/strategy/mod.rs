@@ -2,14 +2,16 @@
 //!
 //! When the first descent of `auto` ends in doubt, further [`legs`] follow: [`smoothing`] at a
 //! kink, and a [`restart`] where variables have run off. A [`search`] finds a start
-//! for all that, and [`starts`] does it from many points.
+//! for all that, and [`starts`] does it from many points. A [`constrained`] solve has legs of its own.
 
+mod constrained;
 mod legs;
 mod restart;
 mod search;
 mod smoothing;
 mod starts;
 
+pub use constrained::Rows;
 pub use search::{Found, with_search};
 pub use starts::{Findings, MOST_STARTS, from_many_starts};
 
@@ -25,6 +27,7 @@ pub struct Task<'a> {
     pub plans: &'a Plans,
     pub is_forward: bool,
     pub domain: Domain<'a>,
+    pub rows: Option<Rows<'a>>,
     pub fits: &'a [Observations],
     pub options: &'a Options,
     /// The caller has set the limit on iterations.
@@ -53,6 +56,9 @@ impl Legs<'_, '_> {
     /// A descent from `start`, and the legs that follow if it ends in doubt.
     fn solve(&mut self, start: Vec<f64>) -> Result<Outcome> {
         let task = self.task;
+        if let Some(rows) = task.rows {
+            return constrained::solve(self, rows, start);
+        }
         let is_auto = task.options.method == Method::Auto;
         let can_smooth = is_auto && task.plans.program.has_corners();
         let restart_point =

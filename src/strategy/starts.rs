@@ -21,6 +21,7 @@ struct Region<'a> {
     domain: Domain<'a>,
     centre: &'a [f64],
     seed: u64,
+    has_constraints: bool,
 }
 
 impl Region<'_> {
@@ -121,16 +122,22 @@ impl Findings {
             _ if run.ending == Ending::Stopped => self.was_stopped = true,
             _ => self.failed += 1,
         }
-        let is_cut_short =
-            |end: &Outcome| matches!(end.ending, Ending::IterationLimit | Ending::Stopped);
+        // With constraints, a point that has stalled may be lower only by violating them slightly.
+        let is_cut_short = |end: &Outcome| match end.ending {
+            Ending::Stalled(_) => region.has_constraints,
+            _ => matches!(end.ending, Ending::IterationLimit | Ending::Stopped),
+        };
         if run.ending.is_converged() {
             self.slowest = self.slowest.max(run.effort.iterations);
-        } else if is_cut_short(&run) {
+        } else if is_cut_short(&run) && run.violation == 0.0 {
             self.lowest = Some(self.lowest.map_or(run.value, |lowest| lowest.min(run.value)));
         }
         let is_better = match (run.value.is_finite(), self.best.value.is_finite()) {
             _ if run.ending.is_converged() && is_cut_short(&self.best) => true,
             _ if is_cut_short(&run) && self.best.ending.is_converged() => false,
+            (true, true) if run.violation != self.best.violation => {
+                run.violation < self.best.violation
+            }
             (true, true) if is_same_value(run.value, self.best.value) => {
                 run.ending.is_converged() && !self.best.ending.is_converged()
             }
@@ -168,7 +175,9 @@ impl Patience {
         const LEAST: usize = 200;
         const TIMES_SLOWEST: usize = 8;
         let due = LEAST.max(TIMES_SLOWEST * findings.slowest);
-        Self { due, earlier: f64::INFINITY, rival: findings.best.value }
+        let rival =
+            if findings.best.violation == 0.0 { findings.best.value } else { f64::INFINITY };
+        Self { due, earlier: f64::INFINITY, rival }
     }
 
     fn has_run_out(&mut self, progress: &Progress) -> bool {
@@ -197,7 +206,7 @@ pub fn from_many_starts(
     limits::check_memory(8.0 * n * starts as f64, || {
         format!("keeping the minima from {starts} starts")
     })?;
-    let region = Region { domain: task.domain, centre, seed };
+    let region = Region { domain: task.domain, centre, seed, has_constraints: task.rows.is_some() };
     let run = |number: usize, mut patience: Patience| -> Result<Outcome> {
         let mut is_given_up = false;
         let end = from_one_start(task, region.start(number), &mut |progress| {

@@ -11,6 +11,7 @@ pub enum Statement {
     Data(Data),
     Objective(Objective),
     Fit(Box<Fit>),
+    Constraint(Box<Constraint>),
 }
 
 #[derive(Debug)]
@@ -86,6 +87,28 @@ pub struct Fit {
     /// Both sides.
     pub equation: Span,
     pub span: Span,
+}
+
+#[derive(Debug)]
+pub struct Constraint {
+    pub name: Option<Name>,
+    /// In a range, the middle.
+    pub left: Expr,
+    pub relation: Relation,
+    pub loops: Vec<Dimension>,
+    pub filter: Option<Expr>,
+    /// The comparison, for messages.
+    pub text: String,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub enum Relation {
+    AtMost(Expr),
+    AtLeast(Expr),
+    Equal(Expr),
+    /// The lower end and the upper.
+    Between(Box<[Expr; 2]>),
 }
 
 /// `huber(0.1)` or `poisson`.
@@ -260,7 +283,7 @@ impl Statement {
                 Some(&declaration.name)
             }
             Self::Data(data) => Some(&data.name),
-            Self::Objective(_) | Self::Fit(_) => None,
+            Self::Objective(_) | Self::Fit(_) | Self::Constraint(_) => None,
         }
     }
 
@@ -284,6 +307,17 @@ impl Statement {
             Self::Data(_) => Vec::new(),
             Self::Objective(objective) => vec![&objective.formula],
             Self::Fit(fit) => fit.expressions().collect(),
+            Self::Constraint(constraint) => {
+                let Constraint { left, relation, loops, filter, .. } = &**constraint;
+                let right = match relation {
+                    Relation::AtMost(side) | Relation::AtLeast(side) | Relation::Equal(side) => {
+                        std::slice::from_ref(side)
+                    }
+                    Relation::Between(ends) => &ends[..],
+                };
+                let ranges = loops.iter().flat_map(Dimension::expressions);
+                std::iter::once(left).chain(right).chain(ranges).chain(filter).collect()
+            }
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Builds what stands in a bracket: a group, a list, arguments, or the inside of a sum.
 
-use super::ast::{Expr, ExprKind, Reduction};
+use super::ast::{Dimension, Expr, ExprKind, Reduction};
 use super::explain::decimal_comma;
 use super::{Builder, Builtin, Name, Pair, Rule, parts, span_of};
 use crate::error::{Error, Result, Span};
@@ -62,17 +62,8 @@ impl Builder<'_> {
         let kind = match (builtin, loops) {
             (Some(builtin), Some(loops)) if let Some(reducer) = builtin.reducer() => {
                 let term = arguments.remove(0);
-                let mut reduction = Reduction { reducer, term, loops: Vec::new(), filter: None };
-                self.bracketed(span, |this| {
-                    for part in parts(loops) {
-                        match part.as_rule() {
-                            Rule::counter => reduction.loops.push(this.dimension(part)?),
-                            _ => reduction.filter = Some(this.expression(part)?),
-                        }
-                    }
-                    Ok(())
-                })?;
-                ExprKind::Reduction(Box::new(reduction))
+                let (loops, filter) = self.bracketed(span, |this| this.loops(loops))?;
+                ExprKind::Reduction(Box::new(Reduction { reducer, term, loops, filter }))
             }
             (None, Some(_)) if !self.functions.contains(&name.key) => {
                 ExprKind::Call(name, Vec::new())
@@ -81,6 +72,18 @@ impl Builder<'_> {
             (_, None) => ExprKind::Call(name, arguments),
         };
         Ok(Expr { kind, span })
+    }
+
+    /// `for i in 1..n, j in 1..n if i != j`.
+    pub(super) fn loops(&mut self, pair: Pair) -> Result<(Vec<Dimension>, Option<Expr>)> {
+        let (mut loops, mut filter) = (Vec::new(), None);
+        for part in parts(pair) {
+            match part.as_rule() {
+                Rule::counter => loops.push(self.dimension(part)?),
+                _ => filter = Some(self.expression(part)?),
+            }
+        }
+        Ok((loops, filter))
     }
 }
 

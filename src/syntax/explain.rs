@@ -11,7 +11,15 @@ const CONNECTIVES: &[&str] =
     &["if", "then", "else", "and", "or", "not", "for", "in", "by", "to", "with"];
 
 pub fn is_keyword(word: &str) -> bool {
-    STATEMENTS.contains(&word) || CONNECTIVES.contains(&word)
+    starts_statement(word) || is_connective(word)
+}
+
+pub fn starts_statement(word: &str) -> bool {
+    STATEMENTS.contains(&word)
+}
+
+pub fn is_connective(word: &str) -> bool {
+    CONNECTIVES.contains(&word)
 }
 
 /// Where the grammar stopped, and what would have let it go on.
@@ -183,7 +191,7 @@ impl Stop<'_> {
             "=" if self.follows_operand() => self.error(
                 "a model is a formula to minimise, not an equation",
                 "write the formula alone or as `f(x, y) = …`, and name other values with `param`, \
-                 `var` or `let`",
+                 `var` or `let`; equations to solve follow `subject to`",
             ),
             _ if self.expects(Rule::kw_then) => lacking("`then`", "write `if c then a else b`"),
             _ if self.expects(Rule::kw_else) => lacking("`else`", "write `if c then a else b`"),
@@ -212,6 +220,7 @@ impl Stop<'_> {
                 Rule::dimension,
                 Rule::model,
                 Rule::objective,
+                Rule::constraint,
             ]
             .iter()
             .any(|&rule| self.expects(rule)) =>

@@ -49,6 +49,17 @@ impl Builder<'_> {
         self.chain(&mut pair.into_inner().peekable(), Level::Or)
     }
 
+    /// The formulas of a constraint, and the signs between them.
+    pub(super) fn sides<'p>(&mut self, relation: Pair<'p>) -> Result<(Vec<Expr>, Vec<Pair<'p>>)> {
+        let tokens = &mut relation.into_inner().peekable();
+        let (mut sides, mut signs) = (vec![self.chain(tokens, Level::Sum)?], Vec::new());
+        while let Some(sign) = tokens.next() {
+            signs.push(sign);
+            sides.push(self.chain(tokens, Level::Sum)?);
+        }
+        Ok((sides, signs))
+    }
+
     pub(super) fn nested<T>(
         &mut self,
         span: Span,
@@ -273,6 +284,9 @@ impl Builder<'_> {
         }
         let column = pieces.next_if(|part| part.as_rule() == Rule::name).map(|name| name_of(&name));
         let indices = match pieces.next() {
+            Some(index) if index.as_rule() == Rule::whole => {
+                vec![self.number(index.as_str(), span_of(&index))?]
+            }
             Some(indices) => self.bracketed(span, |this| {
                 parts(indices).map(|index| this.expression(index)).collect()
             })?,

@@ -4,6 +4,7 @@
 //! an error and only where it points, and cannot change what a valid model means.
 
 use super::functions::translated;
+use super::lines::ends_in_constraints;
 use crate::error::{Error, Span};
 use crate::phrase::clipped;
 use regex_lite::{Captures, Regex};
@@ -11,7 +12,7 @@ use regex_lite::{Captures, Regex};
 /// From a match and the rest of its line to the message and the fix.
 type Explain = fn(&Captures, &str) -> Option<(String, String)>;
 
-const NOTATIONS: [(&str, Explain); 11] = [
+const NOTATIONS: [(&str, Explain); 9] = [
     (r"(?:\x1b|\^\[|\\033|\\x1b|\\e)\[[0-9;]*[A-Za-z]|\[0m", colour_code),
     (r"\b(?:\w+\.)?a?range\(((?:[^()]|\([^()]*\))*)\)", python_range),
     (r"(?:\b((?:\w+(?:\.|::))+)|\)\.)([A-Za-z]\w*)(\(\)?)?", qualified_name),
@@ -26,8 +27,13 @@ const NOTATIONS: [(&str, Explain); 11] = [
         r"(?i)(?:^|;)\s*((?:arg ?)?(min|max)(?:imum|imi[sz]e)?)(?:_\{[^}]*\}|_\w\b|\b)\s*:?(?:\s*\w+\([\w\s,]*\)\s*=)?",
         sense,
     ),
+    (r"\blambda\s[\w\s,]*:|@\([\w\s,]*\)|\bdef\s+\w+\(.*\):", closure),
+];
+
+/// Foreign only outside a `subject to`.
+const BOUNDS: [(&str, Explain); 2] = [
     (
-        r"(?x)([;,]?\s*\b(?:s\.t\.?|(?:subject\ to|such\ that|where|with|for|and|var)\b)|^|[;,])\s*
+        r"(?x)([;,]?\s*\b(?:s\.t|(?:such\ that|where|with|for|and|var)\b)|^|[;,])\s*
           (?:([-+−]?[\w.∞]+(?:[-+]\d+)?)\s*([<>]=?|[≤≥])\s*)?
           ([^\d\s<>=≤≥,;()\[.+*/^-][^\s<>=≤≥,;()\[.+*/^-]*(?:\[[^\]]*\])?)\s*
           (?:([<>]=?|[≤≥])\s*([-+−]?[\w.∞]+(?:[-+]\d+)?))?
@@ -35,7 +41,6 @@ const NOTATIONS: [(&str, Explain); 11] = [
         bound,
     ),
     (r"(?:^|[;,])\s*([^\s;,]+)\s*(?:in\b|∈)\s*(\[[^\]]*,[^\]]*\])\s*(?:$|[;,#])", interval),
-    (r"\blambda\s[\w\s,]*:|@\([\w\s,]*\)|\bdef\s+\w+\(.*\):", closure),
 ];
 
 /// `error`, or a better one if it points at foreign notation.
@@ -46,7 +51,8 @@ pub fn explained(text: &str, error: Error) -> Error {
     let from = text.ceil_char_boundary(span.start.saturating_sub(CONTEXT)).max(line_start);
     let line = text[from..text.floor_char_boundary(span.start + CONTEXT)].lines().next();
     let line = &without_prose(line.unwrap_or_default());
-    let better = NOTATIONS.iter().find_map(|(pattern, explain)| {
+    let bounds = if ends_in_constraints(&text[..span.end]) { &[][..] } else { &BOUNDS };
+    let better = NOTATIONS.iter().chain(bounds).find_map(|(pattern, explain)| {
         Regex::new(pattern).expect("the patterns are valid").captures_iter(line).find_map(|found| {
             let whole = found.get(0)?;
             let marked = whole.as_str().trim_start_matches([';', ',', ' ', ')']);

@@ -4,12 +4,14 @@
 
 pub mod ast;
 mod bracket;
+mod constraint;
 mod decode;
 mod explain;
 mod expression;
 mod fit;
 mod foreign;
 mod functions;
+mod lines;
 mod name;
 mod nesting;
 mod shadow;
@@ -66,7 +68,8 @@ pub fn parse(text: &str, columns: Shadowed) -> Result<Vec<ast::Statement>> {
     limits::check_memory(300.0 * text.len() as f64, || "parsing this model".into())?;
     const STACK_PER_LEVEL: usize = 32 << 10;
     let stack = (nesting::depth(text)? + 8) * STACK_PER_LEVEL;
-    let mut pairs = stacker::maybe_grow(stack, 2 * stack, || Grammar::parse(Rule::model, text))
+    let marked = lines::with_separators(text);
+    let mut pairs = stacker::maybe_grow(stack, 2 * stack, || Grammar::parse(Rule::model, &marked))
         .map_err(|error| explain::parse_error(text, &error))?;
     let mut builder = Builder {
         text,

@@ -44,7 +44,7 @@ pub fn depth(text: &str) -> Result<usize> {
 }
 
 /// A comment, a quotation, a word, or else one character.
-fn token(rest: &str, first: char) -> &str {
+pub fn token(rest: &str, first: char) -> &str {
     let after = &rest[first.len_utf8()..];
     let length = match first {
         '#' => after.find('\n').unwrap_or(after.len()),

@@ -27,15 +27,9 @@ impl Builder<'_> {
                     statements.push(Statement::Fit(Box::new(fit)));
                 }
                 Rule::objective => statements.push(Statement::Objective(self.objective(pair)?)),
-                Rule::constraint => {
-                    let keyword = span_of(&next(&mut pair.into_inner()));
-                    let error = Error::syntax(
-                        keyword,
-                        "`subject to` is reserved: constraints are not supported",
-                    );
-                    return Err(error.help(
-                        "use bounds, as in `var x in [0, 1]`, or add a penalty to the objective",
-                    ));
+                Rule::constraints => {
+                    let all = self.constraints(pair)?.into_iter();
+                    statements.extend(all.map(|own| Statement::Constraint(Box::new(own))));
                 }
                 rule => {
                     for declaration in parts(pair).skip(1) {

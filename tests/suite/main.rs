@@ -1,6 +1,7 @@
 //! The tests of the public API and of the command, in one binary so that they link once.
 
 mod common;
+mod constraints;
 mod costs;
 mod coverage;
 mod data;

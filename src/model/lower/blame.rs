@@ -1,4 +1,4 @@
-//! Finds the operation that makes the objective undefined at a point.
+//! Finds the operation that makes the objective or a constraint undefined at a point.
 
 use super::compiled::Compiled;
 use super::expressions::{Array, Atom, LoopId};
@@ -12,10 +12,29 @@ impl Compiled {
     /// The first operation that turns finite operands into NaN or infinity, such as
     /// "log of -1 at i = 7". It has a help only if it is an overflow, which no bound would mend.
     pub fn undefined_at(&self, x: &[f64]) -> Option<Diagnostic> {
+        self.first_undefined(Point::new(&self.expressions, x), self.objective, Vec::new())
+    }
+
+    /// The same for one constraint.
+    pub fn row_undefined_at(&self, row: usize, x: &[f64]) -> Option<Diagnostic> {
+        let (family, mut point) =
+            (self.constraints.family_of(row), Point::new(&self.expressions, x));
+        family.move_to(row, &mut point);
+        self.first_undefined(
+            point,
+            family.constraint.rows.body,
+            family.constraint.rows.kept.clone(),
+        )
+    }
+
+    /// Within the node `id`, where the `loops` stand at the `point`.
+    fn first_undefined(
+        &self,
+        mut point: Point,
+        mut id: Id,
+        mut loops: Vec<LoopId>,
+    ) -> Option<Diagnostic> {
         let expressions = &self.expressions;
-        let mut point = Point::new(expressions, x);
-        let mut loops: Vec<LoopId> = Vec::new();
-        let mut id = self.objective;
         if point.value(id).is_finite() {
             return None;
         }

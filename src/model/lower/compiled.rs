@@ -1,7 +1,9 @@
 //! The entry by which every front end turns its graph into a program.
 
+use super::constraints::{Constraint, Constraints};
 use super::expressions::{Definition, Expressions};
 use super::observations::{Fit, Observations};
+use super::point::Point;
 use super::results::Derived;
 use super::table_read::TableRead;
 use super::unused::{unused_variables, unused_warning};
@@ -18,15 +20,24 @@ pub struct Objective {
     /// If the value is a sum over the residuals of their rows.
     pub fits: Vec<Fit>,
     pub derived: Vec<Derived>,
+    /// What it is subject to.
+    pub constraints: Vec<Constraint>,
     /// What errors about the whole objective mark.
     pub span: Span,
 }
 
 impl Objective {
     pub fn minimize(value: Id, span: Span) -> Self {
-        let (fits, derived) = (Vec::new(), Vec::new());
-        Self { value, maximize: false, is_likelihood: false, fits, derived, span }
+        let (fits, derived, constraints) = Default::default();
+        Self { value, maximize: false, is_likelihood: false, fits, derived, constraints, span }
     }
+}
+
+pub struct Programs {
+    /// It computes what is to be minimised: for `maximize`, the negative of the objective.
+    pub objective: Program,
+    /// It computes the rows, if there are any.
+    pub constraints: Option<Program>,
 }
 
 /// What is known of a model beside its program.
@@ -35,8 +46,9 @@ pub struct Compiled {
     pub maximize: bool,
     pub is_likelihood: bool,
     pub variables: Variables,
-    /// The variables that the objective never reads.
+    /// The variables that the model never reads.
     pub unused: Vec<u32>,
+    pub constraints: Constraints,
     pub fits: Vec<Observations>,
     pub(super) derived: Vec<Derived>,
     /// A front end adds its own.
@@ -49,10 +61,26 @@ pub struct Compiled {
     pub(super) objective: Id,
 }
 
+impl Compiled {
+    /// The names of some constraints.
+    pub fn row_names<I>(&self, rows: I) -> impl ExactSizeIterator<Item = String> + use<'_, I>
+    where
+        I: ExactSizeIterator<Item = usize>,
+    {
+        let mut point = Point::new(&self.expressions, &[]);
+        rows.map(move |row| self.constraints.family_of(row).name_of(row, &mut point))
+    }
+
+    /// Whether the objective depends on any variable.
+    pub fn has_objective(&self) -> bool {
+        self.expressions.is_active(self.objective)
+    }
+}
+
 impl Expressions {
-    /// The program computes what is to be minimised: for `maximize`, the negative of the objective.
-    pub fn compile(mut self, objective: Objective) -> Result<(Compiled, Program)> {
-        let Objective { value, maximize, is_likelihood, fits, derived, span } = objective;
+    pub fn compile(mut self, objective: Objective) -> Result<(Compiled, Programs)> {
+        let Objective { value, maximize, is_likelihood, fits, derived, constraints, span } =
+            objective;
         if self.variables.len() == 0 {
             return Err(Error::model(span, "the model has no variables").help(match fits.first() {
                 Some(_) => {
@@ -68,7 +96,10 @@ impl Expressions {
         let mut program = self.lower(minimized, residuals).map_err(|error| error.or_at(span))?;
         program.is_least_squares =
             !fits.is_empty() && fits.iter().all(|fit| fit.observations.loss.is_none());
-        let unused = unused_variables(&program);
+        let (constraints, of_rows) = self.lower_constraints(constraints)?;
+        let programs =
+            Programs { objective: program, constraints: (of_rows.rows > 0).then_some(of_rows) };
+        let unused = unused_variables(&programs);
         let compiled = Compiled {
             maximize,
             is_likelihood,
@@ -76,13 +107,14 @@ impl Expressions {
             warnings: unused_warning(&self.variables, &unused).into_iter().collect(),
             variables: std::mem::take(&mut self.variables),
             unused,
+            constraints,
             fits: fits.into_iter().map(|fit| fit.observations).collect(),
             files: Vec::new(),
             tables: Vec::new(),
             expressions: self,
             objective: value,
         };
-        Ok((compiled, program))
+        Ok((compiled, programs))
     }
 }
 
@@ -94,7 +126,7 @@ mod tests {
     use crate::stop::Stop;
 
     /// Maximise log(a) − Σ (x[i] − a t[i])² with t = (1, 2, 3), beside a variable that is not used.
-    fn without_text() -> Result<(Compiled, Program)> {
+    fn without_text() -> Result<(Compiled, Programs)> {
         let (mut ir, span) = (Expressions::new(), Span::default());
         let axes = vec![Axis::range(1, 3)];
         let x = ir.add_variables("x".into(), axes, Start::Default(0.0), None, span);
@@ -120,7 +152,7 @@ mod tests {
 
     #[test]
     fn a_model_is_built_without_text() {
-        let (compiled, program) = without_text().unwrap();
+        let (compiled, Programs { objective: program, .. }) = without_text().unwrap();
         let Variables { start, bounds, .. } = &compiled.variables;
         assert_eq!(start, &[0.0, 0.0, 0.0, 1.0, 7.0]);
         let infinity = f64::INFINITY;

@@ -41,7 +41,7 @@ impl Expressions {
     }
 
     /// The array, offset and coefficient of a node that is a constant multiple of one element.
-    fn linear_factor(&mut self, id: Id, depth: usize) -> Option<(ArrayId, Id, Id)> {
+    pub(super) fn linear_factor(&mut self, id: Id, depth: usize) -> Option<(ArrayId, Id, Id)> {
         const DEEPEST: usize = 16;
         let (op, inner, constant) = match (self.graph[id], self.atom(id)) {
             _ if !self.is_active(id) || depth > DEEPEST => return None,

@@ -2,6 +2,7 @@
 
 use super::domain::{Domain, SHORTEST_RUN};
 use super::expressions::{Array, ArrayId, Atom, Definition, Expressions, LoopId};
+use super::stages::Target;
 use crate::error::Result;
 use crate::limits;
 use crate::program::{
@@ -28,7 +29,7 @@ impl Expressions {
         loops: &[LoopId],
         filter: Option<Id>,
         body: Id,
-        (slot, address, len): (Slot, Id, usize),
+        (slot, address, len): Target,
         slots: &Slots,
     ) -> Result<Stage> {
         let loops = self.with_best_axis(loops, body, address);

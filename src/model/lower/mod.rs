@@ -6,6 +6,7 @@
 
 mod blame;
 mod compiled;
+mod constraints;
 mod domain;
 mod dot;
 mod expressions;
@@ -14,6 +15,7 @@ mod linear;
 mod observations;
 mod point;
 mod results;
+mod simple_bounds;
 mod stages;
 mod substitute;
 mod sums;
@@ -22,7 +24,8 @@ mod unroll;
 mod unused;
 mod variables;
 
-pub use compiled::{Compiled, Objective};
+pub use compiled::{Compiled, Objective, Programs};
+pub use constraints::{Constraint, Constraints};
 pub use domain::Domain;
 pub use expressions::{
     Array, ArrayId, Atom, Definition, Expressions, LOOPS, LoopId, PENDING, SUMMED,
@@ -30,5 +33,6 @@ pub use expressions::{
 pub use observations::{Fit, Grouping, Loss, Observations};
 pub use point::{MOST_STEPS, Point};
 pub use results::{Curve, Derived};
+pub use simple_bounds::SimpleBound;
 pub use table_read::TableRead;
 pub use variables::{Axis, Block, Bounds, Groups, Start, Variables, element_name};

@@ -173,12 +173,24 @@ impl<'a> Point<'a> {
         visit(self, term)
     }
 
+    /// The name and the value of the index of each loop that has one. One that runs over variables
+    /// is counted from 1.
+    pub fn indices(&mut self, loops: &[LoopId]) -> impl Iterator<Item = (&'a str, String)> {
+        let expressions = self.expressions;
+        loops.iter().filter_map(move |&id| {
+            let (name, index) = expressions[id].index.as_ref()?;
+            let value = match expressions.is_active(*index) && self.variables.is_empty() {
+                true => self.recall(expressions[id].counter) + 1.0,
+                false => self.value(*index),
+            };
+            Some((name.as_str(), number(value)))
+        })
+    }
+
     /// " at i = 7, j = 2", or nothing outside all loops.
     pub fn position(&mut self, loops: &[LoopId]) -> String {
-        let indices = loops.iter().filter_map(|&id| self.expressions[id].index.as_ref());
-        let indices: Vec<String> = indices
-            .map(|(name, index)| format!("{name} = {}", number(self.value(*index))))
-            .collect();
+        let indices: Vec<String> =
+            self.indices(loops).map(|(name, value)| format!("{name} = {value}")).collect();
         if indices.is_empty() { String::new() } else { format!(" at {}", indices.join(", ")) }
     }
 }

@@ -1,4 +1,4 @@
-//! Cuts the objective into stages.
+//! Cuts the objective, or the constraints, into stages.
 //!
 //! A sum that enters the objective with a constant weight becomes a term, whose value and
 //! derivative can be computed in one pass. Any other sum, and any stored `let` array, becomes an
@@ -11,17 +11,27 @@ use crate::limits;
 use crate::program::{Binary, Id, Program, Slot, View};
 use std::collections::btree_map::{BTreeMap, Entry};
 
+/// The slot that a stage adds to, the node of its address there, and the slot's length.
+pub type Target = (Slot, Id, usize);
+
 impl Expressions {
     /// `residuals` are the bodies of the fits' sums, before they are squared, over their rows.
-    pub(super) fn lower(
+    pub(super) fn lower(&mut self, body: Id, residuals: Vec<Definition>) -> Result<Program> {
+        let whole = Definition { kept: Vec::new(), summed: Vec::new(), filter: None, body };
+        let target = (Slot::OBJECTIVE, self.graph.constant(0.0), 1);
+        let terms = self.terms(whole).into_iter().map(|term| (term, target)).collect();
+        self.program(terms, residuals)
+    }
+
+    pub(super) fn program(
         &mut self,
-        objective: Id,
+        mut terms: Vec<(Definition, Target)>,
         mut residuals: Vec<Definition>,
     ) -> Result<Program> {
-        let mut terms = self.terms(objective);
-        terms.iter_mut().for_each(|term| self.unroll(term));
+        terms.iter_mut().for_each(|(term, _)| self.unroll(term));
         residuals.iter_mut().for_each(|residual| self.unroll(residual));
-        let computed = self.computed_arrays(terms.iter().chain(&residuals).map(|root| root.body));
+        let roots = terms.iter().map(|(term, _)| term).chain(&residuals);
+        let computed = self.computed_arrays(roots.map(|root| root.body));
         let slots: Slots = computed
             .keys()
             .zip(Slot::FIRST_INTERMEDIATE..)
@@ -34,10 +44,8 @@ impl Expressions {
 
         let mut program = Program { variables: self.variables.len(), ..Program::default() };
         let (mut points, mut operations) = (0.0, 0);
-        let mut stage = |this: &mut Self, definition: &Definition, slot: Slot| {
+        let mut stage = |this: &mut Self, definition: &Definition, target: Target| {
             let loops = [&definition.kept[..], &definition.summed].concat();
-            let target =
-                (slot, this.address(&definition.kept), this.extent(&definition.kept) as usize);
             let stage = this
                 .stage(&loops, definition.filter, definition.body, target, &slots)
                 .and_then(|stage| {
@@ -50,12 +58,12 @@ impl Expressions {
             stage.map_err(|error| error.or_at(this.span(definition.body)))
         };
         for (array, definition) in &computed {
-            program
-                .intermediates
-                .push((stage(self, definition, slots[array])?, self.len_of(*array)));
+            let len = self.len_of(*array);
+            let target = (slots[array], self.address(&definition.kept), len);
+            program.intermediates.push((stage(self, definition, target)?, len));
         }
-        for term in &terms {
-            program.terms.push(stage(self, term, Slot::OBJECTIVE)?);
+        for (term, target) in &terms {
+            program.terms.push(stage(self, term, *target)?);
         }
         for Definition { kept, body, .. } in residuals {
             let domain = self.domain(&kept, None)?;
@@ -65,15 +73,10 @@ impl Expressions {
         Ok(program)
     }
 
-    /// The objective as a list of plain sums.
-    fn terms(&mut self, objective: Id) -> Vec<Definition> {
+    /// The objective, or a family of constraints, as a list of plain sums.
+    pub(super) fn terms(&mut self, whole: Definition) -> Vec<Definition> {
         let mut terms = Vec::new();
-        let mut pending = vec![Definition {
-            kept: Vec::new(),
-            summed: Vec::new(),
-            filter: None,
-            body: objective,
-        }];
+        let mut pending = vec![whole];
         while let Some(outer) = pending.pop() {
             let linear = self.linear(outer.body, |id| self.graph.depends(id, SUMMED));
             let mut rest = self.graph.constant(linear.constant);

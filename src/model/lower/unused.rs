@@ -1,14 +1,16 @@
-//! The variables that the objective never reads.
+//! The variables that neither the objective nor a constraint reads.
 
+use super::compiled::Programs;
 use super::variables::Variables;
 use crate::error::Diagnostic;
 use crate::linalg::Indices;
 use crate::phrase::listed;
 use crate::program::{Program, Slot, Source, Stage, Vectors, View};
 
-pub fn unused_variables(program: &Program) -> Vec<u32> {
-    let mut is_read = vec![false; program.variables];
-    for stage in program.stages() {
+pub fn unused_variables(programs: &Programs) -> Vec<u32> {
+    let mut is_read = vec![false; programs.objective.variables];
+    for stage in programs.constraints.iter().chain([&programs.objective]).flat_map(Program::stages)
+    {
         let uses = stage.graph.uses([stage.output().value]);
         let read = stage
             .active_inputs()

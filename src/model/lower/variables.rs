@@ -120,6 +120,20 @@ impl Variables {
         self.blocks.push(block);
     }
 
+    /// Narrows the bounds of a variable to `interval` and moves its start inside, unless that would
+    /// leave it no value.
+    pub(super) fn tighten(&mut self, variable: usize, [low, high]: [f64; 2]) -> bool {
+        let bounds = self.bounds.get_or_insert_default();
+        bounds.pad(self.start.len());
+        let (lower, upper) = (bounds.lower[variable].max(low), bounds.upper[variable].min(high));
+        let admits_a_number = lower <= upper && lower < f64::INFINITY && upper > f64::NEG_INFINITY;
+        if admits_a_number {
+            (bounds.lower[variable], bounds.upper[variable]) = (lower, upper);
+            self.start[variable] = self.start[variable].clamp(lower, upper);
+        }
+        admits_a_number
+    }
+
     pub fn is_fixed(&self, variable: usize) -> bool {
         self.bounds.as_ref().is_some_and(|bounds| bounds.lower[variable] == bounds.upper[variable])
     }

@@ -72,16 +72,24 @@ impl<'a> Elaborator<'a> {
             };
             // A function may be given a row of any table, or never be called.
             let need = if arguments.is_some() { Need::Optional } else { Need::Required };
+            let family = match statement {
+                Statement::Constraint(constraint) => &constraint.loops[..],
+                _ => &[],
+            };
             for root in statement.expressions() {
                 all.extend(columns_of(root, table, 0, need));
                 all.extend(
                     arguments.into_iter().flatten().flat_map(|row| columns_of(root, row, 0, need)),
                 );
-                for (sum, row, Dimension { sequence, .. }) in loops(root) {
+                let of_family =
+                    family.iter().filter_map(|own| Some((root, own.index.as_ref()?, own, 0)));
+                let of_sums = loops(root).map(|(sum, row, own)| (sum, row, own, 1));
+                for (scope, row, Dimension { sequence, .. }, own_loops) in of_family.chain(of_sums)
+                {
                     if let Sequence::Members(members) = sequence
                         && members.as_name().is_some_and(|name| name.key == table.key)
                     {
-                        all.extend(columns_of(sum, row, 1, need));
+                        all.extend(columns_of(scope, row, own_loops, need));
                     }
                 }
             }

@@ -5,6 +5,7 @@
 
 mod call;
 mod check;
+mod constraint;
 mod declare;
 mod derived;
 mod elaborator;
@@ -26,19 +27,18 @@ mod tables;
 
 pub use inputs::{Access, DataSource, Inputs};
 
-use super::Compiled;
+use super::{Compiled, Programs};
 use crate::error::Result;
-use crate::program::Program;
 use crate::syntax::{self, Shadowed};
 use elaborator::Elaborator;
 
 /// Compiles a model whose lines end in `\n`.
-pub fn compile(text: &str, inputs: &Inputs) -> Result<(Compiled, Program)> {
+pub fn compile(text: &str, inputs: &Inputs) -> Result<(Compiled, Programs)> {
     beside(Shadowed::default(), text, inputs).map_err(|error| syntax::explained(text, error))
 }
 
 /// Starts again if a table turns out to have `columns` with the names of functions.
-fn beside(columns: Shadowed, text: &str, inputs: &Inputs) -> Result<(Compiled, Program)> {
+fn beside(columns: Shadowed, text: &str, inputs: &Inputs) -> Result<(Compiled, Programs)> {
     let statements = syntax::parse(text, columns)?;
     let mut elaborator = Elaborator::new(text, &statements, inputs);
     let objective = elaborator.objective();

@@ -11,11 +11,7 @@ impl<'a> Elaborator<'a> {
     pub fn reduction(&mut self, reduction: &'a Reduction) -> Result<Id> {
         let outer = self.scope.innermost;
         self.scoped(|this| {
-            let summed = reduction
-                .loops
-                .iter()
-                .map(|dimension| this.open(dimension).map_err(|error| error.or_at(dimension.span)))
-                .collect::<Result<_>>()?;
+            let summed = this.open_all(&reduction.loops)?;
             let condition =
                 reduction.filter.as_ref().map(|filter| this.condition(filter)).transpose()?;
             let filter = condition.and_then(|condition| this.assume(condition));
@@ -69,7 +65,11 @@ impl<'a> Elaborator<'a> {
         loops.try_fold(terms.body, |body, &along| self.ir.fold(op, neutral, along, body))
     }
 
-    /// Enters the loop of a sum.
+    /// Enters the loops of a sum or of a family of constraints.
+    pub fn open_all(&mut self, loops: &'a [Dimension]) -> Result<Vec<LoopId>> {
+        loops.iter().map(|own| self.open(own).map_err(|error| error.or_at(own.span))).collect()
+    }
+
     fn open(&mut self, dimension: &'a Dimension) -> Result<LoopId> {
         let name = dimension.index.as_ref();
         let members = match &dimension.sequence {

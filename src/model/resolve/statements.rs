@@ -2,18 +2,19 @@
 
 use super::elaborator::{Elaborator, Symbol, Value};
 use crate::error::{Error, Result, Span};
-use crate::model::lower::{Compiled, Objective};
+use crate::model::lower::{Compiled, Objective, Programs};
 use crate::phrase::{did_you_mean, listed};
-use crate::program::Program;
-use crate::syntax::ast::Statement;
+use crate::syntax::ast::{Constraint, Statement};
 use crate::syntax::{Name, name_key};
+use rustc_hash::FxHashSet;
 
 impl<'a> Elaborator<'a> {
     /// Reads all statements.
     pub fn objective(&mut self) -> Result<Objective> {
         self.check_overrides()?;
+        self.check_constraint_names()?;
         let heading = match self.the_objective()? {
-            Statement::Objective(objective) => objective.heading.as_deref(),
+            Some(Statement::Objective(objective)) => objective.heading.as_deref(),
             _ => None,
         };
         heading.map(|heading| self.read_heading(heading)).transpose()?;
@@ -35,8 +36,17 @@ impl<'a> Elaborator<'a> {
                     objective = Objective {
                         maximize: stated.maximize,
                         is_likelihood: stated.is_likelihood,
-                        ..Objective::minimize(self.number(&stated.formula)?, stated.formula.span)
+                        value: self.number(&stated.formula)?,
+                        span: stated.formula.span,
+                        ..objective
                     };
+                    continue;
+                }
+                Statement::Constraint(stated) => {
+                    let constraint = self.constraint(stated);
+                    objective
+                        .constraints
+                        .push(constraint.map_err(|error| error.or_at(stated.span))?);
                     continue;
                 }
                 Statement::Fit(stated) => {
@@ -54,16 +64,18 @@ impl<'a> Elaborator<'a> {
         Ok(Objective { derived: self.derived()?, ..objective })
     }
 
-    pub fn compile(self, objective: Objective) -> Result<(Compiled, Program)> {
-        let (mut compiled, program) = self.ir.compile(objective)?;
+    pub fn compile(self, objective: Objective) -> Result<(Compiled, Programs)> {
+        let (mut compiled, programs) = self.ir.compile(objective)?;
         compiled.warnings.splice(..0, self.warnings);
         (compiled.files, compiled.tables) = (self.files, self.tables_read);
-        Ok((compiled, program))
+        Ok((compiled, programs))
     }
 
-    /// Or the first of several fits.
-    fn the_objective(&self) -> Result<&'a Statement> {
-        let mut objectives = self.statements.iter().filter(|statement| statement.name().is_none());
+    /// Or the first of several fits. Constraints need none.
+    fn the_objective(&self) -> Result<Option<&'a Statement>> {
+        let is_objective =
+            |own: &&Statement| matches!(own, Statement::Objective(_) | Statement::Fit(_));
+        let mut objectives = self.statements.iter().filter(is_objective);
         let comparison = objectives.clone().find_map(|statement| match statement {
             Statement::Objective(stated) if stated.formula.is_comparison() => {
                 Some(stated.formula.span)
@@ -71,13 +83,14 @@ impl<'a> Elaborator<'a> {
             _ => None,
         });
         if let Some(span) = comparison {
-            return Err(Error::model(span, "this is a constraint, and only bounds are supported")
-                .help("declare bounds as `var x in [0, inf]`, or add a penalty to the objective"));
+            return Err(Error::model(span, "this is a constraint, where an objective is expected")
+                .help("write `subject to` before it"));
         }
         let is_fit = |statement: &Statement| matches!(statement, Statement::Fit(_));
         let first = objectives.next();
         match (first, objectives.find(|later| !(is_fit(later) && first.is_some_and(is_fit)))) {
-            (Some(objective), None) => Ok(objective),
+            (Some(objective), None) => Ok(Some(objective)),
+            (None, _) if self.constraints().next().is_some() => Ok(None),
             (_, Some(second)) => {
                 let error = Error::model(
                     second.expressions()[0].span,
@@ -91,6 +104,22 @@ impl<'a> Elaborator<'a> {
                     .help("write a formula, or `minimize …`, `maximize …` or `fit …`"))
             }
         }
+    }
+
+    fn constraints(&self) -> impl Iterator<Item = &'a Constraint> + use<'a> {
+        self.statements.iter().filter_map(|statement| match statement {
+            Statement::Constraint(constraint) => Some(&**constraint),
+            _ => None,
+        })
+    }
+
+    fn check_constraint_names(&self) -> Result<()> {
+        let mut seen = FxHashSet::default();
+        let mut names = self.constraints().filter_map(|constraint| constraint.name.as_ref());
+        names.find(|name| !seen.insert(&name.key)).map_or(Ok(()), |name| {
+            let message = format!("two constraints are named `{}`", self.quote(name.span));
+            Err(Error::model(name.span, message).help("rename one of them"))
+        })
     }
 
     fn declare(&mut self, name: &'a Name, symbol: Symbol<'a>) -> Result<()> {

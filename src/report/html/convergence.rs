@@ -1,4 +1,4 @@
-//! The objective and the gradient's norm by iteration, on a logarithmic scale.
+//! The objective, the gradient's norm and the violation by iteration, on a logarithmic scale.
 
 use super::axis::{Axis, Scale, extent};
 use super::figure::{Figure, PALETTE};
@@ -13,7 +13,10 @@ pub fn figures(model: &Model, traces: &[(&str, &[TraceRow])], best: f64) -> Vec<
         figure("Convergence", gap, traces, |row| (row.objective - best).abs()),
         figure("Gradient", "gradient norm", traces, |row| row.gradient_norm),
     ];
-    figures.into_iter().flatten().collect()
+    let is_violated = traces.iter().flat_map(|(_, trace)| *trace).any(|row| row.violation > 0.0);
+    let violation =
+        is_violated.then(|| figure("Violation", "greatest violation", traces, |row| row.violation));
+    figures.into_iter().filter(|_| model.has_objective()).chain(violation).flatten().collect()
 }
 
 fn figure(

@@ -1,8 +1,10 @@
 //! The objective of one variable as a curve, or of two as contours, with the path taken.
 
 use super::axis::{Axis, extent};
+use super::contour::contour;
 use super::figure::{Figure, PALETTE, shade};
 use super::marks::{Marks, Point};
+use super::region;
 use crate::report::input::TraceRow;
 use sccg::{Error, Model, Solution};
 use std::ops::Range;
@@ -24,9 +26,10 @@ pub fn figure(
         return Ok(None);
     }
     let mut evaluator = model.evaluator();
-    evaluator.value(&solution.x)?;
+    let mut evaluate = || evaluator.value(&solution.x).and(model.constraint_values(&solution.x));
+    evaluate()?;
     let began = Instant::now();
-    evaluator.value(&solution.x)?;
+    evaluate()?;
     let affordable = SECONDS / began.elapsed().as_secs_f64().max(1e-9);
 
     let mut ends: Vec<(&[f64], f64)> = solution
@@ -37,8 +40,10 @@ pub fn figure(
         .collect();
     ends.push((&solution.x, solution.objective));
     let axis = |i: usize| {
-        let seen =
-            extent(trace.iter().map(|row| row.point[i]).chain(ends.iter().map(|(x, _)| x[i])), 0.3);
+        // A path between constraints is short, and shows little of what they enclose.
+        let margin = if model.constraint_count() > 0 { 0.8 } else { 0.3 };
+        let seen = trace.iter().map(|row| row.point[i]).chain(ends.iter().map(|(x, _)| x[i]));
+        let seen = extent(seen, margin);
         let (lower, upper) =
             model.bounds().map_or((f64::MIN, f64::MAX), |(lower, upper)| (lower[i], upper[i]));
         (seen.start.max(lower)..seen.end.min(upper), model.name(i).unwrap_or_default())
@@ -52,11 +57,12 @@ pub fn figure(
             .map(|x| Ok((x, evaluator.value(&[x])?)))
             .collect::<Result<Vec<Point>, Error>>()?;
         let path: Vec<Point> = trace.iter().map(|row| (row.point[0], row.objective)).collect();
-        let mut figure = Figure::new(
-            "Objective",
-            x,
-            Axis::new("objective", heights(&curve, &path, solution.objective)),
-        );
+        let heights = heights(&curve, &path, solution.objective);
+        let mut figure = Figure::new("Objective", x, Axis::new("objective", heights.clone()));
+        if model.constraint_count() > 0 {
+            let xs: Vec<f64> = curve.iter().map(|point| point.0).collect();
+            region::draw(&mut figure, model, &xs, &[heights.start, heights.end])?;
+        }
         figure.draw(Marks::Graph(curve), PALETTE[0], 2.0);
         (figure, path, ends.iter().map(|(x, objective)| (x[0], *objective)).collect())
     } else if n == 2 && affordable >= 200.0 {
@@ -70,7 +76,12 @@ pub fn figure(
             .collect::<Result<Vec<f64>, _>>()?;
         let mut figure =
             Figure::new("Contours", x, Axis::new(&name, extent([upward.start, upward.end], 0.02)));
-        draw_contours(&mut figure, &xs, &ys, values, model.is_maximized());
+        if model.has_objective() {
+            draw_contours(&mut figure, &xs, &ys, values, model.is_maximized());
+        }
+        if model.constraint_count() > 0 {
+            region::draw(&mut figure, model, &xs, &ys)?;
+        }
         let path: Vec<Point> = trace.iter().map(|row| row.point.into()).collect();
         figure.draw(Marks::Path(path.clone()), PALETTE[1], 1.6);
         (figure, path, ends.iter().map(|(x, _)| (x[0], x[1])).collect())
@@ -125,24 +136,4 @@ fn draw_contours(
         figure.draw(Marks::Segments(segments), &shade(0.1 + 0.8 * share), 1.0);
     }
     figure.note = "darker lines are nearer the optimum".to_owned();
-}
-
-/// Marching squares: in each cell, joins the points where its edges cross the level.
-fn contour(xs: &[f64], ys: &[f64], values: &[f64], level: f64) -> Vec<[Point; 2]> {
-    let mut segments = Vec::new();
-    for (row, column) in
-        (1..ys.len()).flat_map(|row| (1..xs.len()).map(move |column| (row, column)))
-    {
-        let corners = [(row - 1, column - 1), (row - 1, column), (row, column), (row, column - 1)];
-        let corners =
-            corners.map(|(row, column)| ((xs[column], ys[row]), values[row * xs.len() + column]));
-        let crossing = |edge: usize| {
-            let ((from, low), (to, high)) = (corners[edge], corners[(edge + 1) % 4]);
-            let share = (level - low) / (high - low);
-            ((low <= level) != (high <= level))
-                .then_some((from.0 + share * (to.0 - from.0), from.1 + share * (to.1 - from.1)))
-        };
-        segments.extend((0..4).filter_map(crossing).collect::<Vec<Point>>().as_chunks::<2>().0);
-    }
-    segments
 }

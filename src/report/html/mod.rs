@@ -2,6 +2,7 @@
 
 mod arrays;
 mod axis;
+mod contour;
 mod convergence;
 mod figure;
 mod fit;
@@ -10,5 +11,6 @@ mod marks;
 mod markup;
 mod page;
 mod placement;
+mod region;
 
 pub use page::Page;

@@ -51,12 +51,26 @@ fn best_end(
     is_given: Subset,
 ) -> Result<Option<(Outcome, Vec<f64>)>> {
     const MOST_SOLVES: usize = 3;
+    /// Some ten thousand rows.
+    const CHEAP_GRADIENT: f64 = 2e6;
     let task = legs.task;
     let mut best: Option<(Outcome, Vec<f64>)> = None;
-    for (value, start) in
-        starts(task, start, &|i| is_given(i) || !task.can_move(i)).take(MOST_SOLVES)
-    {
+    let is_held = |i: usize| is_given(i) || !task.can_move(i);
+    let found: Vec<_> = starts(task, start, &is_held).take(MOST_SOLVES).collect();
+    let unconstrained = found.first().map_or(f64::INFINITY, |(value, _)| *value);
+    // The search knows no constraints, and may have found the one labelling that they forbid.
+    let is_cheap = task.rows.is_some() && task.plans.gradient_work() <= CHEAP_GRADIENT;
+    let drawn = is_cheap
+        .then_some(())
+        .into_iter()
+        .flat_map(|()| objective::starts(task, start, &is_held, false));
+    for (value, start) in found.into_iter().chain(drawn.map(|x| (unconstrained, x))) {
         let is_enough = |end: &Outcome| {
+            if is_cheap
+                && !(end.ending.is_converged() && is_comparable(task, end.value, unconstrained))
+            {
+                return is_at_limit(task, end);
+            }
             let is_final =
                 end.ending.is_regular() || matches!(end.ending, Ending::Stalled(Stall::Kink(_)));
             is_final || is_at_limit(task, end) || !is_comparable(task, value, end.value)

@@ -67,10 +67,12 @@ impl Task<'_> {
         lower < upper && self.domain.unused.binary_search(&(i as u32)).is_err()
     }
 
-    /// By more than rounding, which for a fit that is exact goes by the size of its data.
+    /// By more than rounding, which for a fit that is exact goes by the size of its data. What
+    /// is nearer to feasible counts as lower.
     fn is_lower(&self, a: &Outcome, b: &Outcome) -> bool {
         let squares: f64 = self.fits.iter().map(Observations::total_squares).sum();
-        a.value + 1e-9 * a.value.abs() + ROUNDING * squares < b.value
+        let is_lower = a.value + 1e-9 * a.value.abs() + ROUNDING * squares < b.value;
+        if a.violation == b.violation { is_lower } else { a.violation < b.violation }
     }
 
     /// A search that was cut short has not shown that there is nothing better than `end`.

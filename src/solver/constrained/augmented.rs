@@ -1,0 +1,165 @@
+//! The method of multipliers: the descent loop minimises an augmented Lagrangian within the bounds,
+//! then the multipliers are updated, and the penalty rises if that has not cut the violation. It
+//! needs no matrix.
+//!
+//! A feasible point that minimises the augmented Lagrangian, with each multiplier on an active row,
+//! minimises the objective among the feasible points nearby. So without a factor the descent
+//! loop's verdict serves.
+
+use super::Halt;
+use super::active_set::{self, Estimate, Finding, Minimum, Side};
+use super::interior::End;
+use super::kkt::Kkt;
+use super::monitor::Monitor;
+use super::nlp::{Nlp, Point};
+use super::penalty::Penalty;
+use super::tolerances::{DIRECTIONS, Tolerances};
+use crate::linalg::vector::greatest;
+use crate::solver::{Ending, Method, Options, Outcome, Stall};
+
+/// The penalty rises tenfold unless the violation has fallen to this share.
+const PROGRESS: f64 = 0.25;
+/// The first descent ends at this gradient. Later ones go further as the violation falls, and from
+/// the last tolerance on they run to their own verdict.
+const FIRST_TOLERANCE: f64 = 1e-2;
+const LAST_TOLERANCE: f64 = 1e-9;
+const MOST_RHO: f64 = 1e14;
+const MOST_ROUNDS: usize = 100;
+/// From this violation on, the active-set method is tried.
+const FINISHING: f64 = 1e-3;
+
+/// The share of the objective's size that the slope of the Lagrangian may have.
+const STATIONARY: f64 = 1e-7;
+
+pub struct Augmented<'r, 'a, 'm> {
+    pub nlp: &'r mut Nlp<'a>,
+    pub kkt: Option<&'r mut Kkt>,
+    pub monitor: &'r mut Monitor<'m>,
+    /// Why the last descent found no minimum, if it says.
+    pub stall: &'r mut Option<Stall>,
+}
+
+impl Augmented<'_, '_, '_> {
+    pub fn solve(&mut self, x: Vec<f64>) -> Result<End, Halt> {
+        let mut point = self.nlp.evaluate(x)?;
+        let mut penalty = Penalty {
+            objective_weight: 1.0,
+            rho: self.first_rho(&point),
+            y: vec![0.0; self.nlp.m()],
+        };
+        let (mut tolerance, mut before, mut idle) = (FIRST_TOLERANCE, f64::INFINITY, 0);
+        for _ in 0..MOST_ROUNDS {
+            let is_last = tolerance < LAST_TOLERANCE;
+            let outcome =
+                self.descend(&penalty, point.x.clone(), (!is_last).then_some(tolerance))?;
+            let end = self.nlp.evaluate(outcome.x)?;
+            let has_run_off =
+                self.nlp.has_diverged(&end) || matches!(outcome.ending, Ending::Unbounded(_));
+            if has_run_off && self.nlp.relative_violation(&end.x)? <= 1.0 {
+                return Ok(End::Diverged(end.x));
+            }
+            if has_run_off || !end.is_finite() {
+                penalty.rho *= 100.0;
+                if penalty.rho > MOST_RHO {
+                    return Ok(if has_run_off {
+                        End::Diverged(end.x)
+                    } else {
+                        End::Stuck(point.x)
+                    });
+                }
+                continue;
+            }
+            point = end;
+            let y = penalty.multipliers(self.nlp, &point.rows);
+            // It counts the distance of a row with a multiplier from its limit too.
+            let violation = greatest(y.len(), |i| (y[i] - penalty.y[i]).abs()) / penalty.rho;
+            let was_solved = outcome.ending != Ending::IterationLimit;
+            if let Ending::Stalled(stall) = &outcome.ending {
+                *self.stall = Some(stall.clone());
+            }
+            if violation <= FINISHING
+                && let Some(finding) = self.finish(&point, &y, outcome.ending)?
+            {
+                return Ok(End::Found(finding));
+            }
+            if violation > PROGRESS * before && was_solved {
+                penalty.rho *= 10.0;
+            }
+            idle = if violation < 0.9 * before || !is_last && violation < LAST_TOLERANCE {
+                0
+            } else {
+                idle + 1
+            };
+            if penalty.rho > MOST_RHO || idle > if is_last { 2 } else { 6 } {
+                break;
+            }
+            tolerance = (0.1 * violation).clamp(0.1 * tolerance, tolerance);
+            (penalty.y, before) = (y, violation);
+        }
+        Ok(End::Stuck(point.x))
+    }
+
+    /// It balances the objective and the infeasibility (Birgin and Martínez, 2014).
+    fn first_rho(&self, point: &Point) -> f64 {
+        let squares: f64 =
+            (0..self.nlp.m()).map(|i| self.nlp.excess(i, point.rows[i]).powi(2)).sum();
+        (10.0 * point.value.abs().clamp(1.0, 1e2) / (squares / 2.0).max(1.0)).clamp(1e-6, 1e3)
+    }
+
+    fn descend(
+        &mut self,
+        penalty: &Penalty,
+        x: Vec<f64>,
+        gtol: Option<f64>,
+    ) -> Result<Outcome, Halt> {
+        /// With second derivatives, and without.
+        const ITERATIONS: [usize; 2] = [500, 2000];
+        let is_newton = self.monitor.options.method == Method::Auto && self.kkt.is_some();
+        let max_iterations = ITERATIONS[usize::from(!is_newton)];
+        let options =
+            Options { gtol, max_iterations, origin: None, ..self.monitor.options.clone() };
+        penalty.minimize(self.nlp, self.monitor, x, &options)
+    }
+
+    fn finish(
+        &mut self,
+        point: &Point,
+        y: &[f64],
+        ending: Ending,
+    ) -> Result<Option<Finding>, Halt> {
+        let (nlp, n) = (&mut *self.nlp, point.x.len());
+        let mut sides = Side::of_fixed(nlp);
+        for (k, side) in sides.iter_mut().enumerate().filter(|(_, side)| **side == Side::Free) {
+            *side = match k.checked_sub(n) {
+                None if point.x[k] == nlp.lower[k] => Side::Lower,
+                None if point.x[k] == nlp.upper[k] => Side::Upper,
+                Some(i) if y[i] != 0.0 => Side::beyond(y[i]),
+                _ => Side::Free,
+            };
+        }
+        if let Some(kkt) = &mut self.kkt {
+            let estimate = Estimate { x: point.x.clone(), y: y.to_vec(), sides: sides.clone() };
+            if let Some(finding) = active_set::finish(nlp, kkt, self.monitor, estimate)? {
+                return Ok(Some(finding));
+            }
+        }
+        let Ending::Minimum(caveat) = ending else { return Ok(None) };
+        let (x, tolerances) = (point.x.clone(), Tolerances::at(nlp, &point.x, DIRECTIONS)?);
+        let is_met = |i: usize| {
+            let limit = sides[n + i].limit(nlp, n + i).unwrap_or(nlp.clamp(n + i, point.rows[i]));
+            (point.rows[i] - limit).abs() <= tolerances.rows[i]
+        };
+        if !(0..y.len()).all(is_met) {
+            return Ok(None);
+        }
+        // The rounding of a great penalty can hide a slope from the descent loop.
+        let gradient = nlp.lagrangian_gradient(&x, y)?;
+        let is_stationary = |j: usize| {
+            let left = gradient[j] + sides[j].admitted(-gradient[j]);
+            left.abs() * tolerances.typical_sizes[j] <= STATIONARY * tolerances.objective_size
+        };
+        let y = nlp.multipliers_as_written(y);
+        let minimum = || Finding::Minimum(Minimum { x, y, caveat, has_regular_multipliers: true });
+        Ok((0..n).all(is_stationary).then(minimum))
+    }
+}

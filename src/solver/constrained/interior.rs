@@ -1,0 +1,436 @@
+//! The primal-dual interior-point method (Wächter and Biegler, 2006): Newton steps on a [`Barrier`]
+//! problem, a [`Filter`] to judge them, and a smaller μ whenever that problem is solved.
+
+use super::Halt;
+use super::active_set::{self, Estimate, Finding, Side};
+use super::barrier::{Barrier, Errors, next_mu};
+use super::filter::{Filter, Merit, Origin};
+use super::kkt::{Kkt, Step, System};
+use super::monitor::{Monitor, Optimality};
+use super::nlp::Nlp;
+use super::restoration;
+use crate::solver::Metric;
+use crate::stop::Stopped;
+use std::ops::ControlFlow;
+
+/// From this μ on, each solved barrier problem is handed to the active-set method.
+const FINISHING_MU: f64 = 1e-5;
+const LEAST_MU: f64 = 1e-16;
+/// A barrier problem is solved once its error is below this multiple of μ.
+const SOLVED: f64 = 10.0;
+const LARGE_MULTIPLIER: f64 = 1e3;
+const MOST_ITERATIONS: usize = 3000;
+
+pub enum End {
+    Found(Finding),
+    /// The iterates leave every plausible range.
+    Diverged(Vec<f64>),
+    /// It gets no further than this point.
+    Stuck(Vec<f64>),
+}
+
+/// How much of a start is kept: the first μ, and how far inside its limits it is pushed.
+#[derive(Clone, Copy)]
+pub struct Start {
+    mu: f64,
+    push: f64,
+    is_adaptive: bool,
+}
+
+impl Start {
+    pub const COLD: Self = Self { mu: 0.1, push: 1e-2, is_adaptive: true };
+    pub const CAUTIOUS: Self = Self { is_adaptive: false, ..Self::COLD };
+    pub const WARM: Self = Self { mu: 1e-4, push: 1e-4, is_adaptive: false };
+}
+
+struct Interior<'r, 'a, 'm> {
+    nlp: &'r mut Nlp<'a>,
+    kkt: &'r mut Kkt,
+    monitor: &'r mut Monitor<'m>,
+    barrier: Barrier,
+    filter: Filter,
+    first_value: f64,
+    /// The last step was lost in rounding.
+    is_at_rest: bool,
+    /// Iterations since μ changed, and steps in a row that were shortened.
+    on_this_problem: usize,
+    shortened: usize,
+    watchdog: Option<Watchdog>,
+    /// θ and φ at the last review of progress on this problem.
+    reviewed: Option<Merit>,
+    /// While μ is chosen anew at each iteration.
+    adaptive: Option<Adaptive>,
+}
+
+struct Adaptive {
+    /// The least complementarity and primal error so far, and the iterations since either fell.
+    least: [f64; 2],
+    idle: usize,
+    /// The complementarity below which the active-set method is tried next.
+    finishing: f64,
+}
+
+/// After many short steps a few full ones are taken on trust (Chamberlain et al., 1982).
+struct Watchdog {
+    /// What it goes back to if they lead nowhere.
+    saved: Barrier,
+    origin: Origin,
+    length: f64,
+    steps_left: usize,
+}
+
+pub fn solve(
+    nlp: &mut Nlp,
+    kkt: &mut Kkt,
+    monitor: &mut Monitor,
+    x: &[f64],
+    start: Start,
+) -> Result<End, Halt> {
+    let Some(barrier) = Barrier::new(nlp, x, start.mu, start.push)? else {
+        return Ok(End::Stuck(x.to_vec()));
+    };
+    kkt.forget_shift();
+    let filter = Filter::new(barrier.primal.infeasibility());
+    let adaptive = (start.is_adaptive && barrier.limits.len() >= 100 && nlp.problem.has_objective)
+        .then(|| Adaptive { least: [f64::INFINITY; 2], idle: 0, finishing: FINISHING_MU });
+    let mut method = Interior {
+        nlp,
+        kkt,
+        monitor,
+        first_value: barrier.primal.point.value,
+        barrier,
+        filter,
+        is_at_rest: false,
+        on_this_problem: 0,
+        shortened: 0,
+        watchdog: None,
+        reviewed: None,
+        adaptive,
+    };
+    method.estimate_multipliers(LARGE_MULTIPLIER)?;
+    let last = method.monitor.iterations() + MOST_ITERATIONS;
+    while method.monitor.iterations() < last {
+        if let Some(end) = method.iterate()? {
+            return Ok(end);
+        }
+    }
+    Ok(method.stuck())
+}
+
+impl Interior<'_, '_, '_> {
+    fn stuck(&self) -> End {
+        End::Stuck(self.barrier.primal.point.x.clone())
+    }
+
+    /// By least squares, or zero if one comes out beyond `most`.
+    fn estimate_multipliers(&mut self, most: f64) -> Result<(), Stopped> {
+        let (nlp, barrier) = (&mut *self.nlp, &mut self.barrier);
+        barrier.y.fill(0.0);
+        let mut gradient = barrier.lagrangian_gradient(1.0, &barrier.y);
+        barrier
+            .limits
+            .iter()
+            .zip(&barrier.z)
+            .for_each(|(limit, z)| gradient[limit.index] -= limit.sign * z);
+        if gradient.iter().all(|&slope| slope == 0.0) {
+            return Ok(());
+        }
+        self.kkt.assemble(nlp, &barrier.primal.point.x, &barrier.slopes, 0.0, &barrier.y)?;
+        if self.kkt.factorize(nlp, System::projection(nlp, |k| nlp.is_fixed(k)))? {
+            let Step { y, .. } = self.kkt.step(&barrier.slopes, &gradient, &barrier.y);
+            if y.iter().all(|y| y.abs() <= most) {
+                barrier.y = y;
+            }
+        }
+        Ok(())
+    }
+
+    /// Where rows are dependent, multipliers can grow without need, and take the Hessian with them.
+    /// They then start again, if that leaves a smaller error.
+    fn review_multipliers(&mut self) -> Result<(), Stopped> {
+        const REVIEW: usize = 8;
+        const HUGE: f64 = 1e8;
+        let is_due = self.on_this_problem % REVIEW == REVIEW - 1 && self.watchdog.is_none();
+        if !is_due || self.kkt.shift < 1.0 || self.barrier.y.iter().all(|y| y.abs() < HUGE) {
+            return Ok(());
+        }
+        let error = |own: &Self| {
+            own.barrier.errors(own.nlp, &own.barrier.lagrangian_gradient(1.0, &own.barrier.y)).dual
+        };
+        let (before, y, z) = (error(self), self.barrier.y.clone(), self.barrier.z.clone());
+        self.barrier.z.iter_mut().for_each(|z| *z = z.min(HUGE.sqrt()));
+        self.estimate_multipliers(HUGE)?;
+        if error(self) > before {
+            (self.barrier.y, self.barrier.z) = (y, z);
+        }
+        Ok(())
+    }
+
+    fn iterate(&mut self) -> Result<Option<End>, Halt> {
+        if self.watchdog.is_none() && self.barrier.tighten(self.nlp)? {
+            self.filter.clear();
+        }
+        self.review_multipliers()?;
+        let gradient = self.barrier.lagrangian_gradient(1.0, &self.barrier.y);
+        let errors = self.barrier.errors(self.nlp, &gradient);
+        let Errors { gradient_norm, products: [_, complementarity], .. } = errors;
+        let point = &self.barrier.primal.point;
+        self.monitor.record(
+            self.nlp,
+            point,
+            Optimality { gradient_norm, complementarity, metric: Metric::Kkt },
+        )?;
+        if self.watchdog.is_none() && self.nlp.has_diverged(point) {
+            return Ok(Some(End::Diverged(point.x.clone())));
+        }
+        if !self.factorize()? {
+            return self.restore();
+        }
+        if let Some(adaptive) = self.adaptive.take() {
+            match self.adapt(adaptive, errors, &gradient)? {
+                ControlFlow::Break(end) => return Ok(end),
+                ControlFlow::Continue(()) => {
+                    let for_errors = (1e-3 * errors.overall(0.0)).min(Start::COLD.mu);
+                    self.barrier.mu =
+                        (0.8 * self.barrier.complementarity()).max(for_errors).max(LEAST_MU);
+                }
+            }
+        }
+        let is_stagnant = self.watchdog.is_none() && self.is_stagnant();
+        if self.is_worth_finishing(errors) || is_stagnant && errors.primal <= FINISHING_MU {
+            if let Some(finding) = self.finish(&gradient)? {
+                return Ok(Some(End::Found(finding)));
+            }
+            if self.barrier.mu <= LEAST_MU || is_stagnant || !self.factorize()? {
+                return Ok(Some(self.stuck()));
+            }
+        }
+        if is_stagnant {
+            return Ok(Some(self.stuck()));
+        }
+        self.lower_mu(errors);
+        let (gradient, residual) = (self.barrier.with_barrier(gradient), self.barrier.residuals());
+        let step = self.kkt.accurate_step(self.nlp, &self.barrier.slopes, &gradient, &residual)?;
+        match step {
+            Some(step) if self.take(&gradient, &step)? => Ok(None),
+            _ => self.restore(),
+        }
+    }
+
+    /// One iteration with Mehrotra's predictor and corrector. Once those fail to cut the error, it
+    /// continues with the monotone method for good.
+    fn adapt(
+        &mut self,
+        mut adaptive: Adaptive,
+        errors: Errors,
+        gradient: &[f64],
+    ) -> Result<ControlFlow<Option<End>>, Halt> {
+        const PATIENCE: usize = 5;
+        let mean = self.barrier.complementarity();
+        adaptive.idle += 1;
+        for (least, error) in
+            adaptive.least.iter_mut().zip([mean, errors.primal.max(LEAST_MU.sqrt())])
+        {
+            if error < 0.9 * *least {
+                (*least, adaptive.idle) = (error, 0);
+            }
+        }
+        // So far ahead of feasibility, the iterates would only creep along their limits.
+        let is_premature = mean * (self.barrier.limits.len() as f64) < 1e-5 * errors.primal;
+        if adaptive.idle > PATIENCE || is_premature || mean <= LEAST_MU {
+            return Ok(ControlFlow::Continue(()));
+        }
+        if mean <= adaptive.finishing
+            && self.is_gap_small(mean)
+            && errors.primal <= FINISHING_MU
+            && errors.dual <= 1e-4
+        {
+            if let Some(finding) = self.finish(gradient)? {
+                return Ok(ControlFlow::Break(Some(End::Found(finding))));
+            }
+            if !self.factorize()? {
+                return Ok(ControlFlow::Break(Some(self.stuck())));
+            }
+            adaptive.finishing = 1e-2 * mean;
+        }
+        let (barrier, kkt) = (&mut self.barrier, &mut *self.kkt);
+        let residual = barrier.residuals();
+        let affine = kkt.rough_step(&barrier.slopes, gradient, &residual).primal;
+        barrier.predict(&affine, if kkt.shift > 0.0 { 0.3 } else { 1e-3 });
+        let plain = barrier.with_barrier(gradient.to_vec());
+        let mut gradient = barrier.with_corrections(plain.clone());
+        let mut step = kkt.accurate_step(self.nlp, &barrier.slopes, &gradient, &residual)?;
+        if step.as_ref().is_some_and(|step| {
+            barrier.longest_step(&step.primal) < 1.0 * barrier.longest_step(&affine).min(0.5)
+        }) {
+            barrier.corrections.clear();
+            step = kkt.accurate_step(self.nlp, &barrier.slopes, &plain, &residual)?;
+            gradient = plain;
+        }
+        self.filter.clear();
+        let search = |step: Step| self.filter.search(self.nlp, kkt, barrier, (&gradient, &step));
+        let share = step.map(search).transpose()?.flatten();
+        self.filter.clear();
+        barrier.corrections.clear();
+        self.adaptive = share.map(|_| adaptive);
+        Ok(if share.is_some() { ControlFlow::Break(None) } else { ControlFlow::Continue(()) })
+    }
+
+    /// Whether this μ holds the objective back by little, beside its size and its fall so far.
+    fn is_gap_small(&self, mu: f64) -> bool {
+        let value = self.barrier.primal.point.value;
+        let size = (value - self.first_value).abs().min(value.abs()).max(1.0);
+        mu * self.barrier.limits.len() as f64 <= 1e-4 * size
+    }
+
+    fn factorize(&mut self) -> Result<bool, Stopped> {
+        let Barrier { primal, slopes, y, .. } = &self.barrier;
+        self.kkt.assemble(self.nlp, &primal.point.x, slopes, 1.0, y)?;
+        self.kkt.factorize_next(
+            self.nlp,
+            System { stiffness: self.barrier.stiffness(self.nlp), ..System::default() },
+        )
+    }
+
+    fn is_solved(&self, errors: Errors) -> bool {
+        errors.overall(self.barrier.mu) <= SOLVED * self.barrier.mu
+    }
+
+    /// Whether many iterations have done next to nothing for θ or for φ.
+    fn is_stagnant(&mut self) -> bool {
+        const REVIEW: usize = 60;
+        if self.on_this_problem % REVIEW != 0 || self.on_this_problem == 0 {
+            return false;
+        }
+        let now = Merit::of(&self.barrier, &self.barrier.primal);
+        self.reviewed.replace(now).is_some_and(|before| {
+            let has_lower_theta = now.theta < 0.9 * before.theta && before.theta > 1e-9;
+            !has_lower_theta && before.phi - now.phi < self.barrier.mu.max(1e-7 * now.phi.abs())
+        })
+    }
+
+    /// Without regular multipliers the dual error may never fall, so a long stay counts too.
+    fn is_worth_finishing(&self, errors: Errors) -> bool {
+        const LONG_STAY: usize = 32;
+        let is_long = self.on_this_problem >= LONG_STAY && self.on_this_problem.is_power_of_two();
+        let is_due =
+            self.is_solved(errors) || self.is_at_rest || is_long && errors.primal <= FINISHING_MU;
+        match self.nlp.problem.has_objective {
+            true => {
+                is_due && self.barrier.mu <= FINISHING_MU && self.is_gap_small(self.barrier.mu)
+                    || errors.overall(0.0) <= LEAST_MU
+            }
+            false => {
+                errors.primal <= FINISHING_MU && (is_due || errors.primal <= FINISHING_MU.powi(2))
+            }
+        }
+    }
+
+    fn lower_mu(&mut self, errors: Errors) {
+        self.on_this_problem += 1;
+        while (self.is_solved(errors) || std::mem::take(&mut self.is_at_rest))
+            && self.barrier.mu > LEAST_MU
+        {
+            let (before, next) = (self.barrier.mu, next_mu(self.barrier.mu));
+            self.barrier.mu = next.max(1e-3 * before).max(LEAST_MU);
+            self.filter.clear();
+            (self.on_this_problem, self.reviewed, self.watchdog) = (0, None, None);
+        }
+    }
+
+    /// Returns whether the iterate has moved.
+    fn take(&mut self, gradient: &[f64], step: &Step) -> Result<bool, Stopped> {
+        let barrier = &mut self.barrier;
+        let is_lost = |(k, (change, own)): (usize, (&f64, &f64))| {
+            let floor = if k < self.nlp.n() { 0.0 } else { 1.0 };
+            change.abs() <= 100.0 * f64::EPSILON * (own.abs() + floor + 1e-10)
+        };
+        self.is_at_rest = step.primal.iter().zip(&barrier.primal.all).enumerate().all(is_lost);
+        if self.is_at_rest {
+            let length = barrier.longest_step(&step.primal);
+            let trial = barrier.trial(self.nlp, &step.primal, length)?;
+            let is_feasible = trial.residuals().all(|own| own.abs() <= FINISHING_MU);
+            return Ok(is_feasible
+                && trial.point.is_finite()
+                && barrier.advance(self.nlp, trial, step, length)?);
+        }
+        if self.shortened >= 10 {
+            let (origin, length) = (Origin::of(barrier, step), barrier.longest_step(&step.primal));
+            self.watchdog =
+                Some(Watchdog { saved: barrier.clone(), origin, length, steps_left: 4 });
+            self.shortened = 0;
+        }
+        if let Some(watchdog) = self.watchdog.take() {
+            return self.trust(watchdog, step).map(|()| true);
+        }
+        let share = self.filter.search(self.nlp, self.kkt, barrier, (gradient, step))?;
+        self.shortened = if share == Some(1.0) { 0 } else { self.shortened + 1 };
+        Ok(share.is_some())
+    }
+
+    /// Takes the full step, or goes back.
+    fn trust(&mut self, watchdog: Watchdog, step: &Step) -> Result<(), Stopped> {
+        let length = self.barrier.longest_step(&step.primal);
+        let trial = self.barrier.trial(self.nlp, &step.primal, length)?;
+        let merit = Merit::of(&self.barrier, &trial);
+        let has_moved =
+            trial.point.is_finite() && self.barrier.advance(self.nlp, trial, step, length)?;
+        match watchdog.steps_left {
+            _ if has_moved && self.filter.accepts(watchdog.origin, watchdog.length, merit) => {}
+            left @ 2.. if has_moved => {
+                self.watchdog = Some(Watchdog { steps_left: left - 1, ..watchdog })
+            }
+            _ => self.barrier = watchdog.saved,
+        }
+        Ok(())
+    }
+
+    /// Hands the active-set method the end of the step for μ = 0. A limit is active if that step
+    /// closes most of its gap, which no choice of units affects (Tapia's indicator).
+    fn finish(&mut self, gradient: &[f64]) -> Result<Option<Finding>, Halt> {
+        let (nlp, barrier) = (&mut *self.nlp, &self.barrier);
+        let residual = barrier.residuals();
+        let step = self.kkt.step(&barrier.slopes, gradient, &residual);
+        let mut sides = Side::of_fixed(nlp);
+        let mut x = barrier.primal.point.x.clone();
+        let mut y = barrier.y.clone();
+        if nlp.problem.has_objective {
+            for limit in &barrier.limits {
+                if -limit.sign * step.primal[limit.index] > 0.5 * limit.gap(&barrier.primal.all) {
+                    sides[limit.index] = if limit.sign > 0.0 { Side::Lower } else { Side::Upper };
+                }
+            }
+            let magnitudes = nlp.magnitudes(&x);
+            if self.kkt.shift == 0.0
+                && (0..x.len()).all(|j| step.primal[j].abs() <= 2.0 * magnitudes[j])
+            {
+                x.iter_mut()
+                    .enumerate()
+                    .for_each(|(j, own)| *own = nlp.clamp(j, *own + step.primal[j]));
+                crate::simd::add_scaled(&mut y, 1.0, &step.y);
+            }
+        }
+        active_set::finish(nlp, self.kkt, self.monitor, Estimate { x, y, sides })
+    }
+
+    /// Where no step is acceptable, lowers the infeasibility alone.
+    fn restore(&mut self) -> Result<Option<End>, Halt> {
+        if let Some(watchdog) = self.watchdog.take() {
+            self.barrier = watchdog.saved;
+            return Ok(None);
+        }
+        let merit = Merit::of(&self.barrier, &self.barrier.primal);
+        if self.barrier.primal.residuals().all(|own| own.abs() <= self.barrier.mu.min(1e-8)) {
+            // It is rounding, or a kink, that hides the descent.
+            let was_at_rest = std::mem::replace(&mut self.is_at_rest, true);
+            return Ok((was_at_rest || self.barrier.mu <= LEAST_MU).then(|| self.stuck()));
+        }
+        self.filter.add(merit);
+        if !restoration::restore(self.nlp, self.kkt, self.monitor, &mut self.barrier, &self.filter)?
+        {
+            return Ok(Some(self.stuck()));
+        }
+        self.estimate_multipliers(LARGE_MULTIPLIER)?;
+        Ok(None)
+    }
+}

@@ -1,0 +1,355 @@
+//! The Newton equations of both the barrier problem and the active set.
+//!
+//! With slacks s for the rows, so that c(x) = s, and a diagonal Σ from the limits of x and s:
+//!
+//! ```text
+//! (H + Σ + δW) dx + Jᵀdy = −gₓ        (Σ + δ) ds − dy = −gₛ        J dx − ds − ε dy = −r
+//! ```
+//!
+//! The slacks are eliminated. The shift δ is raised until the matrix has as many negative
+//! eigenvalues as rows, which is when H + Σ + δW is positive definite along the constraints.
+
+use super::nlp::{Nlp, Slopes};
+use crate::limits::memory_allows;
+use crate::linalg::vector::{norm, scrambled};
+use crate::linalg::{Entries, Failure, Indefinite, Indices, LowRank, Modification, Scaled};
+use crate::stop::Stopped;
+
+/// The first shift, and the range of all (Wächter and Biegler, 2006).
+const FIRST_SHIFT: f64 = 1e-4;
+const LEAST_SHIFT: f64 = 1e-40;
+const MOST_SHIFT: f64 = 1e40;
+/// What dependent rows get on their diagonal after equilibration, from the start and if need be.
+const DUAL_REGULARIZATIONS: [f64; 3] = [1e-14, 1e-9, 1e-5];
+/// The relative residual that a Newton step is refined to, that will do for it, and that will do
+/// for an estimate.
+const REFINED: f64 = 1e-10;
+const ACCURATE: f64 = 1e-8;
+const ROUGH: f64 = 1e-6;
+
+pub struct Kkt {
+    matrix: Indefinite,
+    /// A term ±vvᵀ of H has a row and column of its own, with ∓1 on the diagonal. These are the signs.
+    border: Vec<f64>,
+    /// Of the factor, and the last that was not zero.
+    pub shift: f64,
+    last_shift: f64,
+    /// Factors until none is tried again.
+    unshifted_in: usize,
+    dual_level: usize,
+    system: System,
+    diagonal: Vec<f64>,
+    kept: Vec<bool>,
+}
+
+/// What is added to the derivatives.
+#[derive(Clone, Default)]
+pub struct System {
+    /// Σ. It is infinite for what does not move, and 0 for a row that is left out.
+    pub stiffness: Vec<f64>,
+    /// ε.
+    pub relaxation: f64,
+    /// Added to H and taken from the rows' diagonal, after equilibration.
+    pub regularization: f64,
+}
+
+impl System {
+    /// With no H, its steps are the shortest that meet the rows.
+    pub fn projection(nlp: &Nlp, is_held: impl Fn(usize) -> bool) -> Self {
+        let weight = |k: usize| nlp.scales.units.get(k).map_or(1.0, |unit| unit.powi(-2));
+        let stiffness =
+            (0..nlp.lower.len()).map(|k| if is_held(k) { f64::INFINITY } else { weight(k) });
+        Self { stiffness: stiffness.collect(), ..Self::default() }
+    }
+}
+
+#[derive(Clone)]
+pub struct Step {
+    /// dx, and then ds.
+    pub primal: Vec<f64>,
+    pub y: Vec<f64>,
+}
+
+impl Kkt {
+    /// Finds its pattern. `None` if a factor would take more than `budget`, or does not fit.
+    pub fn new(nlp: &mut Nlp, x: &[f64], budget: f64) -> Result<Option<Self>, Stopped> {
+        /// For each entry of the Jacobian: its list, its pattern, and some copies of its values.
+        const ENTRY_BYTES: f64 = 80.0;
+        /// To list, order and place an entry.
+        const ENTRY_COST: f64 = 300.0;
+        let (n, zeros) = (nlp.n(), vec![0.0; nlp.m()]);
+        let of_objective =
+            nlp.problem.objective.second_derivatives().and_then(|own| own.hessian_cost());
+        let Some((f, c)) = of_objective.zip(nlp.second_derivatives(&zeros).hessian_cost()) else {
+            return Ok(None);
+        };
+        let (rank, in_jacobian) = (f.rank + c.rank, nlp.problem.constraints.jacobian_entries());
+        let entries = f.entries + c.entries + in_jacobian + (rank * n) as f64;
+        if ENTRY_COST * entries > budget
+            || !memory_allows(f.bytes + c.bytes + ENTRY_BYTES * entries)
+        {
+            return Ok(None);
+        }
+        let (slopes, stop) = (nlp.slopes(x)?, nlp.problem.stop.clone());
+        nlp.compute_hessian(x, 1.0, &zeros)?;
+        let matrix = Indefinite::analyse(n + nlp.m() + rank, entries, budget, &stop, |sink| {
+            emit(nlp, &slopes, [0.0; 2], rank, sink);
+        })?;
+        Ok(matrix.map(|matrix| Self {
+            matrix,
+            border: vec![1.0; rank],
+            shift: 0.0,
+            last_shift: 0.0,
+            unshifted_in: 0,
+            dual_level: 0,
+            system: System::default(),
+            diagonal: Vec::new(),
+            kept: Vec::new(),
+        }))
+    }
+
+    pub fn work(&self) -> f64 {
+        self.matrix.work()
+    }
+
+    /// Enters J, and the Hessian of `weight` f + yᵀc.
+    pub fn assemble(
+        &mut self,
+        nlp: &mut Nlp,
+        x: &[f64],
+        slopes: &Slopes,
+        weight: f64,
+        y: &[f64],
+    ) -> Result<(), Stopped> {
+        let has_curvature = y.iter().any(|&y| y != 0.0);
+        if weight != 0.0 || has_curvature {
+            nlp.compute_hessian(x, weight, y)?;
+        }
+        self.matrix.clear();
+        let weights = [weight * nlp.scales.objective, f64::from(u8::from(has_curvature))];
+        self.border = emit(nlp, slopes, weights, self.border.len(), &mut self.matrix);
+        Ok(())
+    }
+
+    /// With the least shift that gives the right inertia. Returns whether there is one.
+    pub fn factorize(&mut self, nlp: &Nlp, system: System) -> Result<bool, Stopped> {
+        (self.system, self.shift, self.dual_level) = (system, 0.0, 0);
+        self.correct_inertia(nlp)
+    }
+
+    /// The same for the next of a series of like matrices. While the shift keeps having to rise,
+    /// no factor is spent on trying none.
+    pub fn factorize_next(&mut self, nlp: &Nlp, system: System) -> Result<bool, Stopped> {
+        const PATIENCE: usize = 2;
+        (self.system, self.shift, self.dual_level) = (system, 0.0, 0);
+        if self.unshifted_in > 0 {
+            self.raise_shift();
+        }
+        let (last, has_factor) = (self.last_shift, self.correct_inertia(nlp)?);
+        let has_risen = last > 0.0 && self.shift > last;
+        self.unshifted_in = if has_risen { PATIENCE } else { self.unshifted_in.saturating_sub(1) };
+        Ok(has_factor)
+    }
+
+    fn correct_inertia(&mut self, nlp: &Nlp) -> Result<bool, Stopped> {
+        let (n, m) = (nlp.n(), nlp.m());
+        let wanted = m + self.border.iter().filter(|&&sign| sign > 0.0).count();
+        while self.shift <= MOST_SHIFT {
+            self.modify(nlp);
+            let (own, dual) = (self.system.regularization, DUAL_REGULARIZATIONS[self.dual_level]);
+            let regularization = |k: usize| match k {
+                _ if k < n => own,
+                _ if k < n + m && self.dual_level == 0 && own > 0.0 => -own,
+                _ if k < n + m => -dual,
+                _ => 0.0,
+            };
+            let modification = Modification {
+                diagonal: &self.diagonal,
+                kept: &self.kept,
+                regularization: &regularization,
+                is_fine: own > 0.0,
+            };
+            match self.matrix.factorize(&modification, wanted, &nlp.problem.stop) {
+                Err(Failure::Stopped) => return Err(Stopped),
+                Err(Failure::NotFinite | Failure::TooLarge) => break,
+                Ok(inertia) if inertia.negative == wanted && inertia.zero == 0 => {
+                    self.last_shift = if self.shift > 0.0 { self.shift } else { self.last_shift };
+                    return Ok(true);
+                }
+                // No shift makes eigenvalues negative: the rows are dependent, or the pivots poor.
+                Ok(inertia) if inertia.negative + inertia.zero < wanted && self.stabilize() => {}
+                Ok(_) => self.raise_shift(),
+            }
+        }
+        Ok(false)
+    }
+
+    fn raise_shift(&mut self) {
+        self.shift = match (self.shift, self.last_shift) {
+            (0.0, 0.0) => FIRST_SHIFT,
+            (0.0, last) => (last / 3.0).max(LEAST_SHIFT),
+            (shift, last) if last == 0.0 || shift > 1e5 * last => 100.0 * shift,
+            (shift, _) => 8.0 * shift,
+        };
+    }
+
+    /// Returns whether there was a way left.
+    fn stabilize(&mut self) -> bool {
+        if self.dual_level > 0 && self.matrix.raise_threshold() {
+            return true;
+        }
+        let can_rise = self.dual_level + 1 < DUAL_REGULARIZATIONS.len();
+        self.dual_level += usize::from(can_rise);
+        can_rise
+    }
+
+    /// Shifts start again from the first.
+    pub fn forget_shift(&mut self) {
+        (self.last_shift, self.unshifted_in) = (0.0, 0);
+    }
+
+    fn modify(&mut self, nlp: &Nlp) {
+        let (System { stiffness, relaxation, .. }, shift) = (&self.system, self.shift);
+        let (of_variables, of_rows) = stiffness.split_at(nlp.n());
+        let variables = of_variables.iter().zip(&nlp.scales.units).map(|(&own, unit)| match own {
+            f64::INFINITY => (1.0, false),
+            _ => (own + shift / (unit * unit), true),
+        });
+        let rows = of_rows.iter().map(|&own| match own {
+            0.0 => (-1.0, false),
+            _ => (-1.0 / (own + shift) - relaxation, true),
+        });
+        let border = self.border.iter().map(|sign| (-sign, true));
+        (self.diagonal, self.kept) = variables.chain(rows).chain(border).unzip();
+    }
+
+    /// The step for the `gradient` g and the `residual` r. If that is inaccurate the factor is made
+    /// more stable, and `None` means that nothing has helped.
+    pub fn accurate_step(
+        &mut self,
+        nlp: &Nlp,
+        slopes: &Slopes,
+        gradient: &[f64],
+        residual: &[f64],
+    ) -> Result<Option<Step>, Stopped> {
+        loop {
+            let (step, error) = self.solve(slopes, gradient, residual, REFINED);
+            if error <= ACCURATE {
+                return Ok(Some(step));
+            }
+            if !self.matrix.raise_threshold() {
+                self.stabilize();
+                self.raise_shift();
+            }
+            if !self.correct_inertia(nlp)? {
+                return Ok(None);
+            }
+        }
+    }
+
+    /// The same with the factor as it is.
+    pub fn step(&mut self, slopes: &Slopes, gradient: &[f64], residual: &[f64]) -> Step {
+        self.solve(slopes, gradient, residual, ACCURATE).0
+    }
+
+    pub fn rough_step(&mut self, slopes: &Slopes, gradient: &[f64], residual: &[f64]) -> Step {
+        self.solve(slopes, gradient, residual, ROUGH).0
+    }
+
+    /// With the relative residual of the equations.
+    fn solve(
+        &mut self,
+        slopes: &Slopes,
+        gradient: &[f64],
+        residual: &[f64],
+        tolerance: f64,
+    ) -> (Step, f64) {
+        let (n, System { stiffness, relaxation, .. }) = (slopes.gradient.len(), &self.system);
+        let right = |k: usize| match k.checked_sub(n) {
+            _ if !self.kept[k] || k >= gradient.len() => 0.0,
+            None => -gradient[k],
+            Some(i) => -residual[i] - gradient[k] / (stiffness[k] + self.shift),
+        };
+        let mut primal: Vec<f64> = (0..self.kept.len()).map(right).collect();
+        let error = self.matrix.solve(&mut primal, tolerance);
+        primal.truncate(gradient.len());
+        let y = primal[n..].to_vec();
+        for (i, k) in (n..gradient.len()).enumerate() {
+            // Either equation gives ds. The one that is used does not cancel.
+            primal[k] = match stiffness[k] + self.shift {
+                stiff @ 1.0.. if self.kept[k] => (y[i] - gradient[k]) / stiff,
+                _ => slopes.row_times(i, &primal) + residual[i] - relaxation * y[i],
+            };
+        }
+        (Step { primal, y }, error)
+    }
+
+    /// Whether the rows in the factor are linearly dependent: only the regularisation then answers
+    /// some residual.
+    pub fn has_dependent_rows(&mut self, n: usize, m: usize) -> bool {
+        let weight = self.system.regularization.max(DUAL_REGULARIZATIONS[self.dual_level]);
+        let is_row = |k: usize| (n..n + m).contains(&k) && self.kept[k];
+        let start = |k: usize| if is_row(k) { scrambled(k, 0) } else { 0.0 };
+        let mut vector: Vec<f64> = (0..self.kept.len()).map(start).collect();
+        let mut growth = 0.0;
+        // Inverse iteration in the equilibrated matrix.
+        for _ in 0..2 {
+            let before = norm(vector.len(), |k| vector[k]);
+            (0..vector.len()).for_each(|k| vector[k] /= self.matrix.scale(k));
+            self.matrix.solve(&mut vector, ROUGH);
+            for (k, own) in vector.iter_mut().enumerate() {
+                *own *= if is_row(k) { weight / self.matrix.scale(k) } else { 0.0 };
+            }
+            growth = norm(vector.len(), |k| vector[k]) / before;
+            if growth.is_nan() || growth < 1e-6 {
+                break;
+            }
+        }
+        growth > 0.9
+    }
+}
+
+impl Nlp<'_> {
+    /// Of the objective unless its `weight` is 0, and of yᵀc.
+    pub fn compute_hessian(&mut self, x: &[f64], weight: f64, y: &[f64]) -> Result<(), Stopped> {
+        self.evaluations.hessian += 1;
+        let of_objective = self.problem.objective.second_derivatives().filter(|_| weight != 0.0);
+        of_objective.map_or(Ok(()), |own| own.compute_hessian(x))?;
+        self.second_derivatives(y).compute_hessian(x)
+    }
+
+    /// Passes on the sparse parts of those two with these weights, and returns the rest.
+    pub fn emit_hessian(&mut self, weights: [f64; 2], sink: &mut dyn Entries) -> Option<LowRank> {
+        let of_objective = self.problem.objective.second_derivatives();
+        let first = of_objective.and_then(|own| own.emit_hessian(&mut Scaled(sink, weights[0])));
+        let of_rows = self.problem.constraints.second_derivatives(&[]);
+        let second = of_rows.emit_hessian(&mut Scaled(sink, weights[1]));
+        let parts = [first, second].into_iter().zip(weights);
+        parts.filter_map(|(part, weight)| Some(part?.times(weight))).reduce(LowRank::joined)
+    }
+}
+
+/// The whole matrix but for its modification. Returns the signs of the `rank` terms of the border.
+fn emit(
+    nlp: &mut Nlp,
+    slopes: &Slopes,
+    weights: [f64; 2],
+    rank: usize,
+    sink: &mut dyn Entries,
+) -> Vec<f64> {
+    let (n, m) = (nlp.n(), nlp.m());
+    let low_rank = nlp.emit_hessian(weights, sink);
+    for i in 0..m {
+        let line = slopes.pattern.line(i);
+        let variables = Indices::Listed(&slopes.pattern.indices[line.clone()]);
+        sink.add(Indices::fixed(n + i), variables, &slopes.jacobian[line], 1.0);
+    }
+    let undefined = || vec![(1.0, vec![f64::NAN; n])];
+    let mut terms =
+        low_rank.map_or(Vec::new(), |own| own.signed_vectors().unwrap_or_else(undefined));
+    terms.resize_with(rank, || (1.0, vec![0.0; n]));
+    for (k, (_, vector)) in (n + m..).zip(&terms) {
+        sink.add(Indices::fixed(k), Indices::Strided { first: 0, stride: 1 }, vector, 1.0);
+    }
+    terms.into_iter().map(|(sign, _)| sign).collect()
+}

@@ -1,0 +1,114 @@
+//! Counts the iterations of all attempts, shows them to the observer, and keeps the best point.
+
+use super::Halt;
+use super::nlp::{Nlp, Point};
+use crate::solver::{Ending, Metric, Observer, Options, Progress};
+
+/// A point is as good as feasible if no scaled row is violated by more.
+pub const NEARLY_FEASIBLE: f64 = 1e-7;
+
+pub struct Monitor<'a> {
+    observer: Observer<'a>,
+    pub options: &'a Options,
+    /// The iterates so far, the start included.
+    seen: usize,
+    /// The iterations that each metric has served.
+    by_metric: Vec<(Metric, usize)>,
+    pub corrections: usize,
+    pub best: Best,
+}
+
+/// The lowest point that is as good as feasible, or else the least infeasible.
+pub struct Best {
+    pub x: Vec<f64>,
+    pub value: f64,
+    pub violation: f64,
+    pub gradient_norm: f64,
+    /// Compared in this order. The first is 0 if it is as good as feasible.
+    rank: [f64; 2],
+}
+
+impl Best {
+    pub fn is_feasible(&self) -> bool {
+        self.rank[0] == 0.0
+    }
+}
+
+/// What is known of an iterate beside its values, in scaled terms.
+#[derive(Clone, Copy)]
+pub struct Optimality {
+    /// Of the Lagrangian.
+    pub gradient_norm: f64,
+    /// The greatest product of a multiplier and the distance to its limit.
+    pub complementarity: f64,
+    pub metric: Metric,
+}
+
+impl<'a> Monitor<'a> {
+    pub fn new(options: &'a Options, observer: Observer<'a>, start: &[f64]) -> Self {
+        let best = Best {
+            x: start.to_vec(),
+            value: f64::NAN,
+            violation: f64::NAN,
+            gradient_norm: f64::NAN,
+            rank: [f64::INFINITY; 2],
+        };
+        Self { observer, options, seen: 0, by_metric: Vec::new(), corrections: 0, best }
+    }
+
+    pub fn iterations(&self) -> usize {
+        self.seen.saturating_sub(1)
+    }
+
+    pub fn has_begun(&self) -> bool {
+        self.seen > 0
+    }
+
+    /// The one that served most iterations.
+    pub fn metric(&self) -> Option<Metric> {
+        self.by_metric.iter().max_by_key(|(_, count)| *count).map(|&(metric, _)| metric)
+    }
+
+    pub fn count(&mut self, metric: Metric, iterations: usize) {
+        match self.by_metric.iter_mut().find(|(known, _)| *known == metric) {
+            Some((_, count)) => *count += iterations,
+            None => self.by_metric.push((metric, iterations)),
+        }
+    }
+
+    /// Takes note of an iterate, unless a limit has been reached.
+    pub fn record(
+        &mut self,
+        nlp: &mut Nlp,
+        point: &Point,
+        optimality: Optimality,
+    ) -> Result<(), Halt> {
+        if self.seen > self.options.max_iterations {
+            return Err(Halt::Ended(Ending::IterationLimit));
+        }
+        self.seen += 1;
+        if optimality.metric == Metric::Kkt {
+            self.count(Metric::Kkt, 1);
+        }
+        nlp.record_peaks(&point.x);
+        let [value, gradient_norm, complementarity] =
+            [point.value, optimality.gradient_norm, optimality.complementarity]
+                .map(|own| own / nlp.scales.objective);
+        let violation = nlp.violation(point);
+        let is_small =
+            |gtol: f64| [gradient_norm, complementarity, violation].iter().all(|&own| own < gtol);
+        let is_done = self.options.gtol.is_some_and(is_small);
+        let rank =
+            [if nlp.infeasibility(point) <= NEARLY_FEASIBLE { 0.0 } else { violation }, value];
+        if rank <= self.best.rank || is_done {
+            self.best = Best { x: point.x.clone(), value, violation, gradient_norm, rank };
+        }
+        let (iteration, evaluations) = (self.iterations(), nlp.evaluations);
+        let progress =
+            Progress { iteration, x: &point.x, value, violation, gradient_norm, evaluations };
+        if (self.observer)(progress).is_break() || nlp.problem.stop.is_due() {
+            return Err(Halt::Ended(Ending::Stopped));
+        }
+        if is_done { Err(Halt::Ended(Ending::SmallGradient)) } else { Ok(()) }
+    }
+}

@@ -1,0 +1,110 @@
+//! Scales that make the methods indifferent to the units of the objective and of each row.
+
+use super::nlp::Nlp;
+use crate::linalg::vector::{greatest, scrambled};
+use crate::stop::Stopped;
+
+#[derive(Clone, Default)]
+pub struct Scales {
+    /// What the objective and each row are multiplied by.
+    pub objective: f64,
+    pub rows: Vec<f64>,
+    /// A step in each variable that counts as 1.
+    pub units: Vec<f64>,
+    /// The point that they were chosen for, and how.
+    pub origin: Option<(Vec<f64>, Scaling)>,
+}
+
+#[derive(Clone, Copy, PartialEq, Debug)]
+pub enum Scaling {
+    /// Sizes and gradients within a few decades of 1 stay as the model has them. A start says little
+    /// about the solution, and a modeller's units often say more.
+    Mild,
+    /// They all become 1.
+    Full,
+    /// For the descent loop, which has no units.
+    Gradients,
+}
+
+impl Nlp<'_> {
+    /// `x`, with each variable moved by about `share` of its size in a direction of no meaning, or
+    /// in the opposite one where a bound is in the way.
+    pub fn displaced(&self, x: &[f64], sizes: &[f64], share: f64, round: u64) -> Vec<f64> {
+        let moved = |j: usize| {
+            let step = share * sizes[j] * scrambled(j, round);
+            let ends = [x[j] + step, x[j] - step, (self.lower[j] + self.upper[j]) / 2.0];
+            let inside = ends.into_iter().find(|&end| self.lower[j] < end && end < self.upper[j]);
+            inside.unwrap_or(x[j])
+        };
+        (0..x.len()).map(moved).collect()
+    }
+
+    /// Scales the objective and each row by its gradient at `x`. One that vanishes just there is
+    /// taken from a point nearby. Without `has_jacobian`, the rows' gradients are sampled.
+    pub fn rescale(
+        &mut self,
+        x: &[f64],
+        scaling: Scaling,
+        has_jacobian: bool,
+    ) -> Result<(), Stopped> {
+        const NEARBY: f64 = 0.1;
+        /// A gradient vanishes if it is this small a part of the one nearby, and of 1.
+        const VANISHING: f64 = 1e-2;
+        let origin = Some((x.to_vec(), scaling));
+        if self.scales.origin == origin {
+            return Ok(());
+        }
+        let (sizes, m) = (self.typical_sizes(), self.m());
+        let [of_units, of_rows, of_objective] = match scaling {
+            Scaling::Mild => [[1e-4, 1e2], [1e-2, 1e2], [1.0, 1e2]],
+            Scaling::Gradients => [[0.0, f64::INFINITY], [1.0; 2], [1.0; 2]],
+            Scaling::Full => [[1.0; 2], [1.0; 2], [1.0; 2]],
+        };
+        let units: Vec<f64> =
+            sizes.iter().map(|size| size / size.clamp(of_units[0], of_units[1])).collect();
+        self.set_scales(Scales { objective: 1.0, rows: vec![1.0; m], units, origin: None });
+        let here = self.gradient_norms(x, has_jacobian)?;
+        let nearby = match here.iter().all(|&norm| norm >= VANISHING) {
+            true => here.clone(),
+            false => self.gradient_norms(&self.displaced(x, &sizes, NEARBY, 0), has_jacobian)?,
+        };
+        let scale = |k: usize, [least, most]: [f64; 2]| {
+            let norm = match nearby[k] {
+                nearby if here[k] == 0.0 => nearby,
+                nearby if here[k] < VANISHING * nearby.min(1.0) => nearby.min(1.0),
+                _ => here[k],
+            };
+            if norm.is_normal() { norm.clamp(least, most) / norm } else { 1.0 }
+        };
+        let (rows, units) =
+            ((0..m).map(|i| scale(i, of_rows)).collect(), self.scales.units.clone());
+        self.set_scales(Scales { objective: scale(m, of_objective), rows, units, origin });
+        Ok(())
+    }
+
+    /// The greatest entry in the gradient of each row, and last of the objective.
+    fn gradient_norms(&mut self, x: &[f64], has_jacobian: bool) -> Result<Vec<f64>, Stopped> {
+        const SAMPLES: u64 = 4;
+        let units: Vec<f64> = (0..x.len())
+            .map(|j| if self.is_fixed(j) { 0.0 } else { self.scales.units[j] })
+            .collect();
+        let of_objective = |gradient: &[f64]| greatest(x.len(), |j| gradient[j].abs() * units[j]);
+        if has_jacobian {
+            let slopes = self.slopes(x)?;
+            let of_row =
+                |i| slopes.row(i).map(|(j, slope)| slope.abs() * units[j]).fold(0.0, f64::max);
+            return Ok((0..self.m()).map(of_row).chain([of_objective(&slopes.gradient)]).collect());
+        }
+        let mut norms = vec![0.0_f64; self.m()];
+        for round in 0..SAMPLES {
+            let vector: Vec<f64> = (0..x.len()).map(|j| units[j] * scrambled(j, round)).collect();
+            let products = self.jacobian_vector(x, &vector)?;
+            norms
+                .iter_mut()
+                .zip(products)
+                .for_each(|(norm, product)| *norm = norm.max(product.abs()));
+        }
+        norms.push(of_objective(&self.gradient(x)?.1));
+        Ok(norms)
+    }
+}
