@@ -100,11 +100,12 @@ impl Expressions {
         let programs =
             Programs { objective: program, constraints: (of_rows.rows > 0).then_some(of_rows) };
         let unused = unused_variables(&programs);
+        let warning = unused_warning(&self.variables, &unused, programs.constraints.is_some());
         let compiled = Compiled {
             maximize,
             is_likelihood,
             derived,
-            warnings: unused_warning(&self.variables, &unused).into_iter().collect(),
+            warnings: warning.into_iter().collect(),
             variables: std::mem::take(&mut self.variables),
             unused,
             constraints,

@@ -50,11 +50,16 @@ fn vectors_met(stage: &Stage, view: &View, vectors: Vectors) -> Vec<Indices<'sta
 }
 
 /// Names those of `unused` that their bounds do not fix.
-pub fn unused_warning(variables: &Variables, unused: &[u32]) -> Option<Diagnostic> {
+pub fn unused_warning(
+    variables: &Variables,
+    unused: &[u32],
+    has_constraints: bool,
+) -> Option<Diagnostic> {
     let movable: Vec<usize> =
         unused.iter().map(|&at| at as usize).filter(|&at| !variables.is_fixed(at)).collect();
     let span = variables.block_of(*movable.first()?).span;
     let names = listed(movable.iter().map(|&at| variables.name(at)));
-    let warning = Diagnostic::at(span, format!("the objective never uses {names}"));
+    let user = if has_constraints { "model" } else { "objective" };
+    let warning = Diagnostic::at(span, format!("the {user} never uses {names}"));
     Some(warning.with_help("an unused variable stays at its start"))
 }

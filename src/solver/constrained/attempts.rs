@@ -2,31 +2,28 @@
 
 use super::active_set::{self, Finding, Minimum};
 use super::augmented::Augmented;
-use super::barrier::pushed_inside;
 use super::feasibility::{Feasibility, least_violation};
 use super::interior::{self, End, Start};
 use super::kkt::Kkt;
 use super::monitor::Monitor;
 use super::nlp::Nlp;
+use super::outcome::Verdict;
 use super::scaling::{Scales, Scaling};
-use super::{ConstrainedProblem, Halt};
+use super::{ConstrainedProblem, Halt, start};
 use crate::error::Result;
 use crate::limits;
-use crate::linalg::vector::{greatest, leading, norm};
+use crate::linalg::vector::leading;
 use crate::phrase::counted;
-use crate::solver::state::Origin;
-use crate::solver::{
-    Conflict, Duals, Effort, Ending, Method, Metric, Observer, Options, Outcome, Stall,
-};
+use crate::solver::{Conflict, Ending, Method, Observer, Options, Outcome, Stall};
 use crate::stop::Stopped;
 
 /// The work of a factor that `auto` accepts, about a minute, and that of one which the methods
 /// without a matrix accept for their last steps.
 const FACTOR_BUDGETS: [f64; 2] = [2e11, 2e8];
 /// Times that a method may go on from where it has ended.
-const MOST_ROUNDS: usize = 8;
-/// Further starts are tried, up to so many, while the work so far is below this.
-const MOST_RESTARTS: u64 = 6;
+const MOST_ROUNDS: usize = 32;
+/// Further starts are tried, at these relative distances, while the work so far is below this.
+const RESTART_DISTANCES: [f64; 6] = [0.01, 0.4, 0.6, 0.8, 1.0, 1.2];
 const RESTART_BUDGET: f64 = 3e9;
 
 #[derive(Clone, Copy, PartialEq, Debug)]
@@ -45,15 +42,21 @@ struct Attempts<'a, 'm> {
     monitor: Monitor<'m>,
     /// Some point has met all rows.
     is_feasible: bool,
-    /// The least infeasible minimum of the violation, and that violation.
-    infeasible: Option<(Vec<f64>, Conflict, f64)>,
+    /// The least infeasible minimum of the violation.
+    infeasible: Option<LeastViolation>,
     stall: Option<Stall>,
 }
 
-/// How the attempts have ended.
-enum Verdict {
-    Minimum(Minimum),
-    Other(Vec<f64>, Ending),
+struct LeastViolation {
+    x: Vec<f64>,
+    conflict: Conflict,
+    violation: f64,
+}
+
+impl LeastViolation {
+    fn verdict(self) -> Verdict {
+        Verdict::Other(self.x, Ending::Infeasible(self.conflict))
+    }
 }
 
 /// Minimises from `start`, which lies within the bounds.
@@ -77,14 +80,14 @@ pub fn minimize_subject_to(
         Err(Halt::Refused(error)) => return Err(error),
         Err(Halt::Ended(ending)) => Verdict::Other(attempts.monitor.best.x.clone(), ending),
     };
-    Ok(attempts.outcome(verdict))
+    Ok(verdict.outcome(attempts.nlp, &attempts.monitor))
 }
 
 impl Attempts<'_, '_> {
     fn run(&mut self, given: &[f64]) -> Result<Verdict, Halt> {
         let is_auto = self.monitor.options.method == Method::Auto;
         self.kkt = Kkt::new(&mut self.nlp, given, FACTOR_BUDGETS[usize::from(!is_auto)])?;
-        let start = match self.defined_start(given)? {
+        let start = match start::defined_near(&mut self.nlp, given)? {
             Ok(start) => start,
             Err(ending) => return Ok(Verdict::Other(given.to_vec(), ending)),
         };
@@ -106,42 +109,48 @@ impl Attempts<'_, '_> {
                 return Ok(verdict);
             }
             if self.monitor.options.stops_at_kinks {
-                return Ok(Verdict::Other(
-                    self.monitor.best.x.clone(),
-                    Ending::Stalled(Stall::NoDescent),
-                ));
+                return Ok(self.stalled(Stall::NoDescent));
             }
         }
+        if is_auto && let Some(verdict) = self.restart(&start, &order, main)? {
+            return Ok(verdict);
+        }
+        let stall = self.stall.take().unwrap_or(Stall::NoDescent);
+        let infeasible = self.infeasible.take().filter(|_| !self.is_feasible);
+        Ok(infeasible.map_or_else(|| self.stalled(stall), LeastViolation::verdict))
+    }
+
+    fn stalled(&self, stall: Stall) -> Verdict {
+        Verdict::Other(self.monitor.best.x.clone(), Ending::Stalled(stall))
+    }
+
+    /// The first three approaches in turn, from points ever further from the start.
+    fn restart(
+        &mut self,
+        start: &[f64],
+        order: &[Approach],
+        main: Approach,
+    ) -> Result<Option<Verdict>, Halt> {
+        /// Of an iteration on the smallest problem.
+        const OVERHEAD: f64 = 3e4;
         let iteration_work = self.nlp.problem.constraints.work()
             + self.nlp.problem.objective.structure().gradient_work
             + self.kkt.as_ref().map_or(0.0, Kkt::work)
-            + 3e4;
-        for round in 1..=MOST_RESTARTS {
-            if !is_auto || iteration_work * self.monitor.iterations() as f64 > RESTART_BUDGET {
+            + OVERHEAD;
+        let sizes: Vec<f64> = start.iter().map(|x| if *x == 0.0 { 1.0 } else { x.abs() }).collect();
+        let approaches = order[..order.len().min(3)].iter().cycle().skip(2);
+        for ((round, share), &approach) in (1..).zip(RESTART_DISTANCES).zip(approaches) {
+            if iteration_work * self.monitor.iterations() as f64 > RESTART_BUDGET {
                 break;
             }
-            let sizes: Vec<f64> =
-                start.iter().map(|x| if *x == 0.0 { 1.0 } else { x.abs() }).collect();
-            let x = self.nlp.displaced(
-                &start,
-                &sizes,
-                if round == 1 { 0.01 } else { 0.2 * round as f64 },
-                round,
-            );
+            let x = self.nlp.displaced(start, &sizes, share, round);
             if self.nlp.evaluate(x.clone())?.is_finite()
-                && let Some(verdict) =
-                    self.follow(order[(round as usize + 1) % 3 % order.len()], main, x)?
+                && let Some(verdict) = self.follow(approach, main, x)?
             {
-                return Ok(verdict);
+                return Ok(Some(verdict));
             }
         }
-        Ok(match self.infeasible.take().filter(|_| !self.is_feasible) {
-            Some((x, conflict, _)) => Verdict::Other(x, Ending::Infeasible(conflict)),
-            None => {
-                let stall = self.stall.take().unwrap_or(Stall::NoDescent);
-                Verdict::Other(self.monitor.best.x.clone(), Ending::Stalled(stall))
-            }
-        })
+        Ok(None)
     }
 
     fn order(&self, main: Approach) -> Vec<Approach> {
@@ -161,44 +170,6 @@ impl Attempts<'_, '_> {
         }
     }
 
-    /// The start, or a point beside it if a value is undefined only on a bound, or a slope only
-    /// just there.
-    fn defined_start(&mut self, given: &[f64]) -> Result<Result<Vec<f64>, Ending>, Stopped> {
-        let nlp = &mut self.nlp;
-        let inside: Vec<f64> =
-            (0..given.len()).map(|j| pushed_inside(nlp, j, given[j], 1e-2)).collect();
-        let mut ending = None;
-        for x in [given.to_vec(), inside] {
-            let point = nlp.evaluate(x)?;
-            let row = point.rows.iter().position(|row| !row.is_finite());
-            if !point.is_finite() {
-                ending.get_or_insert(
-                    row.map_or(Ending::UndefinedValue, |i| {
-                        Ending::UndefinedRow(nlp.problem.rows[i])
-                    }),
-                );
-                continue;
-            }
-            let weights: Vec<f64> =
-                (0..nlp.m()).map(|i| crate::linalg::vector::scrambled(i, 0)).collect();
-            for share in [0.0, 1e-3, -1e-3] {
-                let x = if share == 0.0 {
-                    point.x.clone()
-                } else {
-                    nlp.displaced(&point.x, &nlp.typical_sizes(), share, 0)
-                };
-                let gradient = nlp.lagrangian_gradient(&x, &weights)?;
-                match (0..x.len()).find(|&j| !nlp.is_fixed(j) && !gradient[j].is_finite()) {
-                    Some(variable) => {
-                        drop(ending.get_or_insert(Ending::UndefinedGradient(variable)))
-                    }
-                    None => return Ok(Ok(x)),
-                }
-            }
-        }
-        Ok(Err(ending.unwrap_or(Ending::UndefinedValue)))
-    }
-
     /// What the start is, if it is stationary already. The interior method would first leave it.
     fn at_start(&mut self, x: &[f64]) -> Result<Option<Finding>, Halt> {
         let Self { nlp, kkt: Some(kkt), monitor, .. } = self else { return Ok(None) };
@@ -213,13 +184,13 @@ impl Attempts<'_, '_> {
         main: Approach,
         mut x: Vec<f64>,
     ) -> Result<Option<Verdict>, Halt> {
-        let (mut start, mut stuck) =
-            (if self.monitor.iterations() == 0 { Start::COLD } else { Start::CAUTIOUS }, 0);
-        /// A point so much larger than the start, and so many tolerances from feasible, is hopeless.
+        /// There is no hope so many times as far out as the start, and as the tolerances allow.
         const FAR: f64 = 1e6;
+        let mut start = if self.monitor.iterations() == 0 { Start::COLD } else { Start::CAUTIOUS };
         let main = if matches!(approach, Approach::Feasibility { .. }) { main } else { approach };
+        let mut resumptions = 0..if main == Approach::Augmented { 1 } else { 2 };
         self.nlp.restart_at(&x);
-        for round in 0..4 * MOST_ROUNDS {
+        for _ in 0..MOST_ROUNDS {
             let scaling = match approach {
                 Approach::Interior(scaling) => scaling,
                 Approach::Augmented => Scaling::Gradients,
@@ -253,25 +224,23 @@ impl Attempts<'_, '_> {
                 {
                     break;
                 }
-                End::Stuck(x) => {
-                    stuck += 1;
-                    match self.feasible_from(x)? {
-                        Some(x) if !self.nlp.problem.has_objective => {
-                            let minimum = self.feasible_point(x)?;
-                            return Ok(self.unless_vanished(minimum)?);
-                        }
-                        Some(x) if stuck < if main == Approach::Augmented { 2 } else { 3 } => x,
-                        _ => break,
+                End::Stuck(x) => match self.feasible_from(x)? {
+                    Some(x) if !self.nlp.problem.has_objective => {
+                        let minimum = self.feasible_point(x)?;
+                        return Ok(self.unless_vanished(minimum)?);
                     }
-                }
+                    Some(x) if resumptions.next().is_some() => x,
+                    _ => break,
+                },
             };
         }
-        let is_proven =
-            |(_, conflict, _): &mut (_, Conflict, _)| conflict.is_linear && !self.is_feasible;
-        Ok(self
-            .infeasible
-            .take_if(is_proven)
-            .map(|(x, conflict, _)| Verdict::Other(x, Ending::Infeasible(conflict))))
+        Ok(self.linear_conflict())
+    }
+
+    /// Linear rows that conflict do so everywhere, so nothing else need be tried.
+    fn linear_conflict(&mut self) -> Option<Verdict> {
+        let is_proven = |own: &mut LeastViolation| own.conflict.is_linear && !self.is_feasible;
+        self.infeasible.take_if(is_proven).map(LeastViolation::verdict)
     }
 
     /// Takes note of what the least violation from `x` shows.
@@ -284,11 +253,13 @@ impl Attempts<'_, '_> {
             Feasibility::Infeasible(x, conflict) => {
                 let point = self.nlp.evaluate(x)?;
                 let violation = self.nlp.violation(&point);
-                if self.infeasible.as_ref().is_none_or(|known| violation < 0.99 * known.2) {
-                    self.infeasible = Some((point.x, conflict, violation));
+                if self.infeasible.as_ref().is_none_or(|known| violation < 0.99 * known.violation) {
+                    self.infeasible = Some(LeastViolation { x: point.x, conflict, violation });
                 }
             }
-            Feasibility::Unknown(Ending::Stalled(stall)) => drop(self.stall.get_or_insert(stall)),
+            Feasibility::Unknown(Ending::Stalled(stall)) => {
+                self.stall.get_or_insert(stall);
+            }
             Feasibility::Unknown(_) => {}
         }
         Ok(None)
@@ -315,81 +286,26 @@ impl Attempts<'_, '_> {
     /// So far out, rows that contradict each other can both seem met. So some point near the start
     /// must be feasible too.
     fn divergence(&mut self, x: Vec<f64>) -> Result<Option<Verdict>, Halt> {
-        /// A logarithm still falls by this share of its whole decrease when the variables grow e-fold.
+        /// A logarithm still falls by this share of its whole decrease as the variables grow e-fold.
         const STILL_FALLING: f64 = 1e-6;
         let nlp = &mut self.nlp;
         let is_met = nlp.relative_violation(&x)? <= 1.0;
         let start = nlp.start.clone();
         let ((value, gradient), (first, _)) = (nlp.gradient(&x)?, nlp.gradient(&start)?);
         let slope: f64 = gradient.iter().zip(&x).map(|(slope, x)| slope * x).sum();
+        // The slope may be that of variables which stay, so the way out must have paid too.
+        let fall = slope.abs().min(nlp.scales.objective * self.monitor.value_halfway - value);
         let is_falling =
-            value < first && (value.is_infinite() || slope.abs() > STILL_FALLING * (first - value));
+            value < first && (value.is_infinite() || fall > STILL_FALLING * (first - value));
         let variables = leading(x.len(), |j| x[j] / start[j].abs().max(1.0));
         nlp.restart_at(&start);
         if !self.is_feasible && self.feasible_from(start)?.is_none() {
-            let is_proven = |(_, conflict, _): &mut (_, Conflict, _)| conflict.is_linear;
-            return Ok(self
-                .infeasible
-                .take_if(is_proven)
-                .map(|(x, conflict, _)| Verdict::Other(x, Ending::Infeasible(conflict))));
+            return Ok(self.linear_conflict());
         }
         if is_met && is_falling && !self.nlp.problem.objective.structure().is_nonnegative {
             return Ok(Some(Verdict::Other(x, Ending::Unbounded(variables))));
         }
         self.stall = Some(Stall::RunOff(variables));
         Ok(None)
-    }
-
-    fn outcome(mut self, verdict: Verdict) -> Outcome {
-        let (x, ending, minimum) = match verdict {
-            Verdict::Minimum(Minimum { x, y, caveat, has_regular_multipliers }) => {
-                (x, Ending::Minimum(caveat), Some((y, has_regular_multipliers)))
-            }
-            Verdict::Other(x, ending) => (x, ending, None),
-        };
-        let (nlp, n) = (&mut self.nlp, x.len());
-        nlp.set_scales(Scales { objective: 1.0, rows: vec![1.0; nlp.m()], ..Scales::default() });
-        let mut describe = || -> Result<_, Stopped> {
-            let point = nlp.evaluate(x.clone())?;
-            let Some((y, are_regular)) = &minimum else {
-                return Ok((point.value, nlp.violation(&point), None));
-            };
-            let slopes = nlp.lagrangian_gradient(&x, y)?;
-            let is_open = (0..y.len()).any(|i| y[i] == 0.0 && !nlp.is_fixed(n + i));
-            let tolerances =
-                if is_open { nlp.row_tolerances(&x, 1)? } else { vec![f64::INFINITY; y.len()] };
-            let is_at = |limit: f64, i: usize| (point.rows[i] - limit).abs() <= tolerances[i];
-            let is_active =
-                |i: usize| y[i] != 0.0 || is_at(nlp.lower[n + i], i) || is_at(nlp.upper[n + i], i);
-            let active = (0..y.len()).map(is_active).collect();
-            let duals = Duals { multipliers: y.clone(), active, slopes, are_regular: *are_regular };
-            Ok((point.value, nlp.violation(&point), Some(duals)))
-        };
-        let (value, violation, duals) =
-            describe().unwrap_or((self.monitor.best.value, self.monitor.best.violation, None));
-        let nlp @ Nlp { lower, upper, start, .. } = &self.nlp;
-        let gradient_norm = match &duals {
-            Some(Duals { slopes, .. }) => {
-                let is_held = |j: usize| {
-                    slopes[j] >= 0.0 && x[j] <= lower[j] || slopes[j] <= 0.0 && x[j] >= upper[j]
-                };
-                norm(n, |j| if is_held(j) { 0.0 } else { slopes[j] })
-            }
-            None if x == self.monitor.best.x => self.monitor.best.gradient_norm,
-            None => f64::NAN,
-        };
-        let is_met = ending.is_converged()
-            || matches!(ending, Ending::Unbounded(_))
-            || self.monitor.best.is_feasible() && x == self.monitor.best.x;
-        let violation = if is_met { 0.0 } else { violation };
-        let Monitor { corrections, .. } = self.monitor;
-        let effort = Effort {
-            iterations: self.monitor.iterations(),
-            evaluations: nlp.evaluations,
-            corrections,
-        };
-        let origin = Origin { value, size: greatest(n, |j| start[j].abs()).max(1.0) };
-        let metric = self.monitor.metric().unwrap_or(Metric::Kkt);
-        Outcome { ending, x, value, violation, gradient_norm, duals, origin, effort, metric }
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! Two methods lead towards a solution: the [`interior`] point method and the [`augmented`]
 //! Lagrangian. Neither decides. Newton's method on the [`active_set`] finishes, [`tolerances`] that
-//! have no units say whether that point is feasible and stationary, and the [`curvature`] test
+//! have no units say whether that point is feasible and stationary, and its curvature test
 //! whether it is a minimum. Where no feasible point turns up, [`feasibility`] minimises the
 //! violation. [`attempts`] orders all that.
 //!
@@ -11,17 +11,15 @@
 mod active_set;
 mod attempts;
 mod augmented;
-mod barrier;
-mod curvature;
 mod feasibility;
-mod filter;
 mod interior;
 mod kkt;
 mod monitor;
 mod nlp;
+mod outcome;
 mod penalty;
-mod restoration;
 mod scaling;
+mod start;
 mod tolerances;
 
 pub use attempts::minimize_subject_to;

@@ -1,7 +1,7 @@
 //! Counts the iterations of all attempts, shows them to the observer, and keeps the best point.
 
 use super::Halt;
-use super::nlp::{Nlp, Point};
+use super::nlp::{DIVERGED, Nlp, Point};
 use crate::solver::{Ending, Metric, Observer, Options, Progress};
 
 /// A point is as good as feasible if no scaled row is violated by more.
@@ -16,6 +16,8 @@ pub struct Monitor<'a> {
     by_metric: Vec<(Metric, usize)>,
     pub corrections: usize,
     pub best: Best,
+    /// The objective at the last iterate that was less than halfway to divergence, in decades.
+    pub value_halfway: f64,
 }
 
 /// The lowest point that is as good as feasible, or else the least infeasible.
@@ -53,7 +55,15 @@ impl<'a> Monitor<'a> {
             gradient_norm: f64::NAN,
             rank: [f64::INFINITY; 2],
         };
-        Self { observer, options, seen: 0, by_metric: Vec::new(), corrections: 0, best }
+        Self {
+            observer,
+            options,
+            seen: 0,
+            by_metric: Vec::new(),
+            corrections: 0,
+            best,
+            value_halfway: f64::INFINITY,
+        }
     }
 
     pub fn iterations(&self) -> usize {
@@ -94,6 +104,9 @@ impl<'a> Monitor<'a> {
         let [value, gradient_norm, complementarity] =
             [point.value, optimality.gradient_norm, optimality.complementarity]
                 .map(|own| own / nlp.scales.objective);
+        if !nlp.is_beyond(point, DIVERGED.sqrt()) {
+            self.value_halfway = value;
+        }
         let violation = nlp.violation(point);
         let is_small =
             |gtol: f64| [gradient_norm, complementarity, violation].iter().all(|&own| own < gtol);

@@ -10,6 +10,9 @@ use crate::solver::{Evaluations, SecondDerivatives};
 use crate::stop::Stopped;
 use std::sync::Arc;
 
+/// So many times as large as the start, a point has diverged.
+pub const DIVERGED: f64 = 1e20;
+
 pub struct Nlp<'a> {
     pub problem: ConstrainedProblem<'a>,
     /// Of the variables, and then of the rows. Those of an unused variable are both its start.
@@ -160,8 +163,11 @@ impl<'a> Nlp<'a> {
 
     /// Whether a variable or the objective has left every plausible range.
     pub fn has_diverged(&self, point: &Point) -> bool {
-        const FAR: f64 = 1e20;
-        point.value < -FAR * FAR || self.growth(&point.x) > FAR
+        self.is_beyond(point, DIVERGED)
+    }
+
+    pub fn is_beyond(&self, point: &Point, growth: f64) -> bool {
+        point.value < -growth * growth || self.growth(&point.x) > growth
     }
 
     /// How many times as large as the start a point is.

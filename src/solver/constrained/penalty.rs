@@ -9,7 +9,7 @@ use super::nlp::{Nlp, Point, Slopes};
 use crate::linalg::vector::add_scaled;
 use crate::linalg::{Entries, Indices, LowRank};
 use crate::solver::{
-    self, HessianCost, LeastSquares, Metric, Objective, Options, Outcome, Problem,
+    self, HessianCost, LeastSquares, Metric, Objective, Options, Outcome, Problem, Progress,
     SecondDerivatives, Structure,
 };
 use crate::stop::Stopped;
@@ -45,39 +45,52 @@ impl Penalty {
         let (domain, stop) = (nlp.problem.domain, nlp.problem.stop.clone());
         let shared = RefCell::new(Shared { nlp, latest: Point::default() });
         let function = Function { penalty: self, shared: &shared, curvature: None };
-        let mut halt = None;
+        let (mut halt, mut is_met) = (None, false);
         let outcome =
             solver::minimize(Objective::new(function, domain, stop), x, options, &mut |progress| {
-                if progress.iteration == 0 && monitor.has_begun() {
-                    return ControlFlow::Continue(());
+                // With every row met, a whole region may be as low, and no test is needed.
+                is_met = self.objective_weight == 0.0 && progress.value == 0.0;
+                if progress.iteration > 0 || !monitor.has_begun() {
+                    halt = self.record(&mut shared.borrow_mut(), monitor, progress).err();
                 }
-                let Shared { nlp, latest } = &mut *shared.borrow_mut();
-                let recorded = (|| {
-                    if latest.x != progress.x {
-                        *latest = nlp.evaluate(progress.x.to_vec())?;
-                    }
-                    let products = self.multipliers(nlp, &latest.rows).into_iter().zip(&self.y);
-                    let products = products.map(|(next, y)| (next * (next - y) / self.rho).abs());
-                    let gradient_norm =
-                        if self.objective_weight > 0.0 { progress.gradient_norm } else { f64::NAN };
-                    let complementarity = products.fold(0.0, f64::max);
-                    monitor.record(
-                        nlp,
-                        latest,
-                        Optimality { gradient_norm, complementarity, metric: Metric::Identity },
-                    )
-                })();
-                halt = recorded.err();
-                if halt.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+                if halt.is_some() || is_met {
+                    ControlFlow::Break(())
+                } else {
+                    ControlFlow::Continue(())
+                }
             })
             .map_err(Halt::Refused)?;
         monitor.count(outcome.metric, outcome.effort.iterations);
         monitor.corrections += outcome.effort.corrections;
         match halt {
             Some(halt) => Err(halt),
-            None if outcome.ending == solver::Ending::Stopped => Err(Stopped.into()),
+            None if outcome.ending == solver::Ending::Stopped && !is_met => Err(Stopped.into()),
             None => Ok(outcome),
         }
+    }
+
+    fn record(
+        &self,
+        shared: &mut Shared,
+        monitor: &mut Monitor,
+        progress: Progress,
+    ) -> Result<(), Halt> {
+        let Shared { nlp, latest } = shared;
+        if latest.x != progress.x {
+            *latest = nlp.evaluate(progress.x.to_vec())?;
+        }
+        let pairs = self.multipliers(nlp, &latest.rows).into_iter().zip(&self.y);
+        let products = pairs.map(|(next, y)| (next * (next - y) / self.rho).abs());
+        let optimality = Optimality {
+            gradient_norm: if self.objective_weight > 0.0 {
+                progress.gradient_norm
+            } else {
+                f64::NAN
+            },
+            complementarity: products.fold(0.0, f64::max),
+            metric: Metric::Identity,
+        };
+        monitor.record(nlp, latest, optimality)
     }
 }
 
@@ -267,10 +280,10 @@ impl SecondDerivatives for Function<'_, '_, '_> {
 
 impl LeastSquares for Function<'_, '_, '_> {
     fn jacobian_cost(&self) -> Option<(f64, f64)> {
-        let nlp = &self.shared.borrow().nlp;
-        let (rows, columns) = ((nlp.m() + nlp.n() + 1) as f64, (nlp.n() + 1) as f64);
         /// Beyond this, the sparse Hessian is far cheaper than a dense factor of J.
         const MOST_VARIABLES: usize = 100;
+        let nlp = &self.shared.borrow().nlp;
+        let (rows, columns) = ((nlp.m() + nlp.n() + 1) as f64, (nlp.n() + 1) as f64);
         nlp.known_pattern()
             .filter(|_| nlp.n() <= MOST_VARIABLES)
             .map(|_| (4.0 * rows * columns * columns, 16.0 * rows * columns))

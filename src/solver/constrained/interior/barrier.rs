@@ -3,17 +3,16 @@
 //!
 //! The constants are those of Wächter and Biegler (2006).
 
-use super::kkt::Step;
-use super::nlp::{Nlp, Point, Slopes};
 use crate::linalg::vector::larger;
+use crate::solver::constrained::kkt::Step;
+use crate::solver::constrained::nlp::{Nlp, Point, Slopes};
 use crate::stop::Stopped;
 
 /// A gap with no limit on its other side is weighed by this share of μ, lest it grow for ever.
 const DAMPING: f64 = 1e-5;
 
 /// Limits are moved out by this share, so that there is an interior. Beyond a bound the functions
-/// are not evaluated, but continued by their slopes. It falls with μ, since an ill-conditioned
-/// problem has another solution at a limit that is off by 10⁻⁹.
+/// are not evaluated, but continued by their slopes.
 fn relaxation(mu: f64) -> f64 {
     (1e-5 * mu).clamp(1e-15, 1e-9)
 }
@@ -25,6 +24,8 @@ pub struct Limit {
     /// 1 for a lower limit, −1 for an upper.
     pub sign: f64,
     at: f64,
+    /// The share by which it has been moved out.
+    relaxation: f64,
     damping: f64,
 }
 
@@ -58,7 +59,6 @@ impl Primal {
 pub struct Barrier {
     pub limits: Vec<Limit>,
     pub mu: f64,
-    relaxation: f64,
     pub primal: Primal,
     pub slopes: Slopes,
     /// The multipliers of the rows, and of the limits.
@@ -118,8 +118,9 @@ impl Barrier {
             let damping = if ends.iter().all(|(_, at)| at.is_finite()) { 0.0 } else { DAMPING };
             let damping = damping / nlp.scales.units.get(index).unwrap_or(&1.0);
             for (sign, at) in ends.into_iter().filter(|(_, at)| at.is_finite()) {
-                let room = margin(nlp, index, at, relaxation(mu));
-                limits.push(Limit { index, sign, at: at - sign * room, damping });
+                let relaxation = relaxation(mu);
+                let at = at - sign * margin(nlp, index, at, relaxation);
+                limits.push(Limit { index, sign, at, relaxation, damping });
             }
         }
         let is_cold = push >= 1e-2;
@@ -131,7 +132,6 @@ impl Barrier {
         Ok(Some(Self {
             limits,
             mu,
-            relaxation: relaxation(mu),
             primal: Primal { all, point },
             slopes,
             y,
@@ -140,27 +140,31 @@ impl Barrier {
         }))
     }
 
-    /// Moves the limits in, if μ has fallen far, and with them what would lose most of its gap.
-    /// Returns whether it has.
+    /// An ill-conditioned problem has another solution at a limit that is off by 10⁻⁹. So as μ
+    /// falls, a limit that is pressed against moves back in, and the iterate with it. The others
+    /// stay, and keep an interior. Returns whether any has moved.
     pub fn tighten(&mut self, nlp: &mut Nlp) -> Result<bool, Stopped> {
         let next = relaxation(self.mu);
-        if next > 0.1 * self.relaxation || self.limits.is_empty() {
+        let inward = |limit: &Limit| {
+            let way = || margin(nlp, limit.index, limit.at, limit.relaxation - next);
+            let is_due = next <= 0.1 * limit.relaxation;
+            is_due.then(way).filter(|way| limit.gap(&self.primal.all) < 0.1 * way)
+        };
+        if !self.limits.iter().any(|limit| inward(limit).is_some()) {
             return Ok(false);
         }
-        let (mut moves, share) = (vec![0.0; self.primal.all.len()], self.relaxation - next);
-        let mut limits = self.limits.clone();
+        let (mut moves, mut limits) = (vec![0.0; self.primal.all.len()], self.limits.clone());
         for limit in &mut limits {
-            let inward = margin(nlp, limit.index, limit.at, share);
-            if limit.gap(&self.primal.all) < 4.0 * inward {
-                moves[limit.index] += limit.sign * inward;
+            if let Some(way) = inward(limit) {
+                moves[limit.index] += limit.sign * way;
+                (limit.at, limit.relaxation) = (limit.at + limit.sign * way, next);
             }
-            limit.at += limit.sign * inward;
         }
         let moved = self.trial(nlp, &moves, 1.0)?;
         let is_inside =
             moved.point.is_finite() && limits.iter().all(|limit| limit.gap(&moved.all) > 0.0);
         if is_inside {
-            (self.limits, self.primal, self.relaxation) = (limits, moved, next);
+            (self.limits, self.primal) = (limits, moved);
         }
         Ok(is_inside)
     }
@@ -244,15 +248,12 @@ impl Barrier {
 
     /// Σ.
     pub fn stiffness(&self, nlp: &Nlp) -> Vec<f64> {
-        let is_row = |k: usize| k >= nlp.n();
-        let of = |k| {
-            if nlp.is_fixed(k) {
-                f64::INFINITY
-            } else if is_row(k) {
-                1e-100
-            } else {
-                0.0
-            }
+        /// A row with none would be left out.
+        const LEAST_OF_ROW: f64 = 1e-100;
+        let of = |k| match nlp.is_fixed(k) {
+            true => f64::INFINITY,
+            false if k >= nlp.n() => LEAST_OF_ROW,
+            false => 0.0,
         };
         let mut stiffness: Vec<f64> = (0..self.primal.all.len()).map(of).collect();
         for (limit, z) in self.limits.iter().zip(&self.z) {

@@ -1,17 +1,26 @@
 //! The primal-dual interior-point method (Wächter and Biegler, 2006): Newton steps on a [`Barrier`]
 //! problem, a [`Filter`] to judge them, and a smaller μ whenever that problem is solved.
 
+mod adaptive;
+mod barrier;
+mod filter;
+mod restoration;
+mod watchdog;
+
+pub use barrier::pushed_inside;
+
 use super::Halt;
 use super::active_set::{self, Estimate, Finding, Side};
-use super::barrier::{Barrier, Errors, next_mu};
-use super::filter::{Filter, Merit, Origin};
 use super::kkt::{Kkt, Step, System};
 use super::monitor::{Monitor, Optimality};
 use super::nlp::Nlp;
-use super::restoration;
 use crate::solver::Metric;
 use crate::stop::Stopped;
+use adaptive::Adaptive;
+use barrier::{Barrier, Errors, next_mu};
+use filter::{Filter, Merit};
 use std::ops::ControlFlow;
+use watchdog::Watchdog;
 
 /// From this μ on, each solved barrier problem is handed to the active-set method.
 const FINISHING_MU: f64 = 1e-5;
@@ -62,23 +71,6 @@ struct Interior<'r, 'a, 'm> {
     adaptive: Option<Adaptive>,
 }
 
-struct Adaptive {
-    /// The least complementarity and primal error so far, and the iterations since either fell.
-    least: [f64; 2],
-    idle: usize,
-    /// The complementarity below which the active-set method is tried next.
-    finishing: f64,
-}
-
-/// After many short steps a few full ones are taken on trust (Chamberlain et al., 1982).
-struct Watchdog {
-    /// What it goes back to if they lead nowhere.
-    saved: Barrier,
-    origin: Origin,
-    length: f64,
-    steps_left: usize,
-}
-
 pub fn solve(
     nlp: &mut Nlp,
     kkt: &mut Kkt,
@@ -91,8 +83,8 @@ pub fn solve(
     };
     kkt.forget_shift();
     let filter = Filter::new(barrier.primal.infeasibility());
-    let adaptive = (start.is_adaptive && barrier.limits.len() >= 100 && nlp.problem.has_objective)
-        .then(|| Adaptive { least: [f64::INFINITY; 2], idle: 0, finishing: FINISHING_MU });
+    let adaptive =
+        Adaptive::new(&barrier).filter(|_| start.is_adaptive && nlp.problem.has_objective);
     let mut method = Interior {
         nlp,
         kkt,
@@ -186,15 +178,8 @@ impl Interior<'_, '_, '_> {
         if !self.factorize()? {
             return self.restore();
         }
-        if let Some(adaptive) = self.adaptive.take() {
-            match self.adapt(adaptive, errors, &gradient)? {
-                ControlFlow::Break(end) => return Ok(end),
-                ControlFlow::Continue(()) => {
-                    let for_errors = (1e-3 * errors.overall(0.0)).min(Start::COLD.mu);
-                    self.barrier.mu =
-                        (0.8 * self.barrier.complementarity()).max(for_errors).max(LEAST_MU);
-                }
-            }
+        if let ControlFlow::Break(end) = self.adapt(errors, &gradient)? {
+            return Ok(end);
         }
         let is_stagnant = self.watchdog.is_none() && self.is_stagnant();
         if self.is_worth_finishing(errors) || is_stagnant && errors.primal <= FINISHING_MU {
@@ -217,70 +202,12 @@ impl Interior<'_, '_, '_> {
         }
     }
 
-    /// One iteration with Mehrotra's predictor and corrector. Once those fail to cut the error, it
-    /// continues with the monotone method for good.
-    fn adapt(
-        &mut self,
-        mut adaptive: Adaptive,
-        errors: Errors,
-        gradient: &[f64],
-    ) -> Result<ControlFlow<Option<End>>, Halt> {
-        const PATIENCE: usize = 5;
-        let mean = self.barrier.complementarity();
-        adaptive.idle += 1;
-        for (least, error) in
-            adaptive.least.iter_mut().zip([mean, errors.primal.max(LEAST_MU.sqrt())])
-        {
-            if error < 0.9 * *least {
-                (*least, adaptive.idle) = (error, 0);
-            }
-        }
-        // So far ahead of feasibility, the iterates would only creep along their limits.
-        let is_premature = mean * (self.barrier.limits.len() as f64) < 1e-5 * errors.primal;
-        if adaptive.idle > PATIENCE || is_premature || mean <= LEAST_MU {
-            return Ok(ControlFlow::Continue(()));
-        }
-        if mean <= adaptive.finishing
-            && self.is_gap_small(mean)
-            && errors.primal <= FINISHING_MU
-            && errors.dual <= 1e-4
-        {
-            if let Some(finding) = self.finish(gradient)? {
-                return Ok(ControlFlow::Break(Some(End::Found(finding))));
-            }
-            if !self.factorize()? {
-                return Ok(ControlFlow::Break(Some(self.stuck())));
-            }
-            adaptive.finishing = 1e-2 * mean;
-        }
-        let (barrier, kkt) = (&mut self.barrier, &mut *self.kkt);
-        let residual = barrier.residuals();
-        let affine = kkt.rough_step(&barrier.slopes, gradient, &residual).primal;
-        barrier.predict(&affine, if kkt.shift > 0.0 { 0.3 } else { 1e-3 });
-        let plain = barrier.with_barrier(gradient.to_vec());
-        let mut gradient = barrier.with_corrections(plain.clone());
-        let mut step = kkt.accurate_step(self.nlp, &barrier.slopes, &gradient, &residual)?;
-        if step.as_ref().is_some_and(|step| {
-            barrier.longest_step(&step.primal) < 1.0 * barrier.longest_step(&affine).min(0.5)
-        }) {
-            barrier.corrections.clear();
-            step = kkt.accurate_step(self.nlp, &barrier.slopes, &plain, &residual)?;
-            gradient = plain;
-        }
-        self.filter.clear();
-        let search = |step: Step| self.filter.search(self.nlp, kkt, barrier, (&gradient, &step));
-        let share = step.map(search).transpose()?.flatten();
-        self.filter.clear();
-        barrier.corrections.clear();
-        self.adaptive = share.map(|_| adaptive);
-        Ok(if share.is_some() { ControlFlow::Break(None) } else { ControlFlow::Continue(()) })
-    }
-
     /// Whether this μ holds the objective back by little, beside its size and its fall so far.
     fn is_gap_small(&self, mu: f64) -> bool {
+        const SMALL: f64 = 1e-4;
         let value = self.barrier.primal.point.value;
         let size = (value - self.first_value).abs().min(value.abs()).max(1.0);
-        mu * self.barrier.limits.len() as f64 <= 1e-4 * size
+        mu * self.barrier.limits.len() as f64 <= SMALL * size
     }
 
     fn factorize(&mut self) -> Result<bool, Stopped> {
@@ -299,7 +226,7 @@ impl Interior<'_, '_, '_> {
     /// Whether many iterations have done next to nothing for θ or for φ.
     fn is_stagnant(&mut self) -> bool {
         const REVIEW: usize = 60;
-        if self.on_this_problem % REVIEW != 0 || self.on_this_problem == 0 {
+        if !self.on_this_problem.is_multiple_of(REVIEW) || self.on_this_problem == 0 {
             return false;
         }
         let now = Merit::of(&self.barrier, &self.barrier.primal);
@@ -354,35 +281,16 @@ impl Interior<'_, '_, '_> {
                 && trial.point.is_finite()
                 && barrier.advance(self.nlp, trial, step, length)?);
         }
-        if self.shortened >= 10 {
-            let (origin, length) = (Origin::of(barrier, step), barrier.longest_step(&step.primal));
-            self.watchdog =
-                Some(Watchdog { saved: barrier.clone(), origin, length, steps_left: 4 });
-            self.shortened = 0;
+        if self.shortened >= watchdog::TRIGGER {
+            (self.watchdog, self.shortened) = (Some(Watchdog::new(barrier, step)), 0);
         }
         if let Some(watchdog) = self.watchdog.take() {
-            return self.trust(watchdog, step).map(|()| true);
+            self.watchdog = watchdog.advance(self.nlp, barrier, &mut self.filter, step)?;
+            return Ok(true);
         }
         let share = self.filter.search(self.nlp, self.kkt, barrier, (gradient, step))?;
         self.shortened = if share == Some(1.0) { 0 } else { self.shortened + 1 };
         Ok(share.is_some())
-    }
-
-    /// Takes the full step, or goes back.
-    fn trust(&mut self, watchdog: Watchdog, step: &Step) -> Result<(), Stopped> {
-        let length = self.barrier.longest_step(&step.primal);
-        let trial = self.barrier.trial(self.nlp, &step.primal, length)?;
-        let merit = Merit::of(&self.barrier, &trial);
-        let has_moved =
-            trial.point.is_finite() && self.barrier.advance(self.nlp, trial, step, length)?;
-        match watchdog.steps_left {
-            _ if has_moved && self.filter.accepts(watchdog.origin, watchdog.length, merit) => {}
-            left @ 2.. if has_moved => {
-                self.watchdog = Some(Watchdog { steps_left: left - 1, ..watchdog })
-            }
-            _ => self.barrier = watchdog.saved,
-        }
-        Ok(())
     }
 
     /// Hands the active-set method the end of the step for μ = 0. A limit is active if that step

@@ -4,9 +4,9 @@
 //! the earlier ones in the filter. Near feasibility, one that promises to lower φ must do that.
 
 use super::barrier::{Barrier, Primal};
-use super::kkt::{Kkt, Step};
-use super::nlp::Nlp;
 use crate::linalg::vector::dot;
+use crate::solver::constrained::kkt::{Kkt, Step};
+use crate::solver::constrained::nlp::Nlp;
 use crate::stop::Stopped;
 
 /// The shares of θ by which θ or φ must fall, and that of the promised fall of φ.
@@ -65,6 +65,14 @@ impl Origin {
         let slope = dot(&barrier.with_barrier(gradient), &step.primal);
         Self { merit: Merit::of(barrier, &barrier.primal), slope }
     }
+}
+
+struct Accepted {
+    trial: Primal,
+    /// The step that leads there, if it is not Newton's, and the length that was taken of it.
+    corrected: Option<Step>,
+    taken: f64,
+    is_armijo: bool,
 }
 
 impl Filter {
@@ -153,7 +161,9 @@ impl Filter {
             let merit = Merit::of(barrier, &trial);
             let progress = self.progress(origin, length, merit);
             let accepted = match progress {
-                Some(is_armijo) if self.admits(merit) => Some((trial, None, length, is_armijo)),
+                Some(is_armijo) if self.admits(merit) => {
+                    Some(Accepted { trial, corrected: None, taken: length, is_armijo })
+                }
                 _ if length == longest
                     && merit.theta >= origin.merit.theta
                     && merit.theta.is_finite() =>
@@ -162,7 +172,7 @@ impl Filter {
                 }
                 _ => None,
             };
-            if let Some((trial, corrected, taken, is_armijo)) = accepted
+            if let Some(Accepted { trial, corrected, taken, is_armijo }) = accepted
                 && barrier.advance(nlp, trial, corrected.as_ref().unwrap_or(step), taken)?
             {
                 if !is_armijo {
@@ -189,7 +199,7 @@ impl Filter {
         gradient: &[f64],
         (origin, first_length): (Origin, f64),
         mut trial: Primal,
-    ) -> Result<Option<(Primal, Option<Step>, f64, bool)>, Stopped> {
+    ) -> Result<Option<Accepted>, Stopped> {
         const MOST_CORRECTIONS: usize = 4;
         let (mut residual, mut length): (Vec<f64>, _) =
             (barrier.primal.residuals().collect(), first_length);
@@ -206,7 +216,12 @@ impl Filter {
             if let Some(is_armijo) =
                 self.progress(origin, first_length, merit).filter(|_| self.admits(merit))
             {
-                return Ok(Some((trial, Some(step), length, is_armijo)));
+                return Ok(Some(Accepted {
+                    trial,
+                    corrected: Some(step),
+                    taken: length,
+                    is_armijo,
+                }));
             }
             if merit.theta.is_nan() || merit.theta >= 0.99 * before {
                 break;

@@ -4,12 +4,13 @@
 //! If the Lagrangian rises there on both sides as its Hessian says, the point is a minimum. If not,
 //! the objective itself is followed along the constraints, at growing distances.
 
-use super::active_set::{Assessment, Damping, Finding, Minimum, Side};
-use super::kkt::Kkt;
-use super::nlp::{Nlp, Point};
-use super::tolerances::Tolerances;
+use super::assessment::{Assessment, Damping};
+use super::{Finding, Minimum, Side};
 use crate::linalg::vector::{dot, greatest, leading, norm, scrambled};
 use crate::solver::Caveat;
+use crate::solver::constrained::kkt::Kkt;
+use crate::solver::constrained::nlp::{Nlp, Point};
+use crate::solver::constrained::tolerances::Tolerances;
 use crate::stop::Stopped;
 
 /// In typical sizes.
@@ -239,11 +240,11 @@ impl Test<'_, '_> {
             let Some(point) = self.projected(vector, sign * distance)? else { break };
             let (rise, plain) = (self.rise(&point), point.value - self.at.point.value);
             match profile {
-                _ if rise.max(plain) < lowest - distance * self.slope_noise(vector) => {
+                _ if rise.max(plain) < lowest - distance * self.at.leftover(vector) => {
                     (profile, lowest) = (Profile::Falls(point.x), rise)
                 }
                 Profile::Falls(_) => break,
-                _ if rise > self.noise + distance * self.slope_noise(vector) => {
+                _ if rise > self.noise + distance * self.at.leftover(vector) => {
                     return Ok(Profile::Rises {
                         is_as_predicted: is_as_predicted(rise, *curvature, distance),
                     });
@@ -274,16 +275,11 @@ impl Test<'_, '_> {
         let way: Vec<f64> = (0..n)
             .map(|j| (point.x[j] - self.at.point.x[j] + share * step[j]) / DISTANCES[3])
             .collect();
-        let margin = self.noise + DISTANCES[3] * self.slope_noise(&way);
+        let margin = self.noise + DISTANCES[3] * self.at.leftover(&way);
         let end = self.projected(&way, DISTANCES[3])?;
         Ok(end
             .filter(|end| self.rise(end).max(end.value - self.at.point.value) < -margin)
             .map(|end| end.x))
-    }
-
-    /// The slope along `vector` that has passed for zero.
-    fn slope_noise(&self, vector: &[f64]) -> f64 {
-        self.at.leftover(vector)
     }
 
     /// A feasible point about so far along `vector`, by Newton's method with the factor as it is.

@@ -3,14 +3,14 @@
 //! It minimises |c(x) − s|²/2ε with a barrier of its own, and with a slight pull towards where it
 //! began. The Newton equations are the usual ones, with no objective and with y = (c − s)/ε.
 
-use super::Halt;
 use super::barrier::{Barrier, Primal, next_mu};
 use super::filter::{Filter, Merit};
-use super::kkt::{Kkt, Step, System};
-use super::monitor::{Monitor, Optimality};
-use super::nlp::Nlp;
 use crate::linalg::vector::{dot, norm};
 use crate::solver::Metric;
+use crate::solver::constrained::Halt;
+use crate::solver::constrained::kkt::{Kkt, Step, System};
+use crate::solver::constrained::monitor::{Monitor, Optimality};
+use crate::solver::constrained::nlp::Nlp;
 use crate::stop::Stopped;
 
 /// ε is such that the multipliers start with this norm.
