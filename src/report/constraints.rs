@@ -96,6 +96,7 @@ pub fn summary(solution: &Solution) -> Option<String> {
     let state = match *violation {
         0.0 => "all met".to_owned(),
         violation if violation.is_nan() => "some undefined".to_owned(),
+        _ if solution.status == Status::Unbounded => "met but for rounding".to_owned(),
         violation if solution.is_converged() => format!("met to {}", significant(violation, 2)),
         violation => format!("violated by up to {}", significant(violation, 2)),
     };

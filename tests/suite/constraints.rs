@@ -182,6 +182,14 @@ fn what_is_no_minimum_is_not_called_one() {
 }
 
 #[test]
+fn an_inflection_is_no_minimum_though_another_direction_is_less_curved() {
+    let solution = solve("minimize x + sin(x) + y^2 s.t. x + y <= 0", &[]);
+    assert!(matches!(solution.status, Status::Stalled | Status::Unbounded), "{solution:?}");
+    let cubic = "var x in [9e3, 2e4], y; minimize (x - 1e4)^3 + 1e-6 y^2 s.t. x y <= 1e9";
+    assert_close(&solve(cubic, &[1.1e4, 0.01]).x[..1], &[9e3], 0.0, "the bound");
+}
+
+#[test]
 fn degenerate_constraints_are_solved_with_a_warning() {
     let twice =
         solve("minimize (x - 6)^2 + (y - 8)^2 s.t. x^2 + y^2 = 25, 2x^2 + 2y^2 = 50", &[1.0, 1.0]);

@@ -4,7 +4,7 @@
 //! of Powell, Hestenes and Rockafellar, and with w = 0 and y = 0 it measures infeasibility.
 
 use super::Halt;
-use super::monitor::{Monitor, Optimality};
+use super::monitor::{Monitor, NEARLY_FEASIBLE, Optimality};
 use super::nlp::{Nlp, Point, Slopes};
 use crate::linalg::vector::add_scaled;
 use crate::linalg::{Entries, Indices, LowRank};
@@ -45,11 +45,20 @@ impl Penalty {
         let (domain, stop) = (nlp.problem.domain, nlp.problem.stop.clone());
         let shared = RefCell::new(Shared { nlp, latest: Point::default() });
         let function = Function { penalty: self, shared: &shared, curvature: None };
-        let (mut halt, mut is_met) = (None, false);
+        let (mut halt, mut is_met, mut before) = (None, false, 0.0);
         let outcome =
             solver::minimize(Objective::new(function, domain, stop), x, options, &mut |progress| {
                 // With every row met, a whole region may be as low, and no test is needed.
-                is_met = self.objective_weight == 0.0 && progress.value == 0.0;
+                let has_settled = progress.value == 0.0
+                    || progress.value >= 0.1 * std::mem::replace(&mut before, progress.value);
+                is_met = self.objective_weight == 0.0
+                    && has_settled
+                    && progress.value <= NEARLY_FEASIBLE.powi(2)
+                    && shared
+                        .borrow_mut()
+                        .nlp
+                        .relative_violation(progress.x)
+                        .is_ok_and(|own| own <= 1.0);
                 if progress.iteration > 0 || !monitor.has_begun() {
                     halt = self.record(&mut shared.borrow_mut(), monitor, progress).err();
                 }

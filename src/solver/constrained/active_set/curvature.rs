@@ -1,8 +1,9 @@
 //! Decides whether a point that is feasible and stationary is a minimum.
 //!
 //! Inverse iteration finds the direction of least curvature along the limits that have multipliers.
-//! If the Lagrangian rises there on both sides as its Hessian says, the point is a minimum. If not,
-//! the objective itself is followed along the constraints, at growing distances.
+//! If the Lagrangian rises there on both sides as its Hessian says, and Newton's method contracts
+//! around the point, it is a minimum. If not, the objective itself is followed along the
+//! constraints, at growing distances.
 
 use super::assessment::{Assessment, Damping};
 use super::{Finding, Minimum, Side};
@@ -13,7 +14,8 @@ use crate::solver::constrained::nlp::{Nlp, Point};
 use crate::solver::constrained::tolerances::Tolerances;
 use crate::stop::Stopped;
 
-/// In typical sizes.
+/// In typical sizes: the least over which the quadratic model must hold, and those of a profile.
+const LEAST_DISTANCE: f64 = 1e-6;
 const DISTANCES: [f64; 6] = [1e-4, 1e-3, 1e-2, 0.05, 0.2, 0.6];
 /// As a share of the objective's size.
 const MIXING: f64 = 1e-8;
@@ -89,14 +91,18 @@ pub fn test(
     Test { nlp, kkt, at, tolerances, sides, noise, damping }.run(minimum)
 }
 
-/// Whether a row with a multiplier changes far more over a short distance than its gradient says.
+/// Whether a row with a multiplier changes far more over a short distance than its gradient says:
+/// the whole of that, or the part off the bounds if the row's tolerance then shows in the objective.
 fn has_vanishing_gradient(nlp: &Nlp, at: &Assessment, tolerances: &Tolerances) -> bool {
-    let magnitudes = nlp.magnitudes(&at.point.x);
-    (0..nlp.m()).any(|i| {
-        let size: f64 = at.slopes.row(i).map(|(j, slope)| slope.abs() * magnitudes[j]).sum();
-        let force = at.y[i].abs() * size;
-        at.strength(nlp.n() + i).abs() > 1.0
-            && (1e-8 * size < tolerances.rows[i] || force > 1e9 * tolerances.objective_size)
+    let (magnitudes, objective) = (nlp.magnitudes(&at.point.x), tolerances.objective_size);
+    (0..nlp.m()).filter(|i| at.strength(nlp.n() + i).abs() > 1.0).any(|i| {
+        let (y, tolerance) = (at.y[i].abs(), tolerances.rows[i]);
+        let parts =
+            || at.slopes.row(i).map(|(j, slope)| (at.sides[j], slope.abs() * magnitudes[j]));
+        let whole: f64 = parts().map(|(_, part)| part).sum();
+        let free: f64 = parts().filter(|own| own.0 == Side::Free).map(|(_, part)| part).sum();
+        let size = if y * tolerance > 1e-7 * objective { free } else { whole };
+        1e-8 * size < tolerance || y * whole > 1e9 * objective
     })
 }
 
@@ -153,7 +159,34 @@ impl Test<'_, '_> {
                 return Ok(None);
             }
         }
+        if let Some(direction) = self.least_quadratic()? {
+            for sign in [1.0, -1.0] {
+                if let Profile::Falls(x) = self.profile(&direction, sign)? {
+                    return Ok(Some(Finding::Lower(x)));
+                }
+            }
+        }
         Ok(Some(Finding::Minimum(minimum)))
+    }
+
+    /// An inflection need not be the least curved direction, since sizes are a guess. But Newton's
+    /// step from a point close by comes back in every direction but that one. `None` if it does.
+    fn least_quadratic(&mut self) -> Result<Option<Direction>, Stopped> {
+        /// The share of the distance that may be left.
+        const CONTRACTION: f64 = 0.1;
+        let (at, n, sizes) = (self.at, self.nlp.n(), &self.tolerances.typical_sizes);
+        let part = |j: usize| if self.sides[j] == Side::Free { scrambled(j, 0) } else { 0.0 };
+        let away: Vec<f64> = (0..n).map(|j| sizes[j] * part(j)).collect();
+        let point = self.along(&away, LEAST_DISTANCE)?;
+        let mut gradient = self.nlp.slopes(&point.x)?.lagrangian_gradient(1.0, &at.y);
+        gradient.resize(self.sides.len(), 0.0);
+        let changes: Vec<f64> = point.rows.iter().zip(&at.point.rows).map(|(a, b)| a - b).collect();
+        let back = self.kkt.rough_step(&at.slopes, &gradient, &changes).primal;
+        let left: Vec<f64> = (0..n).map(|j| point.x[j] - at.point.x[j] + back[j]).collect();
+        let length = greatest(n, |j| left[j].abs() / sizes[j]);
+        let vector = left.iter().map(|own| own / length).collect();
+        let is_in_doubt = length.is_finite() && length > CONTRACTION * LEAST_DISTANCE;
+        Ok(is_in_doubt.then_some(Direction { vector, curvature: 0.0 }))
     }
 
     /// `None` if the limits that are held leave no direction.
@@ -213,7 +246,7 @@ impl Test<'_, '_> {
     ) -> Result<bool, Stopped> {
         /// The rise is to be this many times the noise.
         const CLEAR: f64 = 100.0;
-        let distance = (2.0 * CLEAR * self.noise / curvature).sqrt().max(1e-6);
+        let distance = (2.0 * CLEAR * self.noise / curvature).sqrt().max(LEAST_DISTANCE);
         let mut holds = distance <= DISTANCES[2] && *curvature > 0.0;
         for sign in [1.0, -1.0] {
             if holds {
