@@ -145,7 +145,8 @@ impl Wording<'_> {
             ),
             Stall::DomainEdge(variables) => (
                 format!(
-                    "stalled at the edge of the objective's domain, in {}",
+                    "stalled at the edge of the {}'s domain, in {}",
+                    if self.model.and_then(Model::rows).is_some() { "model" } else { "objective" },
                     self.names(variables)
                 ),
                 "declare that edge as a bound".to_owned(),

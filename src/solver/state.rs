@@ -9,7 +9,7 @@ use crate::stop::Stopped;
 const NEGLIGIBLE: f64 = 1e-16;
 /// A peak or a decrease is forgotten beyond this multiple of what is left, or of 1. Otherwise a
 /// wild start would make every later change look small.
-pub const MEMORY: f64 = 1e6;
+const MEMORY: f64 = 1e6;
 /// A variable's magnitude is taken to be at least this part of its peak.
 pub const LEAST_MAGNITUDE: f64 = 1e-3;
 

@@ -190,6 +190,25 @@ fn an_inflection_is_no_minimum_though_another_direction_is_less_curved() {
 }
 
 #[test]
+fn a_descent_that_second_derivatives_do_not_show_is_found() {
+    for (source, start, least) in [
+        ("minimize -x y^2 s.t. x^2 + y^2 + z^2 <= 1", [0.0, 0.0, 1.0], -2.0 / 27_f64.sqrt()),
+        ("minimize -z^3 s.t. x^2 + y^2 + z^2 <= 1", [1.0, 0.0, 0.0], -1.0),
+        ("minimize y + z^2 s.t. x^3 + (y - 1)^2 = 0, x >= -1", [0.0, 1.0, 0.0], 0.0),
+    ] {
+        let solution = solve(source, &start);
+        assert!((solution.objective - least).abs() < 1e-9, "{source}: {solution:?}");
+    }
+}
+
+#[test]
+fn a_violation_that_levels_out_ends_the_solve() {
+    let source = "var x, y; minimize -y^2 + (y - 0.5)^2 s.t. sin(x) + (y - 0.5) <= 1, -exp(y) >= 1";
+    let status = solve(source, &[0.0, 1.0]).status;
+    assert!(matches!(status, Status::Stalled | Status::Infeasible), "{status:?}");
+}
+
+#[test]
 fn degenerate_constraints_are_solved_with_a_warning() {
     let twice =
         solve("minimize (x - 6)^2 + (y - 8)^2 s.t. x^2 + y^2 = 25, 2x^2 + 2y^2 = 50", &[1.0, 1.0]);

@@ -272,13 +272,21 @@ impl Attempts<'_, '_> {
         Ok(Minimum { x, y: vec![0.0; self.nlp.m()], caveat: None, has_regular_multipliers: true })
     }
 
-    /// A function that has underflowed on the way out shows neither a root nor a minimum.
+    /// A function that has underflowed on the way out shows neither a root nor a minimum, and nor
+    /// does a row whose violation is lost in rounding.
     fn unless_vanished(&mut self, minimum: Minimum) -> Result<Option<Verdict>, Stopped> {
         const GROWN: f64 = 20.0;
-        if self.nlp.growth(&minimum.x) <= GROWN || !self.nlp.has_underflowed(&minimum.x)? {
+        const VISIBLE: f64 = 1e-3;
+        let (nlp, x) = (&mut self.nlp, &minimum.x);
+        if nlp.growth(x) <= GROWN {
             return Ok(Some(Verdict::Minimum(minimum)));
         }
-        self.is_feasible = true;
+        let rows = nlp.row_values(x)?;
+        let is_met = nlp.violation_beside_start(&rows) <= VISIBLE;
+        if is_met && !nlp.has_underflowed(x)? {
+            return Ok(Some(Verdict::Minimum(minimum)));
+        }
+        self.is_feasible |= is_met;
         self.stall = Some(Stall::RunOff(leading(minimum.x.len(), |j| minimum.x[j])));
         Ok(None)
     }

@@ -5,7 +5,7 @@ use super::scaling::Scales;
 use super::tolerances::StartSizes;
 use crate::linalg::Pattern;
 use crate::linalg::vector::{greatest, larger};
-use crate::solver::state::{LEAST_MAGNITUDE, MEMORY};
+use crate::solver::state::LEAST_MAGNITUDE;
 use crate::solver::{Evaluations, SecondDerivatives};
 use crate::stop::Stopped;
 use std::sync::Arc;
@@ -189,6 +189,8 @@ impl<'a> Nlp<'a> {
     }
 
     pub fn record_peaks(&mut self, x: &[f64]) {
+        /// A peak so far above a variable is forgotten: infeasible iterates can go anywhere.
+        const MEMORY: f64 = 1e3;
         for (peak, x) in self.peak.iter_mut().zip(x) {
             *peak = larger(x.abs(), peak.min(larger(1.0, MEMORY * x.abs())));
         }

@@ -67,7 +67,9 @@ impl LevenbergMarquardt {
             Previous::Step(sample) => self.accepted(state, sample),
             Previous::Failure => self.radius = 0.25 * self.proposed,
         }
-        if !self.propose(state)? {
+        // Where squares of singular values underflow, no damping shortens a step that has failed.
+        let failed = matches!(previous, Previous::Failure).then_some(self.proposed);
+        if !self.propose(state)? || failed.is_some_and(|length| self.proposed > 0.9 * length) {
             return Ok(false);
         }
         self.decrement.measure(state);

@@ -8,10 +8,10 @@ use crate::solver::constrained::tolerances::Tolerances;
 use crate::stop::Stopped;
 
 /// What keeps the steps short where the equations leave them open.
-#[derive(Clone, Copy)]
 pub struct Damping {
-    /// The curvature that each variable is given over its typical size.
+    /// The curvature that each variable is given over its size.
     pub proximal: f64,
+    pub sizes: Vec<f64>,
     pub regularization: f64,
 }
 
@@ -22,7 +22,7 @@ impl Damping {
         } else {
             1.0
         };
-        Self { proximal, regularization: REGULARIZATION }
+        Self { proximal, sizes: tolerances.typical_sizes.clone(), regularization: REGULARIZATION }
     }
 }
 
@@ -147,16 +147,13 @@ impl Assessment {
         nlp: &mut Nlp,
         kkt: &mut Kkt,
         sides: &[Side],
-        damping: Damping,
+        damping: &Damping,
     ) -> Result<bool, Stopped> {
         kkt.assemble(nlp, &self.point.x, &self.slopes, 1.0, &self.y)?;
         let held = sides.iter().map(|&side| if side == Side::Free { 0.0 } else { f64::INFINITY });
         let mut stiffness: Vec<f64> = held.collect();
-        let Damping { proximal, regularization } = damping;
-        stiffness
-            .iter_mut()
-            .zip(nlp.typical_sizes())
-            .for_each(|(own, size)| *own += proximal / (size * size));
+        let &Damping { proximal, ref sizes, regularization } = damping;
+        stiffness.iter_mut().zip(sizes).for_each(|(own, size)| *own += proximal / (size * size));
         kkt.factorize(nlp, System { stiffness, relaxation: 0.0, regularization })
     }
 

@@ -6,6 +6,7 @@
 //! constraints, at growing distances.
 
 use super::assessment::{Assessment, Damping};
+use super::singular::singular_rows;
 use super::{Finding, Minimum, Side};
 use crate::linalg::vector::{dot, greatest, leading, norm, scrambled};
 use crate::solver::Caveat;
@@ -20,21 +21,21 @@ const DISTANCES: [f64; 6] = [1e-4, 1e-3, 1e-2, 0.05, 0.2, 0.6];
 /// As a share of the objective's size.
 const MIXING: f64 = 1e-8;
 
-struct Test<'r, 'a> {
-    nlp: &'r mut Nlp<'a>,
-    kkt: &'r mut Kkt,
-    at: &'r Assessment,
-    tolerances: &'r Tolerances,
+pub struct Test<'r, 'a> {
+    pub nlp: &'r mut Nlp<'a>,
+    pub kkt: &'r mut Kkt,
+    pub at: &'r Assessment,
+    pub tolerances: &'r Tolerances,
     /// The limits that directions keep to.
-    sides: Vec<Side>,
+    pub sides: Vec<Side>,
     /// A change of the objective that means nothing.
-    noise: f64,
-    damping: Damping,
+    pub noise: f64,
+    pub damping: Damping,
 }
 
 /// No entry is beyond the typical size of its variable.
-struct Direction {
-    vector: Vec<f64>,
+pub struct Direction {
+    pub vector: Vec<f64>,
     curvature: f64,
 }
 
@@ -66,15 +67,15 @@ pub fn test(
         return Ok(Some(Finding::Minimum(minimum)));
     }
     let damping = Damping::least(nlp, tolerances);
-    if !has_factor && !at.factorize(nlp, kkt, &at.sides, damping)? {
+    if !has_factor && !at.factorize(nlp, kkt, &at.sides, &damping)? {
         return Ok(None);
     }
-    minimum.has_regular_multipliers =
-        !kkt.has_dependent_rows(n, nlp.m()) && !has_vanishing_gradient(nlp, at, tolerances);
+    let singular = singular_rows(nlp, at, tolerances)?;
+    minimum.has_regular_multipliers = singular.is_empty() && !kkt.has_dependent_rows(n, nlp.m());
     let is_weak = |k: usize| at.sides[k] != Side::Both && at.strength(k).abs() <= 1.0;
     let sides: Vec<Side> =
         (0..at.sides.len()).map(|k| if is_weak(k) { Side::Free } else { at.sides[k] }).collect();
-    if sides != at.sides && !at.factorize(nlp, kkt, &sides, damping)? {
+    if sides != at.sides && !at.factorize(nlp, kkt, &sides, &damping)? {
         return Ok(None);
     }
     let rounding = nlp.scales.objective * nlp.problem.objective.rounding_error(&at.point.x)?;
@@ -88,22 +89,14 @@ pub fn test(
     };
     let noise = 4.0 * (rounding + f64::EPSILON * at.point.value.abs() + norm(at.y.len(), of_row))
         + f64::EPSILON * tolerances.objective_size;
-    Test { nlp, kkt, at, tolerances, sides, noise, damping }.run(minimum)
-}
-
-/// Whether a row with a multiplier changes far more over a short distance than its gradient says:
-/// the whole of that, or the part off the bounds if the row's tolerance then shows in the objective.
-fn has_vanishing_gradient(nlp: &Nlp, at: &Assessment, tolerances: &Tolerances) -> bool {
-    let (magnitudes, objective) = (nlp.magnitudes(&at.point.x), tolerances.objective_size);
-    (0..nlp.m()).filter(|i| at.strength(nlp.n() + i).abs() > 1.0).any(|i| {
-        let (y, tolerance) = (at.y[i].abs(), tolerances.rows[i]);
-        let parts =
-            || at.slopes.row(i).map(|(j, slope)| (at.sides[j], slope.abs() * magnitudes[j]));
-        let whole: f64 = parts().map(|(_, part)| part).sum();
-        let free: f64 = parts().filter(|own| own.0 == Side::Free).map(|(_, part)| part).sum();
-        let size = if y * tolerance > 1e-7 * objective { free } else { whole };
-        1e-8 * size < tolerance || y * whole > 1e9 * objective
-    })
+    let mut test = Test { nlp, kkt, at, tolerances, sides: sides.clone(), noise, damping };
+    match test.run(minimum)? {
+        Some(Finding::Minimum(minimum)) if test.sides != sides || !singular.is_empty() => {
+            test.sides = sides;
+            test.probe(minimum, &singular)
+        }
+        finding => Ok(finding),
+    }
 }
 
 fn is_as_predicted(rise: f64, curvature: f64, distance: f64) -> bool {
@@ -155,7 +148,7 @@ impl Test<'_, '_> {
             }
             // More damping mixes all the directions that are nearly flat, so each is tried in part.
             self.damping.proximal = MIXING * self.tolerances.objective_size;
-            if !self.at.factorize(self.nlp, self.kkt, &self.sides, self.damping)? {
+            if !self.at.factorize(self.nlp, self.kkt, &self.sides, &self.damping)? {
                 return Ok(None);
             }
         }
@@ -175,9 +168,7 @@ impl Test<'_, '_> {
         /// The share of the distance that may be left.
         const CONTRACTION: f64 = 0.1;
         let (at, n, sizes) = (self.at, self.nlp.n(), &self.tolerances.typical_sizes);
-        let part = |j: usize| if self.sides[j] == Side::Free { scrambled(j, 0) } else { 0.0 };
-        let away: Vec<f64> = (0..n).map(|j| sizes[j] * part(j)).collect();
-        let point = self.along(&away, LEAST_DISTANCE)?;
+        let point = self.along(&self.any_direction(0), LEAST_DISTANCE)?;
         let mut gradient = self.nlp.slopes(&point.x)?.lagrangian_gradient(1.0, &at.y);
         gradient.resize(self.sides.len(), 0.0);
         let changes: Vec<f64> = point.rows.iter().zip(&at.point.rows).map(|(a, b)| a - b).collect();
@@ -190,10 +181,10 @@ impl Test<'_, '_> {
     }
 
     /// `None` if the limits that are held leave no direction.
-    fn least_curved(&mut self, round: u64) -> Option<Direction> {
+    pub fn least_curved(&mut self, round: u64) -> Option<Direction> {
         /// With a shift, the wanted direction gains on the others more slowly.
         const ITERATIONS: [usize; 2] = [2, 40];
-        let (n, m, sizes) = (self.nlp.n(), self.nlp.m(), &self.tolerances.typical_sizes);
+        let (n, m, sizes) = (self.nlp.n(), self.nlp.m(), &self.damping.sizes);
         let (shift, units, slopes) = (self.kkt.shift, &self.nlp.scales.units, &self.at.slopes);
         let metric = if shift > 0.0 { units } else { sizes };
         let vector = (0..n).map(|j| metric[j] * scrambled(j, round)).collect();
@@ -227,13 +218,13 @@ impl Test<'_, '_> {
         (!(0..m).any(leaves)).then_some(direction)
     }
 
-    fn along(&mut self, vector: &[f64], distance: f64) -> Result<Point, Stopped> {
+    pub fn along(&mut self, vector: &[f64], distance: f64) -> Result<Point, Stopped> {
         let moved = self.at.point.x.iter().zip(vector).map(|(x, own)| x + distance * own);
         self.nlp.evaluate(moved.enumerate().map(|(j, x)| self.nlp.clamp(j, x)).collect())
     }
 
     /// How much higher the Lagrangian is at `point`.
-    fn rise(&self, point: &Point) -> f64 {
+    pub fn rise(&self, point: &Point) -> f64 {
         let changes = point.rows.iter().zip(&self.at.point.rows).map(|(there, here)| there - here);
         let of_rows =
             changes.zip(&self.at.y).filter(|&(_, &y)| y != 0.0).map(|(change, y)| change * y);

@@ -8,6 +8,8 @@
 mod assessment;
 mod curvature;
 mod newton;
+mod probe;
+mod singular;
 
 use super::Halt;
 use super::kkt::{Kkt, System};
@@ -109,10 +111,19 @@ pub fn finish(
 
 /// A feasible point near `x`, at full precision, whatever the objective.
 pub fn project(nlp: &mut Nlp, kkt: &mut Kkt, x: Vec<f64>) -> Result<Option<Vec<f64>>, Stopped> {
+    project_on(nlp, kkt, x, Side::of_fixed(nlp))
+}
+
+/// The same with these limits held.
+fn project_on(
+    nlp: &mut Nlp,
+    kkt: &mut Kkt,
+    x: Vec<f64>,
+    sides: Vec<Side>,
+) -> Result<Option<Vec<f64>>, Stopped> {
     let had_objective = std::mem::replace(&mut nlp.problem.has_objective, false);
     let weight = std::mem::replace(&mut nlp.scales.objective, 0.0);
-    let settled =
-        settle(nlp, kkt, Estimate { x, y: vec![0.0; nlp.m()], sides: Side::of_fixed(nlp) });
+    let settled = settle(nlp, kkt, Estimate { x, y: vec![0.0; nlp.m()], sides });
     (nlp.problem.has_objective, nlp.scales.objective) = (had_objective, weight);
     let Some((Estimate { x, .. }, _)) = settled? else { return Ok(None) };
     Ok((nlp.relative_violation(&x)? <= 1.0).then_some(x))

@@ -92,7 +92,7 @@ pub fn settle(
             || is_degenerate
         {
             (factorized, since_factor) = (current.sides.clone(), 0.0);
-            if !current.factorize(nlp, kkt, &current.sides, damping)? {
+            if !current.factorize(nlp, kkt, &current.sides, &damping)? {
                 factorized.clear();
                 break;
             }
@@ -104,7 +104,7 @@ pub fn settle(
         if is_long && current.error <= 1e3 {
             damping.proximal *= 1e4;
             factorized.clear();
-            let has_factor = current.factorize(nlp, kkt, &current.sides, damping)?;
+            let has_factor = current.factorize(nlp, kkt, &current.sides, &damping)?;
             next = if has_factor { current.newton(nlp, kkt, ignored)? } else { None };
         }
         let Some((next, length)) = next.filter(|&(_, length)| length <= LONGEST_STEP) else {
