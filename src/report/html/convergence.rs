@@ -8,7 +8,11 @@ use sccg::Model;
 
 /// One line for each named trace. `best` is the best objective of all.
 pub fn figures(model: &Model, traces: &[(&str, &[TraceRow])], best: f64) -> Vec<Figure> {
-    let gap = if model.is_maximized() { "best − objective" } else { "objective − best" };
+    let gap = match (model.constraint_count(), model.is_maximized()) {
+        (1.., _) => "|objective − best|",
+        (0, true) => "best − objective",
+        (0, false) => "objective − best",
+    };
     let figures = [
         figure("Convergence", gap, traces, |row| (row.objective - best).abs()),
         figure("Gradient", "gradient norm", traces, |row| row.gradient_norm),
