@@ -208,7 +208,7 @@ def starts() -> None:
 
 
 def constrained() -> None:
-    columns = ["sccg", "IPOPT", "ratio", "sccg's iterations", "IPOPT's", "sccg's optimum", "IPOPT's"]
+    columns = ["sccg", "IPOPT", "ratio", "sccg's iterations", "IPOPT's", "optimum", "IPOPT's"]
     header("Whole process against IPOPT's solve alone, s", "model", *columns)
     ratios = []
     for path in sorted((HERE / "models" / "constrained").glob("*.obj")):

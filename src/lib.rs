@@ -35,6 +35,7 @@
 //! # Ok::<(), sccg::Error>(())
 //! ```
 //!
+//! Constraints follow `subject to`, and [`Solution::multiplier`] gives their multipliers by name.
 //! [`ModelBuilder`] sets params and passes tables from memory, and [`Function`] wraps a Rust
 //! closure. Large models use rayon's current thread pool; results do not depend on its size.
 

@@ -272,7 +272,8 @@ impl Model {
         Ok(product)
     }
 
-    /// Marks the operation that makes the objective or a constraint NaN or infinite at `x`, if one does.
+    /// Marks the operation that makes the objective or a constraint NaN or infinite at `x`, if one
+    /// does.
     pub fn why_undefined(&self, x: &[f64]) -> Result<Option<Diagnostic>> {
         let row = self.constraint_values(x)?.iter().position(|value| !value.is_finite());
         let in_row = || self.0.compiled.row_undefined_at(row?, x);

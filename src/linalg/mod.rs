@@ -1,5 +1,6 @@
 //! Vectors, and symmetric matrices with their Cholesky factors: dense, banded or sparse, plus a
-//! low-rank term; and a sparse LDLᵀ for those that are indefinite. Work is counted in the unit of one vectorised addition.
+//! low-rank term; and a sparse LDLᵀ for those that are indefinite. Work is counted in the unit of
+//! one vectorised addition.
 
 mod band;
 mod dense;

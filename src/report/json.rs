@@ -149,7 +149,8 @@ impl Object<'_> {
         }
     }
 
-    /// `m`, the `violation` if it is known, and unless it is a summary, `names` and what `fill` adds.
+    /// `m`, the `violation` if it is known, and unless it is a summary, `names` and what `fill`
+    /// adds.
     fn constraints(
         &mut self,
         model: &Model,

@@ -139,8 +139,8 @@ pub struct Options {
     pub correction: Correction,
     pub gtol: Option<f64>,
     pub max_iterations: usize,
-    /// End at the first kink that holds the solve up, for the caller to smooth it. With constraints,
-    /// try no other method once the first has stalled.
+    /// End at the first kink that holds the solve up, for the caller to smooth it. With
+    /// constraints, try no other method once the first has stalled.
     pub stops_at_kinks: bool,
     /// Of the solve that this descent continues.
     pub origin: Option<Origin>,

@@ -2,7 +2,8 @@
 //!
 //! When the first descent of `auto` ends in doubt, further [`legs`] follow: [`smoothing`] at a
 //! kink, and a [`restart`] where variables have run off. A [`search`] finds a start
-//! for all that, and [`starts`] does it from many points. A [`constrained`] solve has legs of its own.
+//! for all that, and [`starts`] does it from many points. A [`constrained`] solve has legs of its
+//! own.
 
 mod constrained;
 mod legs;

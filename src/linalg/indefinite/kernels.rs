@@ -1,6 +1,6 @@
 //! Loops over columns. They are inlined into a function that has been compiled for the processor's
-//! vector instructions, since most columns are too short to repay a dispatch of their own. A closure
-//! might not be inlined with them, so they are plain loops.
+//! vector instructions, since most columns are too short to repay a dispatch of their own. A
+//! closure might not be inlined with them, so they are plain loops.
 
 use crate::linalg::vector::larger;
 

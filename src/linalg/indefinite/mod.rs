@@ -173,7 +173,8 @@ impl Indefinite {
         }
         for _ in 0..sweeps {
             of_rows.fill(0.0);
-            // A column has met all entries of its row by its turn, and no later one needs its scale.
+            // A column has met all entries of its row by its turn, and no later one needs its
+            // scale.
             for column in 0..scales.len() {
                 let (line, scale, mut most) = (pattern.line(column), scales[column], 0.0);
                 for (&row, value) in pattern.indices[line.clone()].iter().zip(&self.scaled[line]) {

@@ -40,7 +40,8 @@ impl<'a> Elaborator<'a> {
         })
     }
 
-    /// What is limited, and its limit: the left side if the right is constant, else their difference.
+    /// What is limited, and its limit: the left side if the right is constant, else their
+    /// difference.
     fn compared(&mut self, left: Id, right: &'a Expr) -> Result<(Id, Id)> {
         let right = self.side(right)?;
         Ok(match self.ir.is_active(right) {

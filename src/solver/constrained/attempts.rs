@@ -294,7 +294,8 @@ impl Attempts<'_, '_> {
     /// So far out, rows that contradict each other can both seem met. So some point near the start
     /// must be feasible too.
     fn divergence(&mut self, x: Vec<f64>) -> Result<Option<Verdict>, Halt> {
-        /// A logarithm still falls by this share of its whole decrease as the variables grow e-fold.
+        /// A logarithm still falls by this share of its whole decrease as the variables grow
+        /// e-fold.
         const STILL_FALLING: f64 = 1e-6;
         let nlp = &mut self.nlp;
         let is_met = nlp.relative_violation(&x)? <= 1.0;

@@ -29,7 +29,8 @@ const ROUGH: f64 = 1e-6;
 
 pub struct Kkt {
     matrix: Indefinite,
-    /// A term ±vvᵀ of H has a row and column of its own, with ∓1 on the diagonal. These are the signs.
+    /// A term ±vvᵀ of H has a row and column of its own, with ∓1 on the diagonal. These are the
+    /// signs.
     border: Vec<f64>,
     /// Of the factor, and the last that was not zero.
     pub shift: f64,

@@ -17,8 +17,8 @@ pub struct Scales {
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Scaling {
-    /// Sizes and gradients within a few decades of 1 stay as the model has them. A start says little
-    /// about the solution, and a modeller's units often say more.
+    /// Sizes and gradients within a few decades of 1 stay as the model has them. A start says
+    /// little about the solution, and a modeller's units often say more.
     Mild,
     /// They all become 1.
     Full,

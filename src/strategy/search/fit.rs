@@ -60,10 +60,8 @@ fn best_end(
     let unconstrained = found.first().map_or(f64::INFINITY, |(value, _)| *value);
     // The search knows no constraints, and may have found the one labelling that they forbid.
     let is_cheap = task.rows.is_some() && task.plans.gradient_work() <= CHEAP_GRADIENT;
-    let drawn = is_cheap
-        .then_some(())
-        .into_iter()
-        .flat_map(|()| objective::starts(task, start, &is_held, false));
+    let drawn = std::iter::once_with(|| objective::starts(task, start, &is_held, false));
+    let drawn = drawn.take(usize::from(is_cheap)).flatten();
     for (value, start) in found.into_iter().chain(drawn.map(|x| (unconstrained, x))) {
         let is_enough = |end: &Outcome| {
             if is_cheap

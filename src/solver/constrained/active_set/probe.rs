@@ -1,8 +1,8 @@
 //! Where second derivatives leave a point in doubt, feasible points around it are sampled.
 //!
 //! The curvature test takes its directions one at a time, and keeps to the tangents of the limits.
-//! It misses a descent such as that of −x y², which needs two at once, one that has to bend around a
-//! limit with no multiplier, and one through a cusp, where a row has no tangent.
+//! It misses a descent such as that of −x y², which needs two at once, one that has to bend around
+//! a limit with no multiplier, and one through a cusp, where a row has no tangent.
 
 use super::curvature::Test;
 use super::{Finding, Minimum, Side, project_on};
@@ -21,8 +21,8 @@ const OVERHEAD: f64 = 2e3;
 type Candidate = (Vec<f64>, Vec<Side>);
 
 impl Test<'_, '_> {
-    /// The `minimum`, unless a lower feasible point turns up, or lower points do and none can be made
-    /// feasible. The `singular` rows have no tangent.
+    /// The `minimum`, unless a lower feasible point turns up, or lower points do and none can be
+    /// made feasible. The `singular` rows have no tangent.
     pub fn probe(
         &mut self,
         minimum: Minimum,

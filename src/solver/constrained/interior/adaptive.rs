@@ -1,5 +1,5 @@
-//! Mehrotra's predictor and corrector, which choose μ anew at each iteration. Once they stop cutting
-//! the errors, the monotone rule takes over for good (Nocedal, Wächter and Waltz, 2009).
+//! Mehrotra's predictor and corrector, which choose μ anew at each iteration. Once they stop
+//! cutting the errors, the monotone rule takes over for good (Nocedal, Wächter and Waltz, 2009).
 
 use super::barrier::{Barrier, Errors};
 use super::{End, FINISHING_MU, Interior, LEAST_MU, Start};

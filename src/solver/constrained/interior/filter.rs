@@ -1,7 +1,8 @@
 //! The filter line search of Wächter and Biegler (2006), with their constants.
 //!
-//! A step must lower the infeasibility θ or the barrier objective φ, against the iterate and against
-//! the earlier ones in the filter. Near feasibility, one that promises to lower φ must do that.
+//! A step must lower the infeasibility θ or the barrier objective φ, against the iterate and
+//! against the earlier ones in the filter. Near feasibility, one that promises to lower φ must do
+//! that.
 
 use super::barrier::{Barrier, Primal};
 use crate::linalg::vector::dot;
