@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import statistics
 import subprocess
 import sys
@@ -31,7 +30,16 @@ MEGABYTES = {"chain": 16, "surface": 16, "peaks": 16, "logistic": 40.8, "graph":
 class Ran:
     printed: dict[str, Any]
     seconds: float
-    peak_bytes: int
+
+
+def peak_bytes(*words: object) -> int:
+    """Of sccg. A child inherits its parent's peak, so a bare interpreter starts it."""
+    launcher = (
+        "import os, sys; pid = os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]);"
+        "print(os.wait4(pid, 0)[2].ru_maxrss)"
+    )
+    command = [sys.executable, "-S", "-c", launcher, SCCG, *map(str, words), "--summary"]
+    return 1024 * int(subprocess.run(command, capture_output=True).stdout.split()[-1])
 
 
 def run(command: Sequence[object], one_core: bool = False) -> Ran:
@@ -40,11 +48,8 @@ def run(command: Sequence[object], one_core: bool = False) -> Ran:
     began = time.perf_counter()
     # The warnings of sccg are in its JSON too.
     words, errors = [*pinned, *map(str, command)], subprocess.DEVNULL if SCCG in command else None
-    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=errors) as process:
-        assert process.stdout is not None
-        output = process.stdout.read()
-        usage = os.wait4(process.pid, 0)[2]
-    return Ran(json.loads(output), time.perf_counter() - began, 1024 * usage.ru_maxrss)
+    output = subprocess.run(words, stdout=subprocess.PIPE, stderr=errors).stdout
+    return Ran(json.loads(output), time.perf_counter() - began)
 
 
 def sccg(command: str, model: object, *options: object, one_core: bool = False) -> Ran:
@@ -129,7 +134,8 @@ def scale() -> None:
         small, large = (sccg("solve", model("chain"), *options, f"--set=n=1e{k}") for k in (6, 7))
         assert large.printed["status"] == "converged", method
         growth = large.seconds / small.seconds
-        row(method, small.seconds, large.seconds, growth, large.peak_bytes // 10**7)
+        memory = peak_bytes("solve", model("chain"), *options, "--set=n=1e7")
+        row(method, small.seconds, large.seconds, growth, memory // 10**7)
 
 
 def startup() -> None:
@@ -223,13 +229,16 @@ def constrained() -> None:
         row(path.stem, ours, theirs, ratios[-1], *(end["iterations"] for end in ends), *optima)
     row("geometric mean", "", "", statistics.geometric_mean(ratios), "", "", "", "")
 
-    header("At ten times the size", "model", "time of an iteration", "memory")
+    header("At ten times the size", "model", "time of an iteration", "memory", "iterations")
     for name, size in {"rocket": 4000, "luksan": 30000}.items():
         path = model(f"constrained/{name}")
-        runs = [sccg("solve", path, f"--set=n={n}") for n in (size, 10 * size)]
+        sizes = [f"--set=n={n}" for n in (size, 10 * size)]
+        runs = [sccg("solve", path, each) for each in sizes]
         assert runs[1].printed["status"] == "converged", name
         small, large = (ran.seconds / ran.printed["iterations"] for ran in runs)
-        row(name, large / small, runs[1].peak_bytes / runs[0].peak_bytes)
+        less, more = (peak_bytes("solve", path, each) for each in sizes)
+        iterations = " to ".join(str(ran.printed["iterations"]) for ran in runs)
+        row(name, large / small, more / less, iterations)
 
 
 ALL = (gradient, solve, scale, startup, fit, starts, constrained)

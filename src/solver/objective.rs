@@ -101,6 +101,8 @@ impl<'a> Objective<'a> {
         direction: &[f64],
         product: &mut [f64],
     ) -> Result<(), Stopped> {
+        // A Krylov run can be long though each product is too short to look at the request.
+        self.stop.check()?;
         self.evaluations.hessian_vector += 1;
         if let Some(exact) = self.second_derivatives() {
             return exact.hessian_vector(x, direction, product);
