@@ -39,7 +39,7 @@ def peak_bytes(*words: object) -> int:
         "print(os.wait4(pid, 0)[2].ru_maxrss)"
     )
     command = [sys.executable, "-S", "-c", launcher, SCCG, *map(str, words), "--summary"]
-    return 1024 * int(subprocess.run(command, capture_output=True).stdout.split()[-1])
+    return 1024 * int(subprocess.check_output(command, stderr=subprocess.DEVNULL).split()[-1])
 
 
 def run(command: Sequence[object], one_core: bool = False) -> Ran:
@@ -48,7 +48,7 @@ def run(command: Sequence[object], one_core: bool = False) -> Ran:
     began = time.perf_counter()
     # The warnings of sccg are in its JSON too.
     words, errors = [*pinned, *map(str, command)], subprocess.DEVNULL if SCCG in command else None
-    output = subprocess.run(words, stdout=subprocess.PIPE, stderr=errors).stdout
+    output = subprocess.run(words, stdout=subprocess.PIPE, stderr=errors, check=False).stdout
     return Ran(json.loads(output), time.perf_counter() - began)
 
 

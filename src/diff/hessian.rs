@@ -211,8 +211,8 @@ struct Border<'a> {
 impl Entries for Border<'_> {
     fn add(&mut self, rows: Indices, columns: Indices, values: &[f64], scale: f64) {
         let n = self.variables;
-        if values.is_empty()
-            || [rows, columns].iter().all(|picks| picks.extent(values.len()).end <= n)
+        if !values.is_empty()
+            && [rows, columns].iter().all(|picks| picks.extent(values.len()).end <= n)
         {
             return self.sink.add(rows, columns, values, scale);
         }

@@ -209,6 +209,30 @@ fn a_violation_that_levels_out_ends_the_solve() {
 }
 
 #[test]
+fn a_huge_bound_is_as_good_as_none() {
+    for huge in ["1e9", "1e20", "1e308"] {
+        for range in [format!("[-{huge}, {huge}]"), format!("[-inf, {huge}]")] {
+            let source = format!(
+                "var x[1..120] in {range}; minimize sum(x[i] for i in 1..120)
+                 s.t. sum(x[i]^2 for i in 1..120) <= 480"
+            );
+            assert_close(&solve(&source, &[]).x, &[-2.0; 120], 1e-12, &source);
+        }
+    }
+}
+
+#[test]
+fn a_long_sum_within_a_long_product_stays_out_of_a_dense_hessian() {
+    let source = "param n = 120; var a in [-inf, -3], b = 1, z[1..n]
+        let s = sum(z[k]^2 for k in 1..n)
+        maximize 1e-12 b
+        s.t. prod(z[k] + s for k in 1..n if k != 2)^2 <= a + s for i in 1..n
+        s.t. 1e-12 >= 1e-24, max(b, 2z[1]) >= a";
+    let (model, solver) = (model(source), Solver::new().max_iterations(1000));
+    assert!(!solver.solve(&model, model.start()).unwrap().is_converged());
+}
+
+#[test]
 fn degenerate_constraints_are_solved_with_a_warning() {
     let twice =
         solve("minimize (x - 6)^2 + (y - 8)^2 s.t. x^2 + y^2 = 25, 2x^2 + 2y^2 = 50", &[1.0, 1.0]);

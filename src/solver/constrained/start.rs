@@ -1,6 +1,6 @@
 //! A first point at which everything is defined.
 
-use super::interior::pushed_inside;
+use super::interior::{COLD_PUSH, pushed_inside};
 use super::nlp::Nlp;
 use crate::linalg::vector::scrambled;
 use crate::solver::Ending;
@@ -9,9 +9,8 @@ use crate::stop::Stopped;
 /// The start, or a point beside it if a value is undefined only on a bound, or a slope only just
 /// there. Otherwise what is undefined at the start.
 pub fn defined_near(nlp: &mut Nlp, given: &[f64]) -> Result<Result<Vec<f64>, Ending>, Stopped> {
-    const PUSH: f64 = 1e-2;
     const DISPLACEMENT: f64 = 1e-3;
-    let inside = (0..given.len()).map(|j| pushed_inside(nlp, j, given[j], PUSH)).collect();
+    let inside = (0..given.len()).map(|j| pushed_inside(nlp, j, given[j], COLD_PUSH)).collect();
     let weights: Vec<f64> = (0..nlp.m()).map(|i| scrambled(i, 0)).collect();
     let mut ending = None;
     for x in [given.to_vec(), inside] {

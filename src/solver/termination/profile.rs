@@ -314,6 +314,7 @@ impl<'d> Profile<'d> {
     ) -> Result<Option<bool>, Stopped> {
         /// Just off the floor of a curved valley, the Newton step shows little of what is left.
         const MUCH: f64 = 1e-4;
+        state.objective.stop.check()?;
         if !state.free.contains(&true) {
             return Ok(Some(true));
         }

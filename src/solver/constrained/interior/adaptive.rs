@@ -68,7 +68,7 @@ impl Interior<'_, '_, '_> {
             }
         }
         let for_errors = (1e-3 * errors.overall(0.0)).min(Start::COLD.mu);
-        self.barrier.mu = (0.8 * mean).max(for_errors).max(LEAST_MU);
+        self.barrier.mu = (0.8 * mean).max(for_errors).clamp(LEAST_MU, f64::MAX);
         Ok(ControlFlow::Continue(()))
     }
 

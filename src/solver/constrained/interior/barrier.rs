@@ -10,6 +10,12 @@ use crate::stop::Stopped;
 
 /// A gap with no limit on its other side is weighed by this share of μ, lest it grow for ever.
 const DAMPING: f64 = 1e-5;
+/// A limit so many sizes away often stands for none. It starts centred, lest its product swamp the
+/// others. One that is out of reach is left out.
+const FAR: f64 = 1e6;
+const OUT_OF_REACH: f64 = 1e100;
+/// How far inside its limits a start is pushed, if nothing is known of the multipliers.
+pub const COLD_PUSH: f64 = 1e-2;
 
 /// Limits are moved out by this share, so that there is an interior. Beyond a bound the functions
 /// are not evaluated, but continued by their slopes.
@@ -112,23 +118,26 @@ impl Barrier {
         }
         let slacks = (n..).zip(&point.rows).map(|(k, &row)| pushed_inside(nlp, k, row, push));
         let all: Vec<f64> = point.x.iter().copied().chain(slacks).collect();
-        let mut limits = Vec::new();
+        let (mut limits, mut z, relaxation) = (Vec::new(), Vec::new(), relaxation(mu));
         for index in (0..all.len()).filter(|&k| !nlp.is_fixed(k)) {
+            let unit = *nlp.scales.units.get(index).unwrap_or(&1.0);
+            let distance = |at: f64| (at - all[index]).abs() / all[index].abs().max(unit);
             let ends = [(1.0, nlp.lower[index]), (-1.0, nlp.upper[index])];
-            let damping = if ends.iter().all(|(_, at)| at.is_finite()) { 0.0 } else { DAMPING };
-            let damping = damping / nlp.scales.units.get(index).unwrap_or(&1.0);
-            for (sign, at) in ends.into_iter().filter(|(_, at)| at.is_finite()) {
-                let relaxation = relaxation(mu);
+            let is_enclosed = ends.iter().all(|&(_, at)| distance(at) < FAR);
+            for (sign, at) in ends.into_iter().filter(|&(_, at)| distance(at) < OUT_OF_REACH) {
+                let is_near = distance(at) < FAR;
+                let damping = if is_near && !is_enclosed { DAMPING / unit } else { 0.0 };
                 let at = at - sign * margin(nlp, index, at, relaxation);
-                limits.push(Limit { index, sign, at, relaxation, damping });
+                let limit = Limit { index, sign, at, relaxation, damping };
+                z.push(if is_near && push >= COLD_PUSH {
+                    1.0 / unit
+                } else {
+                    mu / limit.gap(&all)
+                });
+                limits.push(limit);
             }
         }
-        let is_cold = push >= 1e-2;
-        let multiplier = |limit: &Limit| match is_cold {
-            true => 1.0 / nlp.scales.units.get(limit.index).unwrap_or(&1.0),
-            false => mu / limit.gap(&all),
-        };
-        let (y, z) = (vec![0.0; nlp.m()], limits.iter().map(multiplier).collect());
+        let y = vec![0.0; nlp.m()];
         Ok(Some(Self {
             limits,
             mu,

@@ -7,7 +7,7 @@ mod filter;
 mod restoration;
 mod watchdog;
 
-pub use barrier::pushed_inside;
+pub use barrier::{COLD_PUSH, pushed_inside};
 
 use super::Halt;
 use super::active_set::{self, Estimate, Finding, Side};
@@ -47,7 +47,7 @@ pub struct Start {
 }
 
 impl Start {
-    pub const COLD: Self = Self { mu: 0.1, push: 1e-2, is_adaptive: true };
+    pub const COLD: Self = Self { mu: 0.1, push: COLD_PUSH, is_adaptive: true };
     pub const CAUTIOUS: Self = Self { is_adaptive: false, ..Self::COLD };
     pub const WARM: Self = Self { mu: 1e-4, push: 1e-4, is_adaptive: false };
 }
