@@ -38,7 +38,7 @@ def peak_bytes(*words: object) -> int:
         "import os, sys; pid = os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]);"
         "print(os.wait4(pid, 0)[2].ru_maxrss)"
     )
-    command = [sys.executable, "-S", "-c", launcher, SCCG, *map(str, words), "--summary"]
+    command = [sys.executable, "-S", "-c", launcher, str(SCCG), *map(str, words), "--summary"]
     return 1024 * int(subprocess.check_output(command, stderr=subprocess.DEVNULL).split()[-1])
 
 

@@ -94,7 +94,7 @@ WORKLOADS = {make.__name__: make for make in (electrons, heating, luksan, portfo
 
 def solve(work: Workload) -> dict[str, Any]:
     problem = {"x": work.x, "f": work.sign * work.objective, "g": work.rows}
-    quiet = {"ipopt.print_level": 0, "ipopt.sb": "yes", "print_time": 0}
+    quiet: dict[str, Any] = {"ipopt.print_level": 0, "ipopt.sb": "yes", "print_time": 0}
     solver = ca.nlpsol("solver", "ipopt", problem, quiet)
     began = time.perf_counter()
     end = solver(x0=work.start, lbx=work.lower, ubx=work.upper, lbg=work.rows_lower, ubg=0)
