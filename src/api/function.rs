@@ -1,4 +1,5 @@
 use crate::error::{Error, Result};
+use crate::model::lower::admits_a_number;
 use crate::solver::{Problem, Structure};
 use crate::stop::Stopped;
 use num_dual::Dual64;
@@ -90,9 +91,7 @@ impl<'a> Function<'a> {
             );
             return Err(Error::argument(message).help("give each variable both bounds"));
         }
-        match (0..n).find(|&i| {
-            !(lower[i] <= upper[i] && lower[i] < f64::INFINITY && upper[i] > f64::NEG_INFINITY)
-        }) {
+        match (0..n).find(|&i| !admits_a_number(lower[i], upper[i])) {
             Some(i) => Err(Error::argument(format!(
                 "no number lies within the bounds [{}, {}] of x[{i}]",
                 lower[i], upper[i]

@@ -79,15 +79,21 @@ pub fn solve(legs: &mut Legs, rows: Rows, start: Vec<f64>) -> Result<Outcome> {
         ..task.options.clone()
     };
     let can_smooth = options.stops_at_kinks;
-    let first = legs.run(
-        options,
-        |_| (),
-        |options, observer| rows.minimize(task, task.problem(), start.clone(), options, observer),
-    )?;
+    let first = leg(legs, rows, start.clone(), options)?;
     match first.ending {
         Ending::Stalled(_) if can_smooth => follow_kinks(legs, rows, first, start),
         _ => Ok(first),
     }
+}
+
+/// One solve of the model as it is written.
+fn leg(legs: &mut Legs, rows: Rows, start: Vec<f64>, options: Options) -> Result<Outcome> {
+    let task = legs.task;
+    legs.run(
+        options,
+        |_| (),
+        |options, observer| rows.minimize(task, task.problem(), start, options, observer),
+    )
 }
 
 /// Solves ever sharper smooth versions of the model. Where the last of them differs from the model
@@ -133,10 +139,6 @@ fn follow_kinks(legs: &mut Legs, rows: Rows, first: Outcome, mut x: Vec<f64>) ->
             Ok(Outcome { ending: Ending::Stopped, ..at_kink.unwrap_or(first) })
         }
         Some(end) => Ok(end),
-        None => legs.run(
-            task.options.clone(),
-            |_| (),
-            |options, observer| rows.minimize(task, task.problem(), x, options, observer),
-        ),
+        None => leg(legs, rows, x, task.options.clone()),
     }
 }

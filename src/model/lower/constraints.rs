@@ -5,6 +5,7 @@ use super::expressions::{Definition, Expressions, LoopId};
 use super::point::Point;
 use super::simple_bounds::SimpleBound;
 use super::stages::Target;
+use super::variables::admits_a_number;
 use crate::error::{Error, Result, Span};
 use crate::limits;
 use crate::phrase::{counted, number};
@@ -153,11 +154,8 @@ impl Expressions {
     }
 
     fn check_limits(&self, family: &Family, all: &Constraints) -> Result<()> {
-        let admits_a_number = |&row: &usize| {
-            let (lower, upper) = (all.lower[row], all.upper[row]);
-            lower <= upper && lower < f64::INFINITY && upper > f64::NEG_INFINITY
-        };
-        let Some(bad) = family.positions.clone().find(|row| !admits_a_number(row)) else {
+        let is_empty = |&row: &usize| !admits_a_number(all.lower[row], all.upper[row]);
+        let Some(bad) = family.positions.clone().find(is_empty) else {
             return Ok(());
         };
         let mut point = Point::new(self, &[]);

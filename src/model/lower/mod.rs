@@ -35,4 +35,4 @@ pub use point::{MOST_STEPS, Point};
 pub use results::{Curve, Derived};
 pub use simple_bounds::SimpleBound;
 pub use table_read::TableRead;
-pub use variables::{Axis, Block, Bounds, Groups, Start, Variables, element_name};
+pub use variables::{Axis, Block, Bounds, Groups, Start, Variables, admits_a_number, element_name};

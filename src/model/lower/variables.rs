@@ -5,6 +5,11 @@ use crate::error::Span;
 use rustc_hash::FxHashMap;
 use std::sync::{Arc, OnceLock};
 
+/// Whether some finite number lies within these limits.
+pub fn admits_a_number(lower: f64, upper: f64) -> bool {
+    lower <= upper && lower < f64::INFINITY && upper > f64::NEG_INFINITY
+}
+
 /// One dimension of an array.
 #[derive(Clone, Debug)]
 pub struct Axis {
@@ -126,12 +131,12 @@ impl Variables {
         let bounds = self.bounds.get_or_insert_default();
         bounds.pad(self.start.len());
         let (lower, upper) = (bounds.lower[variable].max(low), bounds.upper[variable].min(high));
-        let admits_a_number = lower <= upper && lower < f64::INFINITY && upper > f64::NEG_INFINITY;
-        if admits_a_number {
+        let is_possible = admits_a_number(lower, upper);
+        if is_possible {
             (bounds.lower[variable], bounds.upper[variable]) = (lower, upper);
             self.start[variable] = self.start[variable].clamp(lower, upper);
         }
-        admits_a_number
+        is_possible
     }
 
     pub fn is_fixed(&self, variable: usize) -> bool {

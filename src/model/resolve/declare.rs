@@ -5,7 +5,8 @@ use super::elements::len_of;
 use crate::error::{Diagnostic, Error, Result};
 use crate::limits;
 use crate::model::lower::{
-    Array, ArrayId, Axis, Bounds, Definition, Expressions, SUMMED, Start, element_name,
+    Array, ArrayId, Axis, Bounds, Definition, Expressions, SUMMED, Start, admits_a_number,
+    element_name,
 };
 use crate::phrase::{counted, number};
 use crate::syntax::ast::{Declaration, Expr, ExprKind};
@@ -97,12 +98,7 @@ impl<'a> Elaborator<'a> {
         if let Some([lower_bound, upper_bound]) = declaration.bounds.as_deref() {
             let lower = self.constants(declaration, &axes, lower_bound, "a bound", None)?;
             let upper = self.constants(declaration, &axes, upper_bound, "a bound", None)?;
-            let admits_a_number = |at: &usize| {
-                lower[*at] <= upper[*at]
-                    && lower[*at] < f64::INFINITY
-                    && upper[*at] > f64::NEG_INFINITY
-            };
-            if let Some(bad) = (0..lower.len()).find(|at| !admits_a_number(at)) {
+            if let Some(bad) = (0..lower.len()).find(|&at| !admits_a_number(lower[at], upper[at])) {
                 let message = format!(
                     "no number lies within the bounds [{}, {}] of `{}`",
                     number(lower[bad]),

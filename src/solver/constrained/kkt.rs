@@ -57,9 +57,8 @@ pub struct System {
 impl System {
     /// With no H, its steps are the shortest that meet the rows.
     pub fn projection(nlp: &Nlp, is_held: impl Fn(usize) -> bool) -> Self {
-        let weight = |k: usize| nlp.scales.units.get(k).map_or(1.0, |unit| unit.powi(-2));
-        let stiffness =
-            (0..nlp.lower.len()).map(|k| if is_held(k) { f64::INFINITY } else { weight(k) });
+        let stiffness = (0..nlp.lower.len())
+            .map(|k| if is_held(k) { f64::INFINITY } else { nlp.unit(k).powi(-2) });
         Self { stiffness: stiffness.collect(), ..Self::default() }
     }
 }

@@ -128,6 +128,12 @@ impl<'a> Nlp<'a> {
         self.scales = scales;
     }
 
+    /// The step that counts as 1 in a variable, or from `n` on in a row.
+    #[inline]
+    pub fn unit(&self, k: usize) -> f64 {
+        self.scales.units.get(k).copied().unwrap_or(1.0)
+    }
+
     /// Whether it is a fixed variable, or from `n` on an equation.
     #[inline]
     pub fn is_fixed(&self, k: usize) -> bool {
@@ -288,7 +294,6 @@ impl<'a> Nlp<'a> {
     }
 
     pub fn slopes(&mut self, x: &[f64]) -> Result<Slopes, Stopped> {
-        let is_fixed = |lower: &[f64], upper: &[f64], j: usize| lower[j] == upper[j];
         let (_, mut gradient) = self.gradient(x)?;
         (0..x.len()).filter(|&j| self.is_fixed(j)).for_each(|j| gradient[j] = 0.0);
         let (rows, (all, values)) = (self.problem.rows, self.problem.constraints.jacobian(x)?);
@@ -297,7 +302,7 @@ impl<'a> Nlp<'a> {
         for (&row, scale) in rows.iter().zip(&self.scales.rows) {
             let entries = all.indices[all.line(row)].iter().zip(&values[all.line(row)]);
             jacobian.extend(entries.map(|(&j, value)| {
-                if is_fixed(&self.lower, &self.upper, j as usize) { 0.0 } else { scale * value }
+                if self.lower[j as usize] == self.upper[j as usize] { 0.0 } else { scale * value }
             }));
         }
         Ok(Slopes { gradient, pattern, jacobian })

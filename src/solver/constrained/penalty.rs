@@ -84,11 +84,7 @@ impl Penalty {
         monitor: &mut Monitor,
         progress: Progress,
     ) -> Result<(), Halt> {
-        let Shared { nlp, latest } = shared;
-        if latest.x != progress.x {
-            *latest = nlp.evaluate(progress.x.to_vec())?;
-        }
-        let pairs = self.multipliers(nlp, &latest.rows).into_iter().zip(&self.y);
+        let pairs = shared.multipliers_at(self, progress.x)?.into_iter().zip(&self.y);
         let products = pairs.map(|(next, y)| (next * (next - y) / self.rho).abs());
         let optimality = Optimality {
             gradient_norm: if self.objective_weight > 0.0 {
@@ -99,7 +95,7 @@ impl Penalty {
             complementarity: products.fold(0.0, f64::max),
             metric: Metric::Identity,
         };
-        monitor.record(nlp, latest, optimality)
+        monitor.record(shared.nlp, &shared.latest, optimality)
     }
 }
 
@@ -107,6 +103,16 @@ impl Penalty {
 struct Shared<'r, 'a> {
     nlp: &'r mut Nlp<'a>,
     latest: Point,
+}
+
+impl Shared<'_, '_> {
+    /// Makes `x` the latest point, and returns the multipliers there.
+    fn multipliers_at(&mut self, penalty: &Penalty, x: &[f64]) -> Result<Vec<f64>, Stopped> {
+        if self.latest.x != x {
+            self.latest = self.nlp.evaluate(x.to_vec())?;
+        }
+        Ok(penalty.multipliers(self.nlp, &self.latest.rows))
+    }
 }
 
 struct Function<'s, 'r, 'a> {
@@ -120,13 +126,8 @@ struct Function<'s, 'r, 'a> {
 const LONG_ROW: usize = 64;
 
 impl Function<'_, '_, '_> {
-    /// Makes `x` the latest point, and returns the multipliers there.
     fn multipliers_at(&self, x: &[f64]) -> Result<Vec<f64>, Stopped> {
-        let Shared { nlp, latest } = &mut *self.shared.borrow_mut();
-        if latest.x != x {
-            *latest = nlp.evaluate(x.to_vec())?;
-        }
-        Ok(self.penalty.multipliers(nlp, &latest.rows))
+        self.shared.borrow_mut().multipliers_at(self.penalty, x)
     }
 
     fn value_with(&self, multipliers: &[f64]) -> f64 {

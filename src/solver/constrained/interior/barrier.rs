@@ -97,8 +97,7 @@ impl Errors {
 
 /// A `share` of the size of a limit, or of the room between the two.
 fn margin(nlp: &Nlp, k: usize, limit: f64, share: f64) -> f64 {
-    let unit = nlp.scales.units.get(k).unwrap_or(&1.0);
-    share * limit.abs().max(*unit).min(nlp.upper[k] - nlp.lower[k]).min(f64::MAX)
+    share * limit.abs().max(nlp.unit(k)).min(nlp.upper[k] - nlp.lower[k]).min(f64::MAX)
 }
 
 /// The value, moved inside its limits by such a margin.
@@ -120,7 +119,7 @@ impl Barrier {
         let all: Vec<f64> = point.x.iter().copied().chain(slacks).collect();
         let (mut limits, mut z, relaxation) = (Vec::new(), Vec::new(), relaxation(mu));
         for index in (0..all.len()).filter(|&k| !nlp.is_fixed(k)) {
-            let unit = *nlp.scales.units.get(index).unwrap_or(&1.0);
+            let unit = nlp.unit(index);
             let distance = |at: f64| (at - all[index]).abs() / all[index].abs().max(unit);
             let ends = [(1.0, nlp.lower[index]), (-1.0, nlp.upper[index])];
             let is_enclosed = ends.iter().all(|&(_, at)| distance(at) < FAR);
@@ -281,9 +280,9 @@ impl Barrier {
             let product = z * limit.gap(&self.primal.all);
             products = [products[0].min(product), larger(products[1], product)];
         }
-        let unit = |k: usize| nlp.scales.units.get(k).unwrap_or(&1.0);
-        let duals =
-            (0..gradient.len()).filter(|&k| !nlp.is_fixed(k)).map(|k| gradient[k].abs() * unit(k));
+        let duals = (0..gradient.len())
+            .filter(|&k| !nlp.is_fixed(k))
+            .map(|k| gradient[k].abs() * nlp.unit(k));
         let multipliers = self.y.iter().chain(&self.z).map(|own| own.abs()).sum::<f64>();
         Errors {
             dual: duals.fold(0.0, larger),
