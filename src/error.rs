@@ -94,10 +94,17 @@ impl Diagnostic {
         Self { message: format!("{prefix}{}", self.message), ..self }
     }
 
-    /// Turns the span into a place in `text`, unless there is a place already.
-    pub(crate) fn located(mut self, file: &str, text: &str) -> Self {
-        if let (None, Some(span)) = (&self.place, self.span) {
-            self.place = Some(Place::find(file, text, span.range()));
+    /// Turns the span into a place in `text`, unless there is a place already. A binary file has no
+    /// text, so the message says the place.
+    pub(crate) fn located(mut self, file: &str, text: Option<&str>) -> Self {
+        match (&self.place, self.span.take(), text) {
+            (None, Some(span), Some(text)) => {
+                self.place = Some(Place::find(file, text, span.range()))
+            }
+            (None, Some(span), None) => {
+                self.message += &format!(", at byte {} of {file}", span.start)
+            }
+            _ => {}
         }
         self
     }
@@ -144,6 +151,8 @@ pub enum ErrorKind {
     Limit,
     /// A point or an option does not suit the model.
     Argument,
+    /// The model is sound, but has what sccg cannot solve, such as integer variables.
+    Unsupported,
 }
 
 /// Why a model could not be read, evaluated or solved.
@@ -188,6 +197,11 @@ impl Error {
         self
     }
 
+    pub(crate) fn moved_to(mut self, span: Span) -> Self {
+        self.diagnostic.span = Some(span);
+        self
+    }
+
     /// What it marks in the model's text, unless it is about a place in another file.
     pub(crate) fn span_in_model(&self) -> Option<Span> {
         self.diagnostic.span.filter(|_| self.diagnostic.place.is_none())
@@ -198,7 +212,7 @@ impl Error {
         self
     }
 
-    pub(crate) fn located(mut self, file: &str, text: &str) -> Self {
+    pub(crate) fn located(mut self, file: &str, text: Option<&str>) -> Self {
         *self.diagnostic = self.diagnostic.located(file, text);
         self
     }

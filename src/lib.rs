@@ -60,12 +60,23 @@ mod program;
 
 mod model;
 
+mod ampl;
+
 mod diff;
 
 mod stats;
 mod strategy;
 
 mod api;
+
+// For the command and the Python package alone: these two may change in any release.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod report;
+
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 
 pub use api::{
     Array, Column, ConstraintResults, Evaluator, Function, Groups, Iteration, Minimum, Model,

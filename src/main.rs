@@ -1,8 +1,8 @@
-//! The `sccg` command. It uses the library's public API alone.
+//! The `sccg` command.
 
-mod cli;
-mod report;
+#[cfg(target_os = "linux")]
+mod allocator;
 
 fn main() -> std::process::ExitCode {
-    cli::run()
+    sccg::cli::run(std::env::args_os().skip(1).collect()).into()
 }

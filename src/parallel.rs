@@ -1,11 +1,47 @@
 //! Threaded loops over long vectors. Chunks are fixed and combined in order, so no result depends
 //! on the number of threads, and a short vector never touches the thread pool.
 
+use rayon::{ThreadPool, ThreadPoolBuilder};
 use std::ops::Range;
+use std::sync::OnceLock;
 
 const CHUNK: usize = 1 << 14;
 /// Below this length, waking a thread costs more than it saves.
 const THREADED: usize = 1 << 16;
+
+/// A process that has used threads, and the next one that has done so after being forked from it.
+struct Process {
+    id: u32,
+    /// The first uses rayon's global pool, whose threads a fork does not copy.
+    pool: Option<ThreadPool>,
+    forked: OnceLock<Box<Process>>,
+}
+
+/// Runs `work` where rayon has living threads. Every use of rayon goes through here.
+pub fn in_pool<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    static FIRST: OnceLock<Process> = OnceLock::new();
+    if rayon::current_thread_index().is_some() {
+        return work();
+    }
+    let id = std::process::id();
+    let own = |pool: Option<ThreadPool>| Process { id, pool, forked: OnceLock::new() };
+    let new_pool = || ThreadPoolBuilder::new().build().expect("cannot start threads");
+    let mut process = FIRST.get_or_init(|| own(None));
+    while process.id != id {
+        process = process.forked.get_or_init(|| Box::new(own(Some(new_pool()))));
+    }
+    match &process.pool {
+        Some(pool) => pool.install(work),
+        None => work(),
+    }
+}
+
+pub fn join<A: Send, B: Send>(
+    left: impl FnOnce() -> A + Send,
+    right: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    in_pool(|| rayon::join(left, right))
+}
 
 /// Splits a range of more than one chunk at a chunk boundary.
 fn middle(len: usize) -> usize {
@@ -50,6 +86,6 @@ fn split<I: Send, T: Send>(
     let (left, right) = items.split_at_mut(middle(items.len()));
     let second = first + left.len();
     let (left, right) =
-        rayon::join(|| split(first, left, map, combine), || split(second, right, map, combine));
+        join(|| split(first, left, map, combine), || split(second, right, map, combine));
     combine(left, right)
 }

@@ -1,7 +1,9 @@
 use super::Model;
+use crate::ampl::{self, Names};
 use crate::data::{self, Column, Texts};
 use crate::error::{Error, Result};
-use crate::model::{Access, DataSource, Inputs};
+use crate::model::lower::Bounds;
+use crate::model::{self, Access, Compiled, DataSource, Inputs, Param, Programs};
 use crate::solver::Differentiation;
 use crate::syntax;
 use std::path::{Path, PathBuf};
@@ -29,6 +31,8 @@ pub struct ModelBuilder {
     inputs: Inputs,
     settings: Vec<(String, String)>,
     name: Option<String>,
+    /// Of a `.nl` model.
+    names: Names,
     differentiation: Differentiation,
 }
 
@@ -40,7 +44,41 @@ impl ModelBuilder {
 
     /// Overrides a `param` array, row by row. One declared as a plain list takes any length.
     pub fn param_values(mut self, name: &str, values: impl Into<Vec<f64>>) -> Self {
-        self.inputs.params.push((name.to_owned(), values.into()));
+        self.inputs.params.push(Param {
+            name: name.to_owned(),
+            values: values.into(),
+            shape: None,
+        });
+        self
+    }
+
+    /// As [`Self::param_values`], for an array whose axes have these lengths. A matrix is refused
+    /// unless the `param` has its shape.
+    pub fn param_array(mut self, name: &str, shape: &[usize], values: impl Into<Vec<f64>>) -> Self {
+        let (values, shape) = (values.into(), Some(shape.to_vec()));
+        self.inputs.params.push(Param { name: name.to_owned(), values, shape });
+        self
+    }
+
+    /// Replaces the bounds of a variable, an element or a whole array. Each side has one number for
+    /// all elements, or one for each. Equal bounds fix a variable.
+    pub fn bounds(
+        mut self,
+        name: &str,
+        lower: impl Into<Vec<f64>>,
+        upper: impl Into<Vec<f64>>,
+    ) -> Self {
+        self.inputs
+            .bounds
+            .push((name.to_owned(), Bounds { lower: lower.into(), upper: upper.into() }));
+        self
+    }
+
+    /// The text of the `.col` and `.row` files of a `.nl` model, with one name a line. [`Self::open`]
+    /// reads those that lie beside it.
+    pub fn nl_names(mut self, variables: Option<&str>, constraints: Option<&str>) -> Self {
+        let file = |label: &str, text: Option<&str>| text.map(|text| (label.into(), text.into()));
+        self.names = Names { columns: file(".col", variables), rows: file(".row", constraints) };
         self
     }
 
@@ -127,7 +165,7 @@ impl ModelBuilder {
         self
     }
 
-    /// Compiles the text of a model.
+    /// Compiles the text of a model, which may be that of a `.nl` file.
     ///
     /// # Errors
     ///
@@ -136,31 +174,44 @@ impl ModelBuilder {
         for (setting, value) in &self.settings {
             self.inputs.format.set(setting, value)?;
         }
-        if let Some((name, _)) =
-            self.inputs.params.iter().find(|(_, values)| values.iter().any(|value| value.is_nan()))
+        if let Some(Param { name, .. }) =
+            self.inputs.params.iter().find(|param| param.values.iter().any(|value| value.is_nan()))
         {
             return Err(Error::argument(format!("`{name}` is set to NaN")).help("give it a number"));
         }
         let text = syntax::unify_line_ends(source.trim_start_matches('\u{FEFF}').to_owned());
-        Model::compile(
-            self.name.unwrap_or_else(|| "<model>".to_owned()),
-            text,
-            &self.inputs,
-            self.differentiation,
-        )
+        let compiled = match self.is_nl(text.as_bytes()) {
+            true => ampl::compile(text.as_bytes(), &self.names, &self.inputs),
+            false => model::compile(&text, &self.inputs),
+        };
+        self.finish(Some(text), compiled)
     }
 
-    /// Compiles the contents of a model file, in UTF-8, UTF-16 or Windows-1252.
+    fn is_nl(&self, contents: &[u8]) -> bool {
+        self.name.as_ref().is_some_and(|name| name.ends_with(".nl")) || ampl::is_nl(contents)
+    }
+
+    fn finish(self, text: Option<String>, compiled: Result<(Compiled, Programs)>) -> Result<Model> {
+        let name = self.name.unwrap_or_else(|| "<model>".to_owned());
+        Model::new(name, text, compiled, self.differentiation)
+    }
+
+    /// Compiles the contents of a model file: text in UTF-8, UTF-16 or Windows-1252, or a binary
+    /// `.nl` file.
     ///
     /// # Errors
     ///
     /// As [`Self::parse`], and if the bytes are not text.
     pub fn parse_bytes(self, contents: Vec<u8>) -> Result<Model> {
+        if ampl::is_binary(&contents) && self.is_nl(&contents) {
+            let compiled = ampl::compile(&contents, &self.names, &self.inputs);
+            return self.finish(None, compiled);
+        }
         let text = syntax::decode(contents, self.name.as_deref().unwrap_or("the model"))?;
         self.parse(&text)
     }
 
-    /// Reads and compiles a model file. Unless a directory has been allowed, its `data`
+    /// Reads and compiles a `.obj` or `.nl` file. Unless a directory has been allowed, its `data`
     /// statements may name any file, relative to the model's own.
     ///
     /// # Errors
@@ -172,6 +223,10 @@ impl ModelBuilder {
         if let Access::None = self.inputs.access {
             self.inputs.access = Access::From(path.parent().unwrap_or(path).to_owned());
         }
-        self.parse_bytes(data::read_file(path)?)
+        let contents = data::read_file(path)?;
+        if self.is_nl(&contents) {
+            self.names = self.names.or_beside(path);
+        }
+        self.parse_bytes(contents)
     }
 }

@@ -205,6 +205,20 @@ impl Solution {
         }
     }
 
+    /// For each variable, the change of the optimal objective for a unit rise of the bound that it
+    /// ends on, or else 0. `None` unless a model's solve has ended at a minimum.
+    pub fn bound_multipliers(&self) -> Option<Vec<f64>> {
+        let model = self.model.as_ref().filter(|_| self.is_converged())?;
+        let (_, gradient) = model.value_and_gradient(&self.x).ok()?;
+        let mut of_rows = vec![0.0; gradient.len()];
+        if let (Some(mut rows), Some(results)) = (model.compiled_constraints(), &self.constraints) {
+            rows.weighted_gradient(&self.x, &results.multipliers, &mut of_rows).ok()?;
+        }
+        let mut multipliers = vec![0.0; gradient.len()];
+        self.on_bounds.iter().for_each(|&i| multipliers[i] = gradient[i] - of_rows[i]);
+        Some(multipliers)
+    }
+
     /// Those of the family of this name, row by row.
     pub fn multipliers(&self, name: &str) -> Option<&[f64]> {
         self.constraints.as_ref()?.multipliers.get(self.model.as_ref()?.constraint_positions(name)?)

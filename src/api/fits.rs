@@ -90,8 +90,21 @@ impl Model {
     /// The right side of the first fit at any values of its predictor, as [`Solution::predict`]
     /// gives it for the first group.
     pub fn curve(&self, x: &[f64], predictor: &[f64]) -> Result<Option<Vec<f64>>> {
+        self.fitted_at(x, 0, 0, &[predictor])
+    }
+
+    /// The right side of a fit in one group, at any values of all its
+    /// [`predictors`](Observations::predictors), in their order. `None` unless those are equally
+    /// long, and it depends on the row through nothing else but the group.
+    pub fn fitted_at(
+        &self,
+        x: &[f64],
+        fit: usize,
+        group: usize,
+        predictors: &[&[f64]],
+    ) -> Result<Option<Vec<f64>>> {
         self.check_length("the point", x.len())?;
-        let curve = self.predict(x, None, (0, 0), predictor);
+        let curve = self.predict(x, None, (fit, group), predictors);
         Ok(curve.map(|all| all.into_iter().map(|estimate| estimate.value).collect()))
     }
 
@@ -100,22 +113,30 @@ impl Model {
         x: &[f64],
         uncertainty: Option<&Uncertainty>,
         (fit, group): (usize, usize),
-        predictor: &[f64],
+        predictors: &[&[f64]],
     ) -> Option<Vec<Estimate>> {
-        /// So many rows show whether the right side follows its predictor, to so many digits.
+        /// So many rows show whether the right side follows its predictors, to so many digits.
         const CHECKED: usize = 8;
         const AGREEMENT: f64 = 1e-8;
         let compiled = &self.0.compiled;
         let data = compiled.fits.get(fit)?;
-        let column = data.predictor()?;
+        let len = predictors.first()?.len();
+        if predictors.len() != data.predictors.len()
+            || predictors.iter().any(|own| own.len() != len)
+        {
+            return None;
+        }
         let group_of =
             |row: usize| data.grouping.as_ref().map_or(0, |own| own.of_row[row] as usize);
-        let rows: Vec<usize> = (0..column.len()).filter(|&row| group_of(row) == group).collect();
+        let rows: Vec<usize> =
+            (0..data.observed.1.len()).filter(|&row| group_of(row) == group).collect();
         let checked = rows.iter().rev().step_by(rows.len().div_ceil(CHECKED).max(1));
-        let grid: Vec<f64> =
-            checked.clone().map(|&row| column[row]).chain(predictor.iter().copied()).collect();
+        let grid = |((_, column), wanted): (&(String, Table), &&[f64])| {
+            checked.clone().map(|&row| column[row]).chain(wanted.iter().copied()).collect()
+        };
+        let grids: Vec<Vec<f64>> = data.predictors.iter().zip(predictors).map(grid).collect();
         let mut curve =
-            estimates(compiled.curve_program(fit, *rows.first()?, &grid)?, x, uncertainty);
+            estimates(compiled.curve_program(fit, *rows.first()?, &grids)?, x, uncertainty);
         let wanted: Vec<f64> = checked.map(|&row| compiled.predicted(fit, row, x)).collect();
         let size = wanted.iter().fold(0.0_f64, |size, value| size.max(value.abs()));
         let agrees =
@@ -146,7 +167,12 @@ impl Solution {
     /// # Ok::<(), sccg::Error>(())
     /// ```
     pub fn predict(&self, fit: usize, group: usize, predictor: &[f64]) -> Option<Vec<Estimate>> {
-        self.fitting_model()?.predict(&self.x, self.uncertainty.as_deref(), (fit, group), predictor)
+        self.fitting_model()?.predict(
+            &self.x,
+            self.uncertainty.as_deref(),
+            (fit, group),
+            &[predictor],
+        )
     }
 
     /// The right side of a fit in each of its rows, with its error. `None` if there is no such fit.

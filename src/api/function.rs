@@ -3,14 +3,16 @@ use crate::model::lower::admits_a_number;
 use crate::solver::{Problem, Structure};
 use crate::stop::Stopped;
 use num_dual::Dual64;
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering};
 
-type WithGradient<'a> = Box<dyn FnMut(&[f64], &mut [f64]) -> f64 + 'a>;
+pub(super) type WithGradient<'a> = Box<dyn FnMut(&[f64], &mut [f64]) -> ControlFlow<(), f64> + 'a>;
 
 /// An objective written in Rust, for [`Solver::solve_function`](crate::Solver::solve_function).
 ///
 /// Its variables are called `x[0]`, `x[1]`, … in messages.
 pub struct Function<'a> {
-    pub(super) closure: Closure<'a>,
+    pub(super) evaluate: WithGradient<'a>,
     pub(super) bounds: Option<(Vec<f64>, Vec<f64>)>,
 }
 
@@ -18,6 +20,7 @@ pub(super) struct Closure<'a> {
     evaluate: WithGradient<'a>,
     /// Takes the gradient when only the value is wanted.
     unwanted: Vec<f64>,
+    is_broken_off: &'a AtomicBool,
 }
 
 impl std::fmt::Debug for Function<'_> {
@@ -39,11 +42,28 @@ impl<'a> Function<'a> {
     /// assert_eq!(solution.x, [2.0]);
     /// # Ok::<(), sccg::Error>(())
     /// ```
-    pub fn with_gradient(evaluate: impl FnMut(&[f64], &mut [f64]) -> f64 + 'a) -> Self {
-        Self {
-            closure: Closure { evaluate: Box::new(evaluate), unwanted: Vec::new() },
-            bounds: None,
-        }
+    pub fn with_gradient(mut evaluate: impl FnMut(&[f64], &mut [f64]) -> f64 + 'a) -> Self {
+        Self::fallible(move |x, gradient| ControlFlow::Continue(evaluate(x, gradient)))
+    }
+
+    /// As [`Self::with_gradient`], for a closure that can fail. After a `Break` it is not called
+    /// again, and the solve ends as [`Interrupted`](crate::Status::Interrupted) at its best point.
+    ///
+    /// ```
+    /// use std::ops::ControlFlow::{Break, Continue};
+    ///
+    /// let mut fault = None;
+    /// let slope = sccg::Function::fallible(|x, gradient| {
+    ///     gradient[0] = -1.0;
+    ///     fault = (x[0] > 10.0).then_some("out of range");
+    ///     if fault.is_some() { Break(()) } else { Continue(-x[0]) }
+    /// });
+    /// let solution = sccg::Solver::new().solve_function(slope, &[0.0])?;
+    /// assert_eq!((solution.status, fault), (sccg::Status::Interrupted, Some("out of range")));
+    /// # Ok::<(), sccg::Error>(())
+    /// ```
+    pub fn fallible(evaluate: impl FnMut(&[f64], &mut [f64]) -> ControlFlow<(), f64> + 'a) -> Self {
+        Self { evaluate: Box::new(evaluate), bounds: None }
     }
 
     /// A closure on dual numbers, or a function that is generic over [`num_dual::DualNum`].
@@ -102,20 +122,33 @@ impl<'a> Function<'a> {
     }
 }
 
-impl Closure<'_> {
-    pub fn of(self, variables: usize) -> Self {
-        Self { unwanted: vec![0.0; variables], ..self }
+impl<'a> Closure<'a> {
+    pub fn new(
+        evaluate: WithGradient<'a>,
+        variables: usize,
+        is_broken_off: &'a AtomicBool,
+    ) -> Self {
+        Self { evaluate, unwanted: vec![0.0; variables], is_broken_off }
     }
 }
 
 impl Problem for Closure<'_> {
     fn value(&mut self, x: &[f64]) -> Result<f64, Stopped> {
-        Ok((self.evaluate)(x, &mut self.unwanted))
+        let mut unwanted = std::mem::take(&mut self.unwanted);
+        let value = self.value_and_gradient(x, &mut unwanted);
+        self.unwanted = unwanted;
+        value
     }
 
     fn value_and_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64, Stopped> {
-        gradient.fill(0.0);
-        Ok((self.evaluate)(x, gradient))
+        if !self.is_broken_off.load(Ordering::Relaxed) {
+            gradient.fill(0.0);
+            if let ControlFlow::Continue(value) = (self.evaluate)(x, gradient) {
+                return Ok(value);
+            }
+            self.is_broken_off.store(true, Ordering::Relaxed);
+        }
+        Err(Stopped)
     }
 
     /// Its cost is a guess: a hundred operations for each variable.

@@ -1,7 +1,7 @@
 use super::{Evaluator, ModelBuilder};
 use crate::diff::{Forward, Plans};
 use crate::error::{Diagnostic, Error, Result};
-use crate::model::{self, Compiled, Inputs, Programs, TableRead};
+use crate::model::{Compiled, Programs, TableRead};
 use crate::phrase::{counted, listed};
 use crate::solver::{Bounds, Differentiation, Domain};
 use std::borrow::Cow;
@@ -23,7 +23,8 @@ pub struct Model(pub(super) Arc<Parts>);
 
 pub(super) struct Parts {
     name: String,
-    text: String,
+    /// `None` for a binary file.
+    text: Option<String>,
     pub compiled: Compiled,
     pub plans: Plans,
     /// Of the constraints, if there are any, and the rows that are more than bounds.
@@ -69,7 +70,7 @@ impl Model {
         ModelBuilder::default()
     }
 
-    /// Reads and compiles a model file.
+    /// Reads and compiles a `.obj` or `.nl` file.
     ///
     /// # Errors
     ///
@@ -78,18 +79,22 @@ impl Model {
         Self::builder().open(path)
     }
 
-    pub(super) fn compile(
+    /// From what a front end has made of the `text`.
+    pub(super) fn new(
         name: String,
-        text: String,
-        inputs: &Inputs,
+        text: Option<String>,
+        compiled: Result<(Compiled, Programs)>,
         differentiation: Differentiation,
     ) -> Result<Self> {
         /// About a minute for one gradient.
         const MOST_FORWARD_WORK: f64 = 2e11;
         let (mut compiled, Programs { objective: program, constraints }) =
-            model::compile(&text, inputs).map_err(|error| error.located(&name, &text))?;
-        compiled.warnings =
-            compiled.warnings.into_iter().map(|warning| warning.located(&name, &text)).collect();
+            compiled.map_err(|error| error.located(&name, text.as_deref()))?;
+        compiled.warnings = compiled
+            .warnings
+            .into_iter()
+            .map(|warning| warning.located(&name, text.as_deref()))
+            .collect();
         let (forward_work, variables) = (Forward::work(&program), program.variables);
         let plans = Plans::new(program);
         let is_forward = match differentiation {
@@ -117,7 +122,7 @@ impl Model {
     }
 
     pub(super) fn located(&self, diagnostic: Diagnostic) -> Diagnostic {
-        diagnostic.located(&self.0.name, &self.0.text)
+        diagnostic.located(&self.0.name, self.0.text.as_deref())
     }
 
     /// The objective is this times what is minimised.
@@ -156,9 +161,9 @@ impl Model {
         Ok(guesses.iter().zip(self.start()).map(|(guess, &own)| guess.unwrap_or(own)).collect())
     }
 
-    /// The text that was compiled.
+    /// The text that was compiled, which is empty for a binary `.nl` file.
     pub fn source(&self) -> &str {
-        &self.0.text
+        self.0.text.as_deref().unwrap_or_default()
     }
 
     /// The data files that were read.
@@ -199,9 +204,7 @@ impl Model {
     /// The positions that a name stands for: one for a variable or an element, in any spelling
     /// (`x[1]`, `x_1`, `x1`), and several for a whole array.
     pub fn positions(&self, name: &str) -> Option<Range<usize>> {
-        let variables = &self.0.compiled.variables;
-        let one = variables.position(name).map(|position| position..position + 1);
-        one.or_else(|| variables.block_named(name).map(model::Block::positions))
+        self.0.compiled.variables.positions(name)
     }
 
     /// The variables that were declared as arrays.

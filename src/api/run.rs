@@ -22,8 +22,8 @@ pub struct Run<'a, 'c> {
     pub domain: Domain<'a>,
     pub stop: Stop,
     began: Instant,
-    /// The callback has asked to stop.
-    is_broken_off: AtomicBool,
+    /// The callback or the closure has asked to stop.
+    pub is_broken_off: AtomicBool,
     warnings: Vec<Diagnostic>,
 }
 

@@ -1,3 +1,4 @@
+use super::function::Closure;
 use super::run::Run;
 use super::{Function, Model, Solution};
 use crate::error::{Error, Result};
@@ -258,11 +259,12 @@ impl Solver<'_> {
             );
         }
         function.check(start.len())?;
-        let Function { closure, bounds } = function;
+        let Function { evaluate, bounds } = function;
         let bounds = bounds.as_ref().map(|(lower, upper)| Bounds { lower, upper });
         let mut run = Run::new(self, None, Domain { bounds, unused: &[] });
         let start = run.feasible_start(start)?;
-        let objective = Objective::new(closure.of(start.len()), run.domain, run.stop.clone());
+        let closure = Closure::new(evaluate, start.len(), &run.is_broken_off);
+        let objective = Objective::new(closure, run.domain, run.stop.clone());
         let outcome =
             solver::minimize(objective, start, &self.options, &mut |step| run.observe(0, step))?;
         Ok(run.solution(outcome))

@@ -1,8 +1,8 @@
 //! The command line, as `--help` shows it.
 
+use crate::{Correction, Differentiation, LineSearch, Method};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueHint};
-use sccg::{Correction, Differentiation, LineSearch, Method};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -14,6 +14,7 @@ Examples:
   sccg solve -e '(x^2 + y - 11)^2 + (x + y^2 - 7)^2' --starts 20
   sccg eval -e 'x^2 sin(y)' --x0 3,1 --hessian
   sccg compare wood.obj --modes
+  sccg model.nl -AMPL max_iter=500        (as AMPL, Pyomo and JuMP call it)
 
 Exit status: 0 converged, 1 not converged, 2 bad input, 130 interrupted.";
 
@@ -68,7 +69,7 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Models {
-    /// Model files; - is standard input
+    /// Model files, .obj or .nl; - is standard input
     #[arg(value_name = "MODEL", required_unless_present = "formulas", value_hint = ValueHint::FilePath)]
     pub paths: Vec<PathBuf>,
     /// A model given in place
@@ -166,6 +167,9 @@ pub struct Solve {
     pub models: Models,
     #[command(flatten)]
     pub solving: Solving,
+    /// No report is printed.
+    #[arg(skip)]
+    pub is_quiet: bool,
 }
 
 #[derive(Args)]

@@ -7,8 +7,8 @@ use super::files::{Format, OutputFile};
 use super::interrupt;
 use crate::report::html::Page;
 use crate::report::{Run, Subject, csv, json, text};
+use crate::{ErrorKind, LineSearch, Method};
 use anyhow::Result;
-use sccg::{ErrorKind, LineSearch, Method};
 
 const PAPER_METHODS: [Method; 7] = [
     Method::Sccg,
@@ -101,7 +101,7 @@ fn run_all(args: &Compare, subject: &Subject) -> Result<(Vec<Run>, Exit)> {
                 if args.methods.is_empty()
                     && error
                         .downcast_ref()
-                        .is_some_and(|error: &sccg::Error| error.kind() == ErrorKind::Limit) =>
+                        .is_some_and(|error: &crate::Error| error.kind() == ErrorKind::Limit) =>
             {
                 console::remark(&format!("{method} is left out: the model is too large for it"));
             }

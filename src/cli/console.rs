@@ -1,11 +1,12 @@
 //! Results go to standard output; errors and warnings go to standard error, with their place
 //! marked. Colour follows the terminal and `NO_COLOR`.
 
+use crate::Diagnostic;
+use crate::report::diagnostic::marked;
 use crate::report::text::Styles;
-use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use annotate_snippets::{Group, Level, Renderer};
 use anstyle::{AnsiColor, Style};
 use anyhow::{Context, Result};
-use sccg::Diagnostic;
 use std::io::{BufWriter, ErrorKind, Write};
 
 pub const STYLES: Styles = Styles {
@@ -40,7 +41,7 @@ pub fn remark(text: &str) {
 }
 
 pub fn error(error: &anyhow::Error) {
-    match error.downcast_ref::<sccg::Error>() {
+    match error.downcast_ref::<crate::Error>() {
         Some(error) => diagnostic(Level::ERROR, error.diagnostic()),
         None => render(Group::with_title(Level::ERROR.primary_title(format!("{error:#}")))),
     }
@@ -68,19 +69,7 @@ pub fn warnings<'a>(warnings: impl IntoIterator<Item = &'a Diagnostic>) {
 }
 
 pub fn diagnostic(level: Level, diagnostic: &Diagnostic) {
-    let mut group = Group::with_title(level.primary_title(diagnostic.message()));
-    if let Some(place) = diagnostic.place() {
-        // Blanks stand for what was clipped, so that the renderer counts the right column.
-        let clipped =
-            (place.column - 1).saturating_sub(place.excerpt[..place.mark.start].chars().count());
-        let mark =
-            AnnotationKind::Primary.span(clipped + place.mark.start..clipped + place.mark.end);
-        let line = " ".repeat(clipped) + &place.excerpt;
-        group = group.element(
-            Snippet::source(line).path(&place.file).line_start(place.line).annotation(mark),
-        );
-    }
-    render(group.elements(diagnostic.help().map(|help| Level::HELP.message(help))));
+    render(marked(level, diagnostic));
 }
 
 fn render(group: Group) {

@@ -22,7 +22,7 @@ pub fn run(args: &Eval) -> Result<Exit> {
     Ok(exit)
 }
 
-fn evaluate<'a>(args: &Eval, model: &sccg::Model, x: &'a [f64]) -> Result<Evaluation<'a>> {
+fn evaluate<'a>(args: &Eval, model: &crate::Model, x: &'a [f64]) -> Result<Evaluation<'a>> {
     let hessian = args.hessian.then(|| model.hessian(x)).transpose()?;
     let (mut evaluator, mut gradient, mut objective) =
         (model.evaluator(), vec![0.0; x.len()], f64::NAN);

@@ -10,10 +10,10 @@ pub enum Exit {
 }
 
 impl Exit {
-    pub fn of(solution: &sccg::Solution) -> Self {
+    pub fn of(solution: &crate::Solution) -> Self {
         match solution.status {
-            sccg::Status::Converged => Self::Success,
-            sccg::Status::Interrupted => Self::Interrupted,
+            crate::Status::Converged => Self::Success,
+            crate::Status::Interrupted => Self::Interrupted,
             _ => Self::NotConverged,
         }
     }

@@ -64,12 +64,11 @@ impl Format {
 
 impl OutputFile {
     pub fn new(given: Option<&PathBuf>, format: Format) -> Result<Option<Self>> {
-        given
-            .map(|path| {
-                format.check(path);
-                Self::checked(path).with_context(|| format!("cannot write {}", path.display()))
-            })
-            .transpose()
+        given.inspect(|path| format.check(path)).map(|path| Self::writable(path)).transpose()
+    }
+
+    pub fn writable(path: &Path) -> Result<Self> {
+        Self::checked(path).with_context(|| format!("cannot write {}", path.display()))
     }
 
     fn checked(given: &Path) -> Result<Self> {

@@ -4,11 +4,14 @@ use super::args::Models;
 use super::exit::Exit;
 use super::{console, interrupt, start, usage};
 use crate::report::{Subject, json};
+use crate::{Model, ModelBuilder};
 use anyhow::{Context, Result, ensure};
-use sccg::{Model, ModelBuilder};
 use std::io::Read;
 use std::path::Path;
 use std::time::Instant;
+
+/// The label of each model that failed, with its error.
+pub type Failures = Vec<(String, anyhow::Error)>;
 
 enum Source<'a> {
     File(&'a Path),
@@ -35,11 +38,8 @@ impl Models {
     }
 
     /// Calls `visit` with each model. One that fails is reported, and does not stop the rest.
-    /// Returns the labels of those that failed, too.
-    pub fn each(
-        &self,
-        mut visit: impl FnMut(Subject) -> Result<Exit>,
-    ) -> Result<(Exit, Vec<String>)> {
+    /// Returns those that failed, too.
+    pub fn each(&self, mut visit: impl FnMut(Subject) -> Result<Exit>) -> Result<(Exit, Failures)> {
         let builder = self.builder();
         let (mut exit, mut failed) = (Exit::Success, Vec::new());
         let files = self.paths.iter().map(|path| (path.display().to_string(), Source::File(path)));
@@ -66,7 +66,7 @@ impl Models {
                 Ok(exit) => exit,
                 Err(error) => {
                     self.report_error(&label, &error)?;
-                    failed.push(label);
+                    failed.push((label, error));
                     Exit::BadInput
                 }
             });

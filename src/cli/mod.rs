@@ -1,7 +1,6 @@
 //! The command: arguments, files, progress and the exit status. `report` words the results.
 
-#[cfg(target_os = "linux")]
-mod allocator;
+mod ampl;
 mod args;
 mod check;
 mod compare;
@@ -12,6 +11,7 @@ mod eval;
 mod exit;
 mod files;
 mod fit;
+mod formula;
 mod interrupt;
 mod load;
 mod monitor;
@@ -19,16 +19,35 @@ mod solve;
 mod start;
 mod usage;
 
+pub use formula::FitFormula;
+
 use args::{Cli, Command};
 use clap::{CommandFactory, Parser};
 use exit::Exit;
-use std::process::ExitCode;
+use std::ffi::OsString;
 
-pub fn run() -> ExitCode {
+/// Runs the `words` after the command's name, and returns the exit status.
+pub fn run(words: Vec<OsString>) -> u8 {
     console::silence_handled_panics();
-    let cli =
-        Cli::try_parse().map_err(|error| usage::advice(&error).unwrap_or_else(|| error.exit()));
-    let ended = cli.and_then(|cli| match cli.command {
+    let exit = dispatch(&words).unwrap_or_else(|error| {
+        console::error(&error);
+        Exit::BadInput
+    });
+    exit as u8
+}
+
+fn dispatch(words: &[OsString]) -> anyhow::Result<Exit> {
+    match words {
+        [stub, flag, options @ ..] if flag == ampl::FLAG => return ampl::run(stub, options),
+        // As Pyomo asks for it.
+        [flag] if flag == "-v" => {
+            return console::print(&Cli::command().render_version()).map(|()| Exit::Success);
+        }
+        _ => {}
+    }
+    let cli = Cli::try_parse_from([&["sccg".into()], words].concat())
+        .map_err(|error| usage::advice(&error, words).unwrap_or_else(|| error.exit()))?;
+    match cli.command {
         Command::Fit(args) => fit::run(args),
         Command::Solve(args) => solve::run(&args),
         Command::Eval(args) => eval::run(&args),
@@ -39,10 +58,5 @@ pub fn run() -> ExitCode {
             clap_complete::generate(shell, &mut Cli::command(), "sccg", &mut script);
             console::print(&String::from_utf8_lossy(&script)).map(|()| Exit::Success)
         }
-    });
-    let exit = ended.unwrap_or_else(|error| {
-        console::error(&error);
-        Exit::BadInput
-    });
-    ExitCode::from(exit as u8)
+    }
 }

@@ -4,9 +4,9 @@ use super::args::Search;
 use super::{console, interrupt};
 use crate::report::TraceRow;
 use crate::report::format::{number, significant};
+use crate::{Iteration, Model, Solution, Solver};
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use sccg::{Iteration, Model, Solution, Solver};
 use std::io::IsTerminal;
 use std::ops::ControlFlow;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
@@ -32,7 +32,7 @@ impl Search {
         &self,
         solver: Solver<'static>,
         model: &Model,
-        solve: impl FnOnce(&Solver) -> Result<Solution, sccg::Error>,
+        solve: impl FnOnce(&Solver) -> Result<Solution, crate::Error>,
     ) -> Result<(Solution, Vec<TraceRow>)> {
         let (began, has_constraints) = (Instant::now(), model.constraint_count() > 0);
         let (mut trace, latest) = (Vec::new(), Mutex::new(None));

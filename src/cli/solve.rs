@@ -4,13 +4,23 @@ use super::args::Solve;
 use super::console::{self, STYLES};
 use super::exit::Exit;
 use super::files::{Format, OutputFile};
+use super::load::Failures;
 use crate::report::html::Page;
 use crate::report::text::Overview;
 use crate::report::{Run, Subject, csv, json, text};
+use crate::{Model, Solution};
 use annotate_snippets::Level;
 use anyhow::{Result, ensure};
 
 pub fn run(args: &Solve) -> Result<Exit> {
+    Ok(each(args, |_, _| Ok(()))?.0)
+}
+
+/// Solves each model, and lets `also_write` have the result.
+pub fn each(
+    args: &Solve,
+    mut also_write: impl FnMut(&Model, &Solution) -> Result<()>,
+) -> Result<(Exit, Failures)> {
     let Solve { models, solving, .. } = args;
     let search = &solving.search;
     let (output, residuals) = (
@@ -27,7 +37,7 @@ pub fn run(args: &Solve) -> Result<Exit> {
         "--output, --residuals and --trace each hold one model, but {} are given",
         models.count()
     );
-    let (mut page, mut overview) = (Page::default(), Overview::new());
+    let (mut page, mut overview) = (Page::default(), Overview::default());
 
     let (exit, failed) = models.each(|subject| {
         let model = &subject.model;
@@ -55,6 +65,7 @@ pub fn run(args: &Solve) -> Result<Exit> {
         // Each of these is tried whatever becomes of the others, so that the result is not lost.
         let written = [
             print(args, &subject, &run, overview.is_empty()),
+            also_write(model, &run.solution),
             output.iter().try_for_each(|file| file.write(|out| csv::solution(out, model, x))),
             residuals.iter().try_for_each(|file| file.write(|out| csv::residuals(out, model, x))),
             trace_file.iter().try_for_each(|file| file.write(|out| csv::trace(out, &run))),
@@ -74,12 +85,15 @@ pub fn run(args: &Solve) -> Result<Exit> {
         file.write(|out| page.write(out))?;
     }
     if models.count() > 1 && !models.common.json {
-        console::print(&format!("\n{}", overview.finish(&failed)))?;
+        console::print(&format!("\n{}", overview.finish(failed.iter().map(|(label, _)| label))))?;
     }
-    Ok(exit)
+    Ok((exit, failed))
 }
 
 fn print(args: &Solve, subject: &Subject, run: &Run, is_first: bool) -> Result<()> {
+    if args.is_quiet {
+        return Ok(());
+    }
     console::warnings(&run.solution.warnings);
     if run.solution.message.place().is_some() {
         console::diagnostic(Level::ERROR, &run.solution.message);

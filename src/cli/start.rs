@@ -1,10 +1,10 @@
 //! Reads `--x0`: numbers in order, `name=value` pairs, or a file with either or an earlier result.
 
 use super::args::Start;
+use crate::Model;
 use crate::report::Subject;
 use crate::report::format::counted;
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use sccg::Model;
 use serde_json::Value;
 use std::borrow::Cow;
 

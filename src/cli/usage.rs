@@ -2,6 +2,7 @@
 
 use anyhow::{Error, Result, anyhow, ensure};
 use clap::error::{ContextKind, ContextValue, ErrorKind};
+use std::ffi::OsString;
 use std::io::Read;
 use std::path::Path;
 
@@ -51,9 +52,8 @@ const OPTIONS: [(&[&str], &str); 11] = [
 ];
 
 /// `None` where clap's own message is the right one.
-pub fn advice(error: &clap::Error) -> Option<Error> {
-    let words: Vec<String> =
-        std::env::args_os().skip(1).map(|word| word.to_string_lossy().into()).collect();
+pub fn advice(error: &clap::Error, words: &[OsString]) -> Option<Error> {
+    let words: Vec<String> = words.iter().map(|word| word.to_string_lossy().into()).collect();
     let (first, is_fit) = (words.first()?, words[0] == "fit");
     let offender = match error.get(ContextKind::InvalidArg) {
         Some(ContextValue::String(word)) => &word[..],
@@ -142,7 +142,7 @@ fn formula_advice(word: &str) -> Option<String> {
 }
 
 /// Why the file at `path` gave no model, where that is not the fault in `error`.
-pub fn no_model(path: &Path, error: sccg::Error) -> Error {
+pub fn no_model(path: &Path, error: crate::Error) -> Error {
     let name = path.display().to_string();
     let advice = match path.exists() {
         true => is_table(path).then(|| fit_it(&name)),

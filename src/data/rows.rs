@@ -9,6 +9,7 @@ use super::extent::{Break, Doubt, Gap, Role};
 use super::layout::Layout;
 use super::source::{Line, Position, Source};
 use crate::error::Error;
+use crate::parallel;
 use crate::phrase::{clipped, counted};
 use memchr::{memchr, memchr_iter};
 use rayon::prelude::*;
@@ -101,7 +102,7 @@ impl<'a> Pass<'a> {
         };
         let pieces: Vec<Outcome> = match parts.len() {
             1 => parts.into_iter().enumerate().map(read).collect(),
-            _ => parts.into_par_iter().enumerate().map(read).collect(),
+            _ => parallel::in_pool(|| parts.into_par_iter().enumerate().map(read).collect()),
         };
         (columns, pieces.into_iter().reduce(Outcome::followed_by).unwrap_or_default())
     }

@@ -10,4 +10,4 @@ pub use lower::{
     Axis, Block, Compiled, Constraints, Loss, Observations, Programs, SimpleBound, TableRead,
     Variables,
 };
-pub use resolve::{Access, DataSource, Inputs, compile};
+pub use resolve::{Access, DataSource, Inputs, Param, compile};

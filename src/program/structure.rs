@@ -1,6 +1,6 @@
 //! What the operations of a program say about its objective.
 
-use super::{ACTIVE, Binary, Node, Program, Stage, Unary};
+use super::{ACTIVE, Binary, Node, Program, Source, Stage, Unary};
 
 impl Program {
     /// Whether some operation on the variables has a kink or a jump somewhere.
@@ -66,10 +66,11 @@ fn is_nonnegative(stage: &Stage, of_arrays: &[bool]) -> bool {
         let of = |id: super::Id| known[id.index()];
         known.push(match graph[id] {
             Node::Constant(bits) => f64::from_bits(bits) >= 0.0,
-            Node::Leaf(input) => {
-                let array = stage.inputs[input].slot().and_then(|slot| slot.intermediate());
-                array.is_some_and(|array| of_arrays[array])
-            }
+            Node::Leaf(input) => match &stage.inputs[input].source {
+                Source::Table(table) => table.iter().all(|&value| value >= 0.0),
+                Source::Array(slot) => slot.intermediate().is_some_and(|array| of_arrays[array]),
+                Source::Index | Source::Dot { .. } => false,
+            },
             Node::Unary(Unary::PowI(power), a) => power % 2 == 0 || of(a),
             Node::Unary(op, _) => matches!(op, Unary::Abs | Unary::Sqrt | Unary::Exp | Unary::Cosh),
             Node::Binary(Binary::Mul, a, b) if a == b => true,

@@ -4,6 +4,7 @@ use super::pass::{GRADIENT, Outcome, Pass, Windows};
 use super::schedule::Schedule;
 use super::transfer::has_nan;
 use super::{Code, Memory, Window};
+use crate::parallel;
 use crate::stop::Stop;
 use smallvec::SmallVec;
 use std::cell::RefCell;
@@ -66,7 +67,7 @@ impl Tasks<'_> {
             .zip(regions)
             .map(|(piece, region)| piece.take_before(region.cuts[middle]))
             .collect();
-        let (mut left, right) = rayon::join(
+        let (mut left, right) = parallel::join(
             || self.split(first, left, left_spills),
             || self.split(middle, pieces, right_spills),
         );

@@ -3,7 +3,7 @@
 use super::format::{duration, number, significant};
 use super::input::Run;
 use super::table::Table;
-use sccg::Solution;
+use crate::Solution;
 
 /// The paper's count: values, plus n for each gradient.
 pub fn paper_evaluations(solution: &Solution) -> usize {

@@ -2,7 +2,7 @@
 
 use super::format::{number, significant};
 use super::table::{Table, ends};
-use sccg::{ConstraintResults, Model, Solution, Status};
+use crate::{ConstraintResults, Model, Solution, Status};
 
 /// How far the constraint at a position is beyond its limits, if it has this value.
 pub fn excess(model: &Model, position: usize, value: f64) -> f64 {

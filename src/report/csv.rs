@@ -2,7 +2,7 @@
 
 use super::fit::{residual_scale, with_residuals};
 use super::input::Run;
-use sccg::{Model, Observations};
+use crate::{Model, Observations};
 use serde::{Serialize, Serializer};
 use smallvec::SmallVec;
 use std::io::{self, Write};

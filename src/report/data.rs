@@ -2,7 +2,7 @@
 
 use super::format::counted;
 use super::table::{SHOWN, Table};
-use sccg::{Model, TableRead};
+use crate::{Model, TableRead};
 use serde_json::{Map, Value, json};
 
 /// Without rows if the model has no data.

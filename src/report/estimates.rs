@@ -3,7 +3,7 @@
 use super::format::{number, to_error};
 use super::point::bound_note;
 use super::table::{Table, ends, variables_shown};
-use sccg::{Model, Solution};
+use crate::{Model, Solution};
 
 /// A correlation beyond this is named: the two parameters can largely stand in for each other.
 const STRONG: f64 = 0.9;

@@ -2,7 +2,7 @@
 
 use super::format::{number, significant};
 use super::table::Table;
-use sccg::{Error, FitStatistics, Model, Observations, Solution};
+use crate::{Error, FitStatistics, Model, Observations, Solution};
 
 /// What turns a row's weighted residual back into observed − fitted.
 pub fn residual_scale(data: &Observations, row: usize) -> f64 {

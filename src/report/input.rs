@@ -1,6 +1,6 @@
 //! What reports are made from.
 
-use sccg::{Diagnostic, Evaluations, Iteration, LineSearch, Method, Model, Solution};
+use crate::{Diagnostic, Evaluations, Iteration, LineSearch, Method, Model, Solution};
 use std::time::Duration;
 
 /// The model that a report is about.

@@ -4,7 +4,7 @@ use super::comparison::paper_evaluations;
 use super::estimates::Errors;
 use super::input::{Evaluation, Run, Subject};
 use super::{constraints, data};
-use sccg::{ConstraintResults, Diagnostic, Estimate, Model, Solution};
+use crate::{ConstraintResults, Diagnostic, Estimate, Model, Solution};
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
 use std::io::{self, Write};

@@ -2,7 +2,7 @@
 
 use super::format::number;
 use super::table::{Table, variables_shown};
-use sccg::{Model, Solution, Status};
+use crate::{Model, Solution, Status};
 
 pub fn table(model: &Model, solution: &Solution, shown: usize) -> Table {
     let mut table = Table::default();

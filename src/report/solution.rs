@@ -6,7 +6,7 @@ use super::input::{Run, Subject};
 use super::point;
 use super::table::{SHOWN, Table};
 use super::{constraints, data, fit};
-use sccg::{Method, Metric, Model, Solution};
+use crate::{Method, Metric, Model, Solution};
 
 /// The values that were found, with at most `shown` variables.
 pub fn values(model: &Model, solution: &Solution, shown: usize) -> Vec<Table> {
@@ -133,7 +133,6 @@ fn method(Run { method, solution, .. }: &Run) -> String {
         Metric::LimitedMemory => ": L-BFGS",
         Metric::QuasiNewton => ": BFGS",
         Metric::Identity => ": SCCG",
-        _ => "",
     };
     match solution.corrections {
         0 => format!("{method}{chosen}"),

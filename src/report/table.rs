@@ -1,6 +1,6 @@
 //! Tables that fit on a screen.
 
-use sccg::Model;
+use crate::Model;
 use std::iter::Filter;
 use std::ops::Range;
 

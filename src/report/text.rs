@@ -5,8 +5,8 @@ use super::input::{Evaluation, Run, Subject};
 use super::solution::{effort, results};
 use super::table::{SHOWN, Table, ends};
 use super::{comparison, constraints, data};
+use crate::Solution;
 use anstyle::Style;
-use sccg::Solution;
 
 /// The default is plain text, without escape codes.
 #[derive(Clone, Copy, Default)]
@@ -37,11 +37,13 @@ pub fn solve(subject: &Subject, run: &Run, is_summary: bool, styles: Styles) -> 
 /// A row for each of several models.
 pub struct Overview(Table);
 
-impl Overview {
-    pub fn new() -> Self {
+impl Default for Overview {
+    fn default() -> Self {
         Self(Table::headed(&["model", "status", "objective", "variables", "iterations", "time"]))
     }
+}
 
+impl Overview {
     pub fn is_empty(&self) -> bool {
         self.0.rows.is_empty()
     }
@@ -58,8 +60,8 @@ impl Overview {
     }
 
     /// With the labels of the models that `failed` at the end.
-    pub fn finish(mut self, failed: &[String]) -> String {
-        failed.iter().for_each(|label| self.0.push([label, &"error"]));
+    pub fn finish<'a>(mut self, failed: impl Iterator<Item = &'a String>) -> String {
+        failed.for_each(|label| self.0.push([label, &"error"]));
         self.0.to_string()
     }
 }

@@ -1,6 +1,7 @@
 //! The factor: a [`Sweep`] over each of the tree's branches, on threads, and one over the rest.
 
 use super::sweep::{Failure, Inertia, Matrix, Sweep};
+use crate::parallel;
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -50,7 +51,9 @@ impl Factor {
         self.branches.iter_mut().chain([&mut self.trunk]).for_each(|sweep| sweep.clear(tree));
         if !tree.branches.is_empty() {
             let branches = self.branches.par_iter_mut().zip(&tree.branches).with_max_len(1);
-            branches.try_for_each(|(sweep, nodes)| eliminate(sweep, matrix, nodes.clone()))?;
+            parallel::in_pool(|| {
+                branches.try_for_each(|(sweep, nodes)| eliminate(sweep, matrix, nodes.clone()))
+            })?;
         }
         for (sweep, nodes) in self.branches.iter().zip(&tree.branches) {
             eliminate(&mut self.trunk, matrix, next..nodes.start)?;

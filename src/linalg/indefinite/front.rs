@@ -8,6 +8,7 @@ use super::kernels::{greatest, subtract_columns};
 use super::packed::{Packed, Shape};
 use super::pivot::{Choice, Growth, InversePivot, best};
 use crate::linalg::vector::larger;
+use crate::parallel;
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, MatMut, MatRef, Par};
 
@@ -229,7 +230,7 @@ fn subtract_product(matrix: MatMut<f64>, lower: MatRef<f64>, products: MatRef<f6
         let half = rows - ((tall * tall + short * short) / 2.0).sqrt() as usize;
         let (left, right) = matrix.split_at_col_mut(half);
         let (first, second) = products.split_at_row(half);
-        rayon::join(
+        parallel::join(
             || subtract_product(left, lower, first),
             || subtract_product(right.split_at_row_mut(half).1, lower.split_at_row(half).1, second),
         );

@@ -4,7 +4,6 @@ use super::domain::Domain;
 use super::expressions::{Definition, Expressions, LoopId};
 use super::point::Point;
 use super::simple_bounds::SimpleBound;
-use super::stages::Target;
 use super::variables::admits_a_number;
 use crate::error::{Error, Result, Span};
 use crate::limits;
@@ -103,10 +102,10 @@ impl Expressions {
             terms.extend(self.terms(Definition { kept: Vec::new(), summed: kept, filter, body }));
             addresses.resize(terms.len(), address);
         }
-        let targets = addresses.into_iter().map(|address| (Slot::RESULT, address, all.len()));
-        let terms: Vec<(Definition, Target)> = terms.into_iter().zip(targets).collect();
-        let program = Program { rows: all.len(), ..self.program(terms, Vec::new())? };
-        Ok((all, program))
+        let terms = terms.into_iter().zip(addresses).collect();
+        let program = self.program(terms, (Slot::RESULT, all.len()), Vec::new())?;
+        let rows = all.len();
+        Ok((all, Program { rows, ..program }))
     }
 
     /// Returns the node that gives the number of a row.

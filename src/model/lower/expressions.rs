@@ -63,6 +63,16 @@ pub struct Definition {
     pub body: Id,
 }
 
+impl Definition {
+    pub fn scalar(body: Id) -> Self {
+        Self { kept: Vec::new(), summed: Vec::new(), filter: None, body }
+    }
+
+    pub(super) fn is_scalar(&self) -> bool {
+        self.kept.is_empty() && self.summed.is_empty() && self.filter.is_none()
+    }
+}
+
 #[derive(Clone, Debug)]
 pub enum Array {
     Variables,
@@ -148,6 +158,11 @@ impl Expressions {
         let has_start = matches!(start, Start::Given(_));
         self.variables.push(Block { name, start: first, axes, span, has_start }, start, bounds);
         first
+    }
+
+    /// Replaces the bounds of a variable, and moves its start inside.
+    pub fn set_bounds(&mut self, variable: usize, interval: [f64; 2]) {
+        self.variables.set_bounds(variable, interval);
     }
 
     pub fn variable(&mut self, position: usize) -> Id {

@@ -15,6 +15,7 @@ mod linear;
 mod observations;
 mod point;
 mod results;
+mod roll;
 mod simple_bounds;
 mod stages;
 mod substitute;

@@ -94,7 +94,10 @@ impl Observations {
 
     /// If there is just one.
     pub fn predictor(&self) -> Option<&[f64]> {
-        self.curve.predictor.map(|_| &self.predictors[0].1[..])
+        match &self.predictors[..] {
+            [(_, only)] => Some(only),
+            _ => None,
+        }
     }
 
     /// The share of the variance that is explained, where each fit has its own mean.

@@ -24,8 +24,8 @@ pub struct Curve {
     pub rows: LoopId,
     /// The position among all rows of each that counts, unless all do.
     pub positions: Option<ArrayId>,
-    /// The one column that it reads as a number, if there is just one.
-    pub predictor: Option<ArrayId>,
+    /// The columns that it reads as numbers.
+    pub predictors: Vec<ArrayId>,
 }
 
 impl Curve {
@@ -49,12 +49,13 @@ impl Compiled {
         (!self.derived.is_empty()).then(|| self.program_of(self.expressions.clone(), results))?
     }
 
-    /// The right side of a fit with its predictor at `grid`, and its other columns as in `row`.
+    /// The right side of a fit with its predictors at `grids`, and its other columns as in `row`.
     ///
-    /// Tables that were computed from the predictor do not follow it, so the caller holds some
+    /// Tables that were computed from a predictor do not follow it, so the caller holds some
     /// results against [`Self::predicted`].
-    pub fn curve_program(&self, fit: usize, row: usize, grid: &[f64]) -> Option<Program> {
-        let Curve { rows, positions, predictor, .. } = self.fits[fit].curve;
+    pub fn curve_program(&self, fit: usize, row: usize, grids: &[Vec<f64>]) -> Option<Program> {
+        let Curve { rows, positions, ref predictors, .. } = self.fits[fit].curve;
+        let len = grids.first()?.len();
         let mut copy = self.expressions.clone();
         let counter = copy[rows].counter;
         let unfiltered = positions.and_then(|positions| {
@@ -65,14 +66,16 @@ impl Compiled {
             let mut reads = unfiltered.into_iter().chain([(counter, row)]);
             let Some((_, at)) = reads.find(|&(index, _)| index == offset) else { continue };
             let values = match self.expressions.table(array) {
-                _ if Some(array) == positions => (0..grid.len()).map(|k| k as f64).collect(),
-                _ if array == predictor? => grid.to_vec(),
-                Some(table) => vec![table.get(at).copied().unwrap_or(f64::NAN); grid.len()],
+                _ if Some(array) == positions => (0..len).map(|k| k as f64).collect(),
+                _ if let Some(k) = predictors.iter().position(|&own| own == array) => {
+                    grids[k].clone()
+                }
+                Some(table) => vec![table.get(at).copied().unwrap_or(f64::NAN); len],
                 None => continue,
             };
             copy[array] = Array::Table(values.into());
         }
-        copy.resize_loop(rows, grid.len());
+        copy.resize_loop(rows, len);
         self.program_of(copy, vec![self.fits[fit].curve.over_rows()])
     }
 

@@ -17,17 +17,19 @@ pub type Target = (Slot, Id, usize);
 impl Expressions {
     /// `residuals` are the bodies of the fits' sums, before they are squared, over their rows.
     pub(super) fn lower(&mut self, body: Id, residuals: Vec<Definition>) -> Result<Program> {
-        let whole = Definition { kept: Vec::new(), summed: Vec::new(), filter: None, body };
-        let target = (Slot::OBJECTIVE, self.graph.constant(0.0), 1);
-        let terms = self.terms(whole).into_iter().map(|term| (term, target)).collect();
-        self.program(terms, residuals)
+        let address = self.graph.constant(0.0);
+        let terms = self.terms(Definition::scalar(body)).into_iter().map(|term| (term, address));
+        self.program(terms.collect(), (Slot::OBJECTIVE, 1), residuals)
     }
 
+    /// Each term adds to its address in a slot of this length.
     pub(super) fn program(
         &mut self,
-        mut terms: Vec<(Definition, Target)>,
+        terms: Vec<(Definition, Id)>,
+        (result, results): (Slot, usize),
         mut residuals: Vec<Definition>,
     ) -> Result<Program> {
+        let mut terms = self.roll(terms)?;
         terms.iter_mut().for_each(|(term, _)| self.unroll(term));
         residuals.iter_mut().for_each(|residual| self.unroll(residual));
         let roots = terms.iter().map(|(term, _)| term).chain(&residuals);
@@ -62,8 +64,8 @@ impl Expressions {
             let target = (slots[array], self.address(&definition.kept), len);
             program.intermediates.push((stage(self, definition, target)?, len));
         }
-        for (term, target) in &terms {
-            program.terms.push(stage(self, term, *target)?);
+        for (term, address) in &terms {
+            program.terms.push(stage(self, term, (result, *address, results))?);
         }
         for Definition { kept, body, .. } in residuals {
             let domain = self.domain(&kept, None)?;

@@ -128,15 +128,22 @@ impl Variables {
     /// Narrows the bounds of a variable to `interval` and moves its start inside, unless that would
     /// leave it no value.
     pub(super) fn tighten(&mut self, variable: usize, [low, high]: [f64; 2]) -> bool {
-        let bounds = self.bounds.get_or_insert_default();
-        bounds.pad(self.start.len());
-        let (lower, upper) = (bounds.lower[variable].max(low), bounds.upper[variable].min(high));
+        let (lower, upper) = match &self.bounds {
+            Some(bounds) => (bounds.lower[variable].max(low), bounds.upper[variable].min(high)),
+            None => (low, high),
+        };
         let is_possible = admits_a_number(lower, upper);
         if is_possible {
-            (bounds.lower[variable], bounds.upper[variable]) = (lower, upper);
-            self.start[variable] = self.start[variable].clamp(lower, upper);
+            self.set_bounds(variable, [lower, upper]);
         }
         is_possible
+    }
+
+    pub(super) fn set_bounds(&mut self, variable: usize, [lower, upper]: [f64; 2]) {
+        let bounds = self.bounds.get_or_insert_default();
+        bounds.pad(self.start.len());
+        (bounds.lower[variable], bounds.upper[variable]) = (lower, upper);
+        self.start[variable] = self.start[variable].clamp(lower, upper);
     }
 
     pub fn is_fixed(&self, variable: usize) -> bool {

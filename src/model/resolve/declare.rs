@@ -26,17 +26,24 @@ fn formula(declaration: &Declaration) -> &Expr {
 impl<'a> Elaborator<'a> {
     pub fn param(&mut self, declaration: &'a Declaration) -> Result<Value> {
         let name = &declaration.name;
-        let set = self
-            .inputs
-            .params
-            .iter()
-            .rev()
-            .find(|(set, _)| name_key(set) == *name.key)
-            .map(|(_, values)| values);
+        let given = self.inputs.params.iter().rfind(|param| name_key(&param.name) == *name.key);
+        let set = given.map(|param| &param.values);
         let mut axes = self.axes(declaration)?;
         if let Some(values) = set {
             if let ([axis], []) = (&mut axes[..], &declaration.dimensions[..]) {
                 axis.len = values.len();
+            }
+            let declared: Vec<usize> = axes.iter().map(|axis| axis.len).collect();
+            let long =
+                |shape: &[usize]| shape.iter().copied().filter(|&len| len != 1).collect::<Vec<_>>();
+            if let Some(shape) = given.and_then(|param| param.shape.as_ref())
+                && long(shape).len() > 1
+                && long(shape) != long(&declared)
+            {
+                let name = self.quote(name.span);
+                let message =
+                    format!("`{name}` has the shape {declared:?}, but is set to {shape:?}");
+                return Err(Error::argument(message).help("declare its indices in the same order"));
             }
             if len_of(&axes) != values.len() as f64 {
                 let message = format!(

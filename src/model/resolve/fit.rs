@@ -49,7 +49,7 @@ impl<'a> Elaborator<'a> {
                 "the variances of only some of these fits are known, so they cannot be pooled";
             return Err(Error::model(fit.span, message).help("give each fit a `sigma`, or none"));
         }
-        own.excluded = self.excluded(fit, &rows, own.curve.predictor).unwrap_or_default();
+        own.excluded = self.excluded(fit, &rows, &own.curve.predictors).unwrap_or_default();
         let summed = vec![own.curve.rows];
         let sum = self.ir.sum(None, Definition { kept: Vec::new(), summed, filter: None, body })?;
         objective.value = self.ir.graph.binary(Binary::Add, objective.value, sum);
@@ -96,16 +96,13 @@ impl<'a> Elaborator<'a> {
                 Atom::Load { array, .. } => Some(array),
                 _ => None,
             });
-        let predictor = match predictors[..] {
-            [(only, _)] => Some(self.arrays[only].array),
-            _ => None,
-        };
+        let arrays = predictors.iter().map(|&(column, _)| self.arrays[column].array).collect();
         let observations = Observations {
             equation: self.text[fit.equation.range()]
                 .split_whitespace()
                 .collect::<Vec<_>>()
                 .join(" "),
-            curve: Curve { predicted, rows: over, positions, predictor },
+            curve: Curve { predicted, rows: over, positions, predictors: arrays },
             grouping: self.grouping_by(&groups),
             excluded: Vec::new(),
             total_squares: Default::default(),
@@ -165,10 +162,11 @@ impl<'a> Elaborator<'a> {
         &mut self,
         fit: &'a Fit,
         rows: &Rows,
-        predictor: Option<ArrayId>,
+        predictors: &[ArrayId],
     ) -> Option<Vec<(f64, f64)>> {
+        let &[predictor] = predictors else { return None };
         let others = rows.others()?;
-        let positions = others.filtered(self.ir.table(predictor?)?)?;
+        let positions = others.filtered(self.ir.table(predictor)?)?;
         let observed = self.over_rows(&others, |this, over| {
             let (_, observed, _) = this.observed(fit, &others, over)?;
             this.in_each_row(observed, over)

@@ -2,20 +2,65 @@
 
 use crate::data::{Column, Format};
 use crate::error::{Error, ErrorKind, Result};
+use crate::model::lower::{Bounds, Expressions, admits_a_number};
+use crate::phrase::{counted, did_you_mean, listed, number};
 use crate::syntax::name_key;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 #[derive(Clone, Debug, Default)]
 pub struct Inputs {
-    pub params: Vec<(String, Vec<f64>)>,
+    pub params: Vec<Param>,
+    /// In place of those that the model declares, by the names of variables.
+    pub bounds: Vec<(String, Bounds)>,
     pub tables: Vec<(String, DataSource)>,
     /// Overrides the settings of every `data` statement.
     pub format: Format,
     pub access: Access,
 }
 
+/// The values for a `param`, row by row.
+#[derive(Clone, Debug)]
+pub struct Param {
+    pub name: String,
+    pub values: Vec<f64>,
+    /// The length of each axis, if the caller knows them.
+    pub shape: Option<Vec<usize>>,
+}
+
 impl Inputs {
+    /// Once all variables are known.
+    pub fn apply_bounds(&self, ir: &mut Expressions) -> Result<()> {
+        for (name, Bounds { lower, upper }) in &self.bounds {
+            let variables = ir.variables();
+            let positions = variables.positions(name).ok_or_else(|| {
+                let names = variables.blocks.iter().map(|block| &block.name[..]);
+                let help = did_you_mean(name, names.clone());
+                Error::argument(format!("the model has no variable `{name}` to bound or fix"))
+                    .help(help.unwrap_or_else(|| format!("it has {}", listed(names))))
+            })?;
+            if let Some(ends) =
+                [lower, upper].iter().find(|ends| ![1, positions.len()].contains(&ends.len()))
+            {
+                let (has, given) =
+                    (counted(positions.len(), "element"), counted(ends.len(), "bound"));
+                return Err(Error::argument(format!("`{name}` has {has}, but is given {given}"))
+                    .help("give one for all, or one for each"));
+            }
+            for (i, (&low, &high)) in positions.zip(lower.iter().cycle().zip(upper.iter().cycle()))
+            {
+                if !admits_a_number(low, high) {
+                    let (low, high, name) = (number(low), number(high), ir.variables().name(i));
+                    let message =
+                        format!("no number lies within the bounds [{low}, {high}] of {name}");
+                    return Err(Error::argument(message).help("give the lower bound first"));
+                }
+                ir.set_bounds(i, [low, high]);
+            }
+        }
+        Ok(())
+    }
+
     /// What the caller last gave for a table.
     pub(super) fn table(&self, key: &str) -> Option<&DataSource> {
         self.tables.iter().rfind(|(name, _)| name_key(name) == key).map(|(_, source)| source)

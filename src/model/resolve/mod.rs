@@ -25,7 +25,7 @@ mod spelling;
 mod statements;
 mod tables;
 
-pub use inputs::{Access, DataSource, Inputs};
+pub use inputs::{Access, DataSource, Inputs, Param};
 
 use super::{Compiled, Programs};
 use crate::error::Result;

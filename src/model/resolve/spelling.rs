@@ -2,13 +2,24 @@
 
 use crate::model::{Axis, Block, Variables};
 use crate::syntax::{name_key, split_subscript};
+use std::ops::Range;
 
 impl Variables {
     pub fn block_named(&self, name: &str) -> Option<&Block> {
         let by_key = self.by_key.get_or_init(|| {
-            self.blocks.iter().enumerate().map(|(at, block)| (name_key(&block.name), at)).collect()
+            // A .col file may list two spellings as two variables, so a name as written goes first.
+            let names = self.blocks.iter().map(|block| &block.name).zip(0..);
+            let keys = names.clone().map(|(name, at)| (name_key(name), at));
+            keys.chain(names.map(|(name, at)| (name.clone(), at))).collect()
         });
-        by_key.get(&name_key(name.trim())).map(|&at| &self.blocks[at])
+        let name = name.trim();
+        by_key.get(name).or_else(|| by_key.get(&name_key(name))).map(|&at| &self.blocks[at])
+    }
+
+    /// Of a variable, an element or a whole array.
+    pub fn positions(&self, name: &str) -> Option<Range<usize>> {
+        let one = self.position(name).map(|position| position..position + 1);
+        one.or_else(|| self.block_named(name).map(Block::positions))
     }
 
     pub fn position(&self, name: &str) -> Option<usize> {

@@ -64,7 +64,8 @@ impl<'a> Elaborator<'a> {
         Ok(Objective { derived: self.derived()?, ..objective })
     }
 
-    pub fn compile(self, objective: Objective) -> Result<(Compiled, Programs)> {
+    pub fn compile(mut self, objective: Objective) -> Result<(Compiled, Programs)> {
+        self.inputs.apply_bounds(&mut self.ir)?;
         let (mut compiled, programs) = self.ir.compile(objective)?;
         compiled.warnings.splice(..0, self.warnings);
         (compiled.files, compiled.tables) = (self.files, self.tables_read);
@@ -156,8 +157,8 @@ impl<'a> Elaborator<'a> {
             Err(Error::argument(format!("the model has no `{keyword} {name}` to set"))
                 .help(did_you_mean(name, known.iter().copied()).unwrap_or_else(all)))
         };
-        self.inputs.params.iter().try_for_each(|(name, _)| {
-            check(name, "param", |statement| matches!(statement, Statement::Param(_)))
+        self.inputs.params.iter().try_for_each(|param| {
+            check(&param.name, "param", |statement| matches!(statement, Statement::Param(_)))
         })?;
         self.inputs.tables.iter().try_for_each(|(name, _)| {
             check(name, "data", |statement| matches!(statement, Statement::Data(_)))

@@ -4,7 +4,7 @@ use super::axis::{Axis, Scale, extent};
 use super::figure::{Figure, PALETTE, shade};
 use super::marks::{Marks, Point};
 use crate::report::format::significant;
-use sccg::{Array, Model};
+use crate::{Array, Model};
 use std::ops::Range;
 
 const MOST_ARRAYS: usize = 6;

@@ -3,8 +3,8 @@
 use super::axis::{Axis, Scale, extent};
 use super::figure::{Figure, PALETTE};
 use super::marks::{Marks, Point};
+use crate::Model;
 use crate::report::input::TraceRow;
-use sccg::Model;
 
 /// One line for each named trace. `best` is the best objective of all.
 pub fn figures(model: &Model, traces: &[(&str, &[TraceRow])], best: f64) -> Vec<Figure> {

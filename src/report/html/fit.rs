@@ -5,7 +5,7 @@ use super::figure::{Figure, GREY, PALETTE, shade};
 use super::marks::{Marks, Point};
 use super::placement::Placement;
 use crate::report::fit::{residual_scale, with_residuals};
-use sccg::{Error, Estimate, Model, Observations, Solution};
+use crate::{Error, Estimate, Model, Observations, Solution};
 use std::cell::OnceCell;
 
 /// A curve has as many points as its group has rows, within these.

@@ -6,7 +6,7 @@ use super::figure::{Figure, PALETTE, shade};
 use super::marks::{Marks, Point};
 use super::region;
 use crate::report::input::TraceRow;
-use sccg::{Error, Model, Solution};
+use crate::{Error, Model, Solution};
 use std::ops::Range;
 use std::time::Instant;
 

@@ -7,7 +7,7 @@ use crate::report::input::{Run, Subject, TraceRow};
 use crate::report::solution::{circumstances, effort, values};
 use crate::report::table::{SHOWN, Table};
 use crate::report::{comparison, data};
-use sccg::{Diagnostic, Error, Model, Observations, Solution};
+use crate::{Diagnostic, Error, Model, Observations, Solution};
 use std::io::{self, Write};
 
 const SHOWN_SOURCE: usize = 20_000;
@@ -74,7 +74,7 @@ impl Page {
             }
         };
         let (labels, mut figures) = (runs.iter().map(label).collect::<Vec<_>>(), Vec::new());
-        for line_search in sccg::LineSearch::ALL {
+        for line_search in crate::LineSearch::ALL {
             let group = runs.iter().zip(&labels).filter(|(run, _)| run.line_search == *line_search);
             let paths: Vec<(&str, &[TraceRow])> =
                 group.map(|(run, label)| (&label[..], run.path())).collect();
@@ -124,6 +124,15 @@ impl Page {
 
     pub fn is_empty(&self) -> bool {
         self.sections.is_empty()
+    }
+
+    /// For a place in another page, such as a notebook, which its style leaves alone.
+    pub fn fragment(&self) -> String {
+        let style = include_str!("style.css").replace("body {", "& {");
+        format!(
+            "<style>.sccg {{\n{style}}}</style>\n<div class=\"sccg\">\n{}</div>\n",
+            self.sections
+        )
     }
 
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {

@@ -3,7 +3,7 @@
 use super::contour::contour;
 use super::figure::Figure;
 use super::marks::{Marks, Point};
-use sccg::{Error, Model};
+use crate::{Error, Model};
 
 const SHADE: &str = "#80808040";
 const EDGE: &str = "#8a8a8a";

@@ -1,0 +1,50 @@
+//! `sccg._core`, on which the package in `python/sccg` is built. It takes arrays that are converted
+//! already, and is no part of the Python API.
+
+mod function;
+mod model;
+mod options;
+mod solution;
+mod worker;
+
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use sccg::report::diagnostic;
+
+pyo3::create_exception!(sccg, Error, PyValueError, "Bad input. The message marks its place.");
+
+fn raised(error: sccg::Error) -> PyErr {
+    Error::new_err(diagnostic::plain(error.diagnostic()))
+}
+
+#[pymodule]
+mod _core {
+    #[pymodule_export]
+    use super::{Error, function::minimize_function, model::Model, solution::Solution};
+    use pyo3::prelude::*;
+    use std::ffi::OsString;
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    /// Runs the command, and returns its exit status.
+    #[pyfunction]
+    fn run(py: Python<'_>, words: Vec<OsString>) -> u8 {
+        py.detach(|| sccg::cli::run(words))
+    }
+
+    /// The model that a formula to fit stands for, and the names of its tables.
+    #[pyfunction]
+    fn fit_model(
+        formula: &str,
+        file: &str,
+        filters: Vec<String>,
+        sigma: Option<&str>,
+        weight: Option<&str>,
+        loss: Option<&str>,
+    ) -> PyResult<(String, Vec<String>)> {
+        let formula =
+            sccg::cli::FitFormula { formula, file, filters: &filters, sigma, weight, loss };
+        formula.model().map_err(|error| Error::new_err(error.to_string()))
+    }
+}

@@ -1,0 +1,31 @@
+//! The options of a solve.
+
+use crate::Error;
+use pyo3::prelude::*;
+use sccg::{Method, Solver};
+use std::time::Duration;
+
+#[derive(FromPyObject)]
+pub struct Options {
+    method: String,
+    max_iter: Option<usize>,
+    time_limit: Option<f64>,
+    gtol: Option<f64>,
+    pub starts: Option<usize>,
+    pub seed: u64,
+    pub local: bool,
+}
+
+impl Options {
+    pub fn method(&self) -> PyResult<Method> {
+        self.method.to_lowercase().parse().map_err(|error| Error::new_err(format!("{error}")))
+    }
+
+    pub fn solver(&self) -> PyResult<Solver<'static>> {
+        let mut solver = Solver::new().method(self.method()?);
+        solver = self.max_iter.into_iter().fold(solver, Solver::max_iterations);
+        solver = self.gtol.into_iter().fold(solver, Solver::gtol);
+        let limit = |seconds: f64| Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX);
+        Ok(self.time_limit.map(limit).into_iter().fold(solver, Solver::time_limit))
+    }
+}

@@ -1,0 +1,89 @@
+//! The end of a solve, and the reports on it.
+
+use crate::model::Model;
+use crate::options::Options;
+use crate::raised;
+use numpy::PyArray1;
+use pyo3::prelude::*;
+use sccg::Status;
+use sccg::report::html::Page;
+use sccg::report::{Run, TraceRow, diagnostic, text};
+
+type Vector<'py> = Bound<'py, PyArray1<f64>>;
+
+#[pyclass(frozen, module = "sccg._core")]
+pub struct Solution(Run);
+
+impl Solution {
+    pub fn new(
+        solution: sccg::Solution,
+        options: &Options,
+        trace: Vec<TraceRow>,
+    ) -> PyResult<Self> {
+        Ok(Self(Run {
+            method: options.method()?,
+            line_search: Default::default(),
+            solution,
+            trace,
+        }))
+    }
+}
+
+fn with_nans<'py, 'a>(
+    py: Python<'py>,
+    all: impl IntoIterator<Item = &'a Option<f64>>,
+) -> Vector<'py> {
+    PyArray1::from_iter(py, all.into_iter().map(|value| value.unwrap_or(f64::NAN)))
+}
+
+#[pymethods]
+impl Solution {
+    /// The point, the objective and the iterations.
+    fn end<'py>(&self, py: Python<'py>) -> (Vector<'py>, f64, usize) {
+        let sccg::Solution { x, objective, iterations, .. } = &self.0.solution;
+        (PyArray1::from_slice(py, x), *objective, *iterations)
+    }
+
+    /// The status, and the message.
+    fn verdict(&self) -> (&'static str, String) {
+        (self.0.solution.status.name(), self.0.solution.message.to_string())
+    }
+
+    /// A failure is the first of them, unless the caller has asked to stop.
+    fn warnings(&self) -> Vec<String> {
+        let solution = &self.0.solution;
+        let failure = Some(&solution.message)
+            .filter(|_| !matches!(solution.status, Status::Converged | Status::Interrupted));
+        failure.into_iter().chain(&solution.warnings).map(diagnostic::plain).collect()
+    }
+
+    fn multipliers<'py>(&self, py: Python<'py>) -> Vector<'py> {
+        let results = self.0.solution.constraints.as_ref();
+        PyArray1::from_slice(py, results.map_or(&[], |own| &own.multipliers))
+    }
+
+    /// The standard errors and their correlations, row by row, if the model has them.
+    fn errors<'py>(&self, py: Python<'py>) -> Option<(Vector<'py>, Vector<'py>)> {
+        let sccg::Solution { fit, likelihood, .. } = &self.0.solution;
+        let of_fit = fit.as_ref().map(|own| (&own.std_errors, &own.correlation));
+        let (errors, rows) =
+            of_fit.or(likelihood.as_ref().map(|own| (&own.std_errors, &own.correlation)))?;
+        Some((with_nans(py, errors), with_nans(py, rows.iter().flatten())))
+    }
+
+    /// Each with its value and its standard error.
+    fn derived(&self) -> Vec<(&str, f64, f64)> {
+        let all = self.0.solution.derived.iter();
+        all.map(|(name, own)| (&name[..], own.value, own.std_error.unwrap_or(f64::NAN))).collect()
+    }
+
+    fn text(&self, model: &Model) -> String {
+        text::solve(&model.0, &self.0, false, Default::default())
+    }
+
+    fn html(&self, py: Python<'_>, model: &Model) -> PyResult<String> {
+        let mut page = Page::default();
+        py.detach(|| page.add_solve(&model.0, &self.0)).map_err(raised)?;
+        Ok(page.fragment())
+    }
+}

@@ -1,0 +1,54 @@
+//! The front end for AMPL's `.nl` files, in text or binary, as D. Gay's *Writing .nl Files* has
+//! them.
+//!
+//! Every sum in such a file is written out. `model::lower` rolls them into loops.
+
+mod expression;
+mod header;
+mod names;
+mod problem;
+mod scanner;
+mod segments;
+
+pub use header::{Header, is_binary, is_nl};
+pub use names::Names;
+
+use crate::error::{Error, ErrorKind, Result, Span};
+use crate::limits;
+use crate::model::{Compiled, Inputs, Programs};
+use scanner::Scanner;
+
+/// The spans of errors and nodes are places in a text file, and nothing in a binary one.
+pub fn compile(bytes: &[u8], names: &Names, inputs: &Inputs) -> Result<(Compiled, Programs)> {
+    /// A node of the graph, with its share of the tables on it, for every five bytes or so.
+    const MEMORY_PER_BYTE: f64 = 40.0;
+    limits::check_terms(bytes.len() as f64)?;
+    limits::check_memory(MEMORY_PER_BYTE * bytes.len() as f64, || "reading this model".into())?;
+    let set = inputs.params.iter().map(|param| &param.name);
+    if let Some(name) = set.chain(inputs.tables.iter().map(|(name, _)| name)).next() {
+        return Err(Error::argument(format!("a .nl file has no `{name}` to set"))
+            .help("change it in the model that the file was written from"));
+    }
+    let mut scanner = Scanner::new(bytes);
+    let header = Header::read(&mut scanner)?;
+    header.check_supported()?;
+    segments::read(scanner, &header)?.compile(names, inputs)
+}
+
+fn unsupported(span: Span, what: &str, help: &str) -> Error {
+    let message = format!("this model has {what}, which sccg cannot solve");
+    Error::new(ErrorKind::Unsupported, message).or_at(span).help(help)
+}
+
+fn complementarity(span: Span) -> Error {
+    let help = "write each as two inequalities and a product that is at most 0";
+    unsupported(span, "complementarity constraints", help)
+}
+
+fn imported_functions(span: Span) -> Error {
+    unsupported(span, "imported functions", "write their formulas into the model")
+}
+
+fn logical_constraints(span: Span) -> Error {
+    unsupported(span, "logical constraints", "use a solver for discrete problems")
+}
