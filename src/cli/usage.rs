@@ -175,6 +175,9 @@ fn is_table(path: &Path) -> bool {
     let mut bytes = Vec::new();
     let file = path.is_file().then(|| std::fs::File::open(path).ok()).flatten();
     let _ = file.map(|file| file.take(SAMPLED_BYTES).read_to_end(&mut bytes));
+    if extension == "nl" || crate::ampl::is_nl(&bytes) {
+        return false;
+    }
     let text = String::from_utf8_lossy(&bytes).replace('\0', "");
     let lines = || text.split(['\n', '\r']).map(str::trim);
     let is_row = |line: &&str| {

@@ -72,6 +72,10 @@ pub struct Graph {
     nodes: Vec<Node>,
     /// For each node, the union of the dependency bits of its leaves.
     dependencies: Vec<u64>,
+    /// For each node, the first operation whose latest operand it is, or else itself. Most nodes
+    /// have no second, so a large graph is mostly built without a look into `interned`.
+    first_users: Vec<Id>,
+    /// The constants, and the other operations.
     interned: FxHashMap<Node, Id>,
 }
 
@@ -83,6 +87,7 @@ impl Clone for Graph {
         copy.reserve(self.len() + (3 * self.len()).min(MOST_ROOM));
         copy.nodes.extend(&self.nodes);
         copy.dependencies.extend(&self.dependencies);
+        copy.first_users.extend(&self.first_users);
         match self.len() > MOST_ROOM {
             true => copy.interned.clone_from(&self.interned),
             false => copy.interned.extend(&self.interned),
@@ -130,15 +135,14 @@ impl Graph {
 
     /// Adds a leaf whose number is new.
     pub fn leaf(&mut self, number: usize, dependencies: u64) -> Id {
-        self.nodes.push(Node::Leaf(number));
-        self.dependencies.push(dependencies);
-        Id(self.nodes.len() as u32 - 1)
+        self.push(Node::Leaf(number), dependencies)
     }
 
     pub fn reserve(&mut self, nodes: usize) {
         self.nodes.reserve(nodes);
         self.dependencies.reserve(nodes);
-        self.interned.reserve(nodes);
+        self.first_users.reserve(nodes);
+        self.interned.reserve(nodes / 2);
     }
 
     /// Adds an operation or a constant, simplified.
@@ -252,10 +256,24 @@ impl Graph {
     }
 
     fn intern(&mut self, node: Node, dependencies: u64) -> Id {
-        *self.interned.entry(node).or_insert_with(|| {
-            self.nodes.push(node);
-            self.dependencies.push(dependencies);
-            Id(self.nodes.len() as u32 - 1)
-        })
+        let new = Id(self.nodes.len() as u32);
+        let id =
+            match node.operands().max().map(|latest| (latest, self.first_users[latest.index()])) {
+                Some((latest, user)) if user == latest => {
+                    self.first_users[latest.index()] = new;
+                    new
+                }
+                Some((_, user)) if self[user] == node => user,
+                _ => *self.interned.entry(node).or_insert(new),
+            };
+        if id == new { self.push(node, dependencies) } else { id }
+    }
+
+    fn push(&mut self, node: Node, dependencies: u64) -> Id {
+        let id = Id(self.nodes.len() as u32);
+        self.nodes.push(node);
+        self.dependencies.push(dependencies);
+        self.first_users.push(id);
+        id
     }
 }

@@ -5,7 +5,10 @@ use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
 /// Without colours, or a word for its level.
 pub fn plain(diagnostic: &Diagnostic) -> String {
-    Renderer::plain().render(&[marked(Level::ERROR.no_name(), diagnostic)])
+    match diagnostic.place() {
+        Some(_) => Renderer::plain().render(&[marked(Level::ERROR.no_name(), diagnostic)]),
+        None => diagnostic.to_string(),
+    }
 }
 
 pub fn marked<'a>(level: Level<'a>, diagnostic: &'a Diagnostic) -> Group<'a> {

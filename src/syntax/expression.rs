@@ -40,6 +40,12 @@ fn operator(rule: Rule) -> Option<(Level, Operator)> {
     })
 }
 
+/// `None` if it is too large.
+pub fn parse_number(written: &str) -> Option<f64> {
+    let in_other_signs = |_| written.replace(['d', 'D'], "e").replace(['−', '–'], "-").parse();
+    written.parse().or_else(in_other_signs).ok().filter(|value: &f64| value.is_finite())
+}
+
 fn take<'a>(tokens: &mut Tokens<'a>, rule: Rule) -> Option<Pair<'a>> {
     tokens.next_if(|token| token.as_rule() == rule)
 }
@@ -99,6 +105,11 @@ impl Builder<'_> {
             let implicit = matches!(rule, Rule::number | Rule::reference | Rule::bracket);
             if !implicit {
                 tokens.next();
+            }
+            if level == Level::Sum && !self.hidden.is_empty() {
+                self.hidden_terms(start.start as usize)?
+                    .into_iter()
+                    .for_each(|terms| rest.extend(terms));
             }
             let operand = self.operand(tokens, level)?;
             if implicit {
@@ -228,12 +239,9 @@ impl Builder<'_> {
     }
 
     fn number(&self, written: &str, span: Span) -> Result<Expr> {
-        let parsed = written
-            .parse()
-            .or_else(|_| written.replace(['d', 'D'], "e").replace(['−', '–'], "-").parse());
-        match parsed {
-            Ok(value) if f64::is_finite(value) => Ok(Expr { kind: ExprKind::Number(value), span }),
-            _ => Err(Error::syntax(
+        match parse_number(written) {
+            Some(value) => Ok(Expr { kind: ExprKind::Number(value), span }),
+            None => Err(Error::syntax(
                 span,
                 format!("`{}` is too large for double precision", self.quote(span)),
             )

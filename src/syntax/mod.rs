@@ -12,6 +12,7 @@ mod fit;
 mod foreign;
 mod functions;
 mod lines;
+mod long_sum;
 mod name;
 mod nesting;
 mod shadow;
@@ -28,6 +29,7 @@ pub use shadow::Shadowed;
 use crate::error::{Error, Result, Span};
 use crate::limits;
 use grammar::{Grammar, Rule};
+use long_sum::Hidden;
 use pest::Parser;
 use rustc_hash::FxHashSet;
 
@@ -55,6 +57,7 @@ struct Builder<'a> {
     brackets: usize,
     /// Open brackets, signs, powers and `if`s.
     depth: usize,
+    hidden: Hidden,
 }
 
 /// Parses a model whose lines end in `\n`. Within a `fit`, `columns` are the names of columns.
@@ -64,12 +67,37 @@ pub fn parse(text: &str, columns: Shadowed) -> Result<Vec<ast::Statement>> {
         return Err(Error::limit(message)
             .help("move numbers to a `data` file, and write repeated terms as a `sum`"));
     }
-    // pest holds a few tokens of 40 bytes for each character, and the tree takes as much again.
-    limits::check_memory(300.0 * text.len() as f64, || "parsing this model".into())?;
+    let stack = stack_for(text)?;
+    let mut marked = lines::with_separators(text);
+    let hidden = Hidden::within(&mut marked);
+    let is_whole = hidden.is_empty();
+    match build(text, &marked, hidden, columns, stack) {
+        // The grammar must see a fault in its surroundings to explain it.
+        Err(_) if !is_whole => {
+            build(text, &lines::with_separators(text), Hidden::default(), columns, stack)
+        }
+        built => built,
+    }
+}
+
+/// What the grammar needs to recurse on `text`, in bytes.
+fn stack_for(text: &str) -> Result<usize> {
     const STACK_PER_LEVEL: usize = 32 << 10;
-    let stack = (nesting::depth(text)? + 8) * STACK_PER_LEVEL;
-    let marked = lines::with_separators(text);
-    let mut pairs = stacker::maybe_grow(stack, 2 * stack, || Grammar::parse(Rule::model, &marked))
+    Ok((nesting::depth(text)? + 8) * STACK_PER_LEVEL)
+}
+
+/// The grammar reads `marked`, in which everything has the place that it has in `text`.
+fn build(
+    text: &str,
+    marked: &str,
+    hidden: Hidden,
+    columns: Shadowed,
+    stack: usize,
+) -> Result<Vec<ast::Statement>> {
+    // pest holds a few tokens of 40 bytes for each character, and the tree takes as much again.
+    let bytes = 300.0 * text.len() as f64 - 200.0 * hidden.len() as f64;
+    limits::check_memory(bytes, || "parsing this model".into())?;
+    let mut pairs = stacker::maybe_grow(stack, 2 * stack, || Grammar::parse(Rule::model, marked))
         .map_err(|error| explain::parse_error(text, &error))?;
     let mut builder = Builder {
         text,
@@ -78,8 +106,13 @@ pub fn parse(text: &str, columns: Shadowed) -> Result<Vec<ast::Statement>> {
         unnamed_tables: 0,
         brackets: 0,
         depth: 0,
+        hidden,
     };
-    builder.statements(next(&mut pairs), columns)
+    let statements = builder.statements(next(&mut pairs), columns)?;
+    match builder.hidden.is_empty() {
+        true => Ok(statements),
+        false => Err(Error::syntax(Span::default(), "a long sum stands where no formula can")),
+    }
 }
 
 fn span_of(pair: &Pair) -> Span {

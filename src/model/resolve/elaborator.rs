@@ -111,7 +111,7 @@ pub struct Elaborator<'a> {
     pub free: Option<FreeNames>,
     pub scope: Scope,
     pub expansions: FxHashMap<Expansion, Value>,
-    /// Expressions walked, calls expanded.
+    /// Expressions walked, calls expanded. One for each byte of text is free of the limit.
     pub steps: usize,
     pub warnings: Vec<Diagnostic>,
     pub files: Vec<std::path::PathBuf>,
@@ -165,7 +165,8 @@ impl<'a> Elaborator<'a> {
 
     pub fn value(&mut self, expr: &'a Expr) -> Result<Value> {
         self.steps += 1;
-        limits::check_operations(self.steps).map_err(|error| error.or_at(expr.span))?;
+        limits::check_operations(self.steps.saturating_sub(self.text.len()))
+            .map_err(|error| error.or_at(expr.span))?;
         let value =
             limits::with_stack(|| self.walk(expr)).map_err(|error| error.or_at(expr.span))?;
         self.ir.attribute(expr.span);

@@ -1,11 +1,12 @@
 //! Rolls what is written out back into loops, as the inverse of [`unroll`](super::unroll).
 //!
-//! [`sums`] finds the long sums. Their terms, and constraints without such a sum, are grouped by
-//! their [`shapes`]. Each group becomes the body of a [`nest`] of loops, with its constants and
+//! [`sums`] finds the long sums. Their terms, and constraints without such a sum, form [`groups`]
+//! by their [`shapes`]. Each becomes the body of a [`nest`] of loops, with its constants and
 //! indices in tables. A long sum inside a function becomes an element of an array, innermost first.
 //!
 //! Only the order of the terms of a long sum changes. Each term is rounded as it is written.
 
+mod groups;
 mod nest;
 mod shapes;
 mod sums;
@@ -13,6 +14,7 @@ mod sums;
 use super::expressions::{Definition, Expressions};
 use crate::error::Result;
 use crate::program::{Binary, Id};
+use groups::{Family, Term};
 use nest::Nest;
 use rustc_hash::FxHashMap;
 use shapes::Shapes;
@@ -24,15 +26,7 @@ const LEAST_TERMS: usize = 16;
 /// for each operation. So the loops may have this many operations for each node of the graph.
 const MOST_REPETITION: usize = 16;
 
-/// `weight` times `node` is part of the sum numbered `sum`.
-#[derive(Clone, Copy)]
-struct Term {
-    sum: usize,
-    weight: f64,
-    node: Id,
-}
-
-/// A loop that gives a part of each of some sums, which are the points of its kept loops.
+/// Loops that give a part of each of some sums, which are the points of the kept loops.
 struct Part {
     definition: Definition,
     sums: Vec<usize>,
@@ -74,7 +68,7 @@ impl Expressions {
         for Part { definition: Definition { kept, summed, filter, body }, sums } in parts {
             let of_sum = |&sum: &usize| self.graph.as_constant(addresses[sum]);
             let places: Vec<f64> = sums.iter().filter_map(of_sum).collect();
-            let address = Nest::over(self, &kept).listed(self, places);
+            let address = nest::listed(self, &kept, places);
             let summed = [kept, summed].concat();
             all.push((Definition { kept: Vec::new(), summed, filter, body }, address));
         }
@@ -107,15 +101,12 @@ impl Roller<'_> {
     fn roll(&mut self, roots: &[Id]) -> Result<(Vec<Part>, Vec<Option<Id>>)> {
         let terms = self.terms(roots);
         self.shapes.update(self.ir);
-        let (groups, mut left) = self.shapes.grouped(terms);
+        let (families, mut left) = groups::families(terms, &self.shapes);
         let mut parts = Vec::new();
-        // Shapes that recur together share a loop, and so whatever they have in common.
-        for together in
-            by_key(groups, |group| group.iter().map(|term| term.sum).collect::<Vec<_>>())
-        {
-            let mut nest = Nest::of(self.ir, &together[0]);
+        for Family { runs, groups } in families {
+            let mut nest = Nest::new(self.ir, &runs);
             let mut body = None;
-            for group in together {
+            for group in groups {
                 match nest.body(self.ir, &self.shapes, &group, &mut self.budget) {
                     Some(term) => self.add(&mut body, term),
                     None => left.extend(group),
@@ -159,15 +150,4 @@ impl Roller<'_> {
     fn add(&mut self, total: &mut Option<Id>, term: Id) {
         *total = Some(total.map_or(term, |total| self.ir.graph.binary(Binary::Add, total, term)));
     }
-}
-
-/// The items with equal keys, in the order in which the keys come.
-fn by_key<T, K: Eq + std::hash::Hash>(items: Vec<T>, key: impl Fn(&T) -> K) -> Vec<Vec<T>> {
-    let (mut places, mut groups) = (FxHashMap::default(), Vec::<Vec<T>>::new());
-    for item in items {
-        let place = *places.entry(key(&item)).or_insert(groups.len());
-        groups.resize_with(groups.len().max(place + 1), Vec::new);
-        groups[place].push(item);
-    }
-    groups
 }

@@ -1,7 +1,8 @@
-//! The loops for a group of terms: one over the sums, and one over the terms of each.
+//! The loops for a group of terms: one over its runs, and one along each.
 
+use super::Part;
+use super::groups::{Runs, Term};
 use super::shapes::{Shapes, element};
-use super::{Part, Term};
 use crate::error::Result;
 use crate::limits::with_stack;
 use crate::model::lower::expressions::{Definition, Expressions, LoopId};
@@ -10,52 +11,63 @@ use rustc_hash::FxHashMap;
 
 pub struct Nest {
     /// Either is left out if it would have one step.
-    kept: Vec<LoopId>,
-    summed: Vec<LoopId>,
+    outer: Option<LoopId>,
+    inner: Option<LoopId>,
+    /// The number of each run's first term.
+    starts: Vec<usize>,
     sums: Vec<usize>,
     /// The number of the current term in its group.
     position: Id,
-    /// Whether all sums have equally many terms.
-    is_box: bool,
     /// The node that is each of some nodes in turn, and the same for numbers, by their bits.
     of_nodes: FxHashMap<Vec<Id>, Id>,
     of_numbers: FxHashMap<Vec<u64>, Id>,
 }
 
-impl Nest {
-    /// Over all points of a box.
-    pub fn over(ir: &mut Expressions, kept: &[LoopId]) -> Self {
-        Self {
-            kept: kept.to_vec(),
-            summed: Vec::new(),
-            sums: Vec::new(),
-            position: ir.address(kept),
-            is_box: true,
-            of_nodes: FxHashMap::default(),
-            of_numbers: FxHashMap::default(),
+/// The node that is each of some whole numbers in turn, along one loop or none.
+pub fn listed(ir: &mut Expressions, loops: &[LoopId], numbers: Vec<f64>) -> Id {
+    let counter = ir.address(loops);
+    match common_step([&numbers[..]]) {
+        Some(step) => {
+            let first = ir.graph.constant(numbers[0]);
+            stepped(ir, first, step, counter)
+        }
+        None => {
+            let table = ir.add_table(numbers);
+            ir.load(table, counter)
         }
     }
+}
 
-    pub fn of(ir: &mut Expressions, group: &[Term]) -> Self {
-        let by_sum = group.chunk_by(|a, b| a.sum == b.sum);
-        let (sums, lengths): (Vec<_>, Vec<_>) = by_sum.map(|own| (own[0].sum, own.len())).unzip();
-        let count = ir.graph.constant(sums.len() as f64);
-        let outer = (sums.len() > 1).then(|| ir.add_loop(None, count, sums.len()));
-        let mut nest = Self::over(ir, outer.as_slice());
-        let most = lengths.iter().copied().max().unwrap_or(0);
-        if most > 1 {
-            let starts =
-                lengths.iter().scan(0, |end, len| Some(std::mem::replace(end, *end + len)));
-            let start = nest.listed(ir, starts.map(|start| start as f64).collect());
-            let count = nest.listed(ir, lengths.iter().map(|&len| len as f64).collect());
-            let inner = ir.add_loop(outer, count, most);
-            let counter = ir[inner].counter;
-            nest.position = ir.graph.binary(Binary::Add, start, counter);
-            nest.is_box = ir.graph.as_constant(count).is_some();
-            nest.summed.push(inner);
-            nest.of_numbers.clear();
-        }
-        Self { sums, ..nest }
+fn common_step<'a>(runs: impl IntoIterator<Item = &'a [f64]>) -> Option<f64> {
+    let mut steps = runs.into_iter().flat_map(|run| run.array_windows().map(|[a, b]| b - a));
+    let first = steps.next().unwrap_or(0.0);
+    steps.all(|step| step == first).then_some(first)
+}
+
+fn stepped(ir: &mut Expressions, first: Id, step: f64, counter: Id) -> Id {
+    if step == 0.0 {
+        return first;
+    }
+    let advance = ir.graph.with_constant(Binary::Mul, counter, step);
+    ir.graph.binary(Binary::Add, first, advance)
+}
+
+impl Nest {
+    pub fn new(ir: &mut Expressions, runs: &Runs) -> Self {
+        let (mut sums, lengths): (Vec<usize>, Vec<usize>) = runs.iter().copied().unzip();
+        sums.dedup();
+        let starts: Vec<usize> =
+            lengths.iter().scan(0, |end, len| Some(std::mem::replace(end, *end + len))).collect();
+        let count = ir.graph.constant(runs.len() as f64);
+        let outer = (runs.len() > 1).then(|| ir.add_loop(None, count, runs.len()));
+        let [start, count] = [&starts, &lengths]
+            .map(|all| listed(ir, outer.as_slice(), all.iter().map(|&own| own as f64).collect()));
+        let most = lengths.into_iter().max().filter(|&most| most > 1);
+        let inner = most.map(|most| ir.add_loop(outer, count, most));
+        let counter = ir.address(inner.as_slice());
+        let position = ir.graph.binary(Binary::Add, start, counter);
+        let (of_nodes, of_numbers) = Default::default();
+        Self { outer, inner, starts, sums, position, of_nodes, of_numbers }
     }
 
     /// The node that is each term of the group in turn, unless that is beyond the `budget`.
@@ -71,7 +83,9 @@ impl Nest {
     }
 
     pub fn part(self, ir: &mut Expressions, body: Id) -> Result<Part> {
-        let Self { kept, summed, sums, .. } = self;
+        let Self { outer, inner, sums, .. } = self;
+        let mut summed: Vec<LoopId> = outer.into_iter().chain(inner).collect();
+        let kept = summed.drain(..usize::from(sums.len() > 1)).collect();
         let definition = Definition { kept, summed, filter: None, body };
         let definition = match ir.table_times_vector(&definition)? {
             Some(body) => Definition { summed: Vec::new(), body, ..definition },
@@ -80,11 +94,18 @@ impl Nest {
         Ok(Part { definition, sums })
     }
 
-    /// The node that is each of the numbers in turn.
-    pub fn listed(&mut self, ir: &mut Expressions, numbers: Vec<f64>) -> Id {
-        self.affine(ir, &numbers).unwrap_or_else(|| self.tabulated(ir, numbers))
+    /// As [`Self::tabulated`], but with no table of them all if they step evenly along the runs.
+    fn offsets(&mut self, ir: &mut Expressions, offsets: Vec<f64>) -> Id {
+        let ends = self.starts[1..].iter().copied().chain([offsets.len()]);
+        let runs = self.starts.iter().zip(ends).map(|(&start, end)| &offsets[start..end]);
+        let Some(step) = common_step(runs) else { return self.tabulated(ir, offsets) };
+        let firsts = self.starts.iter().map(|&start| offsets[start]).collect();
+        let (first, counter) =
+            (listed(ir, self.outer.as_slice(), firsts), ir.address(self.inner.as_slice()));
+        stepped(ir, first, step, counter)
     }
 
+    /// The node that is each of the numbers in turn.
     fn tabulated(&mut self, ir: &mut Expressions, numbers: Vec<f64>) -> Id {
         if numbers.iter().all(|number| number.to_bits() == numbers[0].to_bits()) {
             return ir.graph.constant(numbers[0]);
@@ -94,24 +115,6 @@ impl Nest {
             let table = ir.add_table(numbers);
             ir.load(table, self.position)
         })
-    }
-
-    /// Whole numbers as a function of the counters, if they step evenly along each loop.
-    fn affine(&self, ir: &mut Expressions, numbers: &[f64]) -> Option<Id> {
-        let loops = [&self.kept[..], &self.summed].concat();
-        let (mut node, mut pitch) = (ir.graph.constant(numbers[0]), 1);
-        for &along in loops.iter().rev() {
-            let (counter, most) = (ir[along].counter, ir[along].most);
-            let step = numbers.get(pitch).filter(|_| self.is_box)? - numbers[0];
-            let mut blocks = numbers.chunks(pitch * most);
-            if !blocks.all(|own| own.iter().zip(&own[pitch..]).all(|(a, b)| b - a == step)) {
-                return None;
-            }
-            let advance = ir.graph.with_constant(Binary::Mul, counter, step);
-            node = if step == 0.0 { node } else { ir.graph.binary(Binary::Add, node, advance) };
-            pitch *= most;
-        }
-        Some(node)
     }
 }
 
@@ -141,7 +144,7 @@ impl Columns<'_> {
         let (ir, all) = (&*self.ir, nodes.iter());
         let node = if let Some((array, _)) = element(ir, nodes[0]) {
             let offsets = all.filter_map(|&id| Some(element(ir, id)?.1)).collect();
-            let offset = self.nest.listed(self.ir, offsets);
+            let offset = self.nest.offsets(self.ir, offsets);
             self.ir.load(array, offset)
         } else if let Some(numbers) = all.map(|&id| ir.graph.as_constant(id)).collect() {
             self.nest.tabulated(self.ir, numbers)

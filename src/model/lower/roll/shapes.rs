@@ -3,7 +3,6 @@
 //! Every operand counts as a constant times a node, so `x - y` and `2x + 3y` have one shape. That
 //! changes no rounding.
 
-use super::{LEAST_TERMS, Term, by_key};
 use crate::model::lower::expressions::{ArrayId, Atom, Expressions};
 use crate::program::{Binary, Graph, Id, Node, Unary};
 use rustc_hash::FxHashMap;
@@ -17,11 +16,12 @@ enum Key {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Traits {
+pub struct Traits {
     /// The first node of this shape.
-    shape: Id,
-    /// The least offset that it reads.
-    first: u32,
+    pub shape: Id,
+    /// The least offset that it reads, and the greatest.
+    pub first: u32,
+    pub last: u32,
 }
 
 #[derive(Default)]
@@ -60,17 +60,18 @@ impl Shapes {
     /// Takes in the nodes that are new.
     pub fn update(&mut self, ir: &Expressions) {
         for id in ir.graph.ids().skip(self.of_nodes.len()) {
-            let (key, first) = match (ir.graph[id], element(ir, id)) {
-                (_, Some((array, offset))) => (Key::Element(array), offset as u32),
-                (Node::Constant(_), _) => (Key::Constant, u32::MAX),
+            let (key, first, last) = match (ir.graph[id], element(ir, id)) {
+                (_, Some((array, offset))) => (Key::Element(array), offset as u32, offset as u32),
+                (Node::Constant(_), _) => (Key::Constant, u32::MAX, 0),
                 _ => {
                     let (node, _) = self.canonical(&ir.graph, id);
-                    let first = node.operands().map(|operand| self.of(operand).first).min();
-                    let node = node.map(|operand| self.of(operand).shape);
-                    (Key::Operation(node), first.unwrap_or(u32::MAX))
+                    let parts = || node.operands().map(|operand| self.of(operand));
+                    let first = parts().map(|own| own.first).fold(u32::MAX, u32::min);
+                    let last = parts().map(|own| own.last).fold(0, u32::max);
+                    (Key::Operation(node.map(|operand| self.of(operand).shape)), first, last)
                 }
             };
-            self.of_nodes.push(Traits { shape: *self.known.entry(key).or_insert(id), first });
+            self.of_nodes.push(Traits { shape: *self.known.entry(key).or_insert(id), first, last });
         }
     }
 
@@ -98,18 +99,7 @@ impl Shapes {
         }
     }
 
-    /// The groups of one shape that are worth a loop, and the other terms. In a group, each sum has
-    /// its terms in the order of what they read.
-    pub fn grouped(&self, terms: Vec<Term>) -> (Vec<Vec<Term>>, Vec<Term>) {
-        let groups = by_key(terms, |term| self.of(term.node).shape).into_iter();
-        let (mut large, small): (Vec<_>, Vec<_>) = groups.partition(|own| own.len() >= LEAST_TERMS);
-        for group in &mut large {
-            group.sort_by_key(|term| (term.sum, self.of(term.node).first));
-        }
-        (large, small.concat())
-    }
-
-    fn of(&self, id: Id) -> Traits {
+    pub fn of(&self, id: Id) -> Traits {
         self.of_nodes[id.index()]
     }
 }
