@@ -63,6 +63,6 @@ def _is_unlabelled(values: Any) -> bool:
 
 def _not_nan(values: Any, what: str) -> Array:
     array = numbers(values, what)
-    if np.isnan(array).any():
+    if np.count_nonzero(np.isnan(array)):
         raise _core.Error(f"{what} has a value that is not a number")
     return array

@@ -12,7 +12,7 @@ from ._arrays import Array, box, fitted_to, interval, numbers
 from ._tables import Contents, Table, table
 
 
-@dataclass(frozen=True)
+@dataclass
 class Inputs:
     name: str
     source: str | bytes | Path
@@ -24,6 +24,8 @@ class Inputs:
     def given(
         self, params: Mapping[str, Any] | None, data: Mapping[str, Any] | None, bounds: Any
     ) -> Inputs:
+        if params is None and data is None and bounds is None:
+            return self
         if not isinstance(data, Mapping | None):
             raise _core.Error("data must give each table by its name, as in data={'obs': frame}")
         inputs = replace(

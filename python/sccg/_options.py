@@ -59,7 +59,7 @@ class Options:
 
 
 def _at_least_zero(name: str, value: Any) -> Any:
-    if value is None or (isinstance(value, Real) and float(value) >= 0):
+    if value is None or (isinstance(value, (int, float, Real)) and float(value) >= 0):
         return value
     raise Error(f"{name} must be a number of at least 0, not {value!r}")
 

@@ -17,10 +17,16 @@ def predicted(model: _core.Model, x: Array, fit: int, data: Any, columns: Mappin
         raise Error(f"there is no fit {fit} to predict from: the model has {len(fits)}")
     predictors, groups = fits[fit]
     grouping = [] if groups is None else groups[0].split(", ")
-    given = {**({} if data is None else {str(own): data[own] for own in headers(data)}), **columns}
     needed = [*predictors, *grouping]
-    if any(name not in given for name in needed) or any(name not in needed for name in columns):
-        raise Error(f"predict takes {', '.join(needed)}, but is given {', '.join(given) or 'nothing'}")
+    # A column goes by its header, or by the name that the formula has for it.
+    header_of = dict(model.columns())
+    given = {} if data is None else {str(own): data[own] for own in headers(data)}
+    given |= columns
+    named = list(given)
+    given |= {header_of[name]: given[name] for name in named if name in header_of}
+    is_stray = any(header_of.get(name, name) not in needed for name in columns)
+    if is_stray or any(name not in given for name in needed):
+        raise Error(f"predict takes {', '.join(needed)}, but is given {', '.join(named) or 'none'}")
 
     values = [numbers(given[name], f"`{name}`") for name in predictors]
     try:

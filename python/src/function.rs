@@ -3,12 +3,10 @@
 use crate::options::Options;
 use crate::raised;
 use crate::solution::Solution;
-use crate::worker::Step;
+use crate::watch::Watch;
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use sccg::Function;
-use std::ops::ControlFlow;
-use std::sync::OnceLock;
 
 /// `evaluate(x)` returns the value and a gradient as long as `x`. It runs on the caller's thread.
 #[pyfunction]
@@ -20,31 +18,19 @@ pub fn minimize_function(
     options: Options,
     callback: Option<Py<PyAny>>,
 ) -> PyResult<Solution> {
-    let (solver, exception) = (options.solver()?, OnceLock::new());
-    let keep = |error: PyErr| drop(exception.set(error));
-    let solved = py.detach(|| {
-        let function = Function::fallible(|x, gradient| {
-            let value = Python::attach(|py| {
-                let returned = evaluate.bind(py).call1((PyArray1::from_slice(py, x),))?;
-                let (value, slopes): (f64, PyReadonlyArray1<f64>) = returned.extract()?;
-                gradient.iter_mut().zip(slopes.as_array()).for_each(|(own, slope)| *own = *slope);
-                Ok(value)
-            });
-            value.map_err(keep).map_or(ControlFlow::Break(()), ControlFlow::Continue)
-        });
-        let function =
-            bounds.into_iter().fold(function, |own, (lower, upper)| own.bounds(lower, upper));
-        let solver = solver.on_iteration(|iteration| {
-            let show = |callback| Python::attach(|py| Step::new(iteration).show(py, callback));
-            match callback.as_ref().map_or(Ok(false), show).map_err(keep) {
-                Ok(false) => ControlFlow::Continue(()),
-                _ => ControlFlow::Break(()),
-            }
-        });
-        solver.solve_function(function, &start)
-    });
-    match exception.into_inner() {
-        Some(error) => Err(error),
-        None => Solution::new(solved.map_err(raised)?, &options, Vec::new()),
-    }
+    let watch = Watch::new(callback);
+    let evaluate = |x: &[f64], gradient: &mut [f64]| {
+        watch.attached(|py| {
+            let returned = evaluate.bind(py).call1((PyArray1::from_slice(py, x),))?;
+            let (value, slopes): (f64, PyReadonlyArray1<f64>) = returned.extract()?;
+            gradient.iter_mut().zip(slopes.as_array()).for_each(|(own, slope)| *own = *slope);
+            Ok(value)
+        })
+    };
+    let (solved, trace) = watch.on_this_thread(py, options.solver()?, |solver| {
+        let bounded = |function, (lower, upper)| Function::bounds(function, lower, upper);
+        solver
+            .solve_function(bounds.into_iter().fold(Function::fallible(evaluate), bounded), &start)
+    })?;
+    Solution::new(solved.map_err(raised)?, &options, trace)
 }

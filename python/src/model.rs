@@ -2,12 +2,13 @@
 
 use crate::options::Options;
 use crate::solution::Solution;
-use crate::{raised, worker};
+use crate::watch::Watch;
+use crate::{raised, worded};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
-use sccg::ModelBuilder;
-use sccg::report::{Subject, diagnostic, text};
+use sccg::report::{Subject, text};
+use sccg::{ModelBuilder, Solver};
 use std::path::PathBuf;
 use std::time::Instant;
 
@@ -75,6 +76,17 @@ impl Inputs<'_> {
 #[pyclass(frozen, module = "sccg._core")]
 pub struct Model(pub Subject);
 
+impl Model {
+    /// Whether no iteration can take more than some milliseconds.
+    fn is_small(&self) -> bool {
+        const MOST_UNKNOWNS: usize = 200;
+        const MOST_COST: f64 = 1e5;
+        let model = &self.0.model;
+        model.variable_count() + model.constraint_count() <= MOST_UNKNOWNS
+            && model.gradient_cost() <= MOST_COST
+    }
+}
+
 #[pymethods]
 impl Model {
     #[new]
@@ -90,7 +102,7 @@ impl Model {
     }
 
     fn warnings(&self) -> Vec<String> {
-        self.0.model.warnings().iter().map(diagnostic::plain).collect()
+        self.0.model.warnings().iter().map(worded).collect()
     }
 
     /// The name of each table that was read from a file, and the file.
@@ -170,6 +182,11 @@ impl Model {
         Ok(PyArray1::from_vec(py, self.0.model.residuals(&copied(&x)).map_err(raised)?))
     }
 
+    /// Each name that the model uses for a column, with the column's header.
+    fn columns(&self) -> Vec<(String, String)> {
+        self.0.model.tables().iter().flat_map(|table| table.columns.clone()).collect()
+    }
+
     /// For each fit, the names of its predictors, and its groups.
     fn fits(&self) -> Vec<(Vec<&str>, Option<Groups<'_>>)> {
         let columns = self.0.model.fits().map(|fit| {
@@ -209,17 +226,17 @@ impl Model {
             own.map(|(i, &own)| guesses.get(i).copied().flatten().unwrap_or(own))
                 .collect::<Vec<_>>()
         };
-        let (solved, trace) =
-            worker::run(py, options.solver()?, callback.as_ref(), |solver| {
-                match (*starts, local) {
-                    (None, false) => solver.search(model, &guesses),
-                    (None, true) => solver.solve(model, &start()),
-                    (Some(starts), false) => {
-                        solver.search_from_many(model, &guesses, starts, *seed)
-                    }
-                    (Some(starts), true) => solver.solve_from_many(model, &start(), starts, *seed),
-                }
-            })?;
+        let solve = |solver: &Solver| match (*starts, local) {
+            (None, false) => solver.search(model, &guesses),
+            (None, true) => solver.solve(model, &start()),
+            (Some(starts), false) => solver.search_from_many(model, &guesses, starts, *seed),
+            (Some(starts), true) => solver.solve_from_many(model, &start(), starts, *seed),
+        };
+        let watch = Watch::new(callback);
+        let (solved, trace) = match starts.is_none() && self.is_small() {
+            true => watch.on_this_thread(py, options.solver()?, solve)?,
+            false => watch.on_another_thread(py, options.solver()?, solve)?,
+        };
         Solution::new(solved.map_err(raised)?, &options, trace)
     }
 }

@@ -2,12 +2,12 @@
 
 use crate::model::Model;
 use crate::options::Options;
-use crate::raised;
+use crate::{in_keywords, raised, worded};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use sccg::Status;
 use sccg::report::html::Page;
-use sccg::report::{Run, TraceRow, diagnostic, text};
+use sccg::report::{Run, TraceRow, text};
 
 type Vector<'py> = Bound<'py, PyArray1<f64>>;
 
@@ -46,7 +46,7 @@ impl Solution {
 
     /// The status, and the message.
     fn verdict(&self) -> (&'static str, String) {
-        (self.0.solution.status.name(), self.0.solution.message.to_string())
+        (self.0.solution.status.name(), in_keywords(&self.0.solution.message.to_string()))
     }
 
     /// A failure is the first of them, unless the caller has asked to stop.
@@ -54,7 +54,7 @@ impl Solution {
         let solution = &self.0.solution;
         let failure = Some(&solution.message)
             .filter(|_| !matches!(solution.status, Status::Converged | Status::Interrupted));
-        failure.into_iter().chain(&solution.warnings).map(diagnostic::plain).collect()
+        failure.into_iter().chain(&solution.warnings).map(worded).collect()
     }
 
     fn multipliers<'py>(&self, py: Python<'py>) -> Vector<'py> {

@@ -243,6 +243,12 @@ impl Model {
             .map(|bounds| (&bounds.lower[..], &bounds.upper[..]))
     }
 
+    /// Roughly how many additions would take as long as a gradient of the objective and the
+    /// constraints.
+    pub fn gradient_cost(&self) -> f64 {
+        self.0.row_plans.iter().chain([&self.0.plans]).map(Plans::gradient_work).sum()
+    }
+
     /// For many evaluations in a row, which then allocate nothing.
     pub fn evaluator(&self) -> Evaluator<'_> {
         Evaluator::new(self)

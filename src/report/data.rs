@@ -9,7 +9,6 @@ use serde_json::{Map, Value, json};
 pub fn table(model: &Model) -> Table {
     let mut table = Table::default();
     for read in model.tables() {
-        let file = read.file.as_ref().unwrap_or(&read.name);
         let sheet = read.sheet.as_ref().map_or(String::new(), |sheet| format!(", sheet {sheet}"));
         let header = read
             .header_line
@@ -17,6 +16,11 @@ pub fn table(model: &Model) -> Table {
         let skipped = match read.rows_skipped {
             0 => String::new(),
             skipped => format!(", {skipped} skipped"),
+        };
+        let Some(file) = &read.file else {
+            table.push([&read.name, &format!("{}{skipped}", counted(read.rows, "row"))]);
+            table.push([&"columns", &columns(read)]);
+            continue;
         };
         let (first, last) = (read.lines.start(), read.lines.end());
         table.push([&"data", &format!("{file}{sheet}")]);

@@ -25,6 +25,7 @@ pub use foreign::explained;
 pub use functions::{Builtin, translated};
 pub use name::{Name, name_key, split_subscript};
 pub use shadow::Shadowed;
+pub use statement::no_value;
 
 use crate::error::{Error, Result, Span};
 use crate::limits;

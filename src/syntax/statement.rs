@@ -91,9 +91,9 @@ impl Builder<'_> {
             return Err(Error::syntax(span, "only a `var` has bounds")
                 .help(format!("write `var {name} in […]`")));
         }
-        if declaration.value.is_none() {
-            return Err(Error::syntax(span, format!("`{name}` has no value"))
-                .help(format!("write `{name} = …`")));
+        // The caller may set a `param`.
+        if declaration.value.is_none() && rule == Rule::lets {
+            return Err(no_value(span, &name));
         }
         Ok(if rule == Rule::lets {
             Statement::Let(declaration)
@@ -236,4 +236,8 @@ pub(super) fn unquoted(pair: &Pair) -> String {
     characters.next();
     characters.next_back();
     characters.collect()
+}
+
+pub fn no_value(span: Span, name: &str) -> Error {
+    Error::syntax(span, format!("`{name}` has no value")).help(format!("write `{name} = …`"))
 }

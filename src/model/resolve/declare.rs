@@ -2,6 +2,7 @@
 
 use super::elaborator::{Elaborator, Inlining, NamedArray, Symbol, Value};
 use super::elements::len_of;
+use super::inputs::Param;
 use crate::error::{Diagnostic, Error, Result};
 use crate::limits;
 use crate::model::lower::{
@@ -10,7 +11,7 @@ use crate::model::lower::{
 };
 use crate::phrase::{counted, number};
 use crate::syntax::ast::{Declaration, Expr, ExprKind};
-use crate::syntax::{Builtin, Name, name_key};
+use crate::syntax::{Builtin, Name, name_key, no_value};
 
 /// What evaluating a model takes for each variable: a start, bounds, a point and a gradient.
 const BYTES_PER_VARIABLE: f64 = 48.0;
@@ -20,43 +21,50 @@ const LARGEST_INLINED: usize = 400;
 const CHEAP_FORMULA: f64 = 12.0;
 
 fn formula(declaration: &Declaration) -> &Expr {
-    declaration.value.as_ref().expect("the parser refuses a `param` or `let` without a value")
+    declaration.value.as_ref().expect("a `param` or `let` without a value has been refused")
 }
 
 impl<'a> Elaborator<'a> {
+    /// Those of a `param` that the caller sets. Where none are declared, the values decide.
+    fn axes_to_hold(&mut self, declaration: &'a Declaration, given: &Param) -> Result<Vec<Axis>> {
+        let (mut axes, len) = (self.axes(declaration)?, given.values.len());
+        match (&mut axes[..], &declaration.dimensions[..], &given.shape) {
+            ([axis], [], _) => axis.len = len,
+            ([], [], shape) if declaration.value.is_none() => {
+                let flat = Vec::from_iter((len != 1).then_some(len));
+                axes.extend(shape.as_ref().unwrap_or(&flat).iter().map(|&len| Axis::range(1, len)));
+            }
+            _ => {}
+        }
+        let name = self.quote(declaration.name.span);
+        let declared: Vec<usize> = axes.iter().map(|axis| axis.len).collect();
+        let squeezed =
+            |shape: &[usize]| Vec::from_iter(shape.iter().copied().filter(|&len| len != 1));
+        if let Some(shape) = given.shape.as_ref().filter(|shape| squeezed(shape).len() > 1)
+            && squeezed(shape) != squeezed(&declared)
+        {
+            let message = format!("`{name}` has the shape {declared:?}, but is set to {shape:?}");
+            return Err(Error::argument(message).help("declare its indices in the same order"));
+        }
+        if len_of(&axes) != len as f64 {
+            let takes = counted(len_of(&axes) as usize, "value");
+            return Err(Error::argument(format!("`{name}` takes {takes}, but is set to {len}"))
+                .help("give one value for each element, row by row"));
+        }
+        Ok(axes)
+    }
+
     pub fn param(&mut self, declaration: &'a Declaration) -> Result<Value> {
         let name = &declaration.name;
         let given = self.inputs.params.iter().rfind(|param| name_key(&param.name) == *name.key);
         let set = given.map(|param| &param.values);
-        let mut axes = self.axes(declaration)?;
-        if let Some(values) = set {
-            if let ([axis], []) = (&mut axes[..], &declaration.dimensions[..]) {
-                axis.len = values.len();
+        let axes = match given {
+            Some(given) => self.axes_to_hold(declaration, given)?,
+            None if declaration.value.is_none() => {
+                return Err(no_value(name.span, &self.quote(name.span)));
             }
-            let declared: Vec<usize> = axes.iter().map(|axis| axis.len).collect();
-            let long =
-                |shape: &[usize]| shape.iter().copied().filter(|&len| len != 1).collect::<Vec<_>>();
-            if let Some(shape) = given.and_then(|param| param.shape.as_ref())
-                && long(shape).len() > 1
-                && long(shape) != long(&declared)
-            {
-                let name = self.quote(name.span);
-                let message =
-                    format!("`{name}` has the shape {declared:?}, but is set to {shape:?}");
-                return Err(Error::argument(message).help("declare its indices in the same order"));
-            }
-            if len_of(&axes) != values.len() as f64 {
-                let message = format!(
-                    "`{}` takes {}, but is set to {}",
-                    self.quote(name.span),
-                    counted(len_of(&axes) as usize, "value"),
-                    values.len()
-                );
-                return Err(
-                    Error::argument(message).help("give one value for each element, row by row")
-                );
-            }
-        }
+            None => self.axes(declaration)?,
+        };
         if axes.is_empty() {
             return Ok(Value::Number(match set {
                 Some(values) => self.ir.graph.constant(values[0]),

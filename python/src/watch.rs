@@ -1,0 +1,130 @@
+//! Runs a solve without the GIL. Python's signal handlers and the callback run on the caller's
+//! thread meanwhile, and an exception from either stops the solve and comes back.
+
+use numpy::PyArray1;
+use pyo3::prelude::*;
+use sccg::report::TraceRow;
+use sccg::{Iteration, Solver};
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+const BETWEEN_SIGNALS: Duration = Duration::from_millis(50);
+
+/// The number of an iteration, its point and its objective.
+type Step = (usize, Vec<f64>, f64);
+
+pub struct Watch {
+    /// It returns whether to stop.
+    callback: Option<Py<PyAny>>,
+    exception: OnceLock<PyErr>,
+    began: Instant,
+}
+
+impl Watch {
+    pub fn new(callback: Option<Py<PyAny>>) -> Self {
+        Self { callback, exception: OnceLock::new(), began: Instant::now() }
+    }
+
+    /// Takes the GIL for `call`, and keeps what it raises.
+    pub fn attached<T>(&self, call: impl FnOnce(Python<'_>) -> PyResult<T>) -> ControlFlow<(), T> {
+        match Python::attach(call) {
+            Ok(value) => ControlFlow::Continue(value),
+            Err(error) => ControlFlow::Break(drop(self.exception.set(error))),
+        }
+    }
+
+    /// For a solve whose iterations are all short. Returns the trace from the given start too.
+    pub fn on_this_thread<T: Send>(
+        &self,
+        py: Python<'_>,
+        solver: Solver<'static>,
+        solve: impl FnOnce(&Solver) -> T + Send,
+    ) -> PyResult<(T, Vec<TraceRow>)> {
+        let mut due = BETWEEN_SIGNALS;
+        let serve = |step: Option<Step>| {
+            if step.is_none() && self.began.elapsed() < due {
+                return ControlFlow::Continue(());
+            }
+            due = self.began.elapsed() + BETWEEN_SIGNALS;
+            self.serve(step)
+        };
+        let solved = py.detach(|| self.traced(solver, serve, solve));
+        self.unless_raised(py, solved)
+    }
+
+    /// For any other. Starting the thread takes longer than a small solve.
+    pub fn on_another_thread<T: Send>(
+        &self,
+        py: Python<'_>,
+        solver: Solver<'static>,
+        solve: impl FnOnce(&Solver) -> T + Send,
+    ) -> PyResult<(T, Vec<TraceRow>)> {
+        let stops = Arc::new(AtomicBool::new(false));
+        let solver = solver.interrupt_flag(stops.clone());
+        let ((steps, asked), (answers, answered)) = (mpsc::channel(), mpsc::channel());
+        let ask = move |step: Option<Step>| match step
+            .is_none_or(|step| steps.send(step).is_ok() && answered.recv().is_ok())
+        {
+            true => ControlFlow::Continue(()),
+            false => ControlFlow::Break(()),
+        };
+        let solved = py.detach(|| {
+            std::thread::scope(|scope| {
+                let work = || self.traced(solver, ask, solve);
+                let worker = std::thread::Builder::new().spawn_scoped(scope, work)?;
+                let _ = self.wait(asked, answers);
+                stops.store(true, Ordering::Relaxed);
+                PyResult::Ok(worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            })
+        })?;
+        self.unless_raised(py, solved)
+    }
+
+    /// Until the solver is dropped, or is to stop.
+    fn wait(&self, asked: Receiver<Step>, answers: Sender<()>) -> ControlFlow<()> {
+        loop {
+            match asked.recv_timeout(BETWEEN_SIGNALS) {
+                Err(RecvTimeoutError::Disconnected) => return ControlFlow::Break(()),
+                Err(RecvTimeoutError::Timeout) => self.serve(None)?,
+                Ok(step) => {
+                    self.serve(Some(step))?;
+                    let _ = answers.send(());
+                }
+            }
+        }
+    }
+
+    /// `serve` hears of each iteration, and is given it if there is a callback.
+    fn traced<T>(
+        &self,
+        solver: Solver<'static>,
+        mut serve: impl FnMut(Option<Step>) -> ControlFlow<()> + Send,
+        solve: impl FnOnce(&Solver) -> T,
+    ) -> (T, Vec<TraceRow>) {
+        let mut trace = Vec::new();
+        let solved = solve(&solver.on_iteration(|iteration| {
+            let Iteration { start, number, x, objective, .. } = *iteration;
+            trace.extend((start == 0).then(|| TraceRow::new(iteration, self.began.elapsed())));
+            serve(self.callback.is_some().then(|| (number, x.to_vec(), objective)))
+        }));
+        (solved, trace)
+    }
+
+    fn serve(&self, step: Option<Step>) -> ControlFlow<()> {
+        let stops = self.attached(|py| {
+            py.check_signals()?;
+            let Some(((number, x, objective), callback)) = step.zip(self.callback.as_ref()) else {
+                return Ok(false);
+            };
+            callback.call1(py, (number, PyArray1::from_vec(py, x), objective))?.is_truthy(py)
+        })?;
+        if stops { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    fn unless_raised<T>(&self, py: Python<'_>, value: T) -> PyResult<T> {
+        self.exception.get().map_or(Ok(value), |error| Err(error.clone_ref(py)))
+    }
+}
