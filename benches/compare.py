@@ -17,7 +17,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import curve_fit
 
+from calls import timed_calls
 from curves import CURVES, DataSet, data_set
+from rocket import rocket
 
 HERE = Path(__file__).resolve().parent
 SCCG = HERE.parent / "target" / "release" / "sccg"
@@ -241,7 +243,39 @@ def constrained() -> None:
         row(name, large / small, more / less, iterations)
 
 
-ALL = (gradient, solve, scale, startup, fit, starts, constrained)
+def written() -> None:
+    header("Written out against loops", "model", "written", "loops", "ratio", "to compile, s")
+    term = "100*(x[{1}] - x[{0}]^2)^2 + (1 - x[{0}])^2 + {2}*sin(x[{0}] + x[{1}])"
+    with tempfile.TemporaryDirectory() as folder:
+        loop, flat, nl = (Path(folder, name) for name in ("loop.obj", "flat.obj", "rocket.nl"))
+        for n in (100_000, 400_000):
+            head = f"var x[i in 1..{n}] = sin(i)\nminimize "
+            loop.write_text(f"{head}sum({term.format('i', 'i+1', '(i/1000)')} for i in 1..{n - 1})")
+            flat.write_text(head + "\n + ".join(term.format(i, i + 1, i / 1000) for i in range(1, n)))
+            runs = [[sccg("eval", path, "--repeat", 20) for _ in range(5)] for path in (flat, loop)]
+            ours, theirs = (
+                1e3 * statistics.median(ran.printed["seconds_per_gradient"] for ran in own)
+                for own in runs
+            )
+            compiling = statistics.median(sccg("check", flat).seconds for _ in range(5))
+            row(f"gradient of {n} terms, ms", ours, theirs, ours / theirs, compiling)
+        rocket().write(str(nl))
+        runs = [[sccg("solve", path) for _ in range(5)] for path in (nl, model("constrained/rocket"))]
+        ours, theirs = (statistics.median(ran.seconds for ran in own) for own in runs)
+        assert math.isclose(runs[0][0].printed["objective"], runs[1][0].printed["objective"])
+        compiling = statistics.median(ran.printed["seconds"]["compile"] for ran in runs[0])
+        row("rocket from Pyomo, s", ours, theirs, ours / theirs, compiling)
+
+
+def calls() -> None:
+    header("One call from Python, µs", "task", "sccg", "SciPy", "ratio", "least", "greatest")
+    for task, pairs in timed_calls().items():
+        ours, theirs = (1e6 * statistics.geometric_mean(own) for own in zip(*pairs, strict=True))
+        ratios = [other / own for own, other in pairs]
+        row(task, round(ours), round(theirs), theirs / ours, min(ratios), max(ratios))
+
+
+ALL = (gradient, solve, scale, startup, fit, starts, constrained, written, calls)
 PARTS = {part.__name__: part for part in ALL}
 
 if __name__ == "__main__":

@@ -104,9 +104,7 @@ def data_set(number: int, seed: int) -> DataSet:
     low, high = evaluate(ends, **units)
     t = (np.geomspace if by_ratios else np.linspace)(low, high, draw.randint(40, 80))
 
-    def curve(t: Any, *values: float) -> Any:
-        return evaluate(formula, t=t, **dict(zip(truth, values, strict=True)))
-
+    curve = evaluate(f"lambda t, {', '.join(truth)}: {formula}")
     exact = curve(t, *truth.values())
     y = exact + [draw.gauss(0, 0.02 * float(np.ptp(exact))) for _ in t]
     return DataSet(formula, truth, t, y, curve)
