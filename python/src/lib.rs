@@ -11,6 +11,10 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use sccg::report::diagnostic;
 
+/// A fifth of a small call is spent in the system's allocator.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 pyo3::create_exception!(sccg, Error, PyValueError, "Bad input. The message marks its place.");
 
 fn raised(error: sccg::Error) -> PyErr {

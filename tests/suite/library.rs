@@ -204,3 +204,63 @@ fn several_starts_find_each_minimum_once_and_repeat() {
             && solution.minima.is_sorted_by(|a, b| a.objective >= b.objective)
     );
 }
+
+#[test]
+fn the_caller_replaces_bounds_by_name() {
+    let source = "var x[1..2] in [5, 6] = 5, y; minimize x[1]^2 + x[2]^2 + (y - 3)^2";
+    let builder = sccg::Model::builder().bounds("x", [1.0, -9.0], [2.0]).bounds("y", [1.0], [1.0]);
+    let model = builder.parse(source).unwrap();
+    let solution = sccg::Solver::new().solve(&model, model.start()).unwrap();
+    assert_eq!((model.start(), &solution.x[..]), (&[2.0, 2.0, 1.0][..], &[1.0, 0.0, 1.0][..]));
+    assert_eq!(solution.bound_multipliers().unwrap(), [2.0, 0.0, -4.0]);
+    for (name, lower) in
+        [("z", &[0.0][..]), ("x", &[0.0; 3]), ("x", &[]), ("x_2", &[3.0]), ("y", &[f64::NAN])]
+    {
+        let error = sccg::Model::builder().bounds(name, lower, [2.0]).parse(source).unwrap_err();
+        assert_eq!(error.kind(), sccg::ErrorKind::Argument, "{error}");
+    }
+}
+
+#[test]
+fn a_param_without_a_value_takes_the_callers_shape() {
+    let with = |shape: &[usize], declared: &str| {
+        let builder =
+            sccg::Model::builder().param_array("A", shape, [1.0, 2.0, 3.0, 4.0, 5.0, 6.0]);
+        builder
+            .parse(&format!("param {declared}; minimize A[2, 1] x"))
+            .map(|model| model.value(&[1.0]).unwrap())
+    };
+    assert_eq!(
+        [with(&[2, 3], "A"), with(&[3, 2], "A"), with(&[6], "A[1..3, 1..2]")].map(Result::unwrap),
+        [4.0, 3.0, 3.0]
+    );
+    assert!(
+        with(&[2, 3], "A[1..3, 1..2]").unwrap_err().to_string().contains("has the shape [3, 2]")
+    );
+}
+
+#[test]
+fn a_closure_that_has_failed_is_not_called_again() {
+    for last in 1..12 {
+        let mut calls = 0;
+        let function = sccg::Function::fallible(|x, gradient| {
+            (calls, gradient[0]) = (calls + 1, (x[0] - 9.0).sinh());
+            match calls >= last {
+                true => std::ops::ControlFlow::Break(()),
+                false => std::ops::ControlFlow::Continue((x[0] - 9.0).cosh()),
+            }
+        });
+        let solution = sccg::Solver::new().solve_function(function, &[0.0]).unwrap();
+        assert_eq!((solution.status, calls), (sccg::Status::Interrupted, last));
+    }
+}
+
+#[test]
+fn a_fit_is_evaluated_at_new_values_of_several_predictors() {
+    let model = crate::common::model(
+        "param t = [1, 2, 4], u = [3, 1, 2], y = [1, 2, 3]; fit y ~ a t + b u^2",
+    );
+    let at = |columns: &[&[f64]]| model.fitted_at(&[2.0, 10.0], 0, 0, columns).unwrap();
+    assert_eq!(at(&[&[1.0, 5.0], &[0.0, 3.0]]), Some(vec![2.0, 100.0]));
+    assert_eq!([at(&[&[1.0]]), at(&[&[1.0], &[]])], [None, None]);
+}

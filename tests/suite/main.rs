@@ -1,5 +1,6 @@
 //! The tests of the public API and of the command, in one binary so that they link once.
 
+mod ampl;
 mod common;
 mod constraints;
 mod costs;
@@ -18,6 +19,7 @@ mod special;
 mod tables;
 mod verdict;
 mod workbooks;
+mod written_out;
 
 #[cfg(feature = "cli")]
 mod cli;
