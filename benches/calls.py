@@ -8,9 +8,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import sccg
 from scipy.optimize import curve_fit, minimize
 
+import sccg
 from curves import CURVES, data_set
 
 Times = tuple[float, float]

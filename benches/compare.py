@@ -251,7 +251,9 @@ def written() -> None:
         for n in (100_000, 400_000):
             head = f"var x[i in 1..{n}] = sin(i)\nminimize "
             loop.write_text(f"{head}sum({term.format('i', 'i+1', '(i/1000)')} for i in 1..{n - 1})")
-            flat.write_text(head + "\n + ".join(term.format(i, i + 1, i / 1000) for i in range(1, n)))
+            flat.write_text(
+                head + "\n + ".join(term.format(i, i + 1, i / 1000) for i in range(1, n))
+            )
             runs = [[sccg("eval", path, "--repeat", 20) for _ in range(5)] for path in (flat, loop)]
             ours, theirs = (
                 1e3 * statistics.median(ran.printed["seconds_per_gradient"] for ran in own)
@@ -260,7 +262,9 @@ def written() -> None:
             compiling = statistics.median(sccg("check", flat).seconds for _ in range(5))
             row(f"gradient of {n} terms, ms", ours, theirs, ours / theirs, compiling)
         rocket().write(str(nl))
-        runs = [[sccg("solve", path) for _ in range(5)] for path in (nl, model("constrained/rocket"))]
+        runs = [
+            [sccg("solve", path) for _ in range(5)] for path in (nl, model("constrained/rocket"))
+        ]
         ours, theirs = (statistics.median(ran.seconds for ran in own) for own in runs)
         assert math.isclose(runs[0][0].printed["objective"], runs[1][0].printed["objective"])
         compiling = statistics.median(ran.printed["seconds"]["compile"] for ran in runs[0])

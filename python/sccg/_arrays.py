@@ -16,8 +16,9 @@ def numbers(values: Any, what: str) -> Array:
         array = np.asanyarray(values)
         if array.dtype.kind not in "biufO":
             raise TypeError(f"it has values of the type {array.dtype}")
+        # NumPy imports `ma` only when it is first used.
         if type(array) is not np.ndarray and isinstance(array, np.ma.MaskedArray):
-            array = array.astype(np.float64).filled(np.nan)
+            array = np.where(array.mask, np.nan, array.data)
         return np.array(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as cause:
         raise Error(f"{what} must be real numbers: {cause}") from None
@@ -26,7 +27,11 @@ def numbers(values: Any, what: str) -> Array:
 def fitted_to(values: Array, shape: tuple[int, ...], what: str) -> Array:
     """The elements row by row, if they are one number for all, a flat list or of this shape."""
     size = int(np.prod(shape)) if shape else 1
-    if values.ndim == 0 or values.shape == shape or (values.squeeze().ndim <= 1 and values.size == size):
+    if (
+        values.ndim == 0
+        or values.shape == shape
+        or (values.squeeze().ndim <= 1 and values.size == size)
+    ):
         return values.ravel()
     raise Error(f"{what} has the shape {values.shape}, where {shape} is needed")
 
@@ -55,7 +60,10 @@ def box(bounds: Any, count: int) -> tuple[Array, Array]:
         pairs = [interval(pair, "each of the bounds") for pair in bounds]
         if len(pairs) != count:
             raise Error(f"there are {count} variables, but {len(pairs)} pairs of bounds")
-        sides = numbers([own[0] for own in pairs], "bounds"), numbers([own[1] for own in pairs], "bounds")
+        sides = (
+            numbers([own[0] for own in pairs], "bounds"),
+            numbers([own[1] for own in pairs], "bounds"),
+        )
     if any(side.size not in (1, count) for side in sides):
         raise Error(f"there are {count} variables, but {max(side.size for side in sides)} bounds")
     return np.resize(sides[0], count), np.resize(sides[1], count)

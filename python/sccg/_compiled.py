@@ -49,7 +49,9 @@ class Compiled:
         for name in values.keys():  # noqa: SIM118 (a pandas Series iterates over its values)
             found = self.core.positions(str(name))
             if found is None:
-                raise _core.Error(f"in {what}: there is no variable `{name}`; the model has {self.listed()}")
+                raise _core.Error(
+                    f"in {what}: there is no variable `{name}`; the model has {self.listed()}"
+                )
             start, stop, shape = found
             label = f"`{name}` in {what}"
             others[start:stop] = fitted_to(_not_nan(values[name], label), tuple(shape), label)

@@ -32,7 +32,9 @@ class Inputs:
             self, tables=self.tables + [(name, table(own)) for name, own in (data or {}).items()]
         )
         arrays = {name: numbers(own, f"`{name}`") for name, own in (params or {}).items()}
-        inputs = replace(inputs, params=[(name, own.shape, own.ravel()) for name, own in arrays.items()])
+        inputs = replace(
+            inputs, params=[(name, own.shape, own.ravel()) for name, own in arrays.items()]
+        )
         return inputs if bounds is None else replace(inputs, bounds=inputs._by_name(bounds))
 
     def _by_name(self, bounds: Any) -> list[tuple[str, Array, Array]]:
@@ -41,7 +43,11 @@ class Inputs:
             model = _core.Model(self)
             lower, upper = box(bounds, len(model.start()))
             places = {name: model.positions(name) for name in model.declared_names()}
-            return [(name, lower[at[0] : at[1]], upper[at[0] : at[1]]) for name, at in places.items() if at]
+            return [
+                (name, lower[at[0] : at[1]], upper[at[0] : at[1]])
+                for name, at in places.items()
+                if at
+            ]
         pairs = {name: interval(pair, f"the bounds of `{name}`") for name, pair in bounds.items()}
         matrices = [(name, side) for name, pair in pairs.items() for side in pair if side.ndim > 1]
         if matrices:
@@ -54,7 +60,9 @@ class Inputs:
     def with_contents(self, model: _core.Model) -> Inputs:
         """With the files that were read in place of their paths, so that a pickle needs none."""
         read = [(name, Path(file)) for name, file in model.files()]
-        contents = [(name, Contents(str(path), path.read_bytes())) for name, path in read if path.is_file()]
+        contents = [
+            (name, Contents(str(path), path.read_bytes())) for name, path in read if path.is_file()
+        ]
         inputs = replace(self, tables=[*self.tables, *contents]) if contents else self
         if isinstance(self.source, Path) and self.source.is_file():
             inputs = replace(inputs, source=self.source.read_bytes())

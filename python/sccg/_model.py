@@ -124,7 +124,9 @@ class Model:
         own = set(self.names)
         shared = {name: value for name, value in zip(result.names, result.x) if name in own}
         if not shared:
-            raise Error(f"that result has none of this model's variables: {self._compiled.listed()}")
+            raise Error(
+                f"that result has none of this model's variables: {self._compiled.listed()}"
+            )
         return shared
 
     def __repr__(self) -> str:
@@ -135,8 +137,8 @@ def checked_text(text: object) -> str:
     if isinstance(text, str):
         return text
     advice = (
-        "for a Python function, call scipy.optimize.minimize with method=sccg.scipy_method"
-        if callable(text)
-        else "a file is read by sccg.Model.open"
+        "a file is read by sccg.Model.open"
+        if isinstance(text, os.PathLike)
+        else "for a Python function, call scipy.optimize.minimize with method=sccg.scipy_method"
     )
     raise TypeError(f"expected the text of a formula, not a {type(text).__name__}; {advice}")

@@ -11,7 +11,9 @@ from ._core import Error
 from ._tables import headers, text
 
 
-def predicted(model: _core.Model, x: Array, fit: int, data: Any, columns: Mapping[str, Any]) -> Array:
+def predicted(
+    model: _core.Model, x: Array, fit: int, data: Any, columns: Mapping[str, Any]
+) -> Array:
     fits = model.fits()
     if not 0 <= fit < len(fits):
         raise Error(f"there is no fit {fit} to predict from: the model has {len(fits)}")
@@ -36,12 +38,14 @@ def predicted(model: _core.Model, x: Array, fit: int, data: Any, columns: Mappin
     result = np.empty(cells[0].shape if cells else ())
     of_row = np.zeros(result.shape, dtype=int)
     if groups is not None:
-        of_row.flat = _places(groups[1], [own.ravel().tolist() for own in cells[len(values) :]])
+        of_row.flat[:] = _places(groups[1], [own.ravel().tolist() for own in cells[len(values) :]])
     for group in np.unique(of_row):
         rows = of_row == group
         fitted = model.fitted_at(x, fit, int(group), [own[rows] for own in cells[: len(values)]])
         if fitted is None:
-            raise Error("this fit cannot be predicted: its right side is no function of the values in a row alone")
+            raise Error(
+                "this fit cannot be predicted: its right side is no function of the values in a row alone"
+            )
         result[rows] = fitted
     return result
 

@@ -177,4 +177,6 @@ class Result(Mapping[str, Any]):
     def __getstate__(self) -> dict[str, Any]:
         """The reports stand for the solution that they are made from."""
         state = vars(self) | {"_text": self._text, "_html": self._html}
-        return {name: own for name, own in state.items() if name not in ("_solution", "multipliers")}
+        return {
+            name: own for name, own in state.items() if name not in ("_solution", "multipliers")
+        }

@@ -73,7 +73,6 @@ def _is_real(cell: object) -> bool:
 
 def _is_missing(cell: object) -> bool:
     """NaN and NaT differ from themselves, and pandas' NA does not know."""
-    if isinstance(cell, (str, bool, np.bool_)):
-        return False
-    differs = cell != cell  # noqa: PLR0124
-    return cell is None or differs is cell or differs is True or differs is np.True_
+    differs: object = cell != cell  # noqa: PLR0124
+    is_known = isinstance(differs, (bool, np.bool_))
+    return cell is None or (bool(differs) if is_known else differs is cell)
