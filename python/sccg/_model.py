@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,8 @@ from ._result import Result
 from ._warning import warn
 
 Point = ArrayLike | Mapping[str, ArrayLike]
-Bounds = Mapping[str, tuple[ArrayLike | None, ArrayLike | None]] | Any
+Interval = tuple[ArrayLike | None, ArrayLike | None]
+Bounds = Mapping[str, Interval] | Iterable[Interval]
 
 
 class Model:
@@ -135,6 +136,8 @@ class Model:
 
 def checked_text(text: object) -> str:
     if isinstance(text, str):
+        if text.endswith((".obj", ".nl")) and os.path.isfile(text):
+            raise Error(f"{text} is a file, not a formula; read it with sccg.Model.open")
         return text
     advice = (
         "a file is read by sccg.Model.open"

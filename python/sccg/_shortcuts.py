@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ._arrays import numbers
 from ._core import Error, fit_model
 from ._inputs import Inputs
-from ._model import Bounds, Model, Point, checked_text
+from ._model import Bounds, Interval, Model, Point, checked_text
 from ._options import Keywords
 from ._result import Result
 from ._tables import Columns, Table, table
@@ -50,7 +50,7 @@ def fit(
     weight: str | ArrayLike | None = None,
     loss: str | None = None,
     where: str | Iterable[str] = (),
-    bounds: Bounds | None = None,
+    bounds: Mapping[str, Interval] | None = None,
     fixed: Mapping[str, ArrayLike] | None = None,
     **options: Unpack[Keywords],
 ) -> Result:
@@ -61,9 +61,12 @@ def fit(
 
     `sigma` is each row's absolute standard deviation, and `weight` its relative weight: a formula
     in the columns, a number or an array. `loss` is "huber(s)", "soft_l1(s)", "cauchy(s)" or
-    "poisson". `where` has conditions on the rows, and `fixed` holds parameters at values. The other
-    arguments are those of `Model` and `Model.solve`.
+    "poisson". `where` has conditions on the rows, and `fixed` holds parameters at values. `bounds`
+    are by name. The other arguments are those of `Model` and `Model.solve`.
     """
+    if bounds is not None and not isinstance(bounds, Mapping):
+        # curve_fit has (all lower, all upper), where minimize has a pair for each variable.
+        raise Error("a fit takes its bounds by name, as in bounds={'tau': (0, None)}")
     rows = table(data)
     name = str(rows) if isinstance(rows, Path) else "<data>"
     scales = _scale(sigma, "sigma", rows), _scale(weight, "weight", rows)

@@ -84,6 +84,7 @@ def test_a_result_starts_a_model_of_another_size():
         (lambda: sccg.minimize("x^2", time_limit=np.nan), "at least 0"),
         (lambda: sccg.minimize(NEAREST, MATRIX.T, params={"A": MATRIX}), "shape"),
         (lambda: sccg.Model(NEAREST, params={"A": MATRIX}, bounds={"u": (MATRIX.T, 9)}), "shape"),
+        (lambda: sccg.fit("y ~ a t + b", {}, bounds=([0, 1], [2, 3])), "by name"),
         (lambda: sccg.Model(NEAREST), "`A` has no value"),
         (lambda: sccg.Model('data d = "../x.csv"; fit y ~ a t to d'), "cannot open"),
         (lambda: sccg.Model.open("no such.obj"), "no file"),

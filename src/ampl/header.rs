@@ -17,6 +17,7 @@ pub fn is_binary(bytes: &[u8]) -> bool {
 }
 
 /// What the client wants to have back in the `.sol` file.
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub struct Options {
     pub values: Vec<usize>,
     /// Follows them if the second is 3.
@@ -69,6 +70,7 @@ impl Line {
 }
 
 pub struct Header {
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub options: Options,
     pub variables: usize,
     pub constraints: usize,
@@ -83,7 +85,8 @@ pub struct Header {
 }
 
 impl Header {
-    /// Of a whole file.
+    /// From the start of a file.
+    #[cfg(feature = "cli")]
     pub fn of(bytes: &[u8]) -> Result<Self> {
         Self::read(&mut Scanner::new(bytes))
     }

@@ -4,7 +4,7 @@
 //! by their [`shapes`]. Each becomes the body of a [`nest`] of loops, with its constants and
 //! indices in tables. A long sum inside a function becomes an element of an array, innermost first.
 //!
-//! Only the order of the terms of a long sum changes. Each term is rounded as it is written.
+//! Rounding changes only in a long sum's own order, and in a constant factor before it.
 
 mod groups;
 mod nest;
