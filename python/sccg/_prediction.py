@@ -43,9 +43,7 @@ def predicted(
         rows = of_row == group
         fitted = model.fitted_at(x, fit, int(group), [own[rows] for own in cells[: len(values)]])
         if fitted is None:
-            raise Error(
-                "this fit cannot be predicted: its right side is no function of the values in a row alone"
-            )
+            raise Error("cannot predict: the right side depends on more than the values in a row")
         result[rows] = fitted
     return result
 

@@ -53,7 +53,8 @@ def scipy_method(
         value, gradient = numbers(fun(x.copy(), *args), "fun"), numbers(jac(x, *args), "jac")
         if (value.size, gradient.size) != (1, start.size):
             raise Error(
-                f"fun must return 1 number and jac {start.size}, not {value.size} and {gradient.size}"
+                f"fun must return 1 number and jac {start.size}, "
+                f"not {value.size} and {gradient.size}"
             )
         return value.item(), gradient.ravel()
 

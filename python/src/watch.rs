@@ -32,7 +32,10 @@ impl Watch {
     pub fn attached<T>(&self, call: impl FnOnce(Python<'_>) -> PyResult<T>) -> ControlFlow<(), T> {
         match Python::attach(call) {
             Ok(value) => ControlFlow::Continue(value),
-            Err(error) => ControlFlow::Break(drop(self.exception.set(error))),
+            Err(error) => {
+                self.exception.get_or_init(|| error);
+                ControlFlow::Break(())
+            }
         }
     }
 

@@ -74,8 +74,8 @@ impl ModelBuilder {
         self
     }
 
-    /// The text of the `.col` and `.row` files of a `.nl` model, with one name a line. [`Self::open`]
-    /// reads those that lie beside it.
+    /// The text of the `.col` and `.row` files of a `.nl` model, with one name a line.
+    /// [`Self::open`] reads those that lie beside it.
     pub fn nl_names(mut self, variables: Option<&str>, constraints: Option<&str>) -> Self {
         let file = |label: &str, text: Option<&str>| text.map(|text| (label.into(), text.into()));
         self.names = Names { columns: file(".col", variables), rows: file(".row", constraints) };

@@ -1,7 +1,7 @@
-//! Any bytes as a model: it is refused with a sound place, or it is differentiated and solved.
+//! Any bytes as a model.
 #![no_main]
 
-use sccg::{Model, Solver};
+mod common;
 
 /// Long ranges are legal and slow, so numbers that could make one are left out.
 fn has_large_number(text: &[u8]) -> bool {
@@ -13,20 +13,7 @@ fn has_large_number(text: &[u8]) -> bool {
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    if has_large_number(bytes) {
-        return;
+    if !has_large_number(bytes) {
+        common::check(sccg::Model::builder().parse_bytes(bytes.to_vec()));
     }
-    let model = match Model::builder().parse_bytes(bytes.to_vec()) {
-        Ok(model) if model.variable_count() <= 40 => model,
-        Ok(_) => return,
-        Err(error) => {
-            let place = error.diagnostic().place();
-            return assert!(
-                place.is_none_or(|place| place.excerpt.get(place.mark.clone()).is_some())
-            );
-        }
-    };
-    model.hessian(model.start()).unwrap();
-    let solution = Solver::new().max_iterations(20).solve(&model, model.start()).unwrap();
-    assert!(!solution.is_converged() || solution.objective.is_finite());
 });

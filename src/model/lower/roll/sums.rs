@@ -73,7 +73,7 @@ impl Sums {
         self.roles[id.index()] == Role::Inner
     }
 
-    /// The inner sums that read only those of earlier levels, with the terms that read no later ones.
+    /// The inner sums that read only those of earlier levels, and the terms that wait for them.
     pub fn levels(&self, graph: &Graph) -> Vec<(Vec<Id>, Vec<Id>)> {
         let mut levels: Vec<(Vec<Id>, Vec<Id>)> = Vec::new();
         let mut depths: Vec<usize> = Vec::with_capacity(self.roles.len());
