@@ -1,7 +1,7 @@
 //! A result as text, JSON, CSV, HTML or a `.sol` file.
 //!
 //! It uses the library's public API alone, and writes to strings or to a writer that it is given.
-//! The text and the HTML show the same [`table`]s.
+//! The text and the HTML show the same tables.
 
 mod comparison;
 mod constraints;
