@@ -218,19 +218,20 @@ impl Model {
         options: Options,
         callback: Option<Py<PyAny>>,
     ) -> PyResult<Solution> {
-        let (model, Options { starts, seed, local, .. }) = (&self.0.model, &options);
+        let Options { starts, seed, local, .. } = options;
+        let model = self.0.model.clone();
         let known = |&guess: &f64| Some(guess).filter(|guess| !guess.is_nan());
         let guesses: Vec<Option<f64>> = guesses.as_array().iter().map(known).collect();
-        let start = || {
-            let own = model.start().iter().enumerate();
-            own.map(|(i, &own)| guesses.get(i).copied().flatten().unwrap_or(own))
-                .collect::<Vec<_>>()
-        };
-        let solve = |solver: &Solver| match (*starts, local) {
-            (None, false) => solver.search(model, &guesses),
-            (None, true) => solver.solve(model, &start()),
-            (Some(starts), false) => solver.search_from_many(model, &guesses, starts, *seed),
-            (Some(starts), true) => solver.solve_from_many(model, &start(), starts, *seed),
+        let solve = move |solver: &Solver| {
+            let guessed =
+                |(i, &own): (usize, &f64)| guesses.get(i).copied().flatten().unwrap_or(own);
+            let start = || Vec::from_iter(model.start().iter().enumerate().map(guessed));
+            match (starts, local) {
+                (None, false) => solver.search(&model, &guesses),
+                (None, true) => solver.solve(&model, &start()),
+                (Some(starts), false) => solver.search_from_many(&model, &guesses, starts, seed),
+                (Some(starts), true) => solver.solve_from_many(&model, &start(), starts, seed),
+            }
         };
         let watch = Watch::new(callback);
         let (solved, trace) = match starts.is_none() && self.is_small() {

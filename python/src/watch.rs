@@ -20,12 +20,11 @@ pub struct Watch {
     /// It returns whether to stop.
     callback: Option<Py<PyAny>>,
     exception: OnceLock<PyErr>,
-    began: Instant,
 }
 
 impl Watch {
     pub fn new(callback: Option<Py<PyAny>>) -> Self {
-        Self { callback, exception: OnceLock::new(), began: Instant::now() }
+        Self { callback, exception: OnceLock::new() }
     }
 
     /// Takes the GIL for `call`, and keeps what it raises.
@@ -46,44 +45,40 @@ impl Watch {
         solver: Solver<'static>,
         solve: impl FnOnce(&Solver) -> T + Send,
     ) -> PyResult<(T, Vec<TraceRow>)> {
-        let mut due = BETWEEN_SIGNALS;
+        let mut served = Instant::now();
         let serve = |step: Option<Step>| {
-            if step.is_none() && self.began.elapsed() < due {
+            if step.is_none() && served.elapsed() < BETWEEN_SIGNALS {
                 return ControlFlow::Continue(());
             }
-            due = self.began.elapsed() + BETWEEN_SIGNALS;
+            served = Instant::now();
             self.serve(step)
         };
-        let solved = py.detach(|| self.traced(solver, serve, solve));
-        self.unless_raised(py, solved)
+        let solved = py.detach(|| traced(solver, self.callback.is_some(), serve, solve));
+        self.check_raised(py).map(|()| solved)
     }
 
-    /// For any other. Starting the thread takes longer than a small solve.
-    pub fn on_another_thread<T: Send>(
+    /// For any other. Starting the thread takes longer than a small solve. After an exception it
+    /// is left to end alone, since compiling a derivative cannot be interrupted.
+    pub fn on_another_thread<T: Send + 'static>(
         &self,
         py: Python<'_>,
         solver: Solver<'static>,
-        solve: impl FnOnce(&Solver) -> T + Send,
+        solve: impl FnOnce(&Solver) -> T + Send + 'static,
     ) -> PyResult<(T, Vec<TraceRow>)> {
-        let stops = Arc::new(AtomicBool::new(false));
+        let (stops, has_callback) = (Arc::new(AtomicBool::new(false)), self.callback.is_some());
         let solver = solver.interrupt_flag(stops.clone());
         let ((steps, asked), (answers, answered)) = (mpsc::channel(), mpsc::channel());
-        let ask = move |step: Option<Step>| match step
-            .is_none_or(|step| steps.send(step).is_ok() && answered.recv().is_ok())
-        {
-            true => ControlFlow::Continue(()),
-            false => ControlFlow::Break(()),
+        let ask = move |step: Option<Step>| {
+            let goes_on =
+                step.is_none_or(|step| steps.send(step).is_ok() && answered.recv().is_ok());
+            if goes_on { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         };
-        let solved = py.detach(|| {
-            std::thread::scope(|scope| {
-                let work = || self.traced(solver, ask, solve);
-                let worker = std::thread::Builder::new().spawn_scoped(scope, work)?;
-                let _ = self.wait(asked, answers);
-                stops.store(true, Ordering::Relaxed);
-                PyResult::Ok(worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-            })
-        })?;
-        self.unless_raised(py, solved)
+        let work = move || traced(solver, has_callback, ask, solve);
+        let worker = std::thread::Builder::new().spawn(work)?;
+        let _ = py.detach(|| self.wait(asked, answers));
+        stops.store(true, Ordering::Relaxed);
+        self.check_raised(py)?;
+        Ok(py.detach(|| worker.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     }
 
     /// Until the solver is dropped, or is to stop.
@@ -100,22 +95,6 @@ impl Watch {
         }
     }
 
-    /// `serve` hears of each iteration, and is given it if there is a callback.
-    fn traced<T>(
-        &self,
-        solver: Solver<'static>,
-        mut serve: impl FnMut(Option<Step>) -> ControlFlow<()> + Send,
-        solve: impl FnOnce(&Solver) -> T,
-    ) -> (T, Vec<TraceRow>) {
-        let mut trace = Vec::new();
-        let solved = solve(&solver.on_iteration(|iteration| {
-            let Iteration { start, number, x, objective, .. } = *iteration;
-            trace.extend((start == 0).then(|| TraceRow::new(iteration, self.began.elapsed())));
-            serve(self.callback.is_some().then(|| (number, x.to_vec(), objective)))
-        }));
-        (solved, trace)
-    }
-
     fn serve(&self, step: Option<Step>) -> ControlFlow<()> {
         let stops = self.attached(|py| {
             py.check_signals()?;
@@ -127,7 +106,23 @@ impl Watch {
         if stops { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
-    fn unless_raised<T>(&self, py: Python<'_>, value: T) -> PyResult<T> {
-        self.exception.get().map_or(Ok(value), |error| Err(error.clone_ref(py)))
+    fn check_raised(&self, py: Python<'_>) -> PyResult<()> {
+        self.exception.get().map_or(Ok(()), |error| Err(error.clone_ref(py)))
     }
+}
+
+/// `serve` hears of each iteration, and is given it if there is a callback.
+fn traced<T>(
+    solver: Solver<'static>,
+    has_callback: bool,
+    mut serve: impl FnMut(Option<Step>) -> ControlFlow<()> + Send,
+    solve: impl FnOnce(&Solver) -> T,
+) -> (T, Vec<TraceRow>) {
+    let (began, mut trace) = (Instant::now(), Vec::new());
+    let solved = solve(&solver.on_iteration(|iteration| {
+        let Iteration { start, number, x, objective, .. } = *iteration;
+        trace.extend((start == 0).then(|| TraceRow::new(iteration, began.elapsed())));
+        serve(has_callback.then(|| (number, x.to_vec(), objective)))
+    }));
+    (solved, trace)
 }
