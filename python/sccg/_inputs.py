@@ -21,21 +21,21 @@ class Inputs:
     tables: list[tuple[str, Table]] = field(default_factory=list)
     nl_names: tuple[str | None, str | None] = (None, None)
 
-    def given(
-        self, params: Mapping[str, Any] | None, data: Mapping[str, Any] | None, bounds: Any
+    def with_values(
+        self, params: Mapping[str, Any] | None, data: Mapping[str, Any] | None
     ) -> Inputs:
-        if params is None and data is None and bounds is None:
+        if params is None and data is None:
             return self
         if not isinstance(data, Mapping | None):
             raise _core.Error("data must give each table by its name, as in data={'obs': frame}")
-        inputs = replace(
-            self, tables=self.tables + [(name, table(own)) for name, own in (data or {}).items()]
-        )
+        tables = [(name, table(own)) for name, own in (data or {}).items()]
         arrays = {name: numbers(own, f"`{name}`") for name, own in (params or {}).items()}
-        inputs = replace(
-            inputs, params=[(name, own.shape, own.ravel()) for name, own in arrays.items()]
-        )
-        return inputs if bounds is None else replace(inputs, bounds=inputs._by_name(bounds))
+        shaped = [(name, own.shape, own.ravel()) for name, own in arrays.items()]
+        return replace(self, params=shaped, tables=tables)
+
+    def with_bounds(self, bounds: Any) -> Inputs:
+        """Later ones replace earlier ones."""
+        return self if bounds is None else replace(self, bounds=self.bounds + self._by_name(bounds))
 
     def _by_name(self, bounds: Any) -> list[tuple[str, Array, Array]]:
         """Positions and shapes are known only to a compiled model, so they cost one."""

@@ -42,7 +42,9 @@ class Model:
         data: Mapping[str, Any] | None = None,
         bounds: Bounds | None = None,
     ) -> None:
-        self._compiled = Compiled(Inputs("<model>", checked_text(text)).given(params, data, bounds))
+        self._compiled = Compiled(
+            Inputs("<model>", checked_text(text)).with_values(params, data).with_bounds(bounds)
+        )
 
     @classmethod
     def open(
@@ -54,7 +56,9 @@ class Model:
         bounds: Bounds | None = None,
     ) -> Model:
         """Reads a `.obj` or `.nl` file. It may name any data file, relative to its own place."""
-        return cls._of(Inputs(str(Path(path)), Path(path)).given(params, data, bounds))
+        return cls._of(
+            Inputs(str(Path(path)), Path(path)).with_values(params, data).with_bounds(bounds)
+        )
 
     @classmethod
     def _of(cls, inputs: Inputs) -> Model:

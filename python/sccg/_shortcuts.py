@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -38,7 +37,9 @@ def minimize(
     `Model.solve`.
     """
     text = "\nsubject to ".join([checked_text(formula), *_lines(subject_to)])
-    return Model._of(Inputs("<formula>", text).given(params, data, bounds)).solve(x0, **options)
+    return Model._of(Inputs("<formula>", text).with_values(params, data).with_bounds(bounds)).solve(
+        x0, **options
+    )
 
 
 def fit(
@@ -71,15 +72,11 @@ def fit(
     name = str(rows) if isinstance(rows, Path) else "<data>"
     scales = _scale(sigma, "sigma", rows), _scale(weight, "weight", rows)
     text, tables = fit_model(checked_text(formula), name, _lines(where), *scales, loss)
-    inputs = Inputs(name, text, tables=[(own, rows) for own in tables]).given(None, None, bounds)
+    inputs = Inputs(name, text, tables=[(own, rows) for own in tables]).with_bounds(bounds)
     if fixed:
-        held = inputs.given(None, None, {name: (own, own) for name, own in _numbers(fixed).items()})
-        inputs = replace(inputs, bounds=inputs.bounds + held.bounds)
+        held = {key: numbers(own, f"the fixed value of `{key}`") for key, own in fixed.items()}
+        inputs = inputs.with_bounds({key: (own, own) for key, own in held.items()})
     return Model._of(inputs).solve(x0, **options)
-
-
-def _numbers(fixed: Mapping[str, ArrayLike]) -> dict[str, ArrayLike]:
-    return {name: numbers(value, f"the fixed value of `{name}`") for name, value in fixed.items()}
 
 
 def _lines(lines: str | Iterable[str]) -> list[str]:

@@ -17,6 +17,8 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 pyo3::create_exception!(sccg, Error, PyValueError, "Bad input. The message marks its place.");
 
+type Vector<'py> = Bound<'py, numpy::PyArray1<f64>>;
+
 fn raised(error: sccg::Error) -> PyErr {
     Error::new_err(worded(error.diagnostic()))
 }

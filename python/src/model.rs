@@ -3,7 +3,7 @@
 use crate::options::Options;
 use crate::solution::Solution;
 use crate::watch::Watch;
-use crate::{raised, worded};
+use crate::{Vector, raised, worded};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
@@ -13,7 +13,6 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 type Given<'py> = PyReadonlyArray1<'py, f64>;
-type Vector<'py> = Bound<'py, PyArray1<f64>>;
 /// A start, an end, and the length of each axis.
 type Positions = (usize, usize, Vec<i64>);
 /// The header of the columns that form a fit's groups, and the labels of those.
@@ -218,23 +217,12 @@ impl Model {
         options: Options,
         callback: Option<Py<PyAny>>,
     ) -> PyResult<Solution> {
-        let Options { starts, seed, local, .. } = options;
-        let model = self.0.model.clone();
+        let (starts, model) = (options.starts(), self.0.model.clone());
         let known = |&guess: &f64| Some(guess).filter(|guess| !guess.is_nan());
         let guesses: Vec<Option<f64>> = guesses.as_array().iter().map(known).collect();
-        let solve = move |solver: &Solver| {
-            let guessed =
-                |(i, &own): (usize, &f64)| guesses.get(i).copied().flatten().unwrap_or(own);
-            let start = || Vec::from_iter(model.start().iter().enumerate().map(guessed));
-            match (starts, local) {
-                (None, false) => solver.search(&model, &guesses),
-                (None, true) => solver.solve(&model, &start()),
-                (Some(starts), false) => solver.search_from_many(&model, &guesses, starts, seed),
-                (Some(starts), true) => solver.solve_from_many(&model, &start(), starts, seed),
-            }
-        };
+        let solve = move |solver: &Solver| starts.solve(solver, &model, &guesses);
         let watch = Watch::new(callback);
-        let (solved, trace) = match starts.is_none() && self.is_small() {
+        let (solved, trace) = match starts.count.is_none() && self.is_small() {
             true => watch.on_this_thread(py, options.solver()?, solve)?,
             false => watch.on_another_thread(py, options.solver()?, solve)?,
         };

@@ -2,6 +2,7 @@
 
 use crate::Error;
 use pyo3::prelude::*;
+use sccg::cli::Starts;
 use sccg::{Method, Solver};
 use std::time::Duration;
 
@@ -11,14 +12,18 @@ pub struct Options {
     max_iter: Option<usize>,
     time_limit: Option<f64>,
     gtol: Option<f64>,
-    pub starts: Option<usize>,
-    pub seed: u64,
-    pub local: bool,
+    starts: Option<usize>,
+    seed: u64,
+    local: bool,
 }
 
 impl Options {
     pub fn method(&self) -> PyResult<Method> {
         self.method.to_lowercase().parse().map_err(|error| Error::new_err(format!("{error}")))
+    }
+
+    pub fn starts(&self) -> Starts {
+        Starts { count: self.starts, seed: self.seed, is_local: self.local }
     }
 
     pub fn solver(&self) -> PyResult<Solver<'static>> {

@@ -2,14 +2,12 @@
 
 use crate::model::Model;
 use crate::options::Options;
-use crate::{in_keywords, raised, worded};
+use crate::{Vector, in_keywords, raised, worded};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use sccg::Status;
 use sccg::report::html::Page;
 use sccg::report::{Run, TraceRow, text};
-
-type Vector<'py> = Bound<'py, PyArray1<f64>>;
 
 #[pyclass(frozen, module = "sccg._core")]
 pub struct Solution(Run);

@@ -35,6 +35,10 @@ pub fn compile(bytes: &[u8], names: &Names, inputs: &Inputs) -> Result<(Compiled
     segments::read(scanner, &header)?.compile(names, inputs)
 }
 
+fn damaged(span: Span, message: impl Into<String>) -> Error {
+    Error::syntax(span, message).help("the file is damaged: write it again")
+}
+
 fn unsupported(span: Span, what: &str, help: &str) -> Error {
     let message = format!("this model has {what}, which sccg cannot solve");
     Error::new(ErrorKind::Unsupported, message).or_at(span).help(help)

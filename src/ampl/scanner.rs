@@ -1,6 +1,7 @@
 //! The letters and numbers of a `.nl` file. A binary file has the same ones as a text file, without
 //! spaces, comments or line ends.
 
+use super::damaged;
 use crate::error::{Error, Result, Span};
 use crate::phrase::clipped;
 
@@ -32,7 +33,7 @@ impl<'a> Scanner<'a> {
 
     /// A fault in the latest letter or number.
     pub fn malformed(&self, message: impl Into<String>) -> Error {
-        Error::syntax(self.span(), message).help("the file is damaged: write it again")
+        damaged(self.span(), message)
     }
 
     pub fn truncated(&self, wanted: &str) -> Error {

@@ -3,7 +3,9 @@
 use super::header::Header;
 use super::problem::{Function, Interval, Problem};
 use super::scanner::Scanner;
-use super::{complementarity, expression, imported_functions, logical_constraints, unsupported};
+use super::{
+    complementarity, damaged, expression, imported_functions, logical_constraints, unsupported,
+};
 use crate::error::{Error, Result, Span};
 use crate::model::lower::Expressions;
 use crate::program::{Binary, Id};
@@ -49,7 +51,7 @@ fn variable(nodes: &[Option<Id>], scanner: &mut Scanner) -> Result<Id> {
 }
 
 fn repeated(span: Span) -> Error {
-    Error::syntax(span, "this segment comes twice").help("the file is damaged: write it again")
+    damaged(span, "this segment comes twice")
 }
 
 fn set_once(part: &mut Option<Id>, node: Id, span: Span) -> Result<()> {

@@ -153,7 +153,7 @@ impl Model {
     }
 
     /// The model's own start, but for the `guesses`.
-    pub(super) fn start_with(&self, guesses: &[Option<f64>]) -> Result<Cow<'_, [f64]>> {
+    pub(crate) fn start_with(&self, guesses: &[Option<f64>]) -> Result<Cow<'_, [f64]>> {
         if guesses.is_empty() {
             return Ok(self.start().into());
         }

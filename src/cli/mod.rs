@@ -17,9 +17,11 @@ mod load;
 mod monitor;
 mod solve;
 mod start;
+mod starts;
 mod usage;
 
 pub use formula::FitFormula;
+pub use starts::Starts;
 
 use args::{Cli, Command};
 use clap::{CommandFactory, Parser};

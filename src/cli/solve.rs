@@ -5,6 +5,7 @@ use super::console::{self, STYLES};
 use super::exit::Exit;
 use super::files::{Format, OutputFile};
 use super::load::Failures;
+use super::starts::Starts;
 use crate::report::html::Page;
 use crate::report::text::Overview;
 use crate::report::{Run, Subject, csv, json, text};
@@ -46,20 +47,15 @@ pub fn each(
             residuals.is_none() || model.observations().is_some(),
             "--residuals needs a model with a `fit`"
         );
-        let (solver, seed) = (search.solver().method(solving.method), solving.seed.unwrap_or(0));
-        let (solution, trace) = if solving.local {
-            let start = args.start.point(&subject)?;
-            search.watch(solver, model, |solver| match solving.starts {
-                Some(starts) => solver.solve_from_many(model, &start, starts, seed),
-                None => solver.solve(model, &start),
-            })?
-        } else {
-            let guesses = args.start.guesses(&subject)?;
-            search.watch(solver, model, |solver| match solving.starts {
-                Some(starts) => solver.search_from_many(model, &guesses, starts, seed),
-                None => solver.search(model, &guesses),
-            })?
+        let (solver, guesses) =
+            (search.solver().method(solving.method), args.start.guesses(&subject)?);
+        let starts = Starts {
+            count: solving.starts,
+            seed: solving.seed.unwrap_or(0),
+            is_local: solving.local,
         };
+        let (solution, trace) =
+            search.watch(solver, model, |solver| starts.solve(solver, model, &guesses))?;
         let run = Run { method: solving.method, line_search: search.line_search, solution, trace };
         let x = &run.solution.x;
         // Each of these is tried whatever becomes of the others, so that the result is not lost.

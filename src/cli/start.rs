@@ -31,9 +31,7 @@ impl Start {
 
     /// Variables that are not named keep the model's start.
     pub fn point<'a>(&self, subject: &'a Subject) -> Result<Cow<'a, [f64]>> {
-        let (guesses, own) = (self.guesses(subject)?, subject.model.start());
-        let merged = guesses.iter().zip(own).map(|(guess, &own)| guess.unwrap_or(own));
-        Ok(if guesses.is_empty() { own.into() } else { merged.collect() })
+        Ok(subject.model.start_with(&self.guesses(subject)?)?)
     }
 }
 
