@@ -19,5 +19,6 @@ pub mod sol;
 mod solution;
 mod table;
 pub mod text;
+mod width;
 
 pub use input::{Evaluation, Run, Subject, TraceRow};

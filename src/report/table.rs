@@ -70,22 +70,31 @@ impl Table {
     pub fn push_gap(&mut self) {
         self.push([&"…"]);
     }
+
+    fn all_rows(&self) -> impl Iterator<Item = &Vec<String>> {
+        std::iter::once(&self.header).filter(|header| !header.is_empty()).chain(&self.rows)
+    }
+
+    /// Of each column, in characters.
+    pub fn widths(&self) -> Vec<usize> {
+        let columns = self.all_rows().map(Vec::len).max().unwrap_or(0);
+        let width = |column: usize| {
+            let cells = self.all_rows().filter_map(|row| row.get(column));
+            cells.map(|cell| cell.chars().count()).max().unwrap_or(0)
+        };
+        (0..columns).map(width).collect()
+    }
+
+    /// Where the second column starts in a line of text.
+    pub fn indent(&self) -> usize {
+        self.widths().first().map_or(0, |first| first + 5)
+    }
 }
 
 impl std::fmt::Display for Table {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let rows =
-            || std::iter::once(&self.header).filter(|header| !header.is_empty()).chain(&self.rows);
-        let columns = rows().map(Vec::len).max().unwrap_or(0);
-        let width = |column: usize| {
-            rows()
-                .filter_map(|row| row.get(column))
-                .map(|cell| cell.chars().count())
-                .max()
-                .unwrap_or(0)
-        };
-        let widths: Vec<usize> = (0..columns).map(width).collect();
-        rows().try_for_each(|row| {
+        let widths = self.widths();
+        self.all_rows().try_for_each(|row| {
             let line: String =
                 row.iter().zip(&widths).map(|(cell, width)| format!("  {cell:width$} ")).collect();
             writeln!(out, "{}", line.trim_end().replace(char::is_control, " "))

@@ -4,6 +4,7 @@ use super::format::{counted, duration, number, significant};
 use super::input::{Evaluation, Run, Subject};
 use super::solution::{effort, results};
 use super::table::{SHOWN, Table, ends};
+use super::width::{in_blocks, wrapped};
 use super::{comparison, constraints, data};
 use crate::Solution;
 use anstyle::Style;
@@ -66,11 +67,17 @@ impl Overview {
     }
 }
 
+/// No line is wider than a terminal.
 pub fn comparison(subject: &Subject, runs: &[Run], has_modes: bool, styles: Styles) -> String {
-    let has_star = has_modes && runs.iter().any(|run| !run.solution.is_converged());
-    let footnote = if has_star { "\n  * did not converge\n" } else { "" };
-    let table = comparison::table(runs, has_modes);
-    format!("{}\n\n{table}{footnote}{}", styles.title(subject), what_was_read(subject))
+    let title = wrapped(&subject.label, 0);
+    let table = in_blocks(&comparison::table(runs, has_modes), if has_modes { 2 } else { 1 });
+    let mut text = format!("{0}{1}{0:#}\n\n{table}", styles.label, title.trim_end_matches('\n'));
+    for note in comparison::notes(&subject.model, runs, has_modes) {
+        text.push('\n');
+        text.extend(note.lines().map(|line| wrapped(&format!("  {line}"), 4)));
+    }
+    let read = data::table(&subject.model);
+    text + &wrapped(&paragraph(&read), read.indent())
 }
 
 /// The variables of a model, with their starts and bounds.

@@ -281,6 +281,54 @@ fn compare_counts_as_the_paper_does() {
 }
 
 #[test]
+fn compare_explains_its_stars_and_its_count() {
+    let printed = |more: &[&str]| {
+        let model = ["compare", "models/rosenbrock.obj", "--methods", "frcg,auto,dfp"];
+        sccg(ROOT, &[&model, more].concat(), "").out
+    };
+    let count = "\n\n  evaluations = values + n × gradients, as in Perry's paper; here n = 2.\n  \
+                 The value that comes with a gradient counts too, but Hessians do not.\n";
+    for (more, endings, stars) in [
+        (&[][..], "converged: frcg, auto, dfp", 0),
+        (&["--max-iter", "50"], "converged: auto, dfp\n  * iteration limit: frcg", 2),
+        (&["--modes", "--max-iter", "1"], "* did not converge", 7),
+    ] {
+        let text = printed(more);
+        assert!(text.ends_with(&format!("\n\n  {endings}{count}")), "{text}");
+        assert_eq!(text.matches('*').count(), stars, "{text}");
+    }
+}
+
+#[test]
+fn compare_fits_80_columns_and_drops_nothing() {
+    let (folder, deep) = (tempfile::tempdir().unwrap(), ["measurements"; 8].join("/"));
+    let (name, header) = ("n".repeat(90), "signal ".repeat(14));
+    let (model, table) = (format!("{deep}/{name}.obj"), format!("{deep}/{name}.csv"));
+    std::fs::create_dir_all(folder.path().join(&deep)).unwrap();
+    let write = |path: &str, text: String| std::fs::write(folder.path().join(path), text).unwrap();
+    write(&model, format!("fit y ~ a t to \"{name}.csv\""));
+    write(&table, format!("t,y ({header})\n1,2\n2,4.1\n3,5.9\n"));
+    let (vast, many) = ("x^2 + y^2 - 1.2345678912e300", ["lbfgs"; 14].join(","));
+    for (arguments, shown) in [
+        (&["-e", "100(y - x^2)^2 + (1 - x)^2", "--x0", "-1.2,1"][..], "converged"),
+        (&["-e", "1e-200 (x^4 - y^2)", "--x0", "1.1,1.3", "--max-iter", "1"], "iterationlimit"),
+        (&["-e", "log(x)", "--x0", "-1"], "undefinedstart"),
+        (&["-e", "x^2 + y^2 s.t. x + y >= 3, x + y <= 1", "--methods", "auto"], "infeasible"),
+        (&["-e", vast, "--x0", "1,2"], "-1.234567891e300"),
+        (&["-e", "x^2", "--methods", &many], &many),
+        (&[&model], &table),
+    ] {
+        for modes in [&[][..], &["--modes"]] {
+            let text = sccg(&folder, &[&["compare"], arguments, modes].concat(), "").out;
+            assert!(text.contains("n × gradients"), "{arguments:?}: {text}");
+            assert!(text.lines().all(|line| line.chars().count() <= 80), "{text}");
+            let unbroken: String = text.split_whitespace().collect();
+            assert!(unbroken.contains(shown) || !modes.is_empty(), "{text}");
+        }
+    }
+}
+
+#[test]
 fn a_closed_pipe_is_no_failure() {
     let mut command = Command::new(env!("CARGO_BIN_EXE_sccg"));
     let mut child = command

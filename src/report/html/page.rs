@@ -80,8 +80,11 @@ impl Page {
                 group.map(|(run, label)| (&label[..], run.path())).collect();
             figures.extend(convergence::figures(&subject.model, &paths, best.solution.objective));
         }
+        let paragraph = |note: &String| format!("<p>{}</p>\n", escape(note).replace('\n', "<br>"));
+        let notes: String =
+            comparison::notes(&subject.model, runs, has_modes).iter().map(paragraph).collect();
         let mut panels = vec![format!(
-            "<div class=\"tables wide\">\n{}</div>\n",
+            "<div class=\"tables wide\">\n{}{notes}</div>\n",
             table(&comparison::table(runs, has_modes))
         )];
         panels.extend(html(figures).chain(findings(&subject.model, best)?));
