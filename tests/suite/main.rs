@@ -10,6 +10,7 @@ mod derivatives;
 mod errors;
 mod fits;
 mod groups;
+mod imports;
 mod language;
 mod library;
 mod methods;
