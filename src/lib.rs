@@ -64,8 +64,9 @@ mod ampl;
 
 mod diff;
 
-mod stats;
 mod strategy;
+
+mod stats;
 
 mod api;
 

@@ -11,7 +11,7 @@ pub fn plain(diagnostic: &Diagnostic) -> String {
     }
 }
 
-pub fn marked<'a>(level: Level<'a>, diagnostic: &'a Diagnostic) -> Group<'a> {
+pub(crate) fn marked<'a>(level: Level<'a>, diagnostic: &'a Diagnostic) -> Group<'a> {
     let mut group = Group::with_title(level.primary_title(diagnostic.message()));
     if let Some(place) = diagnostic.place() {
         // Blanks stand for what was clipped, so that the renderer counts the right column.

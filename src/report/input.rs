@@ -22,7 +22,7 @@ pub struct Run {
 
 impl Run {
     /// The rows of the run from the given start, which figures show.
-    pub fn path(&self) -> &[TraceRow] {
+    pub(crate) fn path(&self) -> &[TraceRow] {
         &self.trace[..self.trace.partition_point(|row| row.start == 0)]
     }
 }
@@ -30,15 +30,15 @@ impl Run {
 #[derive(Clone, Copy)]
 pub struct TraceRow {
     /// 0 is the given start.
-    pub start: usize,
-    pub iteration: usize,
-    pub objective: f64,
-    pub violation: f64,
-    pub gradient_norm: f64,
-    pub evaluations: Evaluations,
-    pub seconds: f64,
+    pub(crate) start: usize,
+    pub(crate) iteration: usize,
+    pub(crate) objective: f64,
+    pub(crate) violation: f64,
+    pub(crate) gradient_norm: f64,
+    pub(crate) evaluations: Evaluations,
+    pub(crate) seconds: f64,
     /// The first two variables, for drawing the path.
-    pub point: [f64; 2],
+    pub(crate) point: [f64; 2],
 }
 
 impl TraceRow {

@@ -12,9 +12,9 @@ use anstyle::Style;
 /// The default is plain text, without escape codes.
 #[derive(Clone, Copy, Default)]
 pub struct Styles {
-    pub label: Style,
-    pub converged: Style,
-    pub not_converged: Style,
+    pub(crate) label: Style,
+    pub(crate) converged: Style,
+    pub(crate) not_converged: Style,
 }
 
 impl Styles {
@@ -36,7 +36,7 @@ pub fn solve(subject: &Subject, run: &Run, is_summary: bool, styles: Styles) -> 
 }
 
 /// A row for each of several models.
-pub struct Overview(Table);
+pub(crate) struct Overview(Table);
 
 impl Default for Overview {
     fn default() -> Self {
@@ -68,7 +68,12 @@ impl Overview {
 }
 
 /// No line is wider than a terminal.
-pub fn comparison(subject: &Subject, runs: &[Run], has_modes: bool, styles: Styles) -> String {
+pub(crate) fn comparison(
+    subject: &Subject,
+    runs: &[Run],
+    has_modes: bool,
+    styles: Styles,
+) -> String {
     let title = wrapped(&subject.label, 0);
     let table = in_blocks(&comparison::table(runs, has_modes), if has_modes { 2 } else { 1 });
     let mut text = format!("{0}{1}{0:#}\n\n{table}", styles.label, title.trim_end_matches('\n'));
@@ -120,7 +125,7 @@ pub fn check(subject: &Subject, is_summary: bool, styles: Styles) -> String {
     format!("{heading}{table}{rows}{}", what_was_read(subject))
 }
 
-pub fn evaluation(
+pub(crate) fn evaluation(
     subject: &Subject,
     evaluated: &Evaluation,
     is_summary: bool,

@@ -51,7 +51,7 @@ impl Page {
         Ok(())
     }
 
-    pub fn add_comparison(
+    pub(crate) fn add_comparison(
         &mut self,
         subject: &Subject,
         runs: &[Run],
@@ -125,7 +125,7 @@ impl Page {
         }
     }
 
-    pub fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.sections.is_empty()
     }
 
@@ -138,7 +138,7 @@ impl Page {
         )
     }
 
-    pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+    pub(crate) fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         write!(
             out,
             "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
