@@ -1,7 +1,7 @@
 //! An objective that is a Python callable.
 
+use crate::error::raised;
 use crate::options::Options;
-use crate::raised;
 use crate::solution::Solution;
 use crate::watch::Watch;
 use numpy::{PyArray1, PyReadonlyArray1};

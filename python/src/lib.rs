@@ -1,43 +1,21 @@
 //! `sccg._core`, on which the package in `python/sccg` is built. It takes arrays that are converted
 //! already, and is no part of the Python API.
 
+mod error;
 mod function;
 mod model;
 mod options;
 mod solution;
 mod watch;
 
-use pyo3::exceptions::PyValueError;
+use error::Error;
 use pyo3::prelude::*;
-use sccg::report::diagnostic;
 
 /// A fifth of a small call is spent in the system's allocator.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-pyo3::create_exception!(sccg, Error, PyValueError, "Bad input. The message marks its place.");
-
 type Vector<'py> = Bound<'py, numpy::PyArray1<f64>>;
-
-fn raised(error: sccg::Error) -> PyErr {
-    Error::new_err(worded(error.diagnostic()))
-}
-
-/// With its place marked, and with keywords where it names the command's options.
-fn worded(said: &sccg::Diagnostic) -> String {
-    in_keywords(&diagnostic::plain(said))
-}
-
-fn in_keywords(text: &str) -> String {
-    const KEYWORDS: [(&str, &str); 3] =
-        [("`--x0`", "`x0`"), ("`--starts`", "`starts`"), ("`--local`", "`local=True`")];
-    let text = KEYWORDS.iter().fold(text.to_owned(), |text, (flag, own)| text.replace(flag, own));
-    // The others say how to read a file.
-    match text.contains("`--") {
-        true => text + "; from Python, read such a file into a frame first",
-        false => text,
-    }
-}
 
 #[pymodule]
 mod _core {

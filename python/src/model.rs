@@ -1,9 +1,10 @@
 //! A compiled model.
 
+use crate::Vector;
+use crate::error::{raised, worded};
 use crate::options::Options;
 use crate::solution::Solution;
 use crate::watch::Watch;
-use crate::{Vector, raised, worded};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;

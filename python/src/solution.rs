@@ -1,8 +1,9 @@
 //! The end of a solve, and the reports on it.
 
+use crate::Vector;
+use crate::error::{in_keywords, raised, worded};
 use crate::model::Model;
 use crate::options::Options;
-use crate::{Vector, in_keywords, raised, worded};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use sccg::Status;

@@ -1,7 +1,7 @@
 //! An expression in prefix notation. It is read with a stack of its own, so any depth will do.
 
+use super::refusal::{imported_functions, unsupported};
 use super::scanner::Scanner;
-use super::{imported_functions, unsupported};
 use crate::error::{Result, Span};
 use crate::model::lower::Expressions;
 use crate::program::{Binary, Graph, Id, Unary};

@@ -1,7 +1,7 @@
 //! The ten lines of text that start every `.nl` file.
 
+use super::refusal::{complementarity, imported_functions, logical_constraints, unsupported};
 use super::scanner::{Encoding, Scanner};
-use super::{complementarity, imported_functions, logical_constraints, unsupported};
 use crate::error::{Error, Result, Span};
 
 /// Whether the contents start as a `.nl` file does: `g` or `b`, then two lines of numbers. No `.obj`

@@ -7,13 +7,14 @@ mod expression;
 mod header;
 mod names;
 mod problem;
+mod refusal;
 mod scanner;
 mod segments;
 
 pub use header::{Header, is_binary, is_nl};
 pub use names::Names;
 
-use crate::error::{Error, ErrorKind, Result, Span};
+use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::{Compiled, Inputs, Programs};
 use scanner::Scanner;
@@ -33,26 +34,4 @@ pub fn compile(bytes: &[u8], names: &Names, inputs: &Inputs) -> Result<(Compiled
     let header = Header::read(&mut scanner)?;
     header.check_supported()?;
     segments::read(scanner, &header)?.compile(names, inputs)
-}
-
-fn damaged(span: Span, message: impl Into<String>) -> Error {
-    Error::syntax(span, message).help("the file is damaged: write it again")
-}
-
-fn unsupported(span: Span, what: &str, help: &str) -> Error {
-    let message = format!("this model has {what}, which sccg cannot solve");
-    Error::new(ErrorKind::Unsupported, message).or_at(span).help(help)
-}
-
-fn complementarity(span: Span) -> Error {
-    let help = "write each as two inequalities and a product that is at most 0";
-    unsupported(span, "complementarity constraints", help)
-}
-
-fn imported_functions(span: Span) -> Error {
-    unsupported(span, "imported functions", "write their formulas into the model")
-}
-
-fn logical_constraints(span: Span) -> Error {
-    unsupported(span, "logical constraints", "use a solver for discrete problems")
 }

@@ -1,7 +1,7 @@
 //! The letters and numbers of a `.nl` file. A binary file has the same ones as a text file, without
 //! spaces, comments or line ends.
 
-use super::damaged;
+use super::refusal::damaged;
 use crate::error::{Error, Result, Span};
 use crate::phrase::clipped;
 

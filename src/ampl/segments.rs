@@ -1,11 +1,12 @@
 //! The segments that follow the header, each marked by a letter.
 
+use super::expression;
 use super::header::Header;
 use super::problem::{Function, Interval, Problem};
-use super::scanner::Scanner;
-use super::{
-    complementarity, damaged, expression, imported_functions, logical_constraints, unsupported,
+use super::refusal::{
+    complementarity, damaged, imported_functions, logical_constraints, unsupported,
 };
+use super::scanner::Scanner;
 use crate::error::{Error, Result, Span};
 use crate::model::lower::Expressions;
 use crate::program::{Binary, Id};

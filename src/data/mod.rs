@@ -1,8 +1,8 @@
 //! From a file as people save it to the columns that a model uses.
 //!
 //! The table that a person sees is the table that is read, or else the file is refused with the
-//! cause. Text and sheets are both a [`source`] of lines of typed [`cell`]s, and from there on they
-//! go one way:
+//! cause. [`read`] makes text and sheets both a [`source`] of lines of typed [`cell`]s, and from
+//! there on they go one way:
 //!
 //! 1. [`block`] finds the next block of numbers, and its width.
 //! 2. [`heading`] tries the lines above it as that many [`names`], and [`naming`] takes the line
@@ -29,6 +29,7 @@ mod names;
 mod naming;
 mod plain;
 mod positional;
+mod read;
 mod request;
 mod rows;
 mod scan;
@@ -44,97 +45,9 @@ pub use labels::Texts;
 pub use request::{Need, Request};
 pub use selection::Table;
 
-use crate::error::{Error, ErrorKind, Result};
-use crate::phrase::listed;
-use crate::syntax;
-use columns::Columns;
+use crate::error::{Error, ErrorKind};
 use context::Context;
-use selection::Selection;
-use source::{Separator, Sheet, Source, Workbook};
 
 fn error(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Data, message)
-}
-
-impl Table {
-    /// `file` is what messages call the bytes.
-    pub fn from_file(
-        file: &str,
-        bytes: Vec<u8>,
-        format: &Format,
-        request: &Request,
-    ) -> Result<Self> {
-        let context = Context { file, format, request };
-        if let Some(workbook) = Workbook::open(file, &bytes)? {
-            return Self::from_workbook(workbook, context);
-        }
-        let text = syntax::decode(bytes, file)? + "\n";
-        let separators = match &format.separator {
-            None => &Separator::USUAL[..],
-            Some(Separator::Spaces) => &[Separator::Spaces, Separator::SpacesBesideTimes],
-            Some(given) => std::slice::from_ref(given),
-        };
-        let sources: Vec<_> =
-            separators.iter().map(|&separator| Source::Text(&text, separator)).collect();
-        choice::table(&sources, context)
-    }
-
-    /// From the first sheet, unless only others have the model's names.
-    fn from_workbook(mut workbook: Workbook, context: Context) -> Result<Self> {
-        let names = workbook.sheet_names(context.format.sheet.as_deref())?;
-        let suitability = |sheet: &Sheet| {
-            let tables = scan::tables(&[Source::Sheet(sheet)], context).unwrap_or_default();
-            tables
-                .iter()
-                .filter_map(|table| table.layout.suitability.by_name(context.request))
-                .max()
-        };
-        let (mut name, mut sheet) = (&names[0], workbook.sheet(&names[0])?);
-        let mut best = (names.len() > 1).then(|| suitability(&sheet)).flatten();
-        let mut rivals = Vec::new();
-        if best.is_none_or(|own| own.optional == 0) {
-            for other in &names[1..] {
-                let Ok(next) = workbook.sheet(other) else { continue };
-                match suitability(&next) {
-                    own if own > best => {
-                        (best, name, sheet, rivals) = (own, other, next, vec![other])
-                    }
-                    own if own == best && !rivals.is_empty() => rivals.push(other),
-                    _ => {}
-                }
-            }
-        }
-        let choose =
-            |names: Vec<&String>| format!("choose one of {} with `--sheet`", listed(names.iter()));
-        if rivals.len() > 1 {
-            let message = format!("several sheets of {} have the model's columns", context.file);
-            return Err(error(message).help(choose(rivals)));
-        }
-        match choice::table(&[Source::Sheet(&sheet)], context) {
-            Ok(table) => Ok(Self { sheet: Some(name.clone()), ..table }),
-            Err(cause) if best.is_none() && names.len() > 1 => {
-                let help = cause.diagnostic().help().unwrap_or_default().to_owned();
-                Err(cause.help(format!("{help}; or {}", choose(names.iter().collect()))))
-            }
-            Err(cause) => Err(cause),
-        }
-    }
-
-    pub fn from_columns(name: &str, columns: &[Column], request: &Request) -> Result<Self> {
-        if let Some([a, b]) =
-            columns.array_windows().find(|[a, b]| a.values.len() != b.values.len())
-        {
-            let [(a, first), (b, second)] = [a, b].map(|own| (&own.header, own.values.len()));
-            let message =
-                format!("in `{name}`, column `{a}` has {first} rows and `{b}` has {second}");
-            return Err(error(message)
-                .help("give every column the same length, with NaN for a missing value"));
-        }
-        let header = Header::named(columns.iter().map(|column| &column.header));
-        let numeric = (0..columns.len()).filter(|&column| columns[column].texts.is_none());
-        let numeric = numeric.map(|column| (column, false));
-        let selection = Selection::of(&header, request.bind(&header), numeric, name, request)?;
-        let values = Columns::from_memory(name, columns, &selection.columns)?;
-        selection.table(None, header, values, request)
-    }
 }

@@ -1,7 +1,7 @@
 //! The CSV files: the solution, the trace, and the residuals of a fit.
 
-use super::fit::{residual_scale, with_residuals};
 use super::input::Run;
+use super::residuals::{residual_scale, with_residuals};
 use crate::{Model, Observations};
 use serde::{Serialize, Serializer};
 use smallvec::SmallVec;

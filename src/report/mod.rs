@@ -16,6 +16,7 @@ pub mod html;
 mod input;
 pub(crate) mod json;
 mod point;
+mod residuals;
 pub(crate) mod sol;
 mod solution;
 mod table;

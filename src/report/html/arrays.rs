@@ -1,7 +1,8 @@
 //! An array of variables as a line, or as a heat map.
 
 use super::axis::{Axis, Scale, extent};
-use super::figure::{Figure, PALETTE, shade};
+use super::colour::{PALETTE, shade};
+use super::figure::Figure;
 use super::marks::{Marks, Point};
 use crate::report::format::significant;
 use crate::{Array, Model};

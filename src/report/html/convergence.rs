@@ -1,7 +1,8 @@
 //! The objective, the gradient's norm and the violation by iteration, on a logarithmic scale.
 
 use super::axis::{Axis, Scale, extent};
-use super::figure::{Figure, PALETTE};
+use super::colour::PALETTE;
+use super::figure::Figure;
 use super::marks::{Marks, Point};
 use crate::Model;
 use crate::report::input::TraceRow;

@@ -1,10 +1,11 @@
 //! A fit's data with its curves and their confidence bands, and its residuals.
 
 use super::axis::{Axis, extent};
-use super::figure::{Figure, GREY, PALETTE, shade};
+use super::colour::{GREY, PALETTE, shade};
+use super::figure::Figure;
 use super::marks::{Marks, Point};
 use super::placement::Placement;
-use crate::report::fit::{residual_scale, with_residuals};
+use crate::report::residuals::{residual_scale, with_residuals};
 use crate::{Error, Estimate, Model, Observations, Solution};
 use std::cell::OnceCell;
 

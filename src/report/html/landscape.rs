@@ -1,8 +1,9 @@
 //! The objective of one variable as a curve, or of two as contours, with the path taken.
 
 use super::axis::{Axis, extent};
+use super::colour::{PALETTE, shade};
 use super::contour::contour;
-use super::figure::{Figure, PALETTE, shade};
+use super::figure::Figure;
 use super::marks::{Marks, Point};
 use super::region;
 use crate::report::input::TraceRow;

@@ -2,6 +2,7 @@
 
 mod arrays;
 mod axis;
+mod colour;
 mod contour;
 mod convergence;
 mod figure;
