@@ -111,7 +111,7 @@ impl Watch {
     }
 }
 
-/// `serve` hears of each iteration, and is given it if there is a callback.
+/// `serve` is called at each iteration, and is given it if there is a callback.
 fn traced<T>(
     solver: Solver<'static>,
     has_callback: bool,

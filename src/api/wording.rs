@@ -278,7 +278,7 @@ impl Wording<'_> {
     pub fn search(&self, found: &Found) -> impl Iterator<Item = Diagnostic> {
         let replaced = found.replaced.as_ref().map(|end| {
             let objective = number(end.value);
-            let fate = match &end.ending {
+            let reason = match &end.ending {
                 Ending::UndefinedRow(_) => "a constraint is undefined at the start".to_owned(),
                 ending if ending.is_undefined() => {
                     "the objective is undefined at the start".to_owned()
@@ -292,8 +292,10 @@ impl Wording<'_> {
                     "the given start leads to no minimum, and ends at the objective {objective}"
                 ),
             };
-            Diagnostic::new(format!("{fate}, so this result is from a start that was searched for"))
-                .with_help("`--local` turns the search off")
+            Diagnostic::new(format!(
+                "{reason}, so this result is from a start that was searched for"
+            ))
+            .with_help("`--local` turns the search off")
         });
         let poor = found.poor_share.map(|share| {
             let percent = (100.0 * share).floor().max(0.0);

@@ -163,33 +163,33 @@ impl Findings {
 }
 
 /// Ends a run that has long outlasted those that converged, and at its pace will not get as low.
-struct Patience {
+struct EarlyStop {
     /// The iteration of the next check, and the value at the one before.
     due: usize,
     earlier: f64,
-    rival: f64,
+    incumbent: f64,
 }
 
-impl Patience {
+impl EarlyStop {
     fn new(findings: &Findings) -> Self {
         /// Iterations, and times those of the slowest run that has converged.
         const LEAST: usize = 200;
         const TIMES_SLOWEST: usize = 8;
         let due = LEAST.max(TIMES_SLOWEST * findings.slowest);
-        let rival =
+        let incumbent =
             if findings.best.violation == 0.0 { findings.best.value } else { f64::INFINITY };
-        Self { due, earlier: f64::INFINITY, rival }
+        Self { due, earlier: f64::INFINITY, incumbent }
     }
 
-    fn has_run_out(&mut self, progress: &Progress) -> bool {
+    fn is_due(&mut self, progress: &Progress) -> bool {
         /// The run has as many times its latest gain to catch up.
-        const CATCHING_UP: f64 = 4.0;
+        const HORIZON: f64 = 4.0;
         if progress.iteration < self.due {
             return false;
         }
         self.due *= 2;
         let gain = std::mem::replace(&mut self.earlier, progress.value) - progress.value;
-        progress.value - CATCHING_UP * gain > self.rival
+        progress.value - HORIZON * gain > self.incumbent
     }
 }
 
@@ -208,12 +208,12 @@ pub fn from_many_starts(
         format!("keeping the minima from {starts} starts")
     })?;
     let region = Region { domain: task.domain, centre, seed, has_constraints: task.rows.is_some() };
-    let run = |number: usize, mut patience: Patience| -> Result<Outcome> {
+    let run = |number: usize, mut early_stop: EarlyStop| -> Result<Outcome> {
         let mut is_given_up = false;
         let end = from_one_start(task, region.start(number), &mut |progress| {
-            let has_run_out = patience.has_run_out(&progress);
+            let is_due = early_stop.is_due(&progress);
             observer(number, progress)?;
-            is_given_up = has_run_out;
+            is_given_up = is_due;
             if is_given_up { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         })?;
         Ok(if is_given_up { Outcome { ending: Ending::IterationLimit, ..end } } else { end })
@@ -230,7 +230,7 @@ pub fn from_many_starts(
         let batch = next..starts.min(next + (3 * next + 1).min(largest));
         next = batch.end;
         let runs: Vec<_> = parallel::in_pool(|| {
-            batch.into_par_iter().map(|k| run(k, Patience::new(&findings))).collect()
+            batch.into_par_iter().map(|k| run(k, EarlyStop::new(&findings))).collect()
         });
         for outcome in runs {
             findings.add(&region, outcome?);

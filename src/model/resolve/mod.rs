@@ -34,16 +34,21 @@ use elaborator::Elaborator;
 
 /// Compiles a model whose lines end in `\n`.
 pub fn compile(text: &str, inputs: &Inputs) -> Result<(Compiled, Programs)> {
-    beside(Shadowed::default(), text, inputs).map_err(|error| syntax::explained(text, error))
+    compile_with_shadowed(Shadowed::default(), text, inputs)
+        .map_err(|error| syntax::explained(text, error))
 }
 
 /// Starts again if a table turns out to have `columns` with the names of functions.
-fn beside(columns: Shadowed, text: &str, inputs: &Inputs) -> Result<(Compiled, Programs)> {
+fn compile_with_shadowed(
+    columns: Shadowed,
+    text: &str,
+    inputs: &Inputs,
+) -> Result<(Compiled, Programs)> {
     let statements = syntax::parse(text, columns)?;
     let mut elaborator = Elaborator::new(text, &statements, inputs);
     let objective = elaborator.objective();
     match columns.union(elaborator.shadowing_columns) {
-        more if more != columns => beside(more, text, inputs),
+        more if more != columns => compile_with_shadowed(more, text, inputs),
         _ => elaborator.compile(objective?),
     }
 }

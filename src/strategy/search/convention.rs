@@ -128,7 +128,7 @@ impl<'a, 's> Convention<'a, 's> {
 
     /// Less is more usual. A negative difference weighs most, then a negative width or rate, then a
     /// negative amplitude. Among equals, parameters that are alike ascend.
-    fn oddness(&self, x: &[f64]) -> (usize, Vec<f64>) {
+    fn rank(&self, x: &[f64]) -> (usize, Vec<f64>) {
         let differences = self.differences.iter().filter(|&&[a, b]| x[a] < x[b]).count();
         let nonlinear = self.projection.nonlinear.iter().filter(|&&own| self.phases[own].is_none());
         let shapes = nonlinear.filter(|&&own| x[own] < 0.0).count();
@@ -186,7 +186,7 @@ impl<'a, 's> Convention<'a, 's> {
         let (limit, mut next) = (self.projection.work + budget, 0);
         while next < combinations.len() && self.projection.work < limit {
             next = match self.moved(&x, &combinations[next], is_same) {
-                Some(other) if self.oddness(&other) < self.oddness(&x) => {
+                Some(other) if self.rank(&other) < self.rank(&x) => {
                     x = other;
                     0
                 }

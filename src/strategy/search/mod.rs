@@ -6,7 +6,7 @@
 //! [`polish`] them, and a [`convention`] chooses among equal ends. [`samples`] does that for any
 //! number of rows, and [`groups`] for any number of groups.
 //!
-//! [`fit`] and [`objective`] decide when to search. The solver has the last word on each start.
+//! [`fit`] and [`objective`] decide when to search. Each start is then solved from as usual.
 
 mod convention;
 mod fit;

@@ -12,12 +12,12 @@ pub struct Polisher {
 
 /// When to stop.
 #[derive(Clone, Copy)]
-pub struct Patience {
+pub struct Termination {
     pub iterations: usize,
     /// Of the cost, in one step.
     pub least_share: f64,
-    /// A cost that the descent should look like reaching.
-    pub rival: f64,
+    /// The best cost so far. A descent ends if it is not on course to reach it.
+    pub incumbent: f64,
 }
 
 impl Polisher {
@@ -31,15 +31,15 @@ impl Polisher {
         &mut self,
         projection: &mut Projection,
         x: &mut Vec<f64>,
-        patience: Patience,
+        termination: Termination,
     ) -> f64 {
         /// At its latest rate, a descent that is behind has so many iterations to catch up.
-        const CATCHING_UP: f64 = 100.0;
+        const HORIZON: f64 = 100.0;
         const FIRST_ITERATIONS: usize = 6;
         const MOST_DAMPING: f64 = 1e6;
         let (mut cost, mut damping) = (projection.cost(x), 1e-3);
         let (mut trial, mut step) = (x.clone(), Vec::new());
-        for iteration in 0..patience.iterations {
+        for iteration in 0..termination.iterations {
             let Some(linearized) =
                 cost.is_finite().then(|| self.linearize(projection, x)).flatten()
             else {
@@ -55,7 +55,7 @@ impl Polisher {
                 projection.work += self.damped.work();
                 match cost - projection.cost(&mut trial) {
                     gain if gain > 0.0 => break gain,
-                    loss if damping > MOST_DAMPING || -loss <= patience.least_share * cost => {
+                    loss if damping > MOST_DAMPING || -loss <= termination.least_share * cost => {
                         return cost;
                     }
                     _ => damping = (8.0 * damping).max(1e-8),
@@ -63,9 +63,9 @@ impl Polisher {
             };
             std::mem::swap(x, &mut trial);
             let is_behind =
-                iteration >= FIRST_ITERATIONS && cost - CATCHING_UP * gain > patience.rival;
+                iteration >= FIRST_ITERATIONS && cost - HORIZON * gain > termination.incumbent;
             cost = projection.latest;
-            if is_behind || gain <= patience.least_share * cost {
+            if is_behind || gain <= termination.least_share * cost {
                 break;
             }
             damping /= 6.0;

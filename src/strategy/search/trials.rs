@@ -6,7 +6,7 @@
 use super::ROUNDING;
 use super::convention::{Convention, is_aliased};
 use super::linearity::linear_parameters;
-use super::polish::{Patience, Polisher};
+use super::polish::{Polisher, Termination};
 use super::projection::Projection;
 use super::proposal::Proposer;
 use super::sample::Sample;
@@ -24,8 +24,10 @@ const KEPT: usize = 5;
 /// A frequency above the sampling limit must fit so many times better, as it can on uneven rows.
 const ALIAS_PENALTY: f64 = 2.0;
 
-const BRIEF: Patience = Patience { iterations: 50, least_share: 1e-6, rival: f64::INFINITY };
-const THOROUGH: Patience = Patience { iterations: 200, least_share: 1e-11, rival: f64::INFINITY };
+const BRIEF: Termination =
+    Termination { iterations: 50, least_share: 1e-6, incumbent: f64::INFINITY };
+const THOROUGH: Termination =
+    Termination { iterations: 200, least_share: 1e-11, incumbent: f64::INFINITY };
 
 #[derive(Clone)]
 struct Candidate {
@@ -76,16 +78,16 @@ impl<'s> Trials<'s> {
 
     /// Polishes a point, and keeps it if it is among the best. Returns whether it is the new best.
     pub fn try_from(&mut self, x: Vec<f64>) -> bool {
-        let rival = self.candidates.first().map_or(f64::INFINITY, |best| best.cost);
-        self.polish(x, Patience { rival, ..BRIEF }) == Some(0)
+        let incumbent = self.candidates.first().map_or(f64::INFINITY, |best| best.cost);
+        self.polish(x, Termination { incumbent, ..BRIEF }) == Some(0)
     }
 
     /// Returns its place among the candidates. The earlier of two that are level stays.
-    fn polish(&mut self, mut x: Vec<f64>, mut patience: Patience) -> Option<usize> {
+    fn polish(&mut self, mut x: Vec<f64>, mut termination: Termination) -> Option<usize> {
         if self.stop.is_due() {
-            patience.iterations = 0;
+            termination.iterations = 0;
         }
-        let mut cost = self.polisher.polish(&mut self.projection, &mut x, patience);
+        let mut cost = self.polisher.polish(&mut self.projection, &mut x, termination);
         if is_aliased(self.projection.sample, &x) {
             cost *= ALIAS_PENALTY;
         }
@@ -176,16 +178,16 @@ impl<'s> Trials<'s> {
     /// The candidates, the best first. Those that may yet be best are polished to the end, and
     /// written as is usual, with a `budget` for each of the two.
     pub fn finish(&mut self, budget: f64) -> Vec<Vec<f64>> {
-        /// Times the best cost.
-        const HOPELESS: f64 = 2.0;
+        /// A candidate beyond so many times the best cost is left as it is.
+        const CUTOFF: f64 = 2.0;
         let all = std::mem::take(&mut self.candidates);
         let (ceiling, limit) =
-            (all.first().map_or(0.0, |best| HOPELESS * best.cost), self.work() + budget);
+            (all.first().map_or(0.0, |best| CUTOFF * best.cost), self.work() + budget);
         for Candidate { x, cost } in all {
-            let is_hopeful = cost <= ceiling && self.work() < limit;
+            let is_within_cutoff = cost <= ceiling && self.work() < limit;
             self.polish(
                 x,
-                if is_hopeful { THOROUGH } else { Patience { iterations: 0, ..THOROUGH } },
+                if is_within_cutoff { THOROUGH } else { Termination { iterations: 0, ..THOROUGH } },
             );
         }
         let limit = self.work() + budget;
