@@ -11,7 +11,7 @@ pub const NESTING: usize = 256;
 /// Indices in scope at once: each takes a bit of a node's dependency mask.
 pub const INDICES: usize = 48;
 /// Operations after every function call has been expanded.
-pub const OPERATIONS: usize = 4_000_000;
+const OPERATIONS: usize = 4_000_000;
 /// Terms in one evaluation, and elements in one array. Both fit in 32 bits.
 pub const TERMS: f64 = 4e9;
 /// Bytes of model text.

@@ -5,7 +5,7 @@ use super::table::{Table, ends};
 use crate::{ConstraintResults, Model, Solution, Status};
 
 /// How far the constraint at a position is beyond its limits, if it has this value.
-pub fn excess(model: &Model, position: usize, value: f64) -> f64 {
+fn excess(model: &Model, position: usize, value: f64) -> f64 {
     let (lower, upper) = model.constraint_limits();
     let within = value.clamp(lower[position], upper[position]);
     if within == value { 0.0 } else { (value - within).abs() }

@@ -22,7 +22,7 @@ pub struct Entry {
     /// The row and the column, from 0.
     pub at: (u32, u32),
     pub text: Box<str>,
-    pub cell: Cell,
+    cell: Cell,
 }
 
 /// Refuses a sheet of so many cells, of which the file stores only some: the others are empty, or

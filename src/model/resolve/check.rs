@@ -9,7 +9,7 @@ use crate::syntax::ast::Expr;
 use std::ops::RangeInclusive;
 
 /// Whole numbers that double precision can count through.
-pub const COUNTABLE: RangeInclusive<f64> = -9e15..=9e15;
+const COUNTABLE: RangeInclusive<f64> = -9e15..=9e15;
 
 /// Allows for the rounding in `1000^(1/3)` or `0.1*30`.
 pub fn is_whole(value: f64) -> bool {

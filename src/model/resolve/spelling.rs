@@ -5,7 +5,7 @@ use crate::syntax::{name_key, split_subscript};
 use std::ops::Range;
 
 impl Variables {
-    pub fn block_named(&self, name: &str) -> Option<&Block> {
+    fn block_named(&self, name: &str) -> Option<&Block> {
         let by_key = self.by_key.get_or_init(|| {
             // A .col file may list two spellings as two variables, so a name as written goes first.
             let names = self.blocks.iter().map(|block| &block.name).zip(0..);
@@ -22,7 +22,7 @@ impl Variables {
         one.or_else(|| self.block_named(name).map(Block::positions))
     }
 
-    pub fn position(&self, name: &str) -> Option<usize> {
+    fn position(&self, name: &str) -> Option<usize> {
         let element = |stem: &str, indices: &[&str]| {
             let block = self.block_named(stem).filter(|block| block.axes.len() == indices.len())?;
             let within = block.axes.iter().zip(indices).try_fold(0, |position, (axis, index)| {
