@@ -8,6 +8,8 @@ use std::sync::OnceLock;
 const CHUNK: usize = 1 << 14;
 /// Below this length, waking a thread costs more than it saves.
 const THREADED: usize = 1 << 16;
+/// The same for a pass of the block machine.
+const THREADED_WORK: f64 = 1e6;
 
 /// A process that has used threads, and the next one that has done so after being forked from it.
 struct Process {
@@ -36,11 +38,33 @@ pub fn in_pool<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     }
 }
 
+/// Runs `work` as one of the threads of a new pool, if its passes over `pass_work` are threaded.
+/// From outside a pool, each pass would wake two threads and then sleep.
+pub fn among_threads<T: Send>(pass_work: f64, work: impl FnOnce() -> T + Send) -> T {
+    /// As much as a main thread has.
+    const STACK: usize = 8 << 20;
+    let is_outside = pass_work >= THREADED_WORK && rayon::current_thread_index().is_none();
+    let builder = || ThreadPoolBuilder::new().num_threads(in_pool(rayon::current_num_threads));
+    match is_outside.then(|| builder().stack_size(STACK).build()) {
+        Some(Ok(pool)) => pool.install(work),
+        _ => work(),
+    }
+}
+
 pub fn join<A: Send, B: Send>(
     left: impl FnOnce() -> A + Send,
     right: impl FnOnce() -> B + Send,
 ) -> (A, B) {
-    in_pool(|| rayon::join(left, right))
+    let ((mut left, mut right), mut results) = ((Some(left), Some(right)), (None, None));
+    run_both(&mut || results.0 = left.take().map(|left| left()), &mut || {
+        results.1 = right.take().map(|right| right())
+    });
+    results.0.zip(results.1).expect("both have run")
+}
+
+/// Not generic, since rayon's `join` would otherwise be compiled for each loop over a vector.
+fn run_both(left: &mut (dyn FnMut() + Send), right: &mut (dyn FnMut() + Send)) {
+    in_pool(|| rayon::join(left, right));
 }
 
 /// Splits a range of more than one chunk at a chunk boundary.

@@ -22,7 +22,7 @@ impl Stop {
 
     /// Runs work that cannot look at the request. If it is long, it gets a thread of its own, which
     /// is left to finish alone once the request is due.
-    pub fn outwait<T: Send + 'static>(
+    pub fn run_detachable<T: Send + 'static>(
         &self,
         work: f64,
         run: impl FnOnce() -> T + Send + 'static,

@@ -96,6 +96,7 @@ class Model:
         starts: int | None = None,
         seed: int = 0,
         local: bool = False,
+        full_precision: bool = False,
         callback: Callable[[Iteration], object] | None = None,
     ) -> Result:
         """Finds a local minimum, or returns with a warning and `success` false.
@@ -105,11 +106,12 @@ class Model:
 
         `method` is "auto", "sccg" or another of the command's. `time_limit` is in seconds. With
         `gtol` it stops at that norm of the gradient, and tests nothing else. With `starts` it
-        returns the best of so many runs, whose starts `seed` chooses.
+        returns the best of so many runs, whose starts `seed` chooses. With `full_precision` a long
+        solve goes on beyond nine digits.
 
         `callback` is given each `Iteration`, and stops the solve by returning True.
         """
-        options = Options(method, max_iter, time_limit, gtol, starts, seed, local)
+        options = Options(method, max_iter, time_limit, gtol, starts, seed, local, full_precision)
         guesses = np.empty(0) if x0 is None else self._point(x0, "x0", self.x0 * np.nan)
 
         def show(nit: int, x: Array, fun: float) -> bool:

@@ -34,6 +34,7 @@ class Keywords(TypedDict, total=False):
     starts: int | None
     seed: int
     local: bool
+    full_precision: bool
     callback: Callable[[Iteration], object] | None
 
 
@@ -46,6 +47,7 @@ class Options:
     starts: int | None = None
     seed: int = 0
     local: bool = False
+    full_precision: bool = False
 
     def __post_init__(self) -> None:
         for name in ("max_iter", "starts", "seed"):
@@ -56,6 +58,7 @@ class Options:
         self.time_limit = _at_least_zero("time_limit", self.time_limit)
         self.gtol = _at_least_zero("gtol", self.gtol)
         self.method, self.seed, self.local = str(self.method), self.seed or 0, bool(self.local)
+        self.full_precision = bool(self.full_precision)
 
 
 def _at_least_zero(name: str, value: Any) -> Any:

@@ -15,6 +15,7 @@ pub struct Options {
     starts: Option<usize>,
     seed: u64,
     local: bool,
+    full_precision: bool,
 }
 
 impl Options {
@@ -27,7 +28,7 @@ impl Options {
     }
 
     pub fn solver(&self) -> PyResult<Solver<'static>> {
-        let mut solver = Solver::new().method(self.method()?);
+        let mut solver = Solver::new().method(self.method()?).full_precision(self.full_precision);
         solver = self.max_iter.into_iter().fold(solver, Solver::max_iterations);
         solver = self.gtol.into_iter().fold(solver, Solver::gtol);
         let limit = |seconds: f64| Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX);

@@ -134,3 +134,13 @@ def test_as_a_method_of_scipy():
 def test_scipy_method_refuses_what_it_cannot_use(more):
     with pytest.raises(sccg.Error):
         so.minimize(so.rosen, [0, 0], method=sccg.scipy_method, **more)
+
+
+def test_full_precision_goes_beyond_nine_digits():
+    model = """param n = 200000; var x[1..n]
+        let d(i) = x[i] - cos(i)
+        minimize sum(cosh(d(i)) + (d(i) - d(mod(7919i, n) + 1))^2 for i in 1..n)"""
+    quick, full = (sccg.minimize(model, full_precision=wanted) for wanted in (False, True))
+    assert quick.nit < full.nit
+    for result, error in ((quick, 1e-8), (full, 1e-12)):
+        assert np.abs(result.x - np.cos(np.arange(1, 200001))).max() < error

@@ -2,6 +2,7 @@ use super::function::Closure;
 use super::run::Run;
 use super::{Function, Model, Solution};
 use crate::error::{Error, Result};
+use crate::parallel::among_threads;
 use crate::solver::{
     self, Bounds, Correction, Domain, Evaluations, LineSearch, Method, Objective, Options, Outcome,
     Progress,
@@ -85,6 +86,12 @@ impl Solver<'_> {
         self
     }
 
+    /// Goes on to the last digit where the default method would end a long solve at about nine.
+    pub fn full_precision(mut self, is_wanted: bool) -> Self {
+        self.options.full_precision = is_wanted;
+        self
+    }
+
     /// Stops after this many iterations.
     pub fn max_iterations(mut self, iterations: usize) -> Self {
         (self.options.max_iterations, self.is_limit_chosen) = (iterations, true);
@@ -105,6 +112,7 @@ impl Solver<'_> {
     }
 
     /// Calls `callback` at the start and after each iteration. A `Break` interrupts the solve.
+    /// With a large model or many starts, that may be on another thread.
     pub fn on_iteration<'b>(
         self,
         callback: impl FnMut(&Iteration) -> ControlFlow<()> + Send + 'b,
@@ -129,9 +137,14 @@ impl Solver<'_> {
     pub fn solve(&self, model: &Model, start: &[f64]) -> Result<Solution> {
         let mut run = Run::new(self, Some(model), model.domain());
         let start = run.feasible_start(start)?;
-        let task = self.task(model, &run);
-        let outcome = strategy::from_one_start(&task, start, &mut |step| run.observe(0, step))?;
-        Ok(run.solution(outcome))
+        Ok(run.solution(self.solved(model, &run, start)?))
+    }
+
+    fn solved(&self, model: &Model, run: &Run, start: Vec<f64>) -> Result<Outcome> {
+        let task = self.task(model, run);
+        among_threads(model.gradient_cost(), || {
+            strategy::from_one_start(&task, start, &mut |step| run.observe(0, step))
+        })
     }
 
     /// Solves a model that may lack a start, or have a poor one.
@@ -172,8 +185,9 @@ impl Solver<'_> {
         guesses: &[Option<f64>],
     ) -> Result<(Outcome, Option<Found>)> {
         let is_given = |i: usize| model.has_start(i) || guesses.get(i).is_some_and(Option::is_some);
-        strategy::with_search(&self.task(model, run), start, &is_given, &mut |step| {
-            run.observe(0, step)
+        let task = self.task(model, run);
+        among_threads(model.gradient_cost(), || {
+            strategy::with_search(&task, start, &is_given, &mut |step| run.observe(0, step))
         })
     }
 
@@ -205,9 +219,7 @@ impl Solver<'_> {
         let mut run = Run::new(self, Some(model), model.domain());
         check_starts(starts)?;
         let start = run.feasible_start(start)?;
-        let task = self.task(model, &run);
-        let first =
-            strategy::from_one_start(&task, start.clone(), &mut |step| run.observe(0, step))?;
+        let (task, first) = (self.task(model, &run), self.solved(model, &run, start.clone())?);
         let observe = |k: usize, step: Progress| run.observe(k, step);
         Ok(run.best_of(
             strategy::from_many_starts(&task, first, &start, starts, seed, observe)?,

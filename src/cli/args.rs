@@ -142,6 +142,9 @@ pub struct Search {
     /// Stop when the gradient's norm is below G, and test nothing else [default: a scale-free test]
     #[arg(long, value_name = "G", value_parser = positive, allow_hyphen_values = true)]
     pub gtol: Option<f64>,
+    /// Go on to the last digit where auto would end a long solve at about nine
+    #[arg(long)]
+    pub full_precision: bool,
     /// Stop after N iterations [default: 50000]
     #[arg(long, value_name = "N", value_parser = count)]
     pub max_iter: Option<usize>,
@@ -203,7 +206,7 @@ pub struct Fit {
 // What `solve` and `fit` share.
 #[derive(Args)]
 pub struct Solving {
-    /// auto picks Newton's method, Levenberg-Marquardt or L-BFGS to suit the model; sccg is Perry's
+    /// auto picks Newton, Levenberg-Marquardt, L-BFGS or an interior-point method; sccg is Perry's
     #[arg(long, default_value = "auto", value_parser = choice!(Method), ignore_case = true, help_heading = "Solver")]
     pub method: Method,
     /// Solve from the start as it is, and never search for another

@@ -27,11 +27,15 @@ fn evaluate<'a>(args: &Eval, model: &crate::Model, x: &'a [f64]) -> Result<Evalu
     let (mut evaluator, mut gradient, mut objective) =
         (model.evaluator(), vec![0.0; x.len()], f64::NAN);
     let mut times = Vec::new();
-    for _ in 0..args.repeat {
-        let began = Instant::now();
-        objective = evaluator.value_and_gradient(x, &mut gradient)?;
-        times.push(began.elapsed());
-    }
+    // As in a solve.
+    crate::parallel::among_threads(model.gradient_cost(), || {
+        for _ in 0..args.repeat {
+            let began = Instant::now();
+            objective = evaluator.value_and_gradient(x, &mut gradient)?;
+            times.push(began.elapsed());
+        }
+        anyhow::Ok(())
+    })?;
     times.sort_unstable();
     // Scaled, so that the squares neither overflow nor vanish.
     let scale = gradient

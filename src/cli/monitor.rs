@@ -21,6 +21,7 @@ impl Search {
         let mut solver = Solver::new()
             .line_search(self.line_search)
             .correction(self.correction)
+            .full_precision(self.full_precision)
             .interrupt_flag(interrupt::arm());
         solver = self.gtol.into_iter().fold(solver, Solver::gtol);
         solver = self.max_iter.into_iter().fold(solver, Solver::max_iterations);

@@ -55,7 +55,7 @@ impl Constraints for CompiledConstraints<'_> {
     ) -> Result<(), Stopped> {
         let evaluator = &mut self.evaluator;
         evaluator.compute_intermediates(x)?;
-        evaluator.allocate([|slot| slot, Slot::tangent]);
+        evaluator.allocate(&[|slot| slot, Slot::tangent]);
         evaluator.run(evaluator.plans.tangents(), [x, vector], product).map(drop)
     }
 

@@ -39,7 +39,7 @@ impl<'a> Evaluator<'a> {
             rows: Default::default(),
         };
         evaluator.buffers[Slot::OBJECTIVE.index()] = vec![0.0];
-        evaluator.allocate([|slot| slot, Slot::adjoint]);
+        evaluator.allocate(&[|slot| slot, Slot::adjoint]);
         evaluator
     }
 
@@ -54,7 +54,7 @@ impl<'a> Evaluator<'a> {
         self.buffers[Slot::RESULT.adjoint().tangent().index()].resize(multipliers.len(), 0.0);
     }
 
-    pub(super) fn allocate(&mut self, layers: [fn(Slot) -> Slot; 2]) {
+    pub(super) fn allocate(&mut self, layers: &[fn(Slot) -> Slot]) {
         for (array, (_, len)) in (Slot::FIRST_INTERMEDIATE..).zip(&self.plans.program.intermediates)
         {
             // An empty buffer would stand for the caller's.

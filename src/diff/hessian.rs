@@ -8,7 +8,7 @@ use super::gram::Gram;
 use super::rows::{Row, RowSizes, Rows, chain};
 use super::strips::{Strip, Strips};
 use crate::linalg::{Entries, Indices, LowRank};
-use crate::program::{Program, Slot, Source};
+use crate::program::{Addresses, Program, Slot};
 use crate::simd::add_scaled;
 use crate::solver::{HessianCost, SecondDerivatives};
 use crate::stop::Stopped;
@@ -51,9 +51,26 @@ impl HessianPlan {
             bytes: 8.0 * ((curvatures.len + links.len) as f64 + dense) + 32.0 * sizes.entries,
             entries,
             rank: 2 * sizes.rank,
+            bandwidth: least_bandwidth(program, &curvatures),
+            is_stencil: (curvatures.strips.iter().flat_map(|strip| &strip.views))
+                .all(|view| matches!(view.at, Addresses::Strided { .. })),
         };
         (sizes.entries < f64::from(u32::MAX)).then_some(Self { curvatures, wide: sizes.wide, cost })
     }
+}
+
+/// From a sample of the points of the strips between two variables.
+fn least_bandwidth(program: &Program, curvatures: &Strips) -> usize {
+    const SAMPLE: usize = 16;
+    let distances = curvatures.strips.iter().filter(|strip| strip.is_direct()).flat_map(|strip| {
+        let runs = &program.stage(strip.stage).runs;
+        let points = (0..runs.points()).step_by(runs.points() / SAMPLE + 1);
+        points.flat_map(|point| runs.segments(point..point + 1)).map(|point| {
+            let [row, column] = strip.views.each_ref().map(|view| view.at.picks(point).at(0));
+            row.abs_diff(column)
+        })
+    });
+    distances.max().unwrap_or(0)
 }
 
 impl SecondDerivatives for Evaluator<'_> {
@@ -64,7 +81,7 @@ impl SecondDerivatives for Evaluator<'_> {
         product: &mut [f64],
     ) -> Result<(), Stopped> {
         self.sweep(x)?;
-        self.allocate([Slot::tangent, |slot| slot.adjoint().tangent()]);
+        self.allocate(&[Slot::tangent, |slot| slot.adjoint().tangent()]);
         self.run(self.plans.product(), [x, vector], product).map(drop)
     }
 
@@ -125,8 +142,7 @@ impl Evaluator<'_> {
         let (program, rows) = (&self.plans.program, &self.rows[0]);
         for strip in &plan.curvatures.strips {
             let stage = program.stage(strip.stage);
-            if strip.views.iter().all(|view| matches!(view.source, Source::Array(Slot::VARIABLES)))
-            {
+            if strip.is_direct() {
                 strip
                     .runs(stage, &self.curvatures)
                     .for_each(|([a, b], values)| sink.add(a, b, values, 1.0));

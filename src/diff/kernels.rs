@@ -1,10 +1,13 @@
 //! The stages that compute derivatives, each made from a stage that computes a value.
 
 use super::symbolic::{Care, Deriver, Sparse};
-use crate::program::{Addresses, Binary, Id, Node, Output, Slot, Source, Stage, Unary, View};
+use crate::limits::memory_allows;
+use crate::program::{
+    Addresses, Binary, Id, Node, Output, Slot, Source, Stage, Table, Unary, View,
+};
 
 /// The derivative of the objective by the stage's output: 1 for a term.
-pub fn seed(stage: &mut Stage) -> Id {
+fn seed(stage: &mut Stage) -> Id {
     match stage.output().to.slot() {
         Some(Slot::OBJECTIVE) => stage.graph.constant(1.0),
         _ => stage.read(stage.output().to.moved(Slot::adjoint)),
@@ -84,6 +87,44 @@ pub fn tangent(mut stage: Stage) -> Stage {
         })
         .collect();
     stage
+}
+
+/// Passes the Hessian's diagonal back through the stage, in the tangents of the adjoints: to each
+/// input go its own second derivative, and the output's times the square of the first. What two
+/// paths to one variable have in common is left out (Becker and Le Cun, 1988).
+pub fn diagonal(stage: &Stage) -> Option<Stage> {
+    let mut derived = stage.clone();
+    let of_diagonal = |slot: Slot| slot.adjoint().tangent();
+    let mut totals = vec![derived.graph.constant(0.0); stage.inputs.len()];
+    for ([input, _], half) in
+        second_partials(&mut derived)?.into_iter().filter(|([a, b], _)| a == b)
+    {
+        totals[input] = derived.graph.with_constant(Binary::Mul, half, 2.0);
+    }
+    if stage.output().to.slot().and_then(Slot::intermediate).is_some() {
+        let of_output = derived.read(stage.output().to.moved(of_diagonal));
+        for (input, slope) in first_partials(&mut derived) {
+            let square = derived.graph.unary(Unary::PowI(2), slope);
+            let passed = derived.graph.binary(Binary::Mul, square, of_output);
+            totals[input] = derived.graph.binary(Binary::Add, totals[input], passed);
+        }
+    }
+    derived.outputs.clear();
+    for (view, value) in stage.inputs.iter().zip(totals) {
+        if derived.graph.as_constant(value) != Some(0.0) {
+            derived.outputs.push(Output { value, to: squared(view.moved(of_diagonal))? });
+        }
+    }
+    Some(derived)
+}
+
+/// The view whose matrix has the squares of this one's entries, if there is room for it.
+fn squared(mut view: View) -> Option<View> {
+    if let Source::Dot { table, .. } = &mut view.source {
+        memory_allows(8.0 * table.len() as f64).then_some(())?;
+        *table = Table::new(table.iter().map(|entry| entry * entry).collect());
+    }
+    Some(view)
 }
 
 /// The derivative of the stage's output by each input. The stage gains their nodes.

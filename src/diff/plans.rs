@@ -15,6 +15,8 @@ pub struct Plans {
     value: OnceLock<Pass>,
     gradient: [OnceLock<Vec<Pass>>; 2],
     product: OnceLock<Vec<Pass>>,
+    diagonal: OnceLock<Option<Vec<Pass>>>,
+    moduli: OnceLock<Option<Pass>>,
     rounding_error: OnceLock<Pass>,
     links: OnceLock<Strips>,
     slopes: OnceLock<Strips>,
@@ -31,6 +33,14 @@ fn pass<'a>(
     Pass::new(stages.into_iter().map(|stage| Code::new(&derived(stage))).collect(), cleared)
 }
 
+fn diagonal_pass<'a>(
+    stages: impl IntoIterator<Item = &'a Stage>,
+    cleared: &[Slot],
+) -> Option<Pass> {
+    let codes = stages.into_iter().map(|stage| Some(Code::new(&kernels::diagonal(stage)?)));
+    Some(Pass::new(codes.collect::<Option<_>>()?, cleared))
+}
+
 fn written(stages: &[&Stage], layer: fn(Slot) -> Slot) -> Vec<Slot> {
     stages.iter().filter_map(|stage| stage.output().to.slot()).map(layer).collect()
 }
@@ -43,6 +53,8 @@ impl Plans {
             value: OnceLock::new(),
             gradient: Default::default(),
             product: OnceLock::new(),
+            diagonal: OnceLock::new(),
+            moduli: OnceLock::new(),
             rounding_error: OnceLock::new(),
             links: OnceLock::new(),
             slopes: OnceLock::new(),
@@ -97,6 +109,23 @@ impl Plans {
                 levels.iter().rev().map(|level| pass(level.iter().copied(), second, &[]));
             forward.chain([pass(&self.program.terms, second, &cleared)]).chain(backward).collect()
         })
+    }
+
+    /// See [`kernels::diagonal`]. It needs all values and adjoints.
+    pub(super) fn diagonal(&self) -> Option<&[Pass]> {
+        let passes = || {
+            let cleared: Vec<Slot> = self.arrays().map(|slot| slot.adjoint().tangent()).collect();
+            let levels = self.program.levels().into_iter().rev();
+            let backward = levels.map(|level| diagonal_pass(level, &[]));
+            [diagonal_pass(&self.program.terms, &cleared)].into_iter().chain(backward).collect()
+        };
+        self.diagonal.get_or_init(passes).as_deref()
+    }
+
+    /// The Hessian of the [`Program::ridge`], which is diagonal.
+    pub(super) fn moduli(&self) -> Option<&Pass> {
+        let pass = || diagonal_pass(&self.program.ridge()?, &[Slot::VARIABLES.adjoint().tangent()]);
+        self.moduli.get_or_init(pass).as_ref()
     }
 
     /// See [`kernels::rounding_error`]. It needs all values and adjoints.

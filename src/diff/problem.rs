@@ -46,6 +46,20 @@ impl Problem for CompiledProblem<'_> {
         }
     }
 
+    fn hessian_diagonal(&mut self, x: &[f64]) -> Result<Option<Vec<f64>>, Stopped> {
+        let Some(passes) = self.evaluator.plans.diagonal() else { return Ok(None) };
+        let mut diagonal = vec![0.0; x.len()];
+        self.evaluator.sweep(x)?;
+        self.evaluator.allocate(&[|slot| slot.adjoint().tangent()]);
+        self.evaluator.run(passes, [x, &[]], &mut diagonal).map(|_| Some(diagonal))
+    }
+
+    fn convexity_moduli(&mut self, x: &[f64]) -> Result<Option<Vec<f64>>, Stopped> {
+        let Some(pass) = self.evaluator.plans.moduli() else { return Ok(None) };
+        let mut moduli = vec![0.0; x.len()];
+        self.evaluator.run(std::slice::from_ref(pass), [x, &[]], &mut moduli).map(|_| Some(moduli))
+    }
+
     fn second_derivatives(&mut self) -> Option<&mut dyn SecondDerivatives> {
         Some(&mut self.evaluator)
     }

@@ -3,7 +3,7 @@
 
 use super::kernels;
 use crate::linalg::Indices;
-use crate::program::{Code, Id, Output, Pass, Program, Slot, Stage, View};
+use crate::program::{Code, Id, Output, Pass, Program, Slot, Source, Stage, View};
 
 #[derive(Debug)]
 pub struct Strip {
@@ -29,6 +29,11 @@ impl Strip {
     /// Where neither address moves along a run, its points are summed into one number.
     fn is_per_run(views: &[View; 2]) -> bool {
         views.iter().all(|view| view.at.is_uniform())
+    }
+
+    /// Whether its rows and columns are single variables.
+    pub fn is_direct(&self) -> bool {
+        self.views.iter().all(|view| matches!(view.source, Source::Array(Slot::VARIABLES)))
     }
 
     /// The addresses and the numbers of each run.

@@ -1,10 +1,14 @@
-//! A dense matrix: nalgebra's Cholesky while it is small, and faer's blocked one beyond.
+//! A dense matrix: nalgebra's Cholesky while it is small, and faer's on threaded panels beyond.
 
+use super::product::subtract_product;
 use super::symmetric::{BLOCKED_COST, Work, each_lower};
 use super::{Entries, Indices, Symmetric};
+use crate::parallel;
 use crate::simd::add_scaled;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
+use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{MatMut, MatRef, Par};
 use nalgebra::{Cholesky, DMatrix, DVectorViewMut, Dyn};
 
@@ -89,20 +93,8 @@ impl Symmetric for Dense {
         self.factor = if n <= LARGEST_UNBLOCKED {
             Cholesky::new(matrix)
         } else {
-            let mut scratch = MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(
-                n,
-                Par::Seq,
-                Default::default(),
-            ));
             let view = MatMut::from_column_major_slice_mut(matrix.as_mut_slice(), n, n);
-            let result = llt::factor::cholesky_in_place(
-                view,
-                Default::default(),
-                Par::Seq,
-                MemStack::new(&mut scratch),
-                Default::default(),
-            );
-            result.ok().map(|_| Cholesky::pack_dirty(matrix))
+            factorize_in_panels(view).then(|| Cholesky::pack_dirty(matrix))
         };
         self.factor.is_some()
     }
@@ -128,4 +120,36 @@ impl Symmetric for Dense {
     fn is_dense(&self) -> bool {
         true
     }
+}
+
+/// Right-looking Cholesky: L₁₁ from A₁₁, L₂₁ = A₂₁L₁₁⁻ᵀ, and the same on A₂₂ − L₂₁L₂₁ᵀ.
+/// Returns whether the matrix is positive definite.
+fn factorize_in_panels(mut rest: MatMut<f64>) -> bool {
+    const PANEL: usize = 128;
+    let mut scratch =
+        MemBuffer::new(cholesky_in_place_scratch::<f64>(2 * PANEL, Par::Seq, Default::default()));
+    while rest.nrows() > 0 {
+        let width = if rest.nrows() > 2 * PANEL { PANEL } else { rest.nrows() };
+        let (mut corner, _, mut below, mut trailing) = rest.split_at_mut(width, width);
+        let stack = MemStack::new(&mut scratch);
+        let (unmodified, params) = Default::default();
+        if cholesky_in_place(corner.as_mut(), unmodified, Par::Seq, stack, params).is_err() {
+            return false;
+        }
+        solve_columns(corner.as_ref(), below.as_mut().transpose_mut());
+        subtract_product(trailing.as_mut(), below.as_ref(), below.as_ref());
+        rest = trailing;
+    }
+    true
+}
+
+/// B ← L⁻¹B.
+fn solve_columns(lower: MatRef<f64>, columns: MatMut<f64>) {
+    const THREADED: usize = 256;
+    if columns.ncols() <= THREADED {
+        return solve_lower_triangular_in_place(lower, columns, Par::Seq);
+    }
+    let half = columns.ncols() / 2;
+    let (left, right) = columns.split_at_col_mut(half);
+    parallel::join(|| solve_columns(lower, left), || solve_columns(lower, right));
 }

@@ -29,7 +29,8 @@ impl Indices<'_> {
         match self {
             Self::Listed(list @ &[first, .., last])
                 if last.wrapping_sub(first) as usize == list.len() - 1
-                    && list.is_sorted_by(|a, b| a < b) =>
+                    // Without an early exit, the loop is vectorised.
+                    && (list.iter().zip(&list[1..])).fold(true, |all, (a, b)| all & (a < b)) =>
             {
                 Self::Strided { first: first as usize, stride: 1 }
             }

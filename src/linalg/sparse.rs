@@ -1,6 +1,7 @@
-//! A general sparse matrix, factorised by faer. The ordering and the factor's pattern are found
-//! once.
+//! A general sparse matrix, factorised by faer, or on threads if it is large. The ordering and the
+//! factor's pattern are found once.
 
+use super::indefinite::Definite;
 use super::symmetric::{BLOCKED_COST, Work, each_lower};
 use super::{Entries, Indices, Pattern, Symmetric, fill};
 use crate::limits::memory_allows;
@@ -20,11 +21,15 @@ pub struct Sparse {
     cursor: usize,
     shifted: Vec<f64>,
     symbolic: SymbolicCholesky<u32>,
+    /// In place of faer's factor, for a large matrix. Made when it is first factorised.
+    fronts: Option<Definite>,
     factor: Vec<f64>,
     scratch: Option<MemBuffer>,
     work: Work,
 }
 
+/// The work of a factorisation from which threads repay the slower set-up of [`Definite`].
+pub(super) const THREADED: f64 = 1e8;
 /// The work of ordering, for each entry, if the graph has small separators.
 pub const ORDERING_COST: f64 = 500.0;
 
@@ -87,7 +92,7 @@ impl Sparse {
             return Ok(Err(f64::INFINITY));
         };
         emit(&mut listing);
-        stop.outwait(ORDERING_COST * entries, move || {
+        stop.run_detachable(ORDERING_COST * entries, move || {
             let pattern = Pattern::new(n, &std::mem::take(&mut listing.0));
             let could_exceed = BLOCKED_COST * (n as f64).powi(3) / 6.0 > budget.max(1e9);
             match if could_exceed { fill::likely_work(&pattern) } else { 0.0 } {
@@ -113,6 +118,7 @@ impl Sparse {
             pattern,
             cursor: symbolic.nrows(),
             symbolic,
+            fronts: None,
             factor: Vec::new(),
             scratch: None,
         })
@@ -167,6 +173,14 @@ impl Symmetric for Sparse {
             }
         }
         let symbolic = &self.symbolic;
+        let is_large = self.work.factorize > THREADED
+            && matches!(symbolic.raw(), SymbolicCholeskyRaw::Supernodal(_));
+        if is_large && self.fronts.is_none() && self.scratch.is_none() {
+            self.fronts = Definite::new(&self.pattern, symbolic);
+        }
+        if let Some(fronts) = &mut self.fronts {
+            return fronts.factorize(&self.shifted);
+        }
         let scratch = self.scratch.get_or_insert_with(|| {
             self.factor = vec![0.0; symbolic.len_val()];
             let factorize =
@@ -189,6 +203,9 @@ impl Symmetric for Sparse {
     }
 
     fn solve(&mut self, vector: &mut [f64]) {
+        if let Some(fronts) = &mut self.fronts {
+            return fronts.solve(vector);
+        }
         let Some(scratch) = &mut self.scratch else { return };
         let column = MatMut::from_column_major_slice_mut(vector, self.symbolic.nrows(), 1);
         LltRef::new(&self.symbolic, &self.factor).solve_in_place_with_conj(

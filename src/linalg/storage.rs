@@ -1,10 +1,18 @@
 //! Chooses between dense, banded and sparse storage by the work of a factorisation.
 
 use super::band::Band;
-use super::sparse::Sparse;
+use super::sparse::{ORDERING_COST, Sparse};
 use super::{Dense, Entries, Indices, Symmetric};
 use crate::limits::memory_allows;
 use crate::stop::{Stop, Stopped};
+
+/// Up to here a band is as quick as a sparse factor, and needs no analysis.
+const WIDEST_BAND: usize = 36;
+
+/// The work of finding the pattern and the ordering, which a band or a full matrix does not need.
+pub fn analysis_work(n: usize, entries: f64, bandwidth: usize) -> f64 {
+    if bandwidth <= WIDEST_BAND || is_full(n, entries) { 0.0 } else { ORDERING_COST * entries }
+}
 
 /// The least work that factorising a matrix with this many entries, repeats counted, may take.
 pub fn least_work(n: usize, entries: f64) -> f64 {
@@ -31,8 +39,6 @@ pub fn storage_for(
     emit: impl Fn(&mut dyn Entries),
 ) -> Result<Storage, Stopped> {
     const ALWAYS_DENSE: usize = 16;
-    /// Up to here a band is as quick as a sparse factor, and needs no analysis.
-    const WIDEST_BAND: usize = 36;
     let if_room =
         |cells: f64, make: &dyn Fn() -> Box<dyn Symmetric>| match memory_allows(16.0 * cells) {
             true => Storage::Ready(make()),

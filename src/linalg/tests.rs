@@ -88,3 +88,44 @@ fn a_low_rank_term_is_solved_for_or_found_indefinite() {
         assert_solves(whole, |b| update.solve(&mut *storage, b));
     }
 }
+
+/// The seven-point Laplacian on a cube, less `shift` on its diagonal, solved for a known solution.
+/// `None` if it is refused.
+fn on_a_cube(side: usize, is_dense: bool, shift: f64) -> Option<Vec<f64>> {
+    let n = side.pow(3);
+    let edges = || {
+        let next =
+            move |i: usize, step: usize| (i / step % side + 1 < side).then_some((i, i + step));
+        (0..n).flat_map(move |i| [1, side, side * side].map(|step| next(i, step))).flatten()
+    };
+    let emit = |sink: &mut dyn Entries| {
+        edges().for_each(|(i, j)| sink.add(Indices::fixed(i), Indices::fixed(j), &[-1.0], 1.0))
+    };
+    let sparse = || Sparse::analyse(n, 3.0 * n as f64, f64::INFINITY, &Stop::default(), emit);
+    let mut storage: Box<dyn Symmetric> =
+        if is_dense { Box::new(Dense::new(n)) } else { Box::new(sparse().unwrap().unwrap()) };
+    assert!(storage.work().factorize > sparse::THREADED);
+    storage.clear();
+    emit(&mut *storage);
+    storage.seal();
+    let mut b: Vec<f64> = (0..n).map(|i| (6.0 - shift) * scrambled(i, 0)).collect();
+    edges().for_each(|(i, j)| (b[i], b[j]) = (b[i] - scrambled(j, 0), b[j] - scrambled(i, 0)));
+    storage.factorize(&vec![6.0 - shift; n], &vec![true; n]).then(|| {
+        storage.solve(&mut b);
+        b
+    })
+}
+
+#[test]
+fn a_large_factor_is_the_same_on_any_number_of_threads() {
+    for (side, is_dense) in [(10, true), (20, false)] {
+        let least_eigenvalue = 6.0 - 6.0 * (std::f64::consts::PI / (side + 1) as f64).cos();
+        let [one, three] = [1, 3].map(|threads| {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            pool.install(|| on_a_cube(side, is_dense, 0.999 * least_eigenvalue)).unwrap()
+        });
+        assert!(one == three);
+        assert!((0..).zip(one).all(|(i, x)| (x - scrambled(i, 0)).abs() < 1e-10));
+        assert!(on_a_cube(side, is_dense, 1.001 * least_eigenvalue).is_none());
+    }
+}

@@ -25,6 +25,30 @@ pub fn add_scaled_then_dot(y: &mut [f64], scale: f64, x: &[f64], other: &[f64]) 
     parallel::update(y, chunk_dot, |a, b| a + b)
 }
 
+/// yᵢ *= scale·xᵢ.
+pub fn multiply(y: &mut [f64], scale: f64, x: &[f64]) {
+    parallel::for_chunks(y, |first, chunk| {
+        chunk.iter_mut().zip(&x[first..]).for_each(|(y, x)| *y *= scale * x)
+    });
+}
+
+/// Σ wᵢxᵢ².
+pub fn weighted_square(x: &[f64], weights: &[f64]) -> f64 {
+    let part = |range: std::ops::Range<usize>| {
+        let mut sums = [0.0; simd::LINE];
+        for (x, weights) in
+            x[range.clone()].chunks(simd::LINE).zip(weights[range].chunks(simd::LINE))
+        {
+            sums.iter_mut()
+                .zip(x)
+                .zip(weights)
+                .for_each(|((sum, x), weight)| *sum += weight * x * x);
+        }
+        sums.iter().sum::<f64>()
+    };
+    parallel::reduce(x.len(), part, |a, b| a + b)
+}
+
 /// `out[i] = value(i, out[i])`.
 #[inline]
 pub fn assign(out: &mut [f64], value: impl Fn(usize, f64) -> f64 + Sync) {
@@ -39,6 +63,21 @@ pub fn greatest(len: usize, value: impl Fn(usize) -> f64 + Sync) -> f64 {
     parallel::reduce(len, |range| range.map(&value).fold(0.0, larger), larger)
 }
 
+/// The sum of `value(i)`.
+#[inline]
+pub fn sum(len: usize, value: impl Fn(usize) -> f64 + Sync) -> f64 {
+    parallel::reduce(len, |range| range.map(&value).sum(), |a, b| a + b)
+}
+
+/// About the median of those `value(i)` that are normal numbers, from a repeatable sample.
+pub fn median(len: usize, value: impl Fn(usize) -> f64) -> Option<f64> {
+    const SAMPLE: usize = 255;
+    let drawn = (0..SAMPLE).map(|k| value((uniform(k, 0) * len as f64) as usize));
+    let mut sample: Vec<f64> = drawn.filter(|value| value.is_normal()).collect();
+    sample.sort_unstable_by(f64::total_cmp);
+    sample.get(sample.len() / 2).copied()
+}
+
 /// As `f64::max` where `a` is a number, in one instruction.
 #[inline(always)]
 pub fn larger(a: f64, b: f64) -> f64 {
@@ -47,15 +86,9 @@ pub fn larger(a: f64, b: f64) -> f64 {
 
 /// The Euclidean norm of `value(i)`, without overflow or underflow.
 pub fn norm(len: usize, value: impl Fn(usize) -> f64 + Sync) -> f64 {
-    let squares = |scale: f64| {
-        parallel::reduce(
-            len,
-            |range| range.map(|i| (value(i) / scale).powi(2)).sum::<f64>(),
-            |a, b| a + b,
-        )
-    };
+    let squares = |scale: f64| sum(len, |i| (value(i) / scale).powi(2));
     match squares(1.0) {
-        sum if sum.is_normal() || sum.is_nan() => sum.sqrt(),
+        total if total.is_normal() || total.is_nan() => total.sqrt(),
         _ => match greatest(len, |i| value(i).abs()) {
             largest if largest.is_normal() => largest * squares(largest).sqrt(),
             largest => largest,

@@ -1,5 +1,6 @@
 //! A stage compiled for the machine.
 
+use super::matrix_product::MatrixProduct;
 use super::{Binary, Runs, Unary, View};
 use std::sync::Arc;
 
@@ -75,6 +76,8 @@ pub struct Code {
     pub(super) registers: usize,
     /// Points in a block.
     pub(super) block: usize,
+    /// The same work on all points at once, if it is only that.
+    pub(super) matrix_products: Option<Vec<MatrixProduct>>,
     /// The time of all points, in the unit of [`Unary::cost`].
     pub(super) work: f64,
 }

@@ -1,6 +1,7 @@
 //! Stage to code: expands powers, hoists invariants, fuses operations and reuses registers.
 
 use super::code::{Fusion, Operand, Operation, ScalarStep, Step};
+use super::matrix_product::MatrixProduct;
 use super::{
     Binary, Code, Graph, Id, Node, Output, Source, Stage, Unary, VARYING, View, hoisted_factor,
 };
@@ -14,6 +15,8 @@ const CACHED: usize = 1 << 14;
 /// The cost of dispatching one step, in the unit of [`Unary::cost`].
 const DISPATCH_COST: f64 = 24.0;
 const SCALAR_COST: f64 = 8.0;
+/// Of one multiplication in a blocked matrix product.
+const PRODUCT_COST: f64 = 0.5;
 
 /// An output as `scale * value * factor`, where the scale does not vary along a run.
 #[derive(Clone, Copy)]
@@ -74,6 +77,7 @@ impl Code {
             in_place: Vec::new(),
             registers: 0,
             block: BLOCK,
+            matrix_products: MatrixProduct::all_of(stage),
             work: 0.0,
         };
         let mut emitter = Emitter {
@@ -111,6 +115,9 @@ impl Code {
         let scalars = self.hoisted.len() + self.scalar_stores.len();
         let per_run = DISPATCH_COST * self.steps.len() as f64 + SCALAR_COST * scalars as f64;
         self.work = per_point * self.points() as f64 + per_run * self.runs.count() as f64;
+        if let Some(products) = &self.matrix_products {
+            self.work = PRODUCT_COST * (products.len() * self.points()) as f64;
+        }
         self
     }
 }

@@ -34,13 +34,13 @@ fn has_fma(arch: Arch) -> bool {
 
 pub fn unary(arch: Arch, op: Unary, out: &mut [f64], x: Lanes) {
     let len = out.len();
-    let is_reducible = |x: Lanes| match x {
+    let is_within = |largest: f64| match x {
         Lanes::Same(_) => false,
         Lanes::Each(x) => vectorized(
             arch,
             &mut [],
             #[inline(always)]
-            move |_| x[..len].iter().fold(true, |all, x| all & (x.abs() <= math::LARGEST_ANGLE)),
+            move |_| x[..len].iter().fold(true, |all, x| all & (x.abs() <= largest)),
         ),
     };
     match op {
@@ -50,8 +50,18 @@ pub fn unary(arch: Arch, op: Unary, out: &mut [f64], x: Lanes) {
         Unary::Tanh if has_fma(arch) => each!(arch, out, |x| math::tanh(x)),
         Unary::Sigmoid if has_fma(arch) => each!(arch, out, |x| math::sigmoid(x)),
         Unary::Softplus if has_fma(arch) => each!(arch, out, |x| math::softplus(x)),
-        Unary::Sin if has_fma(arch) && is_reducible(x) => each!(arch, out, |x| math::sin(x)),
-        Unary::Cos if has_fma(arch) && is_reducible(x) => each!(arch, out, |x| math::cos(x)),
+        Unary::Sin if has_fma(arch) && is_within(math::LARGEST_ANGLE) => {
+            each!(arch, out, |x| math::sin(x))
+        }
+        Unary::Cos if has_fma(arch) && is_within(math::LARGEST_ANGLE) => {
+            each!(arch, out, |x| math::cos(x))
+        }
+        Unary::Sinh if has_fma(arch) && is_within(math::LARGEST_EXPONENT) => {
+            each!(arch, out, |x| math::sinh(x))
+        }
+        Unary::Cosh if has_fma(arch) && is_within(math::LARGEST_EXPONENT) => {
+            each!(arch, out, |x| math::cosh(x))
+        }
         _ => {
             per_operation!(op as OP: Unary [Neg Sqrt Abs Sign Floor Ceil] => each!(arch, out, |x| OP.apply(x)),
             _ => specialised!([x] update_plainly(out, x, |_, x| op.apply(x))))

@@ -5,8 +5,8 @@ use super::lanes;
 use super::lookahead::Lookahead;
 use super::product::Products;
 use super::transfer::{self, Terms};
-use super::{Code, Segment, Slot, Source, View};
-use crate::simd::{LINE, Lanes};
+use super::{Addresses, Code, Segment, Slot, Source, View};
+use crate::simd::{LINE, Lanes, prefetch};
 use pulp::Arch;
 use smallvec::SmallVec;
 use std::cell::RefCell;
@@ -23,7 +23,7 @@ pub struct Memory<'a> {
 
 impl<'a> Memory<'a> {
     #[inline]
-    pub fn slot(&self, slot: Slot) -> &'a [f64] {
+    fn slot(&self, slot: Slot) -> &'a [f64] {
         self.given.get(slot.index()).copied().unwrap_or_else(|| &self.buffers[slot.index()])
     }
 }
@@ -81,7 +81,7 @@ impl Code {
                 ScalarStep::Load(input) => {
                     let view = &self.inputs[input as usize];
                     let address = view.at.picks(segment).at(0);
-                    values(view, memory).map_or(address as f64, |values| values[address])
+                    view.values(memory).map_or(address as f64, |values| values[address])
                 }
                 ScalarStep::Unary(op, a) => op.apply(at(a)),
                 ScalarStep::Binary(op, a, b) => op.apply(at(a), at(b)),
@@ -111,7 +111,7 @@ impl Code {
         let vectors = &mut vectors[misalignment..];
         let in_place = self.in_place.iter().map(|&input| {
             let view = &self.inputs[input as usize];
-            &values(view, memory).unwrap_or_default()[view.at.picks(segment).at(0)..]
+            &view.values(memory).unwrap_or_default()[view.at.picks(segment).at(0)..]
         });
         let in_place: SmallVec<[&[f64]; 16]> = in_place.collect();
         let lookahead = Lookahead::new(&in_place, self.block, self.steps.len());
@@ -208,19 +208,25 @@ impl<'a> File<'a> {
     }
 }
 
-/// What a view indexes, if it is a table or an array.
-#[inline]
-fn values<'a>(view: &'a View, memory: Memory<'a>) -> Option<&'a [f64]> {
-    match &view.source {
-        Source::Table(table) => Some(table),
-        Source::Array(slot) => Some(memory.slot(*slot)),
-        Source::Index | Source::Dot { .. } => None,
+impl View {
+    /// What it indexes, if that is a table or an array.
+    #[inline]
+    pub(super) fn values<'a>(&'a self, memory: Memory<'a>) -> Option<&'a [f64]> {
+        match &self.source {
+            Source::Table(table) => Some(table),
+            Source::Array(slot) => Some(memory.slot(*slot)),
+            Source::Index | Source::Dot { .. } => None,
+        }
     }
 }
 
 fn load(arch: Arch, out: &mut [f64], view: &View, memory: Memory, block: Segment) {
+    if let Addresses::Listed(list) = &view.at {
+        let next = block.point + block.len;
+        prefetch(arch, list.get(next..next + block.len).unwrap_or_default());
+    }
     let picks = view.at.picks(block).simplified();
-    match (&view.source, values(view, memory)) {
+    match (&view.source, view.values(memory)) {
         (&Source::Dot { ref table, slot, vectors }, _) => {
             Products { arch, table, vectors, picks }.multiply(memory.slot(slot), out)
         }

@@ -4,7 +4,7 @@
 //! interpolants of the remainders named beside them, computed in 50 digits.
 
 use super::op::logistic;
-use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, FRAC_PI_2, LN_2, LOG2_E};
+use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, FRAC_PI_2, LN_2, LOG2_E, SQRT_2};
 
 /// 1.5·2^52. Adding it rounds to a whole number, which then stands in the low bits.
 const ROUNDER: f64 = 6_755_399_441_055_744.0;
@@ -16,6 +16,8 @@ const LN_2_TAIL: f64 = 2.3190468138462996e-17;
 const FRAC_PI_2_TAILS: [f64; 2] = [6.123233995736766e-17, -1.4973849048591698e-33];
 /// Up to here three doubles of π/2 reduce an angle accurately. Beyond it, use the scalar functions.
 pub const LARGEST_ANGLE: f64 = 1e9;
+/// Up to here e^x is finite. The hyperbolic functions are for a little longer.
+pub const LARGEST_EXPONENT: f64 = 700.0;
 
 /// (e^r − 1 − r)/r² for |r| ≤ ln(2)/2.
 const EXP: [f64; 10] = [
@@ -104,6 +106,19 @@ pub fn exp(x: f64) -> f64 {
     excess.mul_add(first, first) * power_of_two(rounded.to_bits() - half)
 }
 
+/// k ln 2 + log(1 + f), for 1 + f between √½ and √2.
+#[inline(always)]
+fn reduced_log(k: f64, f: f64) -> f64 {
+    // log(1 + f) = 2 atanh s, arranged as f plus a small correction.
+    let s = f / (2.0 + f);
+    let half_square = 0.5 * f * f;
+    let correction = s.mul_add(
+        (s * s).mul_add(polynomial(s * s, LOG), half_square),
+        k.mul_add(LN_2_TAIL, -half_square),
+    );
+    k.mul_add(LN_2, f + correction)
+}
+
 #[inline(always)]
 pub fn log(x: f64) -> f64 {
     const LIFT: f64 = (1_u64 << 54) as f64;
@@ -115,14 +130,7 @@ pub fn log(x: f64) -> f64 {
     let bias = ROUNDER + EXPONENT_BIAS as f64 + if is_subnormal { 54.0 } else { 0.0 };
     let k = f64::from_bits(ROUNDER.to_bits() | bits >> MANTISSA_BITS) - bias;
     let f = f64::from_bits((bits & ((1 << MANTISSA_BITS) - 1)) + FRAC_1_SQRT_2.to_bits()) - 1.0;
-    // log(1 + f) = 2 atanh s, arranged as f plus a small correction.
-    let s = f / (2.0 + f);
-    let half_square = 0.5 * f * f;
-    let correction = s.mul_add(
-        (s * s).mul_add(polynomial(s * s, LOG), half_square),
-        k.mul_add(LN_2_TAIL, -half_square),
-    );
-    let finite = k.mul_add(LN_2, f + correction);
+    let finite = reduced_log(k, f);
     let special = if x == 0.0 {
         f64::NEG_INFINITY
     } else if x < 0.0 {
@@ -179,6 +187,22 @@ pub fn tanh(x: f64) -> f64 {
     (m / (m + 2.0)).copysign(x)
 }
 
+/// For |x| ≤ [`LARGEST_EXPONENT`].
+#[inline(always)]
+pub fn cosh(x: f64) -> f64 {
+    let grown = exp(x.abs());
+    0.5 * grown + 0.5 / grown
+}
+
+/// (m + m/(m + 1))/2 with m = e^|x| − 1, for |x| ≤ [`LARGEST_EXPONENT`].
+#[inline(always)]
+pub fn sinh(x: f64) -> f64 {
+    let (rounded, excess) = reduced_exp(x.abs());
+    let scale = power_of_two(rounded.to_bits());
+    let m = excess.mul_add(scale, scale - 1.0);
+    (0.5 * (m + m / (m + 1.0))).copysign(x)
+}
+
 #[inline(always)]
 pub fn sigmoid(x: f64) -> f64 {
     logistic(x, exp(-x.abs()))
@@ -186,7 +210,9 @@ pub fn sigmoid(x: f64) -> f64 {
 
 #[inline(always)]
 pub fn softplus(x: f64) -> f64 {
-    (if x > 0.0 { x } else { 0.0 }) + log1p(exp(-x.abs()))
+    let tail = exp(-x.abs());
+    let (k, f) = if tail > SQRT_2 - 1.0 { (1.0, 0.5 * tail - 0.5) } else { (0.0, tail) };
+    (if x > 0.0 { x } else { 0.0 }) + reduced_log(k, f)
 }
 
 #[inline(always)]
@@ -272,6 +298,8 @@ mod tests {
     fn composite_functions_agree_with_their_scalar_forms() {
         assert_within(4, Unary::Log1p, libm::log1p);
         assert_within(4, Unary::Tanh, libm::tanh);
+        assert_within(4, Unary::Sinh, libm::sinh);
+        assert_within(4, Unary::Cosh, libm::cosh);
         assert_within(4, Unary::Sigmoid, |x| Unary::Sigmoid.apply(x));
         assert_within(4, Unary::Softplus, |x| Unary::Softplus.apply(x));
     }

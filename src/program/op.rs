@@ -134,6 +134,8 @@ impl Unary {
             | Self::Sin
             | Self::Cos
             | Self::Sigmoid
+            | Self::Sinh
+            | Self::Cosh
             | Self::Tanh => 10.0,
             Self::Softplus => 20.0,
             _ => 60.0,

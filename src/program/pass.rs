@@ -59,9 +59,11 @@ impl Pass {
         sinks.dedup_by_key(|(slot, _)| *slot);
         let work: f64 = codes.iter().map(Code::work).sum();
         // A small stage, such as a boundary term, would only widen the windows of the large ones.
+        // Matrix products share themselves out.
         let most = codes.iter().map(Code::work).fold(0.0, f64::max);
-        let (large, mut small): (Vec<_>, Vec<_>) =
-            codes.into_iter().partition(|code| code.points() > 1 && code.work > most / 64.0);
+        let (large, mut small): (Vec<_>, Vec<_>) = codes.into_iter().partition(|code| {
+            code.points() > 1 && code.work > most / 64.0 && code.matrix_products.is_none()
+        });
         let threaded = match Schedule::new(&large) {
             Some(schedule) => Some((large, schedule)),
             None => {
@@ -170,6 +172,14 @@ impl Pass {
         routes: &[u32],
         stop: &Stop,
     ) -> bool {
+        if let Some(products) = &code.matrix_products
+            && products.iter().all(|product| product.applies(&code.inputs, memory))
+        {
+            for product in products {
+                product.run(&code.inputs, memory, &mut windows[routes[product.output] as usize]);
+            }
+            return !stop.is_due();
+        }
         if self.work < UNINTERRUPTED_WORK {
             code.run(memory, points, windows, routes);
             return true;

@@ -46,7 +46,7 @@ impl Slot {
         Self(self.0 | 1)
     }
 
-    pub const fn array(self) -> usize {
+    const fn array(self) -> usize {
         self.0 / Self::PER_ARRAY
     }
 

@@ -1,6 +1,6 @@
 //! What the operations of a program say about its objective.
 
-use super::{ACTIVE, Binary, Node, Program, Source, Stage, Unary};
+use super::{ACTIVE, Binary, Node, Program, Stage, Unary};
 
 impl Program {
     /// Whether some operation on the variables has a kink or a jump somewhere.
@@ -44,43 +44,20 @@ impl Program {
         is_nonlinear
     }
 
-    /// Whether every term is written so that it cannot be negative, as in a sum of squares.
-    pub fn is_nonnegative(&self) -> bool {
-        self.of_terms(is_nonnegative).all(|holds| holds)
-    }
-
-    /// A property of each term, where that of a stage follows from those of the arrays it reads.
-    fn of_terms<T>(&self, property: fn(&Stage, &[T]) -> T) -> impl Iterator<Item = T> {
+    /// A property of each intermediate array, which follows from those of the arrays it reads.
+    pub(super) fn of_arrays<T>(&self, property: fn(&Stage, &[T]) -> T) -> Vec<T> {
         let mut of_arrays = Vec::new();
         for (stage, _) in &self.intermediates {
             of_arrays.push(property(stage, &of_arrays));
         }
+        of_arrays
+    }
+
+    /// The same of each term.
+    pub(super) fn of_terms<T>(&self, property: fn(&Stage, &[T]) -> T) -> impl Iterator<Item = T> {
+        let of_arrays = self.of_arrays(property);
         self.terms.iter().map(move |stage| property(stage, &of_arrays))
     }
-}
-
-/// Of a stage's output, given the same of each intermediate array.
-fn is_nonnegative(stage: &Stage, of_arrays: &[bool]) -> bool {
-    let (graph, mut known) = (&stage.graph, Vec::<bool>::new());
-    for id in graph.ids() {
-        let of = |id: super::Id| known[id.index()];
-        known.push(match graph[id] {
-            Node::Constant(bits) => f64::from_bits(bits) >= 0.0,
-            Node::Leaf(input) => match &stage.inputs[input].source {
-                Source::Table(table) => table.iter().all(|&value| value >= 0.0),
-                Source::Array(slot) => slot.intermediate().is_some_and(|array| of_arrays[array]),
-                Source::Index | Source::Dot { .. } => false,
-            },
-            Node::Unary(Unary::PowI(power), a) => power % 2 == 0 || of(a),
-            Node::Unary(op, _) => matches!(op, Unary::Abs | Unary::Sqrt | Unary::Exp | Unary::Cosh),
-            Node::Binary(Binary::Mul, a, b) if a == b => true,
-            Node::Binary(Binary::Add | Binary::Mul | Binary::Div, a, b) | Node::Select(_, a, b) => {
-                of(a) && of(b)
-            }
-            Node::Binary(..) => false,
-        });
-    }
-    known[stage.output().value.index()]
 }
 
 /// Of a stage's output in the variables, given that of each intermediate array. `u8::MAX` stands

@@ -122,8 +122,12 @@ impl Target<'_> {
 pub fn has_nan(cells: &[f64]) -> bool {
     match cells.len() {
         ..SHORT => cells.iter().any(|cell| cell.is_nan()),
-        _ => Arch::new().dispatch(Sum(cells)).is_nan(),
+        _ => sum(cells).is_nan(),
     }
+}
+
+pub fn sum(cells: &[f64]) -> f64 {
+    Arch::new().dispatch(Sum(cells))
 }
 
 struct Sum<'a>(&'a [f64]);

@@ -1,6 +1,6 @@
-//! Dot products and scaled sums of slices.
+//! Dot products, scaled sums and extremes of slices.
 
-use super::{update, update_plainly};
+use super::{LINE, update, update_plainly};
 use pulp::{Arch, Simd, WithSimd};
 
 /// Rows taken together, so that the vector is read once for all of them.
@@ -23,6 +23,22 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 pub fn add_scaled(y: &mut [f64], scale: f64, x: &[f64]) {
     let added = move |y: f64, x: f64| y + scale * x;
     if y.len() < SHORT { update_plainly(y, x, added) } else { update(Arch::new(), y, x, added) }
+}
+
+/// The least and the greatest value, NaN aside.
+pub fn extremes(values: &[f64]) -> (f64, f64) {
+    let none = (f64::INFINITY, f64::NEG_INFINITY);
+    let widened = |(low, high): (f64, f64), (a, b): (f64, f64)| {
+        (if a < low { a } else { low }, if b > high { b } else { high })
+    };
+    let mut lanes = [none; LINE];
+    for line in values.chunks(LINE) {
+        lanes
+            .iter_mut()
+            .zip(line)
+            .for_each(|(lane, &value)| *lane = widened(*lane, (value, value)));
+    }
+    lanes.into_iter().fold(none, widened)
 }
 
 /// The dot product of each of `N` rows with one vector.

@@ -2,7 +2,7 @@
 
 mod blas;
 
-pub use blas::{Dots, ROWS, SHORT, add_scaled, dot};
+pub use blas::{Dots, ROWS, SHORT, add_scaled, dot, extremes};
 
 use pulp::{Arch, Simd, WithSimd};
 
@@ -136,10 +136,10 @@ pub const LINE: usize = 8;
 /// Asks for `values` to be brought into the second-level cache, where the processor has a way to.
 #[inline(always)]
 #[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
-pub fn prefetch(arch: Arch, values: &[f64]) {
+pub fn prefetch<T>(arch: Arch, values: &[T]) {
     #[cfg(target_arch = "x86_64")]
     if let Arch::V3(simd) = arch {
-        for line in values.chunks(LINE) {
+        for line in values.chunks(LINE * size_of::<f64>() / size_of::<T>()) {
             simd.sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(line.as_ptr().cast());
         }
     }

@@ -5,9 +5,10 @@ use super::continuation::Continuation;
 use super::direction::{Previous, Rule, rule_for};
 use super::line_search::{Condition, Sample, Search, StepRule};
 use super::metric::HessianCache;
+use super::ray::Ray;
 use super::stagnation::Stagnation;
-use super::state::{Ray, State};
-use super::termination::{self, ROUNDING_STEP, TerminationTest, Vanished, Verdict};
+use super::state::State;
+use super::termination::{self, NineDigits, ROUNDING_STEP, TerminationTest, Vanished, Verdict};
 use super::trust_radius::{self, TrustRadius};
 use super::{Effort, Ending, Evaluations, LineSearch, Method, Metric, Objective, Options};
 use super::{Outcome, Stall};
@@ -36,10 +37,13 @@ pub fn minimize(
     observer: Observer,
 ) -> Result<Outcome> {
     let options = options.within_memory(start.len())?;
+    let may_end_early =
+        options.method == Method::Auto && options.gtol.is_none() && !options.full_precision;
     let mut descent = Descent {
         rule: rule_for(&options, start.len())?,
         state: State::new(objective, start),
         cache: HessianCache::default(),
+        nine_digits: may_end_early.then(NineDigits::default),
         options,
         previous: Previous::Nothing,
         trust_radius: TrustRadius::new(),
@@ -84,11 +88,12 @@ struct Descent<'a> {
     continuation: Continuation,
     stagnation: Stagnation,
     test: TerminationTest,
+    nine_digits: Option<NineDigits>,
     counts: Counts,
 }
 
 /// What a termination test leads to.
-enum Sequel {
+enum AfterTest {
     End(Ending),
     Moved,
     /// The method starts afresh at the same point.
@@ -132,7 +137,7 @@ impl Descent<'_> {
 
     /// Moves the iterate once, or says how the solve ends.
     fn iterate(&mut self) -> Result<ControlFlow<Ending>, Stopped> {
-        let mut is_due = self.stagnation.is_crawling(&self.state) && self.options.gtol.is_none();
+        let mut is_due = self.stagnation.is_sublinear(&self.state) && self.options.gtol.is_none();
         self.test.is_coarse |= is_due;
         if !is_due && self.follow_valley()? {
             return Ok(Continue(()));
@@ -143,6 +148,9 @@ impl Descent<'_> {
                 let rule =
                     self.rule.choose_direction(&mut self.state, &mut self.cache, self.previous)?;
                 let ray = self.state.ray();
+                if self.has_nine_digits(ray, rule)? {
+                    return Ok(Break(Ending::Minimum(None)));
+                }
                 if !self.has_stalled(ray, rule) {
                     if !self.has_iterations_left() {
                         return Ok(Break(Ending::IterationLimit));
@@ -159,9 +167,9 @@ impl Descent<'_> {
                 }
             }
             match self.test_for_termination()? {
-                Sequel::End(ending) => return Ok(Break(ending)),
-                Sequel::Moved => return Ok(Continue(())),
-                Sequel::Restart => {}
+                AfterTest::End(ending) => return Ok(Break(ending)),
+                AfterTest::Moved => return Ok(Continue(())),
+                AfterTest::Restart => {}
             }
         }
     }
@@ -179,10 +187,25 @@ impl Descent<'_> {
         self.continuation.step(&mut self.state, &mut self.cache, last.step, factorisations)
     }
 
+    fn has_nine_digits(&mut self, ray: Ray, rule: StepRule) -> Result<bool, Stopped> {
+        let Self { state, cache, previous, .. } = self;
+        // The step of BFGS updates estimates the error. That of a new factor would nearly end it.
+        let has_updates = matches!(
+            self.rule.metric(),
+            Metric::LimitedMemory | Metric::DenseHessian | Metric::SparseHessian
+        );
+        let is_due = has_updates
+            && !cache.is_current
+            && previous.step().is_some()
+            && rule.initial_step == 1.0;
+        let Some(test) = self.nine_digits.as_mut().filter(|_| is_due) else { return Ok(false) };
+        test.are_reached(state, cache, -ray.slope)
+    }
+
     fn has_stalled(&self, ray: Ray, rule: StepRule) -> bool {
         let least_step = if self.options.gtol.is_none() { ROUNDING_STEP } else { 0.0 };
         rule.initial_step * ray.strict_length <= least_step
-            || self.stagnation.is_stalled(self.rule.patience(self.state.len()))
+            || self.stagnation.is_stalled(self.rule.most_idle(self.state.len()))
     }
 
     fn has_iterations_left(&self) -> bool {
@@ -222,55 +245,64 @@ impl Descent<'_> {
         limit.inspect(|limit| self.trust_radius.update(sample.step / limit));
         let rule = StepRule { initial_step: limit.unwrap_or(rule.initial_step), ..rule };
         self.stagnation.record_step(ray, rule, sample, missed_wolfe);
+        if let Some(test) = &mut self.nine_digits {
+            test.record_step(&self.state, ray, sample.step);
+        }
         self.state.advance();
         Ok(Some(sample))
     }
 
     /// Decides what to do when the method gets no further.
-    fn test_for_termination(&mut self) -> Result<Sequel, Stopped> {
+    fn test_for_termination(&mut self) -> Result<AfterTest, Stopped> {
         let was_blocked = self.stagnation.is_blocked();
         self.stagnation.reset();
         self.previous = Previous::Nothing;
         if self.options.gtol.is_none() && self.has_iterations_left() {
             match termination::vanished_variables(&mut self.state)? {
                 Vanished::Negligible => {}
-                Vanished::Rescaled => return Ok(Sequel::Restart),
+                Vanished::Rescaled => return Ok(AfterTest::Restart),
                 Vanished::LowerAtZero => {
                     self.state.advance();
-                    return Ok(Sequel::Moved);
+                    return Ok(AfterTest::Moved);
                 }
             }
         }
         self.test.record_stall();
         let mut newton_step = None;
         if self.options.gtol.is_none() {
-            let budget = self.factorisation_budget();
+            let budget = termination::factorisation_budget(
+                &mut self.state,
+                &mut self.cache,
+                self.options.method,
+            );
             match self.test.run(&mut self.state, &mut self.cache, budget)? {
                 Verdict::Final(Ending::Stalled(_)) | Verdict::Lower | Verdict::Open(_)
                     if !self.has_iterations_left() =>
                 {
-                    return Ok(Sequel::End(Ending::IterationLimit));
+                    return Ok(AfterTest::End(Ending::IterationLimit));
                 }
-                Verdict::Final(ending) => return Ok(Sequel::End(ending)),
+                Verdict::Final(ending) => return Ok(AfterTest::End(ending)),
                 Verdict::Lower if self.test.may_escape() => {
                     self.stagnation.record_escape(&self.state);
                     self.test.escape(&mut self.state);
-                    return Ok(Sequel::Moved);
+                    return Ok(AfterTest::Moved);
                 }
-                Verdict::Lower => return termination::obstacle(&mut self.state).map(Sequel::End),
+                Verdict::Lower => {
+                    return termination::obstacle(&mut self.state).map(AfterTest::End);
+                }
                 Verdict::Open(ray) => newton_step = Some(ray),
             }
         }
         if self.test.is_last() {
-            return termination::obstacle(&mut self.state).map(Sequel::End);
+            return termination::obstacle(&mut self.state).map(AfterTest::End);
         }
         if let Some(variables) = self.kink_for_caller(was_blocked)? {
-            return Ok(Sequel::End(Ending::Stalled(Stall::Kink(variables))));
+            return Ok(AfterTest::End(Ending::Stalled(Stall::Kink(variables))));
         }
         self.rule.switch_metric(&mut self.state);
         let newton = StepRule { initial_step: 1.0, condition: Condition::StrongWolfe(0.9) };
         let moved = newton_step.map_or(Ok(None), |ray| self.search(LineSearch::Wolfe, ray, newton));
-        Ok(if moved?.is_some() { Sequel::Moved } else { Sequel::Restart })
+        Ok(if moved?.is_some() { AfterTest::Moved } else { AfterTest::Restart })
     }
 
     /// The variables of a kink, if the caller has a better way along one. Keeps the direction.
@@ -284,20 +316,5 @@ impl Descent<'_> {
         state.direction = direction;
         let steepest = |i: usize| state.free_gradient(i) * state.typical_size(i);
         Ok(variables.or_else(|| was_blocked.then(|| leading(state.len(), steepest))))
-    }
-
-    /// The test may factorise if the method has, or if that is quick or small beside the solve.
-    /// Methods that are chosen for their small memory keep it small.
-    fn factorisation_budget(&mut self) -> f64 {
-        const QUICK: f64 = 2e8;
-        const SMALL_BYTES: f64 = 16e6;
-        if self.cache.hessian().is_some_and(|hessian| hessian.shift.is_some()) {
-            return f64::INFINITY;
-        }
-        if self.options.method != Method::Auto && self.cache.bytes(&mut self.state) > SMALL_BYTES {
-            return 0.0;
-        }
-        let gradients = self.state.objective.evaluations.gradient as f64;
-        QUICK.max(self.state.iteration_work() * (20.0 + gradients / 8.0))
     }
 }

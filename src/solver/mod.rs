@@ -20,6 +20,7 @@ mod noise;
 mod objective;
 mod options;
 mod problem;
+mod ray;
 mod stagnation;
 mod state;
 mod termination;

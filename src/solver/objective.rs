@@ -16,7 +16,7 @@ pub struct Evaluations {
     pub gradient: usize,
     /// Hessians.
     pub hessian: usize,
-    /// Products of the Hessian with a vector.
+    /// Products of the Hessian with a vector. Its diagonal counts as one.
     pub hessian_vector: usize,
 }
 
@@ -70,6 +70,17 @@ impl<'a> Objective<'a> {
 
     pub(super) fn rounding_error(&mut self, x: &[f64]) -> Result<f64, Stopped> {
         self.problem.get_mut().rounding_error(x)
+    }
+
+    /// It counts as a product.
+    pub(super) fn hessian_diagonal(&mut self, x: &[f64]) -> Result<Option<Vec<f64>>, Stopped> {
+        let diagonal = self.problem.get_mut().hessian_diagonal(x)?;
+        self.evaluations.hessian_vector += usize::from(diagonal.is_some());
+        Ok(diagonal)
+    }
+
+    pub(super) fn convexity_moduli(&mut self, x: &[f64]) -> Result<Option<Vec<f64>>, Stopped> {
+        self.problem.get_mut().convexity_moduli(x)
     }
 
     pub(super) fn value_and_gradient(

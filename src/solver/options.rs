@@ -138,6 +138,8 @@ pub struct Options {
     pub line_search: LineSearch,
     pub correction: Correction,
     pub gtol: Option<f64>,
+    /// Do not end a long solve at nine digits.
+    pub full_precision: bool,
     pub max_iterations: usize,
     /// End at the first kink that holds the solve up, for the caller to smooth it. With
     /// constraints, try no other method once the first has stalled.
@@ -153,6 +155,7 @@ impl Default for Options {
             line_search: LineSearch::Wolfe,
             correction: Correction::Adaptive,
             gtol: None,
+            full_precision: false,
             max_iterations: 50_000,
             stops_at_kinks: false,
             origin: None,
@@ -180,5 +183,9 @@ impl Options {
 
 /// For the vectors of the loop, of the termination test and of the method.
 fn bytes_per_variable(method: Method) -> f64 {
-    8.0 * if matches!(method, Method::Auto | Method::Lbfgs) { 22.0 } else { 10.0 }
+    8.0 * match method {
+        Method::Auto => 26.0,
+        Method::Lbfgs => 22.0,
+        _ => 10.0,
+    }
 }

@@ -16,6 +16,16 @@ pub trait Problem {
 
     fn structure(&self) -> Structure;
 
+    /// The Hessian's diagonal or something near it, if that costs about a gradient.
+    fn hessian_diagonal(&mut self, _x: &[f64]) -> Result<Option<Vec<f64>>, Stopped> {
+        Ok(None)
+    }
+
+    /// Some μ ≥ 0 with which f − Σ μᵢxᵢ²/2 is known to be convex everywhere.
+    fn convexity_moduli(&mut self, _x: &[f64]) -> Result<Option<Vec<f64>>, Stopped> {
+        Ok(None)
+    }
+
     /// Without them, the solver takes differences of gradients.
     fn second_derivatives(&mut self) -> Option<&mut dyn SecondDerivatives> {
         None
@@ -65,6 +75,10 @@ pub struct HessianCost {
     pub entries: f64,
     /// Of the low-rank term, at most.
     pub rank: usize,
+    /// Of the sparse part, at least.
+    pub bandwidth: usize,
+    /// No entry is placed by a table of indices.
+    pub is_stencil: bool,
 }
 
 /// An objective that is |r(x)|², with Jacobian J.

@@ -1,7 +1,8 @@
 //! Decides when a method has got as far as it can, and the termination test is due.
 
 use super::line_search::{Condition, Sample, StepRule};
-use super::state::{Ray, State};
+use super::ray::Ray;
+use super::state::State;
 
 /// A step that moves no variable by this share of its magnitude is minute.
 const MINUTE: f64 = 1e-12;
@@ -81,15 +82,15 @@ impl Stagnation {
         }
     }
 
-    /// `patience` is the number of idle iterations that the method may need.
-    pub fn is_stalled(&self, patience: usize) -> bool {
+    /// `most_idle` is the number of idle iterations that the method may need.
+    pub fn is_stalled(&self, most_idle: usize) -> bool {
         let Streaks { idle, minute, .. } = self.streaks;
         // A method that has been slow so far may be slow to show progress too.
-        let patience = patience * (1 + self.steps / WINDOW).min(patience / 2);
+        let most_idle = most_idle * (1 + self.steps / WINDOW).min(most_idle / 2);
         // Minute steps that gain nothing are the rounding of the gradient.
         minute.min(idle) >= 3
-            || idle >= patience
-            || minute >= MOST_MINUTE_STEPS.max(patience)
+            || idle >= most_idle
+            || minute >= MOST_MINUTE_STEPS.max(most_idle)
             || self.is_blocked()
     }
 
@@ -99,7 +100,7 @@ impl Stagnation {
 
     /// Whether a window has just ended in which convergence was sublinear, and each iteration's
     /// gain was lost in the rounding of the decrease so far.
-    pub fn is_crawling(&mut self, state: &State) -> bool {
+    pub fn is_sublinear(&mut self, state: &State) -> bool {
         // Windows grow with the solve, so that even slow linear convergence shows between two.
         if self.window.0 < WINDOW.max(self.steps / 5) {
             return false;

@@ -85,7 +85,14 @@ impl SecondDerivatives for ClosedForm {
     }
 
     fn hessian_cost(&self) -> Option<HessianCost> {
-        Some(HessianCost { work: 100.0, bytes: 0.0, entries: 100.0, rank: 0 })
+        Some(HessianCost {
+            work: 100.0,
+            bytes: 0.0,
+            entries: 100.0,
+            rank: 0,
+            bandwidth: 0,
+            is_stencil: false,
+        })
     }
 
     fn compute_hessian(&mut self, x: &[f64]) -> Result<(), Stopped> {

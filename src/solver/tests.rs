@@ -42,7 +42,7 @@ fn auto_falls_back_to_sccg_where_only_that_fits() {
     let chosen = |method: Method, bytes_per_variable: f64| {
         Options { method, ..Options::default() }.method_within(|bytes| bytes <= bytes_per_variable)
     };
-    assert_eq!(chosen(Method::Auto, 200.0), Method::Auto);
+    assert_eq!(chosen(Method::Auto, 250.0), Method::Auto);
     assert_eq!(chosen(Method::Auto, 100.0), Method::Sccg);
     assert_eq!(chosen(Method::Lbfgs, 100.0), Method::Lbfgs);
 }

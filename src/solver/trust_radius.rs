@@ -3,7 +3,8 @@
 
 use super::line_search::{Sample, Search, StepRule};
 use super::noise;
-use super::state::{Ray, State};
+use super::ray::Ray;
+use super::state::State;
 use crate::stop::Stopped;
 
 /// In typical sizes of the variable that moves most.

@@ -145,7 +145,7 @@ impl Optimum<'_, '_> {
         }
         let (free, stop) = (self.free.to_vec(), self.evaluator.stop());
         let factorize = move || SparseCovariance::new(information, scores, &free, MOST_WORK);
-        Some(Covariance::Sparse(Box::new(stop.outwait(MOST_WORK, factorize).ok()??)))
+        Some(Covariance::Sparse(Box::new(stop.run_detachable(MOST_WORK, factorize).ok()??)))
     }
 
     fn sparse_hessian(&mut self, scale: f64) -> Option<Triangle> {

@@ -254,7 +254,7 @@ mod protocol {
             (curved.replace("b\n3", "b\n1 0"), "", 200),
             (curved.replace("b\n3", "b\n0 2 1"), "", 200),
             (linear(1).replace("\n1 2\n", "\n3\n"), "", 300),
-            (curved.clone(), "max_iter = 1", 400),
+            (curved.clone(), "full_precision=1 max_iter = 1", 400),
             (curved.clone(), "max_cpu_time=0", 401),
             (curved.replace("n-1", "o43\nn-1"), "", 500),
             (curved.replace("0 0 0 0 0", "1 0 0 0 0"), "", 510),

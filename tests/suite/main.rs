@@ -12,6 +12,7 @@ mod fits;
 mod groups;
 mod imports;
 mod language;
+mod large;
 mod library;
 mod methods;
 mod search;

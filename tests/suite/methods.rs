@@ -125,7 +125,7 @@ fn the_metric_follows_the_structure() {
     let ones = |source: &str, metric: Metric| {
         let solution = solve(source, &[]);
         assert_eq!((solution.status, solution.metric), (Status::Converged, metric), "{source}");
-        assert_close(&solution.x, &vec![1.0; solution.x.len()], 1e-10, source);
+        assert_close(&solution.x, &vec![1.0; solution.x.len()], 1e-9, source);
     };
     ones("var x = -1.2, y = 1; minimize 100(y - x^2)^2 + (1 - x)^2", Metric::DenseHessian);
     ones(

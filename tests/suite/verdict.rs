@@ -327,3 +327,16 @@ fn a_kink_is_followed_and_named() {
         1e-7,
     );
 }
+
+/// The best fit has b = ∞, where only the last row has the exponential.
+#[test]
+fn a_tiny_factor_of_an_exponential_that_has_run_off_is_no_minimum() {
+    let solution = solve(
+        "param t = [0, 1, 2, 3], y = [1, 1.1, 0.9, 5]; var c, a, b
+         minimize sum((c + a exp(b t[i]) - y[i])^2 for i in 1..4)",
+        &[1.0, 4.0 * (-150.0_f64).exp(), 50.0],
+    );
+    assert_eq!(solution.status, Status::Stalled);
+    assert!(solution.message.to_string().contains("levels out"), "{}", solution.message);
+    assert_close(&[solution.objective], &[0.02], 1e-12, "infimum");
+}

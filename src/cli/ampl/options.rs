@@ -26,7 +26,7 @@ const OPTIONS: [&str; 14] = [
     "trace",
     "report",
 ];
-const FLAGS: [&str; 3] = ["local", "verbose", "summary"];
+const FLAGS: [&str; 4] = ["full_precision", "local", "verbose", "summary"];
 /// Those of IPOPT, and one of every AMPL solver.
 const BORROWED: [&str; 5] = ["max_cpu_time", "max_wall_time", "print_level", "tol", "wantsol"];
 /// From this `print_level` on, IPOPT prints each iteration.
@@ -50,9 +50,9 @@ pub fn parse(model: &Path, given: &[OsString]) -> Result<Solve> {
         choose(&mut chosen, &key.to_lowercase(), value)?;
     }
     let is_quiet = chosen.remove("quiet").is_some();
-    let arguments = chosen.iter().map(|(key, value)| match FLAGS.contains(key) {
-        true => format!("--{key}").into(),
-        false => format!("--{}={value}", key.replace('_', "-")).into(),
+    let arguments = chosen.iter().map(|(key, value)| match key.replace('_', "-") {
+        flag if FLAGS.contains(key) => format!("--{flag}").into(),
+        option => format!("--{option}={value}").into(),
     });
     let command = Solve::augment_args(Command::new("sccg").no_binary_name(true));
     let matches =
@@ -81,7 +81,7 @@ fn choose(chosen: &mut BTreeMap<&str, String>, key: &str, value: String) -> Resu
         false => drop(chosen.remove(flag)),
     };
     match key {
-        // The termination test has no tolerance: it goes on to the precision of the arithmetic.
+        // The termination test has no tolerance.
         "tol" | "wantsol" => drop(number()?),
         "print_level" => {
             switch("quiet", number()? == 0.0);

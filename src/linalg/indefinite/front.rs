@@ -7,10 +7,9 @@
 use super::kernels::{greatest, subtract_columns};
 use super::packed::{Packed, Shape};
 use super::pivot::{Choice, Growth, InversePivot, best};
+use crate::linalg::product::subtract_product;
 use crate::linalg::vector::larger;
-use crate::parallel;
-use faer::linalg::matmul::triangular::{BlockStructure, matmul};
-use faer::{Accum, MatMut, MatRef, Par};
+use faer::{MatMut, MatRef};
 
 pub const PANEL: usize = 32;
 
@@ -53,7 +52,7 @@ impl Front {
 
     /// Column `j`, from its diagonal entry on.
     #[inline(always)]
-    pub fn column(&self, j: usize) -> &[f64] {
+    fn column(&self, j: usize) -> &[f64] {
         &self.cells[j * self.size() + j..(j + 1) * self.size()]
     }
 
@@ -216,42 +215,5 @@ impl Front {
         let trailing =
             MatMut::from_column_major_slice_mut(trailing, size, rest).subrows_mut(k, rest);
         subtract_product(trailing, lower, products);
-    }
-}
-
-/// Takes L Wᵀ from the lower part of a matrix with at least as many rows as columns. Large ones
-/// are cut in the same way for any number of threads.
-fn subtract_product(matrix: MatMut<f64>, lower: MatRef<f64>, products: MatRef<f64>) {
-    /// The multiplications that repay handing half to another thread.
-    const THREADED: usize = 1 << 21;
-    let (rows, columns) = matrix.shape();
-    if (rows - columns / 2) * columns * lower.ncols() > THREADED && columns > 2 * PANEL {
-        let (tall, short) = (rows as f64, (rows - columns) as f64);
-        let half = rows - ((tall * tall + short * short) / 2.0).sqrt() as usize;
-        let (left, right) = matrix.split_at_col_mut(half);
-        let (first, second) = products.split_at_row(half);
-        parallel::join(
-            || subtract_product(left, lower, first),
-            || subtract_product(right.split_at_row_mut(half).1, lower.split_at_row(half).1, second),
-        );
-        return;
-    }
-    let (full, triangle) = (BlockStructure::Rectangular, BlockStructure::TriangularLower);
-    let ((top, bottom), (above, below)) =
-        (matrix.split_at_row_mut(columns), lower.split_at_row(columns));
-    for (part, shape, lower) in [(top, triangle, above), (bottom, full, below)] {
-        if part.nrows() > 0 {
-            matmul(
-                part,
-                shape,
-                Accum::Add,
-                lower,
-                full,
-                products.transpose(),
-                full,
-                -1.0,
-                Par::Seq,
-            );
-        }
     }
 }

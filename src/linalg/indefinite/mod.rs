@@ -5,6 +5,7 @@
 //! diagonal of a KKT matrix. Here each [`front`] chooses its pivots, and leaves a poor one to its
 //! parent. The matrix is equilibrated first, and each solution is refined.
 
+mod definite;
 mod factor;
 mod front;
 mod kernels;
@@ -15,6 +16,7 @@ mod sweep;
 mod tests;
 mod tree;
 
+pub use definite::Definite;
 pub use sweep::{Failure, Inertia};
 
 use super::symmetric::each_lower;
@@ -74,7 +76,7 @@ impl Indefinite {
             return Ok(None);
         };
         emit(&mut listing);
-        stop.outwait(super::sparse::ORDERING_COST * entries, move || {
+        stop.run_detachable(super::sparse::ORDERING_COST * entries, move || {
             let mut list = listing.0;
             let tree = Tree::new(&Pattern::new(n, &list), budget)?;
             for entry in &mut list {
@@ -185,12 +187,7 @@ impl Indefinite {
                 scales[column] = if most.is_normal() { scale / most.sqrt() } else { scale };
             }
         }
-        for (column, &scale) in scales.iter().enumerate() {
-            let line = pattern.line(column);
-            for (&row, value) in pattern.indices[line.clone()].iter().zip(&mut self.scaled[line]) {
-                *value = *value * scale * scales[row as usize];
-            }
-        }
+        scale_symmetrically(pattern, &mut self.scaled, scales);
     }
 
     /// Replaces the right side by the solution, and returns the residual that refinement leaves,
@@ -221,6 +218,16 @@ impl Indefinite {
             vector[at as usize] = scale * value;
         }
         if vector.iter().all(|value| value.is_finite()) { error } else { f64::INFINITY }
+    }
+}
+
+/// A ← S A S.
+fn scale_symmetrically(pattern: &Pattern, values: &mut [f64], scales: &[f64]) {
+    for (column, &scale) in scales.iter().enumerate() {
+        let line = pattern.line(column);
+        for (&row, value) in pattern.indices[line.clone()].iter().zip(&mut values[line]) {
+            *value = *value * scale * scales[row as usize];
+        }
     }
 }
 

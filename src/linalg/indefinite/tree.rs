@@ -5,7 +5,8 @@ use crate::linalg::{Pattern, fill, sparse};
 use faer::Side;
 use faer::sparse::linalg::cholesky::supernodal::SymbolicSupernodalCholesky;
 use faer::sparse::linalg::cholesky::{
-    CholeskySymbolicParams, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
+    CholeskySymbolicParams, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering,
+    factorize_symbolic_cholesky,
 };
 use faer::sparse::linalg::{SupernodalThreshold, SymbolicSupernodalParams};
 use std::ops::Range;
@@ -59,6 +60,10 @@ impl Tree {
         let symbolic =
             factorize_symbolic_cholesky(structure, Side::Lower, SymmetricOrdering::Amd, params)
                 .ok()?;
+        Self::of(&symbolic).filter(|tree| tree.work <= budget)
+    }
+
+    pub fn of(symbolic: &SymbolicCholesky<u32>) -> Option<Self> {
         let (order, places) = symbolic.perm()?.arrays();
         let (nodes, rows) = match symbolic.raw() {
             SymbolicCholeskyRaw::Supernodal(factor) => {
@@ -67,16 +72,16 @@ impl Tree {
             // A diagonal matrix.
             SymbolicCholeskyRaw::Simplicial(_) => {
                 let single = |at: u32| Node { columns: at..at + 1, below: 0..0, children: 0 };
-                ((0..n as u32).map(single).collect(), Vec::new())
+                ((0..order.len() as u32).map(single).collect(), Vec::new())
             }
         };
         let cells: f64 = nodes.iter().map(Node::cells).sum();
         let spare_cells = 2.0 * cells + 2e6;
         let largest = nodes.iter().map(Node::cells).fold(0.0, f64::max);
         let bytes = 8.0 * (3.0 * symbolic.len_val() as f64 + 4.0 * largest + spare_cells / 2.0);
-        let work = sparse::work_of(&symbolic).factorize;
+        let work = sparse::work_of(symbolic).factorize;
         let (order, places) = (order.to_vec(), places.to_vec());
-        (work <= budget).then_some(Self {
+        Some(Self {
             order,
             places,
             branches: branches(&nodes),

@@ -54,7 +54,7 @@ impl Domain {
     }
 
     /// The first point of each run, as one run.
-    pub fn heads(&self) -> Self {
+    fn heads(&self) -> Self {
         let firsts = self.runs.all().map(|run| Segment { len: 1, ..run });
         Self::single_run(
             self.runs.count(),

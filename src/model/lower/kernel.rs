@@ -2,7 +2,6 @@
 
 use super::domain::{Domain, SHORTEST_RUN};
 use super::expressions::{Array, ArrayId, Atom, Definition, Expressions, LoopId};
-use super::stages::Target;
 use crate::error::Result;
 use crate::limits;
 use crate::program::{
@@ -14,6 +13,9 @@ use rustc_hash::FxHashMap;
 
 /// The slot of each array that is computed at each evaluation.
 pub type Slots = FxHashMap<ArrayId, Slot>;
+
+/// The slot that a stage adds to, the node of its address there, and the slot's length.
+pub type Target = (Slot, Id, usize);
 
 /// A constant subexpression is read from a table if it costs more than this, and the table has
 /// at most this many entries.

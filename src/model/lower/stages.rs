@@ -5,14 +5,11 @@
 //! intermediate stage.
 
 use super::expressions::{Array, ArrayId, Atom, Definition, Expressions, LoopId, SUMMED};
-use super::kernel::Slots;
+use super::kernel::{Slots, Target};
 use crate::error::Result;
 use crate::limits;
 use crate::program::{Binary, Id, Program, Slot, View};
 use std::collections::btree_map::{BTreeMap, Entry};
-
-/// The slot that a stage adds to, the node of its address there, and the slot's length.
-pub type Target = (Slot, Id, usize);
 
 impl Expressions {
     /// `residuals` are the bodies of the fits' sums, before they are squared, over their rows.

@@ -3,9 +3,10 @@
 //! It then joins the kernel around it, which runs along the long loop and needs no array between
 //! the two. Kernels grow by a bounded amount, so their size still does not depend on n.
 
+use super::domain::Domain;
 use super::expressions::{Array, Atom, Definition, Expressions, LOOPS, LoopId, SUMMED};
 use crate::limits;
-use crate::program::{Binary, Id, Node};
+use crate::program::{Binary, Id, LEAST_PRODUCT, Node};
 use rustc_hash::FxHashMap;
 
 /// The terms of a short sum, and the points of a long loop.
@@ -28,6 +29,9 @@ impl Expressions {
             let new = match self.graph[id] {
                 Node::Leaf(_) => self
                     .sum_at_each_point(id, mask)
+                    .filter(|sum| {
+                        !(self.is_matrix_product(sum) && self.reads_enough(definition, sum))
+                    })
                     .and_then(|sum| limits::with_stack(|| self.written_out(sum)))
                     .unwrap_or(id),
                 node => {
@@ -49,6 +53,39 @@ impl Expressions {
             offset == self.address(&definition.kept) && self.graph.dependencies(id) & LOOPS == mask;
         (is_own && !definition.summed.is_empty() && definition.filter.is_none())
             .then_some(definition)
+    }
+
+    /// Whether it is a large product of two matrices, which is quicker as a stage of its own.
+    fn is_matrix_product(&self, Definition { kept, summed, body, .. }: &Definition) -> bool {
+        let (&[row, column], &[inner], Node::Binary(Binary::Mul, a, b)) =
+            (&kept[..], &summed[..], self.graph[*body])
+        else {
+            return false;
+        };
+        let is_matrix = |factor: Id, own: LoopId, other: LoopId| match self.atom(factor) {
+            Some(Atom::Load { offset, .. }) => matches!(
+                [own, inner, other].map(|along| self.stride(offset, along)),
+                [Some(1.0), Some(1.0..), Some(0.0)] | [Some(1.0..), Some(1.0), Some(0.0)]
+            ),
+            _ => false,
+        };
+        let is_wide = |&id: &LoopId| {
+            self[id].most > SHORT && self.graph.as_constant(self[id].count).is_some()
+        };
+        [(a, b), (b, a)]
+            .iter()
+            .any(|&(a, b)| is_matrix(a, row, column) && is_matrix(b, column, row))
+            && kept.iter().all(is_wide)
+            && self[inner].most > 1
+            && self.extent(&[row, column, inner]) >= LEAST_PRODUCT as f64
+    }
+
+    /// A product computes all its elements, at about the cost of one gathered factor each. Whether
+    /// the points that a filter leaves would gather more than that.
+    fn reads_enough(&mut self, outer: &Definition, product: &Definition) -> bool {
+        let (all, factors) = (self.extent(&product.kept), 2.0 * self.extent(&product.summed));
+        let is_enough = |domain: Domain| domain.points() as f64 * factors >= all;
+        outer.filter.is_none() || self.domain(&product.kept, outer.filter).is_ok_and(is_enough)
     }
 
     fn written_out(&mut self, mut sum: Definition) -> Option<Id> {

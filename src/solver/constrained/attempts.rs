@@ -177,14 +177,14 @@ impl Attempts<'_, '_> {
         active_set::finish(nlp, kkt, monitor, estimate)
     }
 
-    /// One approach from `x`, and then the `main` one from wherever that leaves hope.
+    /// One approach from `x`, and then the `main` one from its end, unless that is far out.
     fn follow(
         &mut self,
         mut approach: Approach,
         main: Approach,
         mut x: Vec<f64>,
     ) -> Result<Option<Verdict>, Halt> {
-        /// There is no hope so many times as far out as the start, and as the tolerances allow.
+        /// That is so many times as far out as the start, and as the tolerances allow.
         const FAR: f64 = 1e6;
         let mut start = if self.monitor.iterations() == 0 { Start::COLD } else { Start::CAUTIOUS };
         let main = if matches!(approach, Approach::Feasibility { .. }) { main } else { approach };

@@ -140,14 +140,15 @@ impl Kkt {
     /// The same for the next of a series of like matrices. While the shift keeps having to rise,
     /// no factor is spent on trying none.
     pub fn factorize_next(&mut self, nlp: &Nlp, system: System) -> Result<bool, Stopped> {
-        const PATIENCE: usize = 2;
+        const SHIFTED_AFTER_RISE: usize = 2;
         (self.system, self.shift, self.dual_level) = (system, 0.0, 0);
         if self.unshifted_in > 0 {
             self.raise_shift();
         }
         let (last, has_factor) = (self.last_shift, self.correct_inertia(nlp)?);
         let has_risen = last > 0.0 && self.shift > last;
-        self.unshifted_in = if has_risen { PATIENCE } else { self.unshifted_in.saturating_sub(1) };
+        self.unshifted_in =
+            if has_risen { SHIFTED_AFTER_RISE } else { self.unshifted_in.saturating_sub(1) };
         Ok(has_factor)
     }
 

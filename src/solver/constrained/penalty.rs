@@ -243,6 +243,8 @@ impl SecondDerivatives for Function<'_, '_, '_> {
         let pairs: f64 =
             lengths.filter(|&len| !is_long(len)).map(|len| (len * (len + 1) / 2) as f64).sum();
         Some(HessianCost {
+            bandwidth: 0,
+            is_stencil: false,
             work: f.work + c.work + ENTRY_COST * (pairs + pattern.indices.len() as f64),
             bytes: f.bytes + c.bytes + 8.0 * (rank * nlp.n() + pattern.indices.len()) as f64,
             entries: f.entries + c.entries + pairs,

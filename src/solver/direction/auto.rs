@@ -90,11 +90,11 @@ impl Rule for Auto {
         self.enter(next, state);
     }
 
-    fn patience(&self, n: usize) -> usize {
+    fn most_idle(&self, n: usize) -> usize {
         match &self.phase {
             Phase::LevenbergMarquardt(_) => 4,
-            Phase::Bfgs(rule) => rule.patience(n),
-            _ => self.newton.patience(n),
+            Phase::Bfgs(rule) => rule.most_idle(n),
+            _ => self.newton.most_idle(n),
         }
     }
 

@@ -52,7 +52,7 @@ impl Corrector {
             return Ok(());
         }
         assign(&mut self.step, |i, part| share * state.direction[i] - part);
-        state.place_trial_at(&self.step);
+        state.place_trial_along(1.0, &self.step);
         state.evaluate_trial()?;
         state.secant(&state.trial, &mut self.step, &mut self.change);
         self.corrections += 1;

@@ -73,7 +73,7 @@ pub trait Rule {
     fn switch_metric(&mut self, _: &mut State) {}
 
     /// Iterations without progress after which the termination test is due.
-    fn patience(&self, n: usize) -> usize {
+    fn most_idle(&self, n: usize) -> usize {
         20 + n.isqrt().min(80)
     }
 

@@ -1,5 +1,6 @@
 //! Newton's method and L-BFGS as one rule: the latest BFGS updates, on top of the last factor of
-//! the Hessian or of a scaled identity. With a new factor at every iteration it is Newton's method.
+//! the Hessian, its diagonal or a scaled identity. With a new factor at every iteration it is
+//! Newton's method.
 
 use super::correction::{Corrector, Schedule};
 use super::renewal::Renewal;
@@ -9,6 +10,9 @@ use crate::solver::metric::{HessianCache, Pairs};
 use crate::solver::state::State;
 use crate::solver::{Correction, Metric};
 use crate::stop::Stopped;
+
+/// A model that takes fewer iterations is well-conditioned, and gains little from older pairs.
+const MEMORYLESS: usize = 100;
 
 pub struct Newton {
     /// Otherwise it is L-BFGS.
@@ -56,7 +60,10 @@ impl Newton {
                 self.metric = hessian.metric();
             }
             None => {
-                self.pairs.apply(&mut state.direction);
+                match cache.diagonal_metric().filter(|_| self.may_factorize) {
+                    Some(inverse) => self.pairs.apply_over_diagonal(&mut state.direction, inverse),
+                    None => self.pairs.apply(&mut state.direction),
+                }
                 self.renewal.age = None;
                 self.renewal.without_factor += 1;
                 self.metric = Metric::LimitedMemory;
@@ -80,12 +87,17 @@ impl Rule for Newton {
         if self.may_factorize {
             let pairs_work = self.pairs.work(state.len());
             self.renewal.renew(state, cache, last, self.decrement.contraction, pairs_work)?;
+            self.renewal.renew_diagonal(state, cache)?;
         }
         let (has_factor, is_renewed) = (self.has_factor(), self.renewal.age == Some(0));
         let corrects = last.is_some_and(|last| self.schedule.is_due(state, last, has_factor));
         if is_renewed || last.is_none() || self.schedule.starts_afresh() {
             self.pairs.clear();
         } else {
+            let is_early = self.may_factorize && self.renewal.without_factor < MEMORYLESS;
+            if is_early && !has_factor && !corrects {
+                self.pairs.forget_if_long(state.len());
+            }
             self.pairs.remember(|step, change| state.secant(&state.previous, step, change));
         }
         self.is_fresh = !corrects && (is_renewed || !(has_factor || self.pairs.has_scale()));
@@ -111,7 +123,7 @@ impl Rule for Newton {
         !self.is_fresh
     }
 
-    fn patience(&self, n: usize) -> usize {
+    fn most_idle(&self, n: usize) -> usize {
         if self.has_factor() { 2 } else { 10 + n.isqrt().min(20) }
     }
 

@@ -2,7 +2,7 @@
 //! it is likely to save, and in between, whenever the old factor has served its cost.
 
 use crate::solver::line_search::Sample;
-use crate::solver::metric::HessianCache;
+use crate::solver::metric::{Diagonal, HessianCache};
 use crate::solver::state::State;
 use crate::stop::Stopped;
 
@@ -12,10 +12,14 @@ const FIRST_BUDGET: [f64; 2] = [15.0, 150.0];
 const HESSIANS_NEEDED: f64 = 4.0;
 /// A Hessian that takes less work than this is always computed.
 const LEAST_BUDGET: f64 = 3e6;
+/// An analysis that takes less work than this, some 10 ms, is not put off.
+const LEAST_ANALYSIS: f64 = 3e7;
 /// A Hessian that costs no more than this many iterations on an old one is always renewed.
 const CHEAP: f64 = 3.0;
 /// An old factor that still shrinks gᵀMg by this ratio in an iteration is as good as new.
 const FAST_CONTRACTION: f64 = 0.05;
+/// Before this iteration, the diagonal is mostly that of the start.
+const FIRST_DIAGONAL: usize = 6;
 
 #[derive(Default)]
 pub struct Renewal {
@@ -23,10 +27,16 @@ pub struct Renewal {
     pub age: Option<usize>,
     /// Iterations so far without a factor.
     pub without_factor: usize,
-    /// The gradient's norm after the first few of them.
+    /// Those before the last change of metric, after which the rate is measured afresh.
+    in_other_metric: usize,
+    /// The gradient's norm after the first few since.
     early_gradient: f64,
+    /// Of the Hessian, when it was first asked.
+    is_elliptic: Option<bool>,
     /// The last shift that was needed.
     shift: f64,
+    /// The iterations without a factor after which the diagonal is next computed.
+    diagonal_due: usize,
 }
 
 impl Renewal {
@@ -58,7 +68,13 @@ impl Renewal {
             (Some(age), Some(hessian)) => {
                 (iteration_work + hessian.solve_work()) * (CHEAP + age_weight * age as f64)
             }
-            _ => LEAST_BUDGET.max(lbfgs_work * self.iterations_to_save(state)),
+            _ => {
+                let left = self.iterations_left(state);
+                if !self.is_analysis_due(state, cache, lbfgs_work, left)? {
+                    return Ok(());
+                }
+                LEAST_BUDGET.max(lbfgs_work * self.iterations_to_save(left))
+            }
         };
         // Once the entries and their ordering are there, a costlier factor is worth finishing.
         if self.age.is_none() && cache.at(state, budget)?.is_none() && cache.is_current {
@@ -83,12 +99,28 @@ impl Renewal {
         Ok(())
     }
 
-    /// The L-BFGS iterations that one Hessian is likely to save: a share of those that the rate so
-    /// far would need to reach rounding, and of those already spent.
-    fn iterations_to_save(&mut self, state: &State) -> f64 {
+    /// Without a factor, computes the diagonal at ever longer intervals, as the iterate settles.
+    pub fn renew_diagonal(
+        &mut self,
+        state: &mut State,
+        cache: &mut HessianCache,
+    ) -> Result<(), Stopped> {
+        if self.age.is_none() && self.without_factor >= self.diagonal_due.max(FIRST_DIAGONAL) {
+            let was_metric = cache.diagonal_metric().is_some();
+            cache.diagonal = Diagonal::new(state, cache.diagonal.take())?;
+            if cache.diagonal_metric().is_some() && !was_metric {
+                self.in_other_metric = self.without_factor;
+            }
+            self.diagonal_due = 2 * self.without_factor;
+        }
+        Ok(())
+    }
+
+    /// The L-BFGS iterations that the rate so far would need to reach rounding. 0 if it is unknown.
+    fn iterations_left(&mut self, state: &State) -> f64 {
         /// Fewer iterations do not show a rate.
         const FEWEST: usize = 8;
-        let spent = self.without_factor;
+        let spent = self.without_factor - self.in_other_metric;
         if spent <= FEWEST / 2 {
             self.early_gradient = state.gradient_norm;
         }
@@ -96,8 +128,34 @@ impl Renewal {
             / spent.saturating_sub(FEWEST / 2) as f64;
         let left =
             (state.gradient_norm / (f64::EPSILON * self.early_gradient)).ln() / rate.max(0.0);
-        let ahead = if spent < FEWEST || left.is_nan() { 0.0 } else { left / HESSIANS_NEEDED };
-        ahead.clamp(FIRST_BUDGET[0], FIRST_BUDGET[1]) + spent as f64 / HESSIANS_NEEDED
+        if spent < FEWEST || left.is_nan() { 0.0 } else { left }
+    }
+
+    /// Those that one Hessian is likely to save: a share of those left, and of those spent.
+    fn iterations_to_save(&self, left: f64) -> f64 {
+        (left / HESSIANS_NEEDED).clamp(FIRST_BUDGET[0], FIRST_BUDGET[1])
+            + self.without_factor as f64 / HESSIANS_NEEDED
+    }
+
+    /// Whether to analyse a sparse Hessian, which may show only that its factor is too large. That
+    /// waits until the diagonal has been tried, and L-BFGS has cost as much as the analysis and
+    /// is set to cost many times more, unless that is plain from the start.
+    fn is_analysis_due(
+        &mut self,
+        state: &mut State,
+        cache: &mut HessianCache,
+        lbfgs_work: f64,
+        left: f64,
+    ) -> Result<bool, Stopped> {
+        let work = cache.analysis_work(state);
+        if work <= LEAST_ANALYSIS {
+            return Ok(true);
+        }
+        let is_elliptic = self.is_elliptic.map_or_else(|| cache.is_elliptic(state), Ok)?;
+        self.is_elliptic = Some(is_elliptic);
+        let (iterations, spent) = (work / lbfgs_work, self.without_factor as f64);
+        let has_waited = self.without_factor > 2 * FIRST_DIAGONAL && spent >= iterations;
+        Ok(is_elliptic || (has_waited && spent + left >= 8.0 * iterations))
     }
 }
 

@@ -5,7 +5,8 @@ mod paper;
 mod wolfe;
 
 use super::LineSearch;
-use super::state::{Iterate, Ray, State};
+use super::ray::Ray;
+use super::state::{Iterate, State};
 use crate::linalg::vector::dot;
 use crate::parallel;
 use crate::stop::Stopped;

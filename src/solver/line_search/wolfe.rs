@@ -61,12 +61,12 @@ impl Search<'_, '_> {
             let is_unresolved = far.is_some_and(|far| {
                 (far.step - low.step).abs() * self.ray.strict_length < f64::EPSILON / 4.0
             });
-            let patience = if matches!(condition, Condition::WeakWolfe(_)) {
+            let most = if matches!(condition, Condition::WeakWolfe(_)) {
                 MOST_TRIALS
             } else {
                 MOST_REFINEMENTS
             };
-            if is_unresolved || refinements > patience || !step.is_normal() {
+            if is_unresolved || refinements > most || !step.is_normal() {
                 break;
             }
         }

@@ -1,7 +1,8 @@
 //! Builds the Hessian when its cost is within a budget. The method and the test share it.
 
-use super::Hessian;
+use super::{Diagonal, Hessian};
 use crate::limits::memory_allows;
+use crate::linalg::vector::{assign, dot, scrambled};
 use crate::linalg::{self, Dense, Indices, Storage};
 use crate::solver::HessianCost;
 use crate::solver::state::State;
@@ -19,6 +20,10 @@ pub struct HessianCache {
     likely_work: f64,
     /// It is at the iterate.
     pub is_current: bool,
+    /// From some earlier iterate.
+    pub diagonal: Option<Diagonal>,
+    /// Krylov steps have met faint or negative curvature at some iterate.
+    pub was_singular: bool,
 }
 
 impl HessianCache {
@@ -31,6 +36,8 @@ impl HessianCache {
                 bytes: 0.0,
                 entries: (n * n) as f64,
                 rank: 0,
+                bandwidth: 0,
+                is_stencil: false,
             }),
         })
     }
@@ -52,6 +59,42 @@ impl HessianCache {
                 }
                 None => linalg::least_work(state.len(), cost.entries).max(self.likely_work),
             }
+    }
+
+    /// What the first Hessian takes beyond its [`Self::cost`], until that has been spent.
+    pub fn analysis_work(&mut self, state: &mut State) -> f64 {
+        let cost = self.assembly(state).filter(|_| self.hessian.is_none());
+        cost.map_or(0.0, |cost| linalg::analysis_work(state.len(), cost.entries, cost.bandwidth))
+    }
+
+    /// Whether it is a stencil that hardly resists a shift of all variables, as a differential
+    /// operator is. Any method without a factor then takes hundreds of iterations.
+    pub fn is_elliptic(&mut self, state: &mut State) -> Result<bool, Stopped> {
+        const HARDLY: f64 = 1e-2;
+        if !self.assembly(state).is_some_and(|cost| cost.is_stencil) {
+            return Ok(false);
+        }
+        let State { objective, current, peak, free, .. } = state;
+        let (mut vector, mut product) = (vec![0.0; free.len()], vec![0.0; free.len()]);
+        let mut curvature_along = |part: fn(usize) -> f64| {
+            assign(&mut vector, |i, _| if free[i] { part(i) } else { 0.0 });
+            objective.hessian_vector(&current.x, peak, &vector, &mut product)?;
+            Ok(dot(&vector, &product))
+        };
+        Ok(curvature_along(|_| 1.0)?.abs() < HARDLY * curvature_along(|i| scrambled(i, 0))?)
+    }
+
+    /// The inverse of the diagonal, if that is to be the metric.
+    pub fn diagonal_metric(&self) -> Option<&[f64]> {
+        self.diagonal.as_ref().filter(|own| own.is_metric).map(|own| &own.inverse[..])
+    }
+
+    /// The last one, or else that at the iterate.
+    pub fn diagonal(&mut self, state: &mut State) -> Result<Option<&Diagonal>, Stopped> {
+        if self.diagonal.is_none() {
+            self.diagonal = Diagonal::new(state, None)?;
+        }
+        Ok(self.diagonal.as_ref())
     }
 
     pub fn hessian(&mut self) -> Option<&mut Hessian> {

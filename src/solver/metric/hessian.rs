@@ -176,7 +176,7 @@ impl Hessian {
         );
         let is_definite;
         (is_definite, self.matrix, self.shifted, self.free) =
-            state.objective.stop.outwait(matrix.work().factorize, move || {
+            state.objective.stop.run_detachable(matrix.work().factorize, move || {
                 (matrix.factorize(&shifted, &free), matrix, shifted, free)
             })?;
         Ok(is_definite)

@@ -1,7 +1,12 @@
 //! BFGS updates by the latest few steps, on top of any starting metric (Nocedal, 1980).
 
-use crate::linalg::vector::{add_scaled, add_scaled_then_dot, assign, dot};
+use crate::linalg::vector::{
+    add_scaled, add_scaled_then_dot, assign, dot, multiply, weighted_square,
+};
 use std::collections::VecDeque;
+
+/// Beyond this length, vectors are streamed from memory and not from a cache.
+const LONG: usize = 100_000;
 
 #[derive(Default)]
 struct Pair {
@@ -23,7 +28,7 @@ pub struct Pairs {
 impl Pairs {
     pub fn new(n: usize) -> Self {
         // More pairs help little, and on a large model each costs 16 bytes a variable.
-        let capacity = if n <= 100_000 { 10 } else { 5 };
+        let capacity = if n <= LONG { 10 } else { 5 };
         Self { pairs: VecDeque::new(), spare: Vec::new(), capacity, scale: None }
     }
 
@@ -39,6 +44,14 @@ impl Pairs {
     pub fn clear(&mut self) {
         self.spare.extend(self.pairs.drain(..));
         self.scale = None;
+    }
+
+    /// Before a pair is added: forgets the others if they are long. That leaves Perry's direction,
+    /// made symmetric (Shanno, 1978), which streams two vectors. It keeps the scale.
+    pub fn forget_if_long(&mut self, n: usize) {
+        if n > LONG {
+            self.spare.extend(self.pairs.drain(..));
+        }
     }
 
     /// Remembers the step and the change of gradient that `fill` writes, if they curve upwards.
@@ -64,6 +77,14 @@ impl Pairs {
     pub fn apply(&mut self, vector: &mut [f64]) {
         let scale = self.scale.unwrap_or(1.0);
         self.apply_over(vector, |vector| assign(vector, |_, value| scale * value));
+    }
+
+    /// The same for a diagonal matrix, scaled to agree with the latest pair.
+    pub fn apply_over_diagonal(&mut self, vector: &mut [f64], diagonal: &[f64]) {
+        let scale = self.pairs.back().map_or(1.0, |Pair { change, curvature, .. }| {
+            curvature / weighted_square(change, diagonal)
+        });
+        self.apply_over(vector, |vector| multiply(vector, scale, diagonal));
     }
 
     /// The two-loop recursion. Each update shares its pass over memory with the next dot product.

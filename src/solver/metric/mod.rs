@@ -1,9 +1,11 @@
 //! Positive definite matrices that turn a gradient into a step.
 
 mod cache;
+mod diagonal;
 mod hessian;
 mod limited_memory;
 
 pub use cache::HessianCache;
+pub use diagonal::Diagonal;
 pub use hessian::Hessian;
 pub use limited_memory::Pairs;

@@ -18,7 +18,7 @@ use crate::stop::Stopped;
 const BOXES: [(f64, f64); 3] = [(0.0, 1e-9), (1e-12, 1e-26), (0.0, 1e-5)];
 /// The map has returned once it is within this many half-widths of the Newton point, in the
 /// Euclidean norm, which a corner's part along any one direction is unlikely to be.
-const RETURNED: f64 = 1e-2;
+pub const RETURNED: f64 = 1e-2;
 const MOST_STEPS: usize = 3;
 
 /// `None` if a minimum is shown. The state's direction must be the Newton step, and stays so.
@@ -67,7 +67,7 @@ fn miss_from_corner(
     let (mut offset, mut distance) = (vec![0.0; n], f64::INFINITY);
     assign(&mut offset, |i, _| corner(state, i));
     for _ in 0..MOST_STEPS {
-        state.place_trial_at(&offset);
+        state.place_trial_along(1.0, &offset);
         let change = state.evaluate_trial()? - state.current.value;
         // No gradient shows a jump.
         let has_jumped = state.objective.structure.may_have_kinks && change < -least_jump(state);

@@ -2,16 +2,16 @@
 //! Lanczos's in another form. They find strong negative curvature, but can miss a faint one.
 
 use super::quadratic::FAINT;
-use crate::linalg::vector::{add_scaled, assign, dot, scrambled};
+use crate::linalg::vector::{add_scaled, assign, dot, norm, scrambled};
 use crate::solver::metric::Hessian;
 use crate::solver::state::State;
 use crate::stop::Stopped;
 
-const MOST_STEPS: usize = 20;
+const STEPS: usize = 20;
 
 /// Of one run of steps. A product costs about three gradients.
 pub fn work(state: &State) -> f64 {
-    3.0 * MOST_STEPS as f64 * state.iteration_work()
+    3.0 * STEPS as f64 * state.iteration_work()
 }
 
 /// Estimates the size of each row of the Hessian from products with random vectors, so that the
@@ -61,36 +61,125 @@ pub fn newton_step(
     });
     let mut step = std::mem::take(&mut state.direction);
     let downhill = |state: &State, i: usize| -state.current.gradient[i];
-    let advance = |length: f64, search: &[f64]| add_scaled(&mut step, length, search);
-    let ended = conjugate_gradients(state, diagonal, preconditioner, downhill, advance);
+    let advance = |along: Step| add_scaled(&mut step, along.length, along.search);
+    let ended =
+        conjugate_gradients(state, diagonal, preconditioner, Goal::Solution, downhill, advance);
     state.direction = step;
     ended.map(drop)
 }
 
-/// A direction of faint or negative curvature, if the steps from a random vector meet one.
-pub fn weak_direction(state: &mut State, diagonal: &[f64]) -> Result<Option<Vec<f64>>, Stopped> {
+/// A direction of faint or negative curvature, if the steps from a random vector meet one. They
+/// go on for longer after a long solve, or if one `is_likely`.
+pub fn weak_direction(
+    state: &mut State,
+    diagonal: &[f64],
+    is_likely: bool,
+) -> Result<Option<Vec<f64>>, Stopped> {
     let random = |_: &State, i: usize| diagonal[i].sqrt() * scrambled(i, 0);
-    conjugate_gradients(state, diagonal, Preconditioner::Diagonal, random, |_, _| ())
+    let wanted = if is_likely { usize::MAX } else { state.objective.evaluations.gradient / 4 };
+    let steps = wanted.clamp(STEPS, 5 * STEPS);
+    match conjugate_gradients(
+        state,
+        diagonal,
+        Preconditioner::Diagonal,
+        Goal::Check(steps),
+        random,
+        |_| (),
+    )? {
+        Finding::Weak(direction) => Ok(Some(direction)),
+        Finding::Solved | Finding::Open => Ok(None),
+    }
 }
 
-/// Calls `advance(length, direction)` with each step towards H⁻¹b on the free variables. Ends early
-/// at a direction of faint or negative curvature, which it returns.
+/// Both from one run, whose right side is the gradient and a random vector of its size. The step
+/// minimises the quadratic model over the run's directions.
+pub fn checked_newton_step(
+    state: &mut State,
+    diagonal: &[f64],
+) -> Result<(Vec<f64>, Finding), Stopped> {
+    let n = state.len();
+    let scaled =
+        |i: usize| if state.free[i] { state.current.gradient[i] / diagonal[i].sqrt() } else { 0.0 };
+    let size = Some(norm(n, scaled) / (n as f64).sqrt()).filter(|size| size.is_normal());
+    let mixed = |state: &State, i: usize| {
+        diagonal[i].sqrt() * scrambled(i, 0) - state.current.gradient[i] / size.unwrap_or(1.0)
+    };
+    let mut step = vec![0.0; n];
+    let advance = |along: Step| {
+        add_scaled(&mut step, -dot(along.gradient, along.search) / along.curvature, along.search)
+    };
+    conjugate_gradients(
+        state,
+        diagonal,
+        Preconditioner::Diagonal,
+        Goal::Check(STEPS),
+        mixed,
+        advance,
+    )
+    .map(|finding| (step, finding))
+}
+
+/// How a run ends.
+pub enum Finding {
+    Solved,
+    /// The steps are used up.
+    Open,
+    /// The curvature is faint or negative along this.
+    Weak(Vec<f64>),
+}
+
+#[derive(Clone, Copy)]
+enum Goal {
+    Solution,
+    /// To meet any weak curvature, in about so many steps. The right side has a random part, of
+    /// about 1 along each direction.
+    Check(usize),
+}
+
+impl Goal {
+    /// Given the least square of the residual so far, and the first.
+    fn finding(self, steps: usize, least: f64, first: f64) -> Option<Finding> {
+        /// A residual keeps its part along any direction without positive curvature. This is about
+        /// the chance that a random part is less than this.
+        const UNLIKELY: f64 = 1e-3;
+        /// What is left lies along one or two directions, which further steps will soon resolve.
+        const FEW: f64 = 5.0;
+        let (solved, most_steps) = match self {
+            Self::Solution => (1e-20 * first, STEPS),
+            Self::Check(most) => {
+                (UNLIKELY.powi(2), if least <= FEW { most + 2 * STEPS } else { most })
+            }
+        };
+        (least <= solved)
+            .then_some(Finding::Solved)
+            .or((steps >= most_steps).then_some(Finding::Open))
+    }
+}
+
+/// One of the conjugate directions, with the length that solves for the right side.
+struct Step<'a> {
+    search: &'a [f64],
+    length: f64,
+    curvature: f64,
+    gradient: &'a [f64],
+}
+
+/// Calls `advance` with each step towards H⁻¹b on the free variables.
 fn conjugate_gradients(
     state: &mut State,
     diagonal: &[f64],
     mut preconditioner: Preconditioner,
+    goal: Goal,
     b: impl Fn(&State, usize) -> f64 + Sync,
-    mut advance: impl FnMut(f64, &[f64]),
-) -> Result<Option<Vec<f64>>, Stopped> {
-    /// The squared relative residual.
-    const SOLVED: f64 = 1e-20;
+    mut advance: impl FnMut(Step),
+) -> Result<Finding, Stopped> {
     let mut workspace = state.take_workspace();
     let (residual, product) = (&mut workspace.x, &mut workspace.gradient);
     assign(residual, |i, _| if state.free[i] { b(state, i) } else { 0.0 });
     let State { objective, current, peak, free, .. } = state;
-    let (mut search, mut is_weak) = (vec![0.0; free.len()], false);
-    let (mut square, mut first_square) = (f64::INFINITY, 0.0_f64);
-    for _ in 0..MOST_STEPS.min(2 * free.len()) {
+    let (mut search, mut finding) = (vec![0.0; free.len()], Finding::Open);
+    let (mut square, mut least, mut first) = (f64::INFINITY, f64::INFINITY, 0.0_f64);
+    for steps in 0..2 * free.len() {
         let faint = match &mut preconditioner {
             Preconditioner::Diagonal => {
                 assign(
@@ -106,8 +195,9 @@ fn conjugate_gradients(
             }
         };
         let before = std::mem::replace(&mut square, dot(product, residual));
-        first_square = first_square.max(square);
-        if square <= SOLVED * first_square {
+        (least, first) = (least.min(square), first.max(square));
+        if let Some(end) = goal.finding(steps, least, first) {
+            finding = end;
             break;
         }
         assign(&mut search, |i, last| product[i] + square / before * last);
@@ -116,13 +206,14 @@ fn conjugate_gradients(
         objective.hessian_vector(&current.x, peak, &search, product)?;
         assign(product, |i, part| if free[i] { part } else { 0.0 });
         let curvature = dot(product, &search);
-        advance(square / curvature.abs().max(least_curvature), &search);
-        is_weak = curvature.is_nan() || curvature <= least_curvature;
-        if is_weak {
+        let length = square / curvature.abs().max(least_curvature);
+        advance(Step { search: &search, length, curvature, gradient: &current.gradient });
+        if curvature.is_nan() || curvature <= least_curvature {
+            finding = Finding::Weak(search);
             break;
         }
         add_scaled(residual, -square / curvature, product);
     }
     state.trial = workspace;
-    Ok(is_weak.then_some(search))
+    Ok(finding)
 }

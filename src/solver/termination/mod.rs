@@ -10,6 +10,7 @@ mod convex;
 mod doubt;
 mod kink;
 mod krylov;
+mod nine_digits;
 mod obstacle;
 mod profile;
 mod quadratic;
@@ -21,13 +22,15 @@ mod weak_bounds;
 
 pub use doubt::is_lower_ahead;
 pub use kink::kink_variables;
+pub use nine_digits::NineDigits;
 pub use obstacle::obstacle;
 pub use run_off::divergence;
 pub use vanished::{Vanished, vanished_variables};
 
-use super::Ending;
 use super::metric::HessianCache;
-use super::state::{Ray, State};
+use super::ray::Ray;
+use super::state::State;
+use super::{Ending, Method};
 use crate::limits::memory_allows;
 use crate::stop::Stopped;
 use quadratic::QuadraticModel;
@@ -138,6 +141,23 @@ impl TerminationTest {
         !length.is_nan()
             && (length <= SHORT_STEP || !is_shrinking || self.is_last() || self.is_coarse)
     }
+}
+
+/// The test may factorise if the method has, or if that is quick or small beside the solve.
+/// Methods that are chosen for their small memory keep it small.
+pub fn factorisation_budget(state: &mut State, cache: &mut HessianCache, method: Method) -> f64 {
+    const QUICK: f64 = 2e8;
+    const SMALL_BYTES: f64 = 16e6;
+    if cache.hessian().is_some_and(|hessian| hessian.shift.is_some()) {
+        return f64::INFINITY;
+    }
+    if method != Method::Auto && cache.bytes(state) > SMALL_BYTES {
+        return 0.0;
+    }
+    let gradients = state.objective.evaluations.gradient as f64;
+    let budget = QUICK.max(state.iteration_work() * (20.0 + gradients / 8.0));
+    // Where the ordering alone would take far more, so would the factor.
+    if cache.analysis_work(state) > 4.0 * budget { 0.0 } else { budget }
 }
 
 fn sorted(mut variables: Vec<usize>) -> Vec<usize> {

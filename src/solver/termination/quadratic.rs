@@ -112,10 +112,11 @@ impl QuadraticModel {
         state: &mut State,
         cache: &mut HessianCache,
     ) -> Result<Option<Vec<f64>>, Stopped> {
+        let was_singular = std::mem::take(&mut cache.was_singular);
         match (self.shift, cache.hessian()) {
             (Some(0.0), _) => Ok(None),
             (Some(shift), Some(hessian)) => inverse_iteration(hessian, state, shift).map(Some),
-            _ => krylov::weak_direction(state, &self.diagonal),
+            _ => krylov::weak_direction(state, &self.diagonal, was_singular),
         }
     }
 

@@ -45,6 +45,8 @@ pub fn unbounded(state: &State, variables: Vec<usize>) -> Ending {
 
 /// A ratio that the units of a problem seldom explain.
 const HUGE: f64 = 1e6;
+/// One that no units explain.
+const TINY: f64 = 1e-50;
 
 /// Whether the terms in these variables are far greater than the objective has ever been. Those of
 /// an exact solution of some equations may be too, but they hide nothing.
@@ -64,13 +66,13 @@ pub fn may_run_off(state: &State, model: &QuadraticModel, variables: &[usize]) -
 /// on a slope or at a pole. `uncertainty` is that of its value.
 pub fn lost_in_noise(state: &State, variables: &[usize], uncertainty: f64) -> Option<Ending> {
     let start = state.origin.value.abs().max(1.0);
-    let has_plunged = state.current.value < -start;
+    let has_fallen_far = state.current.value < -start;
     let has_run_away = state.greatest_peak > HUGE * HUGE * state.origin.size;
     let is_noisy = uncertainty > (start + state.decrease()) / HUGE.sqrt();
     // A quadratic has no pole, and its minimum may be far away or noisy.
     let is_unbounded = match state.objective.structure.is_quadratic {
-        true => has_run_away && is_noisy && (has_plunged || uncertainty > HUGE * start),
-        false => (has_plunged && (has_run_away || is_noisy)) || (has_run_away && is_noisy),
+        true => has_run_away && is_noisy && (has_fallen_far || uncertainty > HUGE * start),
+        false => (has_fallen_far && (has_run_away || is_noisy)) || (has_run_away && is_noisy),
     };
     is_unbounded.then(|| unbounded(state, variables.to_vec()))
 }
@@ -104,7 +106,13 @@ pub fn in_level_valley(
         && inward.departs
         && (cancels || has_underflowed || (rises_by_degrees && have_grown) || are_huge);
 
-    if noise_has_grown || is_one_sided || (has_underflowed && are_huge) {
+    // A variable that matters though it is next to nothing makes up for a factor that has run off,
+    // as a does in a·exp(bt).
+    let matters = |i: usize| model.diagonal[i] * x[i] * x[i] > state.measured_noise;
+    let is_tiny = |i: usize| x[i].abs() < TINY * state.origin.size;
+    let hides_run_off = is_flat && variables.iter().any(|&i| is_tiny(i) && matters(i));
+
+    if noise_has_grown || hides_run_off || is_one_sided || (has_underflowed && are_huge) {
         // Others may shrink to match, as in xy = 1.
         let is_named = |&i: &usize| !have_grown || x[i].abs() > state.origin.size;
         let named = variables.iter().copied().filter(is_named).collect();

@@ -97,5 +97,5 @@ fn krylov_steps_reach_the_newton_step() {
     let diagonal = krylov::equilibrate(&mut state).unwrap();
     krylov::newton_step(&mut state, &diagonal, Preconditioner::Diagonal).unwrap();
     assert_near(&state.direction, &[BOWL_MINIMUM[0] - 2.0, BOWL_MINIMUM[1] - 1.0], 1e-14);
-    assert_eq!(krylov::weak_direction(&mut state, &diagonal).unwrap(), None);
+    assert_eq!(krylov::weak_direction(&mut state, &diagonal, false).unwrap(), None);
 }

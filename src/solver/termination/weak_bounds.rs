@@ -5,6 +5,17 @@ use crate::linalg::vector::scrambled;
 use crate::solver::state::State;
 use crate::stop::Stopped;
 
+/// Whether [`release`] would free any. It keeps the direction and the free variables.
+pub fn exist(state: &mut State) -> Result<bool, Stopped> {
+    if state.objective.domain.bounds.is_none() {
+        return Ok(false);
+    }
+    let (direction, free) = (state.direction.clone(), state.free.clone());
+    release(state)?;
+    state.direction = direction;
+    Ok(std::mem::replace(&mut state.free, free) != state.free)
+}
+
 /// Frees the variables whose slope stops pressing them against their bound within rounding of the
 /// iterate, as at the maximum of −cos x on [π, 2π].
 pub fn release(state: &mut State) -> Result<(), Stopped> {

@@ -93,7 +93,7 @@ impl Assessment {
     }
 
     /// How far a row is from where it is held, or else beyond its limits.
-    pub fn residual(&self, nlp: &Nlp, point: &Point, i: usize) -> f64 {
+    fn residual(&self, nlp: &Nlp, point: &Point, i: usize) -> f64 {
         let (k, value) = (nlp.n() + i, point.rows[i]);
         self.sides[k].limit(nlp, k).map_or(nlp.excess(i, value), |limit| value - limit)
     }

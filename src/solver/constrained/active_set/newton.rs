@@ -12,7 +12,7 @@ const MOST_ITERATIONS: usize = 150;
 /// By now, quadratic convergence would have ended.
 const DEGENERATE: usize = 6;
 /// Iterations in a row that do not lower the error.
-const MOST_SETBACKS: usize = 3;
+const MOST_IDLE_STEPS: usize = 3;
 /// Beyond this many typical sizes, a step shows that the set is wrong.
 const LONGEST_STEP: f64 = 1.0;
 /// Over this relative distance a factor still serves.
@@ -26,7 +26,7 @@ struct Record {
     best: Option<Estimate>,
     least: f64,
     least_primal: f64,
-    setbacks: usize,
+    idle_steps: usize,
 }
 
 impl Record {
@@ -38,7 +38,7 @@ impl Record {
             self.least = f64::INFINITY;
         }
         let is_better = error < if is_open { 0.9 } else { 0.1 } * self.least;
-        self.setbacks = if is_better || is_closer { 0 } else { self.setbacks + 1 };
+        self.idle_steps = if is_better || is_closer { 0 } else { self.idle_steps + 1 };
         if error <= self.least.min(1.0) {
             self.best = Some(current.estimate());
         }
@@ -48,8 +48,10 @@ impl Record {
     /// The error may rise for longer while the last few limits of a large set are sorted out.
     fn has_stagnated(&self, is_sorting: bool) -> bool {
         match self.best {
-            Some(_) => self.setbacks > 0,
-            None => self.setbacks > if is_sorting { 3 * MOST_SETBACKS } else { MOST_SETBACKS },
+            Some(_) => self.idle_steps > 0,
+            None => {
+                self.idle_steps > if is_sorting { 3 * MOST_IDLE_STEPS } else { MOST_IDLE_STEPS }
+            }
         }
     }
 }
@@ -65,7 +67,7 @@ pub fn settle(
     }
     let mut tolerances = Tolerances::at(nlp, &estimate.x, 2)?;
     let mut record =
-        Record { best: None, least: f64::INFINITY, least_primal: f64::INFINITY, setbacks: 0 };
+        Record { best: None, least: f64::INFINITY, least_primal: f64::INFINITY, idle_steps: 0 };
     let mut damping = Damping::least(nlp, &tolerances);
     // The sides of the factor, and the distances from where it and the tolerances were made.
     let (mut factorized, mut since_factor, mut since_tolerances) = (Vec::new(), 0.0, 0.0);
@@ -82,13 +84,13 @@ pub fn settle(
             break;
         }
         let has_changed = current.revise(nlp, &tolerances, iteration > 0 && current.error > 1.0);
-        if !has_changed && (record.setbacks > 0 || iteration == DEGENERATE) {
+        if !has_changed && (record.idle_steps > 0 || iteration == DEGENERATE) {
             // With huge multipliers, it may be what holds the steps back.
             damping.regularization *= 1e-3;
         }
         if current.sides != factorized
             || since_factor > NEAR
-            || record.setbacks > 0
+            || record.idle_steps > 0
             || is_degenerate
         {
             (factorized, since_factor) = (current.sides.clone(), 0.0);

@@ -41,9 +41,10 @@ impl Test<'_, '_> {
             self.damping.sizes = sizes;
             candidates.extend(self.candidates(singular, rounds)?);
         }
-        // What the tolerances of the singular rows may buy does not count.
-        let bought: f64 = singular.iter().map(|&i| at.y[i].abs() * self.tolerances.rows[i]).sum();
-        let margin = (10.0 * bought).min(0.1 * DISTANCE * self.tolerances.objective_size);
+        // What the tolerances of the singular rows could gain does not count.
+        let slack_gain: f64 =
+            singular.iter().map(|&i| at.y[i].abs() * self.tolerances.rows[i]).sum();
+        let margin = (10.0 * slack_gain).min(0.1 * DISTANCE * self.tolerances.objective_size);
         let mut is_shown = candidates.is_empty() || !singular.is_empty();
         for (x, sides) in candidates {
             let Some(x) = project_on(self.nlp, self.kkt, x, sides)? else { continue };

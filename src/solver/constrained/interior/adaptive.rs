@@ -26,7 +26,7 @@ impl Adaptive {
     }
 
     fn makes_progress(&mut self, barrier: &Barrier, errors: Errors) -> bool {
-        const PATIENCE: usize = 5;
+        const MOST_IDLE: usize = 5;
         let mean = barrier.complementarity();
         self.idle += 1;
         for (least, error) in self.least.iter_mut().zip([mean, errors.primal.max(LEAST_MU.sqrt())])
@@ -37,7 +37,7 @@ impl Adaptive {
         }
         // So far ahead of feasibility, the iterates would only creep along their limits.
         let is_premature = mean * (barrier.limits.len() as f64) < 1e-5 * errors.primal;
-        self.idle <= PATIENCE && !is_premature && mean > LEAST_MU
+        self.idle <= MOST_IDLE && !is_premature && mean > LEAST_MU
     }
 }
 

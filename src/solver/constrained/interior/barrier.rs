@@ -83,15 +83,15 @@ pub struct Errors {
     pub products: [f64; 2],
     /// In the Euclidean norm, of the Lagrangian.
     pub gradient_norm: f64,
-    /// Large multipliers excuse so many times the dual error.
-    excuse: f64,
+    /// Wächter and Biegler's s_d, by which large multipliers scale the dual error down.
+    dual_scale: f64,
 }
 
 impl Errors {
     /// For the barrier problem with this μ.
     pub fn overall(self, mu: f64) -> f64 {
         let centrality = (mu - self.products[0]).max(self.products[1] - mu);
-        self.primal.max(centrality).max(self.dual / self.excuse)
+        self.primal.max(centrality).max(self.dual / self.dual_scale)
     }
 }
 
@@ -289,7 +289,7 @@ impl Barrier {
             primal: self.primal.residuals().map(f64::abs).fold(0.0, larger),
             products,
             gradient_norm: crate::linalg::vector::norm(nlp.n(), |j| gradient[j]),
-            excuse: (multipliers / (self.y.len() + self.z.len()) as f64 / LARGE).max(1.0),
+            dual_scale: (multipliers / (self.y.len() + self.z.len()) as f64 / LARGE).max(1.0),
         }
     }
 

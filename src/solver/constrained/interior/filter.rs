@@ -233,9 +233,9 @@ impl Filter {
 
     /// Entries that keep holding the steps back are dropped, a few times.
     fn record_obstruction(&mut self, was_obstructed: bool) {
-        const PATIENCE: usize = 5;
+        const MOST_IN_A_ROW: usize = 5;
         self.obstructions = if was_obstructed { self.obstructions + 1 } else { 0 };
-        if self.obstructions >= PATIENCE && self.resets < PATIENCE {
+        if self.obstructions >= MOST_IN_A_ROW && self.resets < MOST_IN_A_ROW {
             (self.obstructions, self.resets) = (0, self.resets + 1);
             self.clear();
         }

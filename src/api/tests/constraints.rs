@@ -1,13 +1,14 @@
 //! The derivatives of constraints against forward mode, which sees their weighted sum as an
-//! objective. The Hessian of the Lagrangian is not public, so this is not among the other tests.
+//! objective.
 
-use super::Model;
-use crate::linalg::vector::{dot, scrambled, uniform};
+use super::Draws;
+use crate::Model;
+use crate::linalg::vector::{dot, scrambled};
 use crate::linalg::{Entries, Indices};
 use crate::solver::{Constraints, Differentiation};
 use nalgebra::{DMatrix, DVector};
 
-/// Smooth everywhere. `#` and `@` stand for the operands.
+/// Smooth everywhere.
 const FORMS: [&str; 7] = [
     "(# - 2@)",
     "(# * @)",
@@ -33,23 +34,6 @@ const LEAVES: [&str; 10] = [
 const LOOPS: [&str; 4] =
     ["i in 1..n", "i in [2]", "i in n..1 by -2 if i != 4", "j in 1..3, i in j+1..3"];
 
-/// Seeded choices.
-struct Draws(u64, usize);
-
-impl Draws {
-    fn one_of<T: Copy>(&mut self, all: &[T]) -> T {
-        self.1 += 1;
-        all[(uniform(self.1, self.0) * all.len() as f64) as usize]
-    }
-
-    fn formula(&mut self, depth: usize) -> String {
-        let Some(inner) = depth.checked_sub(1) else {
-            return format!("({})", self.one_of(&LEAVES));
-        };
-        self.one_of(&FORMS).replace('#', &self.formula(inner)).replace('@', &self.formula(inner))
-    }
-}
-
 struct Full(DMatrix<f64>);
 
 impl Entries for Full {
@@ -70,7 +54,8 @@ fn the_derivatives_of_constraints_agree_with_forward_mode() {
              let s = sum(x[i]^2 for i in 1..n)/n, r[i in 1..n] = exp(x[i] c)\n",
             draws.one_of(&[3, 5, 14, 36])
         );
-        let families = [2, 1, 2].map(|depth| (draws.formula(depth), draws.one_of(&LOOPS)));
+        let families =
+            [2, 1, 2].map(|depth| (draws.formula(&FORMS, &LEAVES, depth), draws.one_of(&LOOPS)));
         let each = |write: &dyn Fn(&str, &str) -> String| {
             families.each_ref().map(|(body, loops)| write(body, loops))
         };

@@ -1,0 +1,165 @@
+//! Ends a long, linearly convergent solve once the objective is right to rounding and the variables
+//! to nine digits. The other digits would cost half as much again.
+//!
+//! An objective that is strongly convex as it is written has one minimum, and the gradient bounds
+//! the height above it. For any other, one Krylov run must meet no weak curvature and give a short
+//! Newton step, and the Hessian must describe the gradient nearby. Only a regular minimum passes;
+//! anything else goes on to the full test.
+
+use super::krylov::{self, Finding};
+use crate::linalg::vector::{assign, greatest, median, norm, scrambled, sum};
+use crate::solver::Method;
+use crate::solver::metric::HessianCache;
+use crate::solver::ray::Ray;
+use crate::solver::state::State;
+use crate::stop::Stopped;
+
+/// The error of a variable, as a share of its size.
+const ACCURACY: f64 = 1e-9;
+/// A solve that has taken less work than this, some 10 ms, goes on to the last digit.
+const LONG_SOLVE: f64 = 3e7;
+/// A step that moves a variable by this share of its typical size is no part of linear convergence.
+const LONG_STEP: f64 = 1e-3;
+
+#[derive(Default)]
+pub struct NineDigits {
+    iterations: usize,
+    last_long_step: usize,
+    /// Of the variables. Empty until the objective has settled.
+    sizes: Vec<f64>,
+    /// Some μ with which f − Σ μᵢxᵢ²/2 is convex.
+    moduli: Option<Vec<f64>>,
+    has_tried_krylov: bool,
+}
+
+impl NineDigits {
+    /// Before the iterate moves `step` along the direction.
+    pub fn record_step(&mut self, state: &State, ray: Ray, step: f64) {
+        self.iterations += 1;
+        // A magnitude is at most about the typical size, which spares most steps a second pass.
+        if step * ray.length > LONG_STEP && step * state.typical_length() > LONG_STEP {
+            self.last_long_step = self.iterations;
+        }
+    }
+
+    /// The state's direction, which is kept, is the method's next step and promises this `gain`.
+    pub fn are_reached(
+        &mut self,
+        state: &mut State,
+        cache: &mut HessianCache,
+        gain: f64,
+    ) -> Result<bool, Stopped> {
+        let is_long = self.iterations as f64 * state.iteration_work() > LONG_SOLVE;
+        if !(is_long && gain <= state.current.last_digits()) {
+            return Ok(false);
+        }
+        if self.sizes.is_empty() {
+            let Some(diagonal) = cache.diagonal(state)? else { return Ok(false) };
+            self.sizes = sizes(state, &diagonal.inverse);
+            self.moduli = state.objective.convexity_moduli(&state.current.x)?;
+        }
+        // The steps to come are a geometric series, which has taken the solve to fall this far.
+        let steps_ahead = 1.0 + self.iterations as f64 / -ACCURACY.ln();
+        if steps_ahead * self.relative_length(&state.direction) > ACCURACY {
+            return Ok(false);
+        }
+        if self.is_bounded_by_convexity(state) {
+            return Ok(true);
+        }
+        // Along an asymptote, short steps and long ones take turns.
+        let has_settled = self.iterations >= self.last_long_step + self.iterations / 8;
+        // Where the method has needed a factor, the full test makes another.
+        let has_factor = cache.hessian().is_some_and(|hessian| hessian.shift.is_some());
+        if !has_settled || has_factor || std::mem::replace(&mut self.has_tried_krylov, true) {
+            return Ok(false);
+        }
+        self.is_regular(state, cache)
+    }
+
+    fn relative_length(&self, step: &[f64]) -> f64 {
+        greatest(step.len(), |i| step[i].abs() / self.sizes[i])
+    }
+
+    /// f − f* ≤ Σ gᵢ²/2μᵢ, and that is rounding even if the objective has a large offset.
+    fn is_bounded_by_convexity(&self, state: &State) -> bool {
+        let Some(moduli) = &self.moduli else { return false };
+        let height = sum(state.len(), |i| match state.free[i] {
+            true => state.current.gradient[i].powi(2) / (2.0 * moduli[i].abs()),
+            false => 0.0,
+        });
+        let without_offset = (state.decrease() / state.current.value.abs()).min(1.0);
+        height <= without_offset * state.current.last_digits()
+    }
+
+    fn is_regular(&self, state: &mut State, cache: &mut HessianCache) -> Result<bool, Stopped> {
+        /// The error may be this many times what the method's own steps have suggested.
+        const SLACK: f64 = 10.0;
+        let Some(mut diagonal) = state.objective.hessian_diagonal(&state.current.x)? else {
+            return Ok(false);
+        };
+        let is_curved = |i: usize| !state.free[i] || (diagonal[i] > 0.0 && diagonal[i].is_finite());
+        if !(0..state.len()).all(is_curved) || super::weak_bounds::exist(state)? {
+            return Ok(false);
+        }
+        assign(&mut diagonal, |i, own| if state.free[i] { own } else { 0.0 });
+        let (step, finding) = krylov::checked_newton_step(state, &diagonal)?;
+        let budget = super::factorisation_budget(state, cache, Method::Auto);
+        match finding {
+            Finding::Weak(_) => {
+                cache.was_singular = true;
+                return Ok(false);
+            }
+            // The full test would factorise, and show more.
+            Finding::Open if cache.cost(state) + cache.analysis_work(state) <= budget => {
+                return Ok(false);
+            }
+            Finding::Open | Finding::Solved => {}
+        }
+        Ok(self.relative_length(&step) <= SLACK * ACCURACY
+            && self.is_quadratic_nearby(state, &diagonal, step)?)
+    }
+
+    /// Whether g(x + p) ≈ g + Hp at opposite corners of a box that holds the Newton point, as it
+    /// is not at an inflection or a kink, or where the box is lost in rounding.
+    fn is_quadratic_nearby(
+        &self,
+        state: &mut State,
+        diagonal: &[f64],
+        mut corner: Vec<f64>,
+    ) -> Result<bool, Stopped> {
+        const HALF_WIDTH: f64 = 100.0 * ACCURACY;
+        let half_width = |i: usize| HALF_WIDTH * self.sizes[i];
+        let mut product = vec![0.0; state.len()];
+        assign(
+            &mut corner,
+            |i, _| if state.free[i] { scrambled(i, 1) * half_width(i) } else { 0.0 },
+        );
+        state.objective.hessian_vector(&state.current.x, &state.peak, &corner, &mut product)?;
+        for sign in [1.0, -1.0] {
+            state.place_trial_along(sign, &corner);
+            let change = state.evaluate_trial()? - state.current.value;
+            let missed = |i: usize| match state.free[i] {
+                true => {
+                    let error =
+                        state.trial.gradient[i] - state.current.gradient[i] - sign * product[i];
+                    error / (diagonal[i] * half_width(i))
+                }
+                false => 0.0,
+            };
+            let has_returned = norm(state.len(), missed) <= super::contraction::RETURNED;
+            if !(has_returned && change >= -super::kink::least_jump(state)) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+}
+
+/// A variable's size is its own value, or near zero, that of a typical variable in its unit.
+fn sizes(state: &State, inverse_curvatures: &[f64]) -> Vec<f64> {
+    let (x, unit) = (&state.current.x, |i: usize| inverse_curvatures[i].sqrt());
+    let typical = median(x.len(), |i| x[i].abs() / unit(i)).unwrap_or(0.0);
+    let mut sizes = vec![0.0; x.len()];
+    assign(&mut sizes, |i, _| x[i].abs() + (typical * unit(i)).min(state.greatest_peak));
+    sizes
+}
