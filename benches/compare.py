@@ -23,7 +23,8 @@ from rocket import rocket
 
 HERE = Path(__file__).resolve().parent
 SCCG = HERE.parent / "target" / "release" / "sccg"
-NAMES = ["chain", "surface", "cluster", "peaks", "logistic", "graph"]
+EVERYDAY = ["graph", "denoise", "poisson", "softmax", "ranking", "lowrank"]
+NAMES = ["chain", "surface", "cluster", "peaks", "logistic", *EVERYDAY]
 # What a gradient must at least move: variables read, gradient written, tables read.
 MEGABYTES = {"chain": 16, "surface": 16, "peaks": 16, "logistic": 40.8, "graph": 12.8}
 
@@ -109,9 +110,14 @@ def gradient() -> None:
             ours, theirs = (statistics.median(times) for times in zip(*rounds, strict=True))
             found.append(theirs / ours)
             cells += [1e3 * ours, 1e3 * theirs, found[-1]]
-        row(name, *cells, rate * MEGABYTES[name] if name in MEGABYTES else "in cache")
+        row(name, *cells, rate * MEGABYTES[name] if name in MEGABYTES else "")
     means = [statistics.geometric_mean(found) for found in ratios.values()]
     row("geometric mean", "", "", means[0], "", "", means[1], "")
+
+
+def median_solve(name: str, *options: object, one_core: bool = False) -> Ran:
+    runs = (sccg("solve", model(name), *options, one_core=one_core) for _ in range(3))
+    return sorted(runs, key=lambda ran: ran.seconds)[1]
 
 
 def solve() -> None:
@@ -120,13 +126,29 @@ def solve() -> None:
     ratios = []
     for name in NAMES:
         size = ["--set", "m=300"] if name == "surface" else []
-        ours, theirs = sccg("solve", model(name), *size), peer("solve", name)
-        alone = sccg("solve", model(name), *size, one_core=True)
+        ours = median_solve(name, *size)
+        theirs = sorted((peer("solve", name) for _ in range(3)), key=lambda end: end["seconds"])[1]
+        alone = median_solve(name, *size, one_core=True)
         assert ours.printed["status"] == "converged", name
         ratios.append(theirs["seconds"] / ours.seconds)
         minima = [f"{result['objective']:.12g}" for result in (ours.printed, theirs)]
         row(name, ours.seconds, theirs["seconds"], ratios[-1], alone.seconds, *minima)
     row("geometric mean", "", "", statistics.geometric_mean(ratios), "", "", "")
+
+
+def methods() -> None:
+    choices = ["", "--full-precision", "--correction always", "--method lbfgs", "--method sccg"]
+    header("Whole solve, s (gradients)", "model", "default", *choices[1:], "digits by default")
+    for name in EVERYDAY:
+        runs = [median_solve(name, *choice.split()) for choice in choices]
+        assert all(ran.printed["status"] == "converged" for ran in runs), name
+        quick, full = (
+            np.array(run([SCCG, "solve", model(name), *choice.split(), "--json"]).printed["x"])
+            for choice in choices[:2]
+        )
+        digits = -np.log10(np.abs(quick - full).max() / np.median(np.abs(full)))
+        cells = (f"{ran.seconds:.2g} ({ran.printed['evaluations']['gradient']})" for ran in runs)
+        row(name, *cells, float(digits))
 
 
 def scale() -> None:
@@ -279,7 +301,7 @@ def calls() -> None:
         row(task, round(ours), round(theirs), theirs / ours, min(ratios), max(ratios))
 
 
-ALL = (gradient, solve, scale, startup, fit, starts, constrained, written, calls)
+ALL = (gradient, solve, methods, scale, startup, fit, starts, constrained, written, calls)
 PARTS = {part.__name__: part for part in ALL}
 
 if __name__ == "__main__":

@@ -99,6 +99,60 @@ def graph(n: int = 200_000, m: int = 10**6) -> Workload:
     return Workload(objective, np.sin(i), (k % n, (7919 * k + 131 * (k // n)) % n, np.cos(i)))
 
 
+def denoise(m: int = 500) -> Workload:
+    def objective(u: Array, seen: Array, known: Array) -> Array:
+        down, across = u[1:, :-1] - u[:-1, :-1], u[:-1, 1:] - u[:-1, :-1]
+        variation = jnp.sum(jnp.sqrt(0.01 + down**2 + across**2))
+        return jnp.sum(known * (u - seen) ** 2) + 0.2 * variation + 0.01 * jnp.sum(u**2)
+
+    i, j = np.arange(1, m + 1)[:, None], np.arange(1, m + 1)
+    seen = (np.sin(i / 40) * np.cos(j / 60) > 0) + 0.3 * np.sin(i * j)
+    return Workload(objective, np.full((m, m), 0.5), (seen, 1.0 * ((i + 2 * j) % 3 != 0)))
+
+
+def poisson(m: int = 10**6, p: int = 5000, q: int = 300) -> Workload:
+    def objective(x: Array, first: Array, second: Array, count: Array) -> Array:
+        rate = x[first] + x[p + second]
+        return jnp.sum(jnp.exp(rate) - count * rate) + 10 * x @ x
+
+    k = np.arange(1, m + 1)
+    first, second = 7919 * k % p, k // 7 % q
+    mean = np.exp(1 + 0.5 * np.sin(first + 1) + 0.3 * np.cos(second + 1))
+    return Workload(objective, np.zeros(p + q), (first, second, np.floor(mean + 1 + np.sin(k))))
+
+
+def softmax(m: int = 30_000, p: int = 40, c: int = 10) -> Workload:
+    def objective(w: Array, table: Array, chosen: Array) -> Array:
+        score = table @ w.T
+        totals = jnp.sum(jnp.exp(score), axis=1)
+        return jnp.sum(jnp.log(totals)) - jnp.sum(chosen * score) + jnp.sum(w**2) / 2
+
+    i, j = np.arange(1, m + 1), np.arange(1, p + 1)
+    table = np.sin(0.37 * i[:, None] * j + j**2)
+    label = np.floor(3 * table[:, 0] + 2 * table[:, 1] + np.sin(91 * i) + 10).astype(int) % c
+    return Workload(objective, np.full((c, p), 0.01), (table, np.eye(c)[label]))
+
+
+def ranking(n: int = 20_000, m: int = 10**6) -> Workload:
+    def objective(s: Array, home: Array, away: Array, won: Array) -> Array:
+        return jnp.sum(jax.nn.softplus(-won * (s[home] - s[away]))) + s @ s / 2
+
+    k = np.arange(1, m + 1)
+    home, away = k % n, (7919 * k + 131 * (k // n)) % n
+    won = np.where(np.sin(home + 1) - np.sin(away + 1) + 2 * np.sin(91 * k) > 0, 1.0, -1.0)
+    return Workload(objective, np.zeros(n), (home, away, won))
+
+
+def lowrank(p: int = 600, q: int = 400, r: int = 8) -> Workload:
+    def objective(factors: Array, matrix: Array) -> Array:
+        return jnp.sum((matrix - factors[:p] @ factors[p:].T) ** 2) + jnp.sum(factors**2)
+
+    i, j, k = np.arange(1, p + 1)[:, None], np.arange(1, q + 1)[:, None], np.arange(1, r + 1)
+    matrix = (np.sin(i * k**2) / np.sqrt(k)) @ np.cos(j * (k + 0.5)).T + 0.1 * np.sin(i * j.T)
+    start = 0.1 * np.vstack([np.sin(i * k + k), np.cos(3 * j * k + k)])
+    return Workload(objective, start, (matrix,))
+
+
 WORKLOADS: dict[str, Callable[[], Workload]] = {
     "chain": chain,
     "surface": surface,
@@ -106,6 +160,11 @@ WORKLOADS: dict[str, Callable[[], Workload]] = {
     "peaks": peaks,
     "logistic": logistic,
     "graph": graph,
+    "denoise": denoise,
+    "poisson": poisson,
+    "softmax": softmax,
+    "ranking": ranking,
+    "lowrank": lowrank,
 }
 
 
