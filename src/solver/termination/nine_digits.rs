@@ -1,5 +1,5 @@
 //! Ends a long, linearly convergent solve once the objective is right to rounding and the variables
-//! to nine digits. The other digits would cost half as much again.
+//! to nine digits. The other digits and the full test can cost more than all the work so far.
 //!
 //! An objective that is strongly convex as it is written has one minimum, and the gradient bounds
 //! the height above it. For any other, one Krylov run must meet no weak curvature and give a short
