@@ -7,7 +7,7 @@ use super::Evaluator;
 use super::gram::Gram;
 use super::rows::{Row, RowSizes, Rows, chain};
 use super::strips::{Strip, Strips};
-use crate::linalg::{Entries, Indices, LowRank};
+use crate::linalg::{Entries, Indices, LowRank, PRODUCT_COST};
 use crate::program::{Addresses, Program, Slot};
 use crate::simd::add_scaled;
 use crate::solver::{HessianCost, SecondDerivatives};
@@ -21,9 +21,8 @@ pub struct HessianPlan {
     cost: HessianCost,
 }
 
-/// The cost of passing on one entry, and of one multiplication in a matrix product.
+/// The cost of passing on one entry.
 const ENTRY_COST: f64 = 8.0;
-const PRODUCT_COST: f64 = 0.5;
 
 impl HessianPlan {
     pub fn new(program: &Program, links: &Strips) -> Option<Self> {

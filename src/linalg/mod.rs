@@ -24,6 +24,6 @@ pub use indices::Indices;
 pub use inverse::{Inverse, Triangle};
 pub use low_rank::{LowRank, Update};
 pub use pattern::Pattern;
-pub use product::add_product;
+pub use product::{PRODUCT_COST, add_product};
 pub use storage::{Storage, analysis_work, least_work, storage_for};
 pub use symmetric::{Entries, Scaled, Symmetric};

@@ -4,6 +4,8 @@ use crate::parallel;
 use faer::linalg::matmul::{self, triangular, triangular::BlockStructure};
 use faer::{Accum, MatMut, MatRef, Par};
 
+/// The work of one multiplication in a matrix product.
+pub const PRODUCT_COST: f64 = 0.5;
 /// No part has fewer rows or columns than half of this.
 const NARROWEST: usize = 64;
 

@@ -5,6 +5,7 @@ use super::matrix_product::MatrixProduct;
 use super::{
     Binary, Code, Graph, Id, Node, Output, Source, Stage, Unary, VARYING, View, hoisted_factor,
 };
+use crate::linalg::PRODUCT_COST;
 use Binary::{Add, Mul, Sub};
 use smallvec::SmallVec;
 use std::borrow::Cow;
@@ -15,8 +16,6 @@ const CACHED: usize = 1 << 14;
 /// The cost of dispatching one step, in the unit of [`Unary::cost`].
 const DISPATCH_COST: f64 = 24.0;
 const SCALAR_COST: f64 = 8.0;
-/// Of one multiplication in a blocked matrix product.
-const PRODUCT_COST: f64 = 0.5;
 
 /// An output as `scale * value * factor`, where the scale does not vary along a run.
 #[derive(Clone, Copy)]

@@ -37,10 +37,12 @@ struct Layout {
 impl MatrixProduct {
     /// `None` unless all that the stage does is such products.
     pub fn all_of(stage: &Stage) -> Option<Vec<Self>> {
+        if stage.runs.points() < LEAST_PRODUCT {
+            return None;
+        }
         let mut terms = Vec::new();
         for (output, to) in stage.outputs.iter().enumerate() {
-            let is_large = stage.runs.points() >= LEAST_PRODUCT;
-            let found = is_large.then(|| products_in(stage, to.value, 1.0, 0))??;
+            let found = products_in(stage, to.value, 1.0, 0)?;
             terms.extend(found.into_iter().map(|(scale, factors)| (output, scale, factors)));
         }
         let views = stage.inputs.iter().chain(stage.outputs.iter().map(|output| &output.to));
@@ -116,7 +118,7 @@ fn products_in(stage: &Stage, id: Id, scale: f64, depth: usize) -> Option<Vec<(f
 /// Of three nested loops, if the runs can be those of the innermost. The middle one ends where some
 /// view's runs first stop being evenly spaced.
 fn extents<'a>(runs: &Runs, views: impl Iterator<Item = &'a View>) -> Option<[usize; 3]> {
-    let (count, len) = (runs.count(), runs.points() / runs.count().max(1));
+    let (count, len) = (runs.count(), runs.points() / runs.count());
     let evenly_spaced = |view: &View| match &view.at {
         Addresses::Strided { bases: Some(bases), .. } => {
             let is_even =

@@ -97,6 +97,11 @@ impl HessianCache {
         Ok(self.diagonal.as_ref())
     }
 
+    /// At this iterate or an earlier one.
+    pub fn has_factor(&self) -> bool {
+        self.hessian.as_ref().is_some_and(|hessian| hessian.shift.is_some())
+    }
+
     pub fn hessian(&mut self) -> Option<&mut Hessian> {
         self.hessian.as_mut()
     }

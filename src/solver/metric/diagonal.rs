@@ -36,8 +36,8 @@ impl Diagonal {
         let free = |i: usize| if state.free[i] { inverse[i] } else { typical };
         let is_uneven = greatest(n, free) * greatest(n, |i| 1.0 / free(i)) > UNEVEN;
         let is_steady = |earlier: Self| {
-            let change = log_variance(n, |i| inverse[i] / earlier.inverse[i]);
-            earlier.is_metric || change <= STEADY * log_variance(n, |i| inverse[i] / typical)
+            let change = || log_variance(n, |i| inverse[i] / earlier.inverse[i]);
+            earlier.is_metric || change() <= STEADY * log_variance(n, |i| inverse[i] / typical)
         };
         let is_metric = is_uneven && earlier.is_some_and(is_steady);
         Ok(Some(Self { inverse, is_metric }))

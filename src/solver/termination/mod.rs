@@ -148,7 +148,7 @@ impl TerminationTest {
 pub fn factorisation_budget(state: &mut State, cache: &mut HessianCache, method: Method) -> f64 {
     const QUICK: f64 = 2e8;
     const SMALL_BYTES: f64 = 16e6;
-    if cache.hessian().is_some_and(|hessian| hessian.shift.is_some()) {
+    if cache.has_factor() {
         return f64::INFINITY;
     }
     if method != Method::Auto && cache.bytes(state) > SMALL_BYTES {

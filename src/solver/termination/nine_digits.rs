@@ -69,8 +69,8 @@ impl NineDigits {
         // Along an asymptote, short steps and long ones take turns.
         let has_settled = self.iterations >= self.last_long_step + self.iterations / 8;
         // Where the method has needed a factor, the full test makes another.
-        let has_factor = cache.hessian().is_some_and(|hessian| hessian.shift.is_some());
-        if !has_settled || has_factor || std::mem::replace(&mut self.has_tried_krylov, true) {
+        if !has_settled || cache.has_factor() || std::mem::replace(&mut self.has_tried_krylov, true)
+        {
             return Ok(false);
         }
         self.is_regular(state, cache)
