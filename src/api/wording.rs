@@ -267,6 +267,11 @@ impl Wording<'_> {
                 self.names(variables)
             ))
             .with_help("fix or remove the redundant variables, or start elsewhere"),
+            Caveat::NotUnique(variables) => Diagnostic::new(format!(
+                "the solutions are not unique: the equations also hold at other values of {}",
+                self.names(variables)
+            ))
+            .with_help("an equation is missing, or follows from the others: add one, or fix a variable"),
             Caveat::Kink(variable) => Diagnostic::new(format!(
                 "this {optimum} is at a kink in {}",
                 self.names(&[*variable])

@@ -84,9 +84,8 @@ impl Constraints for CompiledConstraints<'_> {
         self.evaluator.plans.program.may_have_kinks()
     }
 
-    fn are_linear(&self, rows: &[usize]) -> bool {
-        let is_nonlinear = self.evaluator.plans.program.nonlinear_rows();
-        !rows.iter().any(|&row| is_nonlinear[row])
+    fn nonlinear_rows(&self) -> Vec<bool> {
+        self.evaluator.plans.program.nonlinear_rows()
     }
 
     fn jacobian_entries(&self) -> f64 {

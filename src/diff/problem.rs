@@ -43,6 +43,7 @@ impl Problem for CompiledProblem<'_> {
             may_have_kinks: plans.program.may_have_kinks(),
             is_quadratic: plans.program.is_quadratic(),
             is_nonnegative: plans.program.is_nonnegative(),
+..Structure::default()
         }
     }
 

@@ -26,4 +26,4 @@ pub use low_rank::{LowRank, Update};
 pub use pattern::Pattern;
 pub use product::{PRODUCT_COST, add_product};
 pub use storage::{Storage, analysis_work, least_work, storage_for};
-pub use symmetric::{Entries, Scaled, Symmetric};
+pub use symmetric::{Entries, Scaled, Symmetric, Work};

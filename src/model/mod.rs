@@ -7,7 +7,7 @@ pub mod lower;
 mod resolve;
 
 pub use lower::{
-    Axis, Block, Compiled, Constraints, Loss, Observations, Programs, SimpleBound, TableRead,
+    Axis, Block, Compiled, Loss, Observations, Programs, SimpleBound, TableRead,
     Variables,
 };
 pub use resolve::{Access, DataSource, Inputs, Param, compile};

@@ -38,7 +38,7 @@ struct Kernel<'k, 'p> {
 
 impl Stage {
     /// The address that a view has at each of the points.
-    fn addresses(&self, view: &View, points: &[usize]) -> Vec<usize> {
+    pub fn addresses(&self, view: &View, points: &[usize]) -> Vec<usize> {
         let single = points.iter().flat_map(|&point| self.runs.segments(point..point + 1));
         single.map(|point| view.at.picks(point).at(0)).collect()
     }

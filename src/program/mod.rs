@@ -24,6 +24,7 @@ mod smooth;
 mod special;
 mod stage;
 mod structure;
+mod substitute;
 mod tasks;
 mod transfer;
 

@@ -8,7 +8,8 @@ use super::metric::HessianCache;
 use super::ray::Ray;
 use super::stagnation::Stagnation;
 use super::state::State;
-use super::termination::{self, NineDigits, ROUNDING_STEP, TerminationTest, Vanished, Verdict};
+use super::termination::{self, NineDigits, TerminationTest, Vanished, Verdict};
+use super::tolerances::ROUNDING_STEP;
 use super::trust_radius::{self, TrustRadius};
 use super::{Effort, Ending, Evaluations, LineSearch, Method, Metric, Objective, Options};
 use super::{Outcome, Stall};
@@ -59,6 +60,7 @@ pub fn minimize(
         ending,
         x: state.current.x,
         value: state.current.value,
+noise: state.measured_noise,
         violation: 0.0,
         duals: None,
         gradient_norm: state.gradient_norm,
@@ -139,6 +141,7 @@ impl Descent<'_> {
     fn iterate(&mut self) -> Result<ControlFlow<Ending>, Stopped> {
         let mut is_due = self.stagnation.is_sublinear(&self.state) && self.options.gtol.is_none();
         self.test.is_coarse |= is_due;
+is_due |= self.state.objective.structure.is_manifold && self.counts.iterations == 0;
         if !is_due && self.follow_valley()? {
             return Ok(Continue(()));
         }

@@ -8,6 +8,8 @@ pub struct Outcome {
     pub ending: Ending,
     pub x: Vec<f64>,
     pub value: f64,
+    /// A change of that which means nothing, as far as one is known.
+    pub noise: f64,
     /// The greatest excess of a constraint over its limits, or 0 if they are as good as met.
     pub violation: f64,
     pub gradient_norm: f64,
@@ -19,13 +21,20 @@ pub struct Outcome {
     pub metric: Metric,
 }
 
+impl Outcome {
+    /// Its ending is, and so are its multipliers.
+    pub fn is_regular(&self) -> bool {
+        self.ending.is_regular() && self.duals.as_ref().is_none_or(|duals| duals.are_regular)
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Duals {
     /// y in the Lagrangian f + yᵀc, for each row that counts.
     pub multipliers: Vec<f64>,
     pub active: Vec<bool>,
     /// The gradient of the Lagrangian, which only bounds balance.
-    pub slopes: Vec<f64>,
+    pub gradient: Vec<f64>,
     /// Nothing suggests that the multipliers are not unique, or not bounded.
     pub are_regular: bool,
 }
@@ -86,6 +95,19 @@ impl Ending {
         matches!(self, Self::Minimum(None | Some(Caveat::Kink(_))) | Self::SmallGradient)
     }
 
+    /// Without the slacks, which follow the `n` variables of a manifold.
+    pub(super) fn among_variables(mut self, n: usize) -> Self {
+        match &mut self {
+            Self::Minimum(Some(Caveat::Degenerate(all) | Caveat::Flat(all)))
+            | Self::Stalled(
+                Stall::Kink(all) | Stall::RunOff(all) | Stall::Plateau(all) | Stall::DomainEdge(all),
+            )
+            | Self::Unbounded(all) => all.retain(|&k| k < n),
+            _ => {}
+        }
+        self
+    }
+
     pub fn is_undefined(&self) -> bool {
         matches!(self, Self::UndefinedValue | Self::UndefinedRow(_) | Self::UndefinedGradient(_))
     }
@@ -100,6 +122,8 @@ pub enum Caveat {
     Flat(Vec<usize>),
     /// The one free variable is at a kink, and the objective rises on both sides.
     Kink(usize),
+    /// The equations hold at another point too, which differs in these variables.
+    NotUnique(Vec<usize>),
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -21,6 +21,7 @@ mod objective;
 mod options;
 mod problem;
 mod ray;
+mod size;
 mod stagnation;
 mod state;
 mod termination;
@@ -28,9 +29,10 @@ mod termination;
 mod testing;
 #[cfg(test)]
 mod tests;
+mod tolerances;
 mod trust_radius;
 
-pub use constrained::{ConstrainedProblem, minimize_subject_to};
+pub use constrained::{Approach, ConstrainedProblem, Scaling, minimize_subject_to};
 pub use descent::{Observer, Progress, minimize};
 pub use ending::{Caveat, Conflict, Duals, Effort, Ending, Outcome, Stall};
 pub use objective::{Evaluations, Objective};

@@ -1,6 +1,6 @@
 //! A problem on its domain, with its evaluations counted.
 
-use super::state::LEAST_MAGNITUDE;
+use super::size::Sizes;
 use super::{Domain, LeastSquares, Problem, SecondDerivatives, Structure};
 use crate::linalg::vector;
 use crate::stop::{Stop, Stopped};
@@ -68,6 +68,10 @@ impl<'a> Objective<'a> {
         self.problem.get_mut().value(x)
     }
 
+    pub(super) fn retract(&mut self, x: &mut [f64], free: &[bool]) -> Result<bool, Stopped> {
+        self.problem.get_mut().retract(x, free)
+    }
+
     pub(super) fn rounding_error(&mut self, x: &[f64]) -> Result<f64, Stopped> {
         self.problem.get_mut().rounding_error(x)
     }
@@ -104,11 +108,11 @@ impl<'a> Objective<'a> {
     }
 
     /// Exact where the problem has second derivatives. Otherwise a central difference of gradients
-    /// that stays within the bounds, over a step that suits the variables' `peak` magnitudes.
+    /// that stays within the bounds, over a step that suits the variables' `sizes`.
     pub(super) fn hessian_vector(
         &mut self,
         x: &[f64],
-        peak: &[f64],
+        sizes: &Sizes,
         direction: &[f64],
         product: &mut [f64],
     ) -> Result<(), Stopped> {
@@ -118,8 +122,7 @@ impl<'a> Objective<'a> {
         if let Some(exact) = self.second_derivatives() {
             return exact.hessian_vector(x, direction, product);
         }
-        let size =
-            |i: usize| if peak[i] > 0.0 { x[i].abs() + LEAST_MAGNITUDE * peak[i] } else { 1.0 };
+        let size = |i: usize| if sizes.peak[i] > 0.0 { sizes.magnitude(i, x[i]) } else { 1.0 };
         let step = f64::EPSILON.cbrt()
             / vector::greatest(x.len(), |i| direction[i].abs() / size(i)).max(f64::MIN_POSITIVE);
         let domain = self.domain;

@@ -1,6 +1,6 @@
 //! All that the solver knows of what it minimises. Any evaluation may be cut short.
 
-use crate::linalg::{Entries, LowRank, Pattern};
+use crate::linalg::{Entries, LowRank, Pattern, Symmetric};
 use crate::stop::Stopped;
 use nalgebra::DMatrix;
 
@@ -15,6 +15,11 @@ pub trait Problem {
     }
 
     fn structure(&self) -> Structure;
+
+    /// On a manifold, moves a point onto it by the `free` variables. Returns whether it could.
+    fn retract(&mut self, _x: &mut [f64], _free: &[bool]) -> Result<bool, Stopped> {
+        Ok(true)
+    }
 
     /// The Hessian's diagonal or something near it, if that costs about a gradient.
     fn hessian_diagonal(&mut self, _x: &[f64]) -> Result<Option<Vec<f64>>, Stopped> {
@@ -37,7 +42,7 @@ pub trait Problem {
 }
 
 /// What is known before any evaluation.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Structure {
     /// The work of one gradient.
     pub gradient_work: f64,
@@ -46,6 +51,11 @@ pub struct Structure {
     pub is_quadratic: bool,
     /// The objective is known never to be negative, so it cannot be unbounded.
     pub is_nonnegative: bool,
+    /// The variables are tied by constraints. Each has a typical size of 1, and they start near
+    /// a solution.
+    pub is_manifold: bool,
+    /// The gradient of one of those constraints vanishes there, so tangents show little.
+    pub is_singular: bool,
 }
 
 pub trait SecondDerivatives {
@@ -64,9 +74,14 @@ pub trait SecondDerivatives {
 
     /// Passes on the sparse part, and returns the rest.
     fn emit_hessian(&self, sink: &mut dyn Entries) -> Option<LowRank>;
+
+    /// On a manifold, in place of those two: the Hessian along its tangents.
+    fn reduced_hessian(&mut self, _x: &[f64]) -> Result<Option<Box<dyn Symmetric>>, Stopped> {
+        Ok(None)
+    }
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct HessianCost {
     /// To compute and emit it.
     pub work: f64,
@@ -121,8 +136,8 @@ pub trait Constraints {
 
     fn may_have_kinks(&self) -> bool;
 
-    /// Whether these rows are known to be linear.
-    fn are_linear(&self, rows: &[usize]) -> bool;
+    /// For each row, unless it is known to be linear.
+    fn nonlinear_rows(&self) -> Vec<bool>;
 
     /// What is summed to give the Jacobian, counting repeats.
     fn jacobian_entries(&self) -> f64;

@@ -1,7 +1,8 @@
 //! The direction from the iterate, and the trial point along it.
 
 use super::Bounds;
-use super::state::{Iterate, LEAST_MAGNITUDE, State};
+use super::state::{Iterate, State};
+use super::tolerances::LEAST_MAGNITUDE;
 use crate::linalg::vector::{self, larger};
 use crate::parallel;
 use crate::stop::Stopped;
@@ -70,7 +71,7 @@ impl State<'_> {
     /// Drops from the direction what a bound blocks at once, and measures the rest.
     pub fn ray(&mut self) -> Ray {
         let (Iterate { x, gradient, .. }, peak, bounds) =
-            (&self.current, &self.peak, self.objective.domain.bounds);
+            (&self.current, &self.sizes.peak, self.objective.domain.bounds);
         let measure = |first: usize, chunk: &mut [f64]| {
             if let Some(bounds) = bounds {
                 (first..)
@@ -126,12 +127,17 @@ impl State<'_> {
 
     pub fn value_at(&mut self, step: f64) -> Result<f64, Stopped> {
         self.place_trial(step);
-        self.objective.value(&self.trial.x)
+        match self.objective.retract(&mut self.trial.x, &self.free)? {
+            true => self.objective.value(&self.trial.x),
+            false => Ok(f64::INFINITY),
+        }
     }
 
+    /// On a manifold the trial is first moved onto that. Where it cannot be, its value is infinite.
     pub fn evaluate_trial(&mut self) -> Result<f64, Stopped> {
-        self.trial.value =
-            self.objective.value_and_gradient(&self.trial.x, &mut self.trial.gradient)?;
+        let is_feasible = self.objective.retract(&mut self.trial.x, &self.free)?;
+        let value = self.objective.value_and_gradient(&self.trial.x, &mut self.trial.gradient)?;
+        self.trial.value = if is_feasible { value } else { f64::INFINITY };
         Ok(self.trial.value)
     }
 

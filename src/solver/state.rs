@@ -1,15 +1,12 @@
 //! Where a solve stands: the iterate, the free variables and their typical sizes.
 
+use super::size::Sizes;
+use super::tolerances::{DIVERGED, GROWN, HUGE};
 use super::{Bounds, Ending, Objective};
-use crate::linalg::vector::{self, larger};
+use crate::linalg::vector;
 use crate::parallel;
 use crate::stop::Stopped;
-
-/// A peak or a decrease is forgotten beyond this multiple of what is left, or of 1. Otherwise a
-/// wild start would make every later change look small.
-const MEMORY: f64 = 1e6;
-/// A variable's magnitude is taken to be at least this part of its peak.
-pub const LEAST_MAGNITUDE: f64 = 1e-3;
+use std::ops::Range;
 
 #[derive(Clone, Default)]
 pub struct Iterate {
@@ -38,16 +35,13 @@ pub struct Origin {
 }
 
 impl Origin {
-    /// Variables that end this many times as large as any at the start have grown.
-    const GROWN: f64 = 20.0;
-
     /// The greatest of these variables, in multiples of the size.
     pub fn growth(self, x: &[f64], variables: &[usize]) -> f64 {
         vector::greatest(variables.len(), |k| x[variables[k]].abs()) / self.size
     }
 
     pub fn have_grown(self, x: &[f64], variables: &[usize]) -> bool {
-        self.growth(x, variables) > Self::GROWN
+        self.growth(x, variables) > GROWN
     }
 }
 
@@ -55,8 +49,7 @@ impl Origin {
 pub struct Checkpoint {
     pub iterate: Iterate,
     free: Vec<bool>,
-    peak: Vec<f64>,
-    greatest_peak: f64,
+    sizes: Sizes,
     gradient_norm: f64,
 }
 
@@ -73,9 +66,7 @@ pub struct State<'a> {
     /// Neither fixed, nor held, nor pressed against a bound.
     pub free: Vec<bool>,
     pub free_changed: bool,
-    /// The greatest absolute value that each variable has had.
-    pub peak: Vec<f64>,
-    pub greatest_peak: f64,
+    pub sizes: Sizes,
     /// Of the projected gradient.
     pub gradient_norm: f64,
     /// The noise of the objective, when the termination test last measured it.
@@ -93,6 +84,7 @@ impl<'a> State<'a> {
         let held = objective.domain.unused.to_vec();
         held.iter().for_each(|&i| free[i as usize] = false);
         let zeros = || vec![0.0; n];
+let sizes = Sizes::uniform(n, if objective.structure.is_manifold { 1.0 } else { 0.0 });
         Self {
             objective,
             current: Iterate { x, gradient: zeros(), value: f64::NAN },
@@ -102,8 +94,7 @@ impl<'a> State<'a> {
             direction: zeros(),
             free,
             free_changed: false,
-            peak: zeros(),
-            greatest_peak: 0.0,
+            sizes,
             gradient_norm: f64::NAN,
             measured_noise: 0.0,
             origin: Origin { value: f64::NAN, size: 1.0 },
@@ -119,8 +110,6 @@ impl<'a> State<'a> {
     /// Evaluates the start. Where only a slope is infinite, as at the 0 of a root, it steps aside.
     /// Returns the ending if it cannot begin.
     pub fn evaluate_start(&mut self, origin: Option<Origin>) -> Result<Option<Ending>, Stopped> {
-        /// Far beyond any physical scale, and with room to square.
-        const FAR: f64 = 1e100;
         let Iterate { x, gradient, value } = &mut self.current;
         *value = self.objective.value_and_gradient(x, gradient)?;
         if !value.is_finite() {
@@ -133,10 +122,11 @@ impl<'a> State<'a> {
             return Ok(Some(Ending::UndefinedGradient(variable)));
         }
         self.refresh();
-        let own = Origin { value: self.current.value, size: self.greatest_peak.max(1.0) };
-        self.origin = origin.unwrap_or(own);
-        self.value_limit = -(FAR * self.origin.value.abs().max(1.0)).min(f64::MAX / 2.0);
-        self.variable_limit = (FAR * self.origin.size).min(f64::MAX / 2.0);
+        let here = Origin { value: self.current.value, size: self.sizes.greatest.max(1.0) };
+        self.origin = origin.unwrap_or(here);
+        self.value_limit =
+            -(DIVERGED * self.origin.value.abs().max(DIVERGED)).min(f64::MAX / 2.0);
+        self.variable_limit = (DIVERGED * self.origin.size).min(f64::MAX / 2.0);
         Ok(None)
     }
 
@@ -193,8 +183,7 @@ impl<'a> State<'a> {
         Checkpoint {
             iterate: self.current.clone(),
             free: self.free.clone(),
-            peak: self.peak.clone(),
-            greatest_peak: self.greatest_peak,
+            sizes: self.sizes.clone(),
             gradient_norm: self.gradient_norm,
         }
     }
@@ -205,8 +194,8 @@ impl<'a> State<'a> {
         self.current.gradient.copy_from_slice(&saved.iterate.gradient);
         self.current.value = saved.iterate.value;
         self.free.copy_from_slice(&saved.free);
-        self.peak.copy_from_slice(&saved.peak);
-        (self.greatest_peak, self.gradient_norm) = (saved.greatest_peak, saved.gradient_norm);
+        self.sizes.peak.copy_from_slice(&saved.sizes.peak);
+        (self.sizes.greatest, self.gradient_norm) = (saved.sizes.greatest, saved.gradient_norm);
     }
 
     /// Updates the free variables, the peaks and the gradient's norm for a new iterate.
@@ -226,20 +215,10 @@ impl<'a> State<'a> {
             self.free_changed = parallel::update(&mut self.free, release, |a, b| a | b);
         }
         self.held.iter().for_each(|&i| self.free[i as usize] = false);
-        let free = &self.free;
-        let extend = |first: usize, chunk: &mut [f64]| {
-            let point = x[first..].iter().zip(&gradient[first..]).zip(&free[first..]);
-            chunk.iter_mut().zip(point).fold(
-                [0.0; 2],
-                |[greatest, squares], (peak, ((x, slope), &is_free))| {
-                    *peak = larger(x.abs(), peak.min(larger(1.0, MEMORY * x.abs())));
-                    [larger(greatest, *peak), squares + if is_free { slope * slope } else { 0.0 }]
-                },
-            )
-        };
-        let [greatest, squares] =
-            parallel::update(&mut self.peak, extend, |a, b| [larger(a[0], b[0]), a[1] + b[1]]);
-        self.greatest_peak = greatest;
+        let squares = self.sizes.record(x, |range: Range<usize>| {
+            let slopes = gradient[range.clone()].iter().zip(&self.free[range]);
+            slopes.map(|(slope, &is_free)| if is_free { slope * slope } else { 0.0 }).sum()
+        });
         self.gradient_norm = if squares.is_normal() {
             squares.sqrt()
         } else {
@@ -252,10 +231,9 @@ impl<'a> State<'a> {
         if self.free[i] { self.current.gradient[i] } else { 0.0 }
     }
 
-    /// The variable's magnitude, which does not vanish just because it passes through zero.
     #[inline]
     pub fn magnitude(&self, i: usize) -> f64 {
-        self.current.x[i].abs() + LEAST_MAGNITUDE * self.peak[i]
+        self.sizes.magnitude(i, self.current.x[i])
     }
 
     /// The work of an iteration apart from its metric: a gradient, and passes over the vectors.
@@ -263,15 +241,14 @@ impl<'a> State<'a> {
         self.objective.structure.gradient_work + 1000.0 + 12.0 * self.len() as f64
     }
 
-    /// How far the objective has come down, within [`MEMORY`].
+    /// How far the objective has come down, within [`HUGE`] times its value.
     pub fn decrease(&self) -> f64 {
         let value = self.current.value;
-        (self.origin.value - value).min(MEMORY * value.abs().max(1.0)).max(0.0)
+        (self.origin.value - value).min(HUGE * value.abs().max(1.0)).max(0.0)
     }
 
-    /// A length over which the variable may be explored, even if it has stayed near zero.
     #[inline]
     pub fn typical_size(&self, i: usize) -> f64 {
-        if self.greatest_peak > 0.0 { self.peak[i].max(1e-2 * self.greatest_peak) } else { 1.0 }
+        self.sizes.typical(i)
     }
 }

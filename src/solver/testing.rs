@@ -60,12 +60,7 @@ impl Problem for ClosedForm {
     }
 
     fn structure(&self) -> Structure {
-        Structure {
-            gradient_work: 100.0,
-            may_have_kinks: false,
-            is_quadratic: false,
-            is_nonnegative: false,
-        }
+        Structure { gradient_work: 100.0, ..Structure::default() }
     }
 
     fn second_derivatives(&mut self) -> Option<&mut dyn SecondDerivatives> {

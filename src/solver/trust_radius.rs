@@ -5,6 +5,7 @@ use super::line_search::{Sample, Search, StepRule};
 use super::noise;
 use super::ray::Ray;
 use super::state::State;
+use super::tolerances::CLEAR;
 use crate::stop::Stopped;
 
 /// In typical sizes of the variable that moves most.
@@ -50,7 +51,6 @@ pub fn without_false_descent(
 
 /// Whether the step to the trial gains far more than it adds to the noise.
 fn is_clear_gain(state: &mut State, step: Sample) -> Result<bool, Stopped> {
-    const CLEAR: f64 = 100.0;
     let State { objective, current, trial, .. } = state;
     let added = noise::near(trial, objective)? - 2.0 * noise::near(current, objective)?;
     Ok(-step.change > CLEAR * added.max(0.0))

@@ -1,29 +1,33 @@
-//! Everything that runs several descents. The observer and the limits see every one of them.
+//! Everything that runs several solves. The observer and the limits see them as one [`sequence`].
 //!
-//! When the first descent of `auto` ends in doubt, further [`legs`] follow: [`smoothing`] at a
-//! kink, and a [`restart`] where variables have run off. A [`search`] finds a start
-//! for all that, and [`starts`] does it from many points. A [`constrained`] solve has legs of its
-//! own.
+//! From one start, the [`ladder`] lists what is tried while the end is no regular minimum, such as
+//! [`smoothing`] at a kink or the formula's [`units`]. A [`search`] finds a start for all that, and
+//! [`starts`] does it from many points. One [`ranking`] chooses among their ends.
 
-mod constrained;
-mod legs;
-mod restart;
+mod balance;
+mod formula;
+mod ladder;
+mod ranking;
+mod rows;
 mod search;
+mod sequence;
 mod smoothing;
 mod starts;
+mod units;
 
-pub use constrained::Rows;
+pub use rows::Rows;
 pub use search::{Found, with_search};
 pub use starts::{Findings, MOST_STARTS, from_many_starts};
 
 use crate::diff::{CompiledProblem, Plans};
 use crate::error::Result;
 use crate::model::Observations;
-use crate::solver::{Domain, Ending, Method, Objective, Observer, Options, Outcome, Stall};
+use crate::solver::{Domain, Ending, Objective, Observer, Options, Outcome};
 use crate::stop::Stop;
-use legs::Legs;
+use sequence::Sequence;
 
 /// A compiled model, and how to solve it.
+#[derive(Clone)]
 pub struct Task<'a> {
     pub plans: &'a Plans,
     pub is_forward: bool,
@@ -44,36 +48,31 @@ impl Task<'_> {
     fn objective(&self) -> Objective<'_> {
         Objective::new(self.problem(), self.domain, self.stop.clone())
     }
+
+    fn can_move(&self, i: usize) -> bool {
+        let (lower, upper) = self.domain.interval(i);
+        lower < upper && self.domain.unused.binary_search(&(i as u32)).is_err()
+    }
+
+    fn has_corners(&self) -> bool {
+        self.plans.program.has_corners()
+            || self.rows.is_some_and(|rows| rows.plans.program.has_corners())
+    }
+
+    /// Of the objective and the rows.
+    fn gradient_work(&self) -> f64 {
+        self.plans.gradient_work() + self.rows.map_or(0.0, |rows| rows.plans.gradient_work())
+    }
+
+    /// Whether the user's own limit has ended the solve.
+    fn is_at_limit(&self, end: &Outcome) -> bool {
+        end.ending == Ending::Stopped || end.ending == Ending::IterationLimit && self.is_limit_chosen
+    }
 }
 
 /// Solves from `start`, which lies within the bounds.
 pub fn from_one_start(task: &Task, start: Vec<f64>, observer: Observer) -> Result<Outcome> {
-    let mut legs = Legs::new(task, observer);
-    let best = legs.solve(start)?;
-    Ok(Outcome { effort: legs.effort, ..best })
-}
-
-impl Legs<'_, '_> {
-    /// A descent from `start`, and the legs that follow if it ends in doubt.
-    fn solve(&mut self, start: Vec<f64>) -> Result<Outcome> {
-        let task = self.task;
-        if let Some(rows) = task.rows {
-            return constrained::solve(self, rows, start);
-        }
-        let is_auto = task.options.method == Method::Auto;
-        let can_smooth = is_auto && task.plans.program.has_corners();
-        let restart_point =
-            (is_auto && start.len() <= restart::MOST_VARIABLES).then(|| start.clone());
-        let options = Options { stops_at_kinks: can_smooth, ..task.options.clone() };
-        let first = self.descend(start, options)?;
-        match restart_point {
-            _ if can_smooth && matches!(first.ending, Ending::Stalled(Stall::Kink(_))) => {
-                smoothing::follow_kink(self, first)
-            }
-            Some(start) if restart::has_run_off(&first) => {
-                restart::with_limited_memory(self, first, start)
-            }
-            _ => Ok(first),
-        }
-    }
+    let mut sequence = Sequence::new(task, observer);
+    let best = sequence.solve(start)?;
+    Ok(Outcome { effort: sequence.effort, ..best })
 }

@@ -4,7 +4,7 @@ use super::{Task, from_one_start};
 use crate::error::Result;
 use crate::limits;
 use crate::parallel;
-use crate::solver::{Caveat, Domain, Effort, Ending, Outcome, Progress};
+use crate::solver::{Caveat, Effort, Ending, Outcome, Progress};
 use rayon::prelude::*;
 use std::ops::ControlFlow;
 
@@ -19,16 +19,15 @@ const BYTES_PER_VARIABLE: f64 = 300.0;
 
 /// The box that starts are drawn from.
 struct Region<'a> {
-    domain: Domain<'a>,
+    task: &'a Task<'a>,
     centre: &'a [f64],
     seed: u64,
-    has_constraints: bool,
 }
 
 impl Region<'_> {
     /// A start of 0.001 may be a unit or a guess at 0, so `is_wide` takes it for at least 1.
     fn interval(&self, i: usize, is_wide: bool) -> (f64, f64) {
-        let ((lower, upper), centre) = (self.domain.interval(i), self.centre[i]);
+        let ((lower, upper), centre) = (self.task.domain.interval(i), self.centre[i]);
         let radius =
             SPREAD * if is_wide || centre == 0.0 { centre.abs().max(1.0) } else { centre.abs() };
         match lower.is_finite() && upper.is_finite() {
@@ -52,7 +51,7 @@ impl Region<'_> {
             let (low, high) = self.interval(i, index % 4 != 3);
             *value = (low * (1.0 - share) + high * share).clamp(low, high);
         }
-        self.domain.unused.iter().for_each(|&i| start[i as usize] = self.centre[i as usize]);
+        self.task.domain.unused.iter().for_each(|&i| start[i as usize] = self.centre[i as usize]);
         start
     }
 
@@ -109,7 +108,7 @@ impl Findings {
 
     fn add(&mut self, region: &Region, run: Outcome) {
         self.best.effort += run.effort;
-        let is_flat = matches!(run.ending, Ending::Minimum(Some(Caveat::Flat(_))));
+        let is_flat = matches!(run.ending, Ending::Minimum(Some(Caveat::Flat(_) | Caveat::NotUnique(_))));
         let is_known = |known: &&mut DistinctMinimum| {
             region.is_same_point(&known.x, &run.x)
                 || (is_flat && known.is_flat && is_same_value(known.value, run.value))
@@ -123,29 +122,12 @@ impl Findings {
             _ if run.ending == Ending::Stopped => self.was_stopped = true,
             _ => self.failed += 1,
         }
-        // With constraints, a point that has stalled may be lower only by violating them slightly.
-        let is_cut_short = |end: &Outcome| match end.ending {
-            Ending::Stalled(_) => region.has_constraints,
-            _ => matches!(end.ending, Ending::IterationLimit | Ending::Stopped),
-        };
         if run.ending.is_converged() {
             self.slowest = self.slowest.max(run.effort.iterations);
-        } else if is_cut_short(&run) && run.violation == 0.0 {
+        } else if region.task.is_cut_short(&run) && run.violation == 0.0 {
             self.lowest = Some(self.lowest.map_or(run.value, |lowest| lowest.min(run.value)));
         }
-        let is_better = match (run.value.is_finite(), self.best.value.is_finite()) {
-            _ if run.ending.is_converged() && is_cut_short(&self.best) => true,
-            _ if is_cut_short(&run) && self.best.ending.is_converged() => false,
-            (true, true) if run.violation != self.best.violation => {
-                run.violation < self.best.violation
-            }
-            (true, true) if is_same_value(run.value, self.best.value) => {
-                run.ending.is_converged() && !self.best.ending.is_converged()
-            }
-            (true, true) => run.value < self.best.value,
-            (is_defined, _) => is_defined,
-        };
-        if is_better {
+        if region.task.rank(&run, &self.best, 0.0).is_lt() {
             self.best = Outcome { effort: self.best.effort, ..run };
         }
     }
@@ -207,7 +189,7 @@ pub fn from_many_starts(
     limits::check_memory(8.0 * n * starts as f64, || {
         format!("keeping the minima from {starts} starts")
     })?;
-    let region = Region { domain: task.domain, centre, seed, has_constraints: task.rows.is_some() };
+    let region = Region { task, centre, seed };
     let run = |number: usize, mut early_stop: EarlyStop| -> Result<Outcome> {
         let mut is_given_up = false;
         let end = from_one_start(task, region.start(number), &mut |progress| {

@@ -27,6 +27,7 @@ use crate::stop::{Stop, Stopped};
 use factor::Factor;
 use kernels::greatest;
 use sweep::Matrix;
+use std::sync::Arc;
 use tree::Tree;
 
 /// A pivot may be this small a part of its column. It is raised when a solution is inaccurate.
@@ -34,9 +35,9 @@ const THRESHOLDS: [f64; 3] = [1e-10, 1e-4, 0.1];
 
 /// All vectors but the arguments are in the order of elimination.
 pub struct Indefinite {
-    tree: Tree,
+    tree: Arc<Tree>,
     /// Of the lower triangle by columns, each with half of its diagonal entry first.
-    pattern: Pattern,
+    pattern: Arc<Pattern>,
     values: Vec<f64>,
     /// The next entry of the list.
     cursor: usize,
@@ -56,10 +57,10 @@ pub struct Modification<'a> {
     pub diagonal: &'a [f64],
     /// The other rows and columns are zero, but for that addition.
     pub kept: &'a [bool],
+    /// The scale of each row and column that equilibration starts from. Empty if all are 1.
+    pub scales: &'a [f64],
     /// Added to the diagonal after equilibration, where the greatest entry of a row is about 1.
     pub regularization: &'a dyn Fn(usize) -> f64,
-    /// That is to hold closely, since the regularisation matters.
-    pub is_fine: bool,
 }
 
 impl Indefinite {
@@ -84,20 +85,35 @@ impl Indefinite {
                 *entry = [a.min(b), a.max(b)];
             }
             let pattern = Pattern::new(n, &list);
-            let values = vec![0.0; pattern.indices.len()];
-            memory_allows(tree.bytes + 16.0 * values.len() as f64).then(|| Self {
-                scaled: values.clone(),
-                values,
-                pattern,
-                cursor: n,
-                scales: vec![1.0; n],
-                factor: Factor::default(),
-                threshold: 0,
-                highest_threshold: THRESHOLDS.len() - 1,
-                scratch: std::array::from_fn(|_| vec![0.0; n]),
-                tree,
-            })
+            let fits = memory_allows(tree.bytes + 16.0 * pattern.indices.len() as f64);
+            fits.then(|| Self::zero(Arc::new(tree), Arc::new(pattern)))
         })
+    }
+
+    fn zero(tree: Arc<Tree>, pattern: Arc<Pattern>) -> Self {
+        let n = tree.order.len();
+        Self {
+            scaled: vec![0.0; pattern.indices.len()],
+            values: vec![0.0; pattern.indices.len()],
+            pattern,
+            cursor: n,
+            scales: vec![1.0; n],
+            factor: Factor::default(),
+            threshold: 0,
+            highest_threshold: THRESHOLDS.len() - 1,
+            scratch: std::array::from_fn(|_| vec![0.0; n]),
+            tree,
+        }
+    }
+
+    /// Another matrix with the same pattern and ordering.
+    pub fn twin(&self) -> Self {
+        Self::zero(self.tree.clone(), self.pattern.clone())
+    }
+
+    /// As it was entered.
+    pub fn diagonal(&self, row: usize) -> f64 {
+        2.0 * self.values[self.pattern.starts[self.tree.places[row] as usize] as usize]
     }
 
     /// The work of one factorisation.
@@ -118,7 +134,8 @@ impl Indefinite {
         stop: &Stop,
     ) -> Result<Inertia, Failure> {
         self.modify(modification);
-        self.equilibrate(if modification.is_fine || self.threshold > 0 { 3 } else { 1 });
+        let sweeps = if modification.scales.is_empty() && self.threshold == 0 { 1 } else { 3 };
+self.equilibrate(modification.scales, sweeps);
         for (&start, &original) in self.pattern.starts.iter().zip(&self.tree.order) {
             self.scaled[start as usize] += (modification.regularization)(original as usize);
         }
@@ -168,10 +185,11 @@ impl Indefinite {
 
     /// Brings large diagonal entries to 1. Then in each of Ruiz's `sweeps`, every row and column is
     /// divided by the root of its greatest entry.
-    fn equilibrate(&mut self, sweeps: usize) {
+    fn equilibrate(&mut self, first: &[f64], sweeps: usize) {
         let (pattern, scales, of_rows) = (&self.pattern, &mut self.scales, &mut self.scratch[0]);
-        for (scale, &start) in scales.iter_mut().zip(&pattern.starts) {
-            *scale = 1.0 / larger(1.0, self.scaled[start as usize].abs()).sqrt();
+        for ((scale, &start), &at) in scales.iter_mut().zip(&pattern.starts).zip(&self.tree.order) {
+            let first = first.get(at as usize).copied().unwrap_or(1.0);
+            *scale = first / larger(1.0, self.scaled[start as usize].abs() * first * first).sqrt();
         }
         for _ in 0..sweeps {
             of_rows.fill(0.0);

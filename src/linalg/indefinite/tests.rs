@@ -21,8 +21,8 @@ fn factorized(matrix: &DMatrix<f64>) -> (Indefinite, Inertia) {
     let plain = Modification {
         diagonal: &vec![0.0; n],
         kept: &vec![true; n],
+        scales: &[],
         regularization: &|_| 0.0,
-        is_fine: false,
     };
     let inertia = sparse.factorize(&plain, n, &stop).unwrap();
     (sparse, inertia)

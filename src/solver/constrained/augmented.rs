@@ -7,13 +7,15 @@
 //! loop's verdict serves.
 
 use super::Halt;
-use super::active_set::{self, Estimate, Finding, Minimum, Side};
-use super::interior::End;
+use super::equations;
+use super::finish::{End, finish};
+use super::outcome::Conclusion;
+use super::projection::Estimate;
 use super::kkt::Kkt;
 use super::monitor::Monitor;
 use super::nlp::{Nlp, Point};
 use super::penalty::Penalty;
-use super::tolerances::{DIRECTIONS, Tolerances};
+use crate::solver::tolerances::{LINEAR_RADIUS, NEARLY};
 use crate::linalg::vector::greatest;
 use crate::solver::{Ending, Method, Options, Outcome, Stall};
 
@@ -25,15 +27,12 @@ const FIRST_TOLERANCE: f64 = 1e-2;
 const LAST_TOLERANCE: f64 = 1e-9;
 const MOST_RHO: f64 = 1e14;
 const MOST_ROUNDS: usize = 100;
-/// From this violation on, the active-set method is tried.
+/// From this violation on, it tries to finish.
 const FINISHING: f64 = 1e-3;
-
-/// The share of the objective's size that the slope of the Lagrangian may have.
-const STATIONARY: f64 = 1e-7;
 
 pub struct Augmented<'r, 'a, 'm> {
     pub nlp: &'r mut Nlp<'a>,
-    pub kkt: Option<&'r mut Kkt>,
+    pub kkt: Option<&'r Kkt>,
     pub monitor: &'r mut Monitor<'m>,
     /// Why the last descent found no minimum, if it says.
     pub stall: &'r mut Option<Stall>,
@@ -55,7 +54,7 @@ impl Augmented<'_, '_, '_> {
             let end = self.nlp.evaluate(outcome.x)?;
             let has_run_off =
                 self.nlp.has_diverged(&end) || matches!(outcome.ending, Ending::Unbounded(_));
-            if has_run_off && self.nlp.relative_violation(&end.x)? <= 1.0 {
+            if has_run_off && self.nlp.is_nearly_feasible(&end.x)? {
                 return Ok(End::Diverged(end.x));
             }
             if has_run_off || !end.is_finite() {
@@ -78,9 +77,9 @@ impl Augmented<'_, '_, '_> {
                 *self.stall = Some(stall.clone());
             }
             if violation <= FINISHING
-                && let Some(finding) = self.finish(&point, &y, outcome.ending)?
+                && let Some(end) = self.finish(&point, &y, outcome.ending)?
             {
-                return Ok(End::Found(finding));
+                return Ok(end);
             }
             if violation > PROGRESS * before && was_solved {
                 penalty.rho *= 10.0;
@@ -118,48 +117,42 @@ impl Augmented<'_, '_, '_> {
         let max_iterations = ITERATIONS[usize::from(!is_newton)];
         let options =
             Options { gtol, max_iterations, origin: None, ..self.monitor.options.clone() };
-        penalty.minimize(self.nlp, self.monitor, x, &options)
+        penalty.minimize(self.nlp, self.monitor, x, &options, None)
     }
 
-    fn finish(
-        &mut self,
-        point: &Point,
-        y: &[f64],
-        ending: Ending,
-    ) -> Result<Option<Finding>, Halt> {
-        let (nlp, n) = (&mut *self.nlp, point.x.len());
-        let mut sides = Side::of_fixed(nlp);
-        for (k, side) in sides.iter_mut().enumerate().filter(|(_, side)| **side == Side::Free) {
-            *side = match k.checked_sub(n) {
-                None if point.x[k] == nlp.lower[k] => Side::Lower,
-                None if point.x[k] == nlp.upper[k] => Side::Upper,
-                Some(i) if y[i] != 0.0 => Side::beyond(y[i]),
-                _ => Side::Free,
-            };
+    fn finish(&mut self, point: &Point, y: &[f64], ending: Ending) -> Result<Option<End>, Halt> {
+        let (nlp, x, n) = (&mut *self.nlp, &point.x, point.x.len());
+        if !nlp.problem.has_objective {
+            return Ok(equations::conclude(nlp, self.kkt, x)?);
         }
-        if let Some(kkt) = &mut self.kkt {
-            let estimate = Estimate { x: point.x.clone(), y: y.to_vec(), sides: sides.clone() };
-            if let Some(finding) = active_set::finish(nlp, kkt, self.monitor, estimate)? {
-                return Ok(Some(finding));
-            }
+        let mut at = Estimate::of_equations(nlp, x);
+        (0..n).for_each(|j| at.held[j] = nlp.is_at_limit(j, x[j]));
+        for i in (0..y.len()).filter(|&i| y[i] != 0.0) {
+            at.hold(n + i, if y[i] > 0.0 { nlp.upper[n + i] } else { nlp.lower[n + i] });
         }
-        let Ending::Minimum(caveat) = ending else { return Ok(None) };
-        let (x, tolerances) = (point.x.clone(), Tolerances::at(nlp, &point.x, DIRECTIONS)?);
-        let is_met = |i: usize| {
-            let limit = sides[n + i].limit(nlp, n + i).unwrap_or(nlp.clamp(n + i, point.rows[i]));
-            (point.rows[i] - limit).abs() <= tolerances.rows[i]
-        };
-        if !(0..y.len()).all(is_met) {
+        if let Some(kkt) = self.kkt {
+            return finish(nlp, kkt, at, y.to_vec());
+        }
+        if !matches!(ending, Ending::Minimum(_)) {
+            return Ok(None);
+        }
+        let row_sizes = nlp.row_sizes_at(x, &point.rows)?;
+        let is_slack = |i: usize| y[i] != 0.0 && nlp.gap(i, point.rows[i]) > row_sizes[i].tolerance();
+        if (0..y.len()).any(is_slack) || !nlp.is_feasible(x)? {
             return Ok(None);
         }
         // The rounding of a great penalty can hide a slope from the descent loop.
-        let gradient = nlp.lagrangian_gradient(&x, y)?;
+        let sizes: Vec<f64> = (0..n).map(|j| nlp.sizes.typical(j)).collect();
+        let beside = nlp.displaced(x, &sizes, LINEAR_RADIUS, 0);
+        let gradients = [nlp.gradient(x)?.1, nlp.gradient(&beside)?.1];
+        let least = NEARLY * nlp.objective_size(x, &sizes, [&gradients[0], &gradients[1]]);
+        let gradient = nlp.lagrangian_gradient(x, y)?;
         let is_stationary = |j: usize| {
-            let left = gradient[j] + sides[j].admitted(-gradient[j]);
-            left.abs() * tolerances.typical_sizes[j] <= STATIONARY * tolerances.objective_size
+            let pressed = if gradient[j] > 0.0 { nlp.lower[j] } else { nlp.upper[j] };
+            x[j] == pressed || gradient[j].abs() * sizes[j] <= least
         };
-        let y = nlp.multipliers_as_written(y);
-        let minimum = || Finding::Minimum(Minimum { x, y, caveat, has_regular_multipliers: true });
-        Ok((0..n).all(is_stationary).then(minimum))
+        let multipliers = Some(nlp.multipliers_as_written(y));
+        let conclusion = Conclusion { multipliers, ..Conclusion::new(x.clone(), ending) };
+        Ok((0..n).all(is_stationary).then_some(End::Concluded(conclusion)))
     }
 }

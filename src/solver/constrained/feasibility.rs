@@ -1,92 +1,112 @@
-//! Looks for a feasible point by minimising the squares of the rows' excesses.
-//!
-//! The constraints are called infeasible only where the descent loop's own test shows a minimum of
-//! those squares, at which some row is violated by far more than its tolerance.
+//! Whether a point meets its rows, each judged against its own terms there, and the sizes that the
+//! rows give the variables.
 
-use super::Halt;
-use super::active_set;
-use super::kkt::Kkt;
-use super::monitor::Monitor;
-use super::nlp::Nlp;
-use super::penalty::Penalty;
-use super::tolerances::DIRECTIONS;
-use crate::linalg::vector::greatest;
-use crate::solver::{Conflict, Ending, Method, Options, Outcome};
+use super::nlp::{Derivatives, Nlp};
+use crate::linalg::vector::scrambled;
+use crate::solver::size::RowSize;
+use crate::solver::tolerances::{CLEAR, HUGE, LINEAR_RADIUS, NEARLY, WITHOUT_FACTOR};
 use crate::stop::Stopped;
 
-pub enum Feasibility {
-    Feasible(Vec<f64>),
-    Infeasible(Vec<f64>, Conflict),
-    /// The descent has shown neither.
-    Unknown(Ending),
-}
+/// A move in one direction may happen to change nothing.
+const DIRECTIONS: u64 = 2;
 
-pub fn least_violation(
-    nlp: &mut Nlp,
-    kkt: Option<&mut Kkt>,
-    monitor: &mut Monitor,
-    x: Vec<f64>,
-) -> Result<Feasibility, Halt> {
-    /// Of Levenberg-Marquardt or Newton's method.
-    const MOST_ITERATIONS: usize = 2000;
-    let penalty = Penalty { objective_weight: 0.0, rho: 2.0, y: vec![0.0; nlp.m()] };
-    let mut options = Options { gtol: None, origin: None, ..monitor.options.clone() };
-    options.max_iterations = if options.method == Method::Auto && nlp.known_pattern().is_some() {
-        MOST_ITERATIONS
-    } else {
-        usize::MAX
-    };
-    let outcome = penalty.minimize(nlp, monitor, x, &options)?;
-    Ok(judge(nlp, kkt, outcome)?)
-}
+impl Nlp<'_> {
+    /// Of the `rows` at `x`, given the derivatives there or close by.
+    pub fn row_sizes(
+        &mut self,
+        x: &[f64],
+        rows: &[f64],
+        derivatives: &Derivatives,
+    ) -> Result<Vec<RowSize>, Stopped> {
+        let roundings = self.rounding_errors(x)?;
+        let size = |i: usize| RowSize::new(rows[i], derivatives.row_terms(i, x), roundings[i]);
+        Ok((0..self.m()).map(size).collect())
+    }
 
-fn judge(
-    nlp: &mut Nlp,
-    kkt: Option<&mut Kkt>,
-    Outcome { x, ending, .. }: Outcome,
-) -> Result<Feasibility, Stopped> {
-    /// A violation below so many tolerances may be the descent's own inaccuracy.
-    const CLEAR: f64 = 100.0;
-    /// So may one below this share of a row's size at the start, where the Jacobian is singular.
-    const SLIGHT: f64 = 1e-5;
-    let (violation, rows) = (nlp.relative_violation(&x)?, nlp.row_values(&x)?);
-    if violation <= 1.0 {
-        return Ok(Feasibility::Feasible(x));
+    /// The same anywhere. Without a Jacobian the terms are sampled, and rounding stands for all that
+    /// a method without a factor leaves.
+    pub fn row_sizes_at(&mut self, x: &[f64], rows: &[f64]) -> Result<Vec<RowSize>, Stopped> {
+        if self.known_pattern().is_some() {
+            let derivatives = self.bounded_derivatives(x)?;
+            return self.row_sizes(x, rows, &derivatives);
+        }
+        let mut terms = vec![0.0; self.m()];
+        for round in 0..2 * DIRECTIONS {
+            let part = |j: usize| self.sizes.magnitude(j, x[j]) * scrambled(j, round);
+            let changes = self.jacobian_vector(x, &(0..x.len()).map(part).collect::<Vec<_>>())?;
+            terms.iter_mut().zip(changes).for_each(|(sum, change)| *sum += change.abs());
+        }
+        let roundings = self.rounding_errors(x)?;
+        let size = |i: usize| {
+            let terms = terms[i] / (2 * DIRECTIONS) as f64;
+            RowSize::new(rows[i], terms, roundings[i] + WITHOUT_FACTOR / 4.0 * terms)
+        };
+        Ok((0..self.m()).map(size).collect())
     }
-    let is_slight = nlp.violation_beside_start(&rows) <= SLIGHT;
-    if let Some(kkt) = kkt.filter(|_| is_slight)
-        && let Some(x) = active_set::project(nlp, kkt, x.clone())?
-    {
-        return Ok(Feasibility::Feasible(x));
-    }
-    Ok(match ending {
-        Ending::Minimum(caveat) if violation > CLEAR => match conflict(nlp, &x)? {
-            conflict if conflict.is_linear || !is_slight || caveat.is_none() => {
-                Feasibility::Infeasible(x, conflict)
+
+    /// The certificate of feasibility: each row is within its tolerance, and that means something.
+    pub fn is_feasible(&mut self, x: &[f64]) -> Result<bool, Stopped> {
+        let rows = self.row_values(x)?;
+        let sizes = self.row_sizes_at(x, &rows)?;
+        let excesses: Vec<f64> = (0..self.m()).map(|i| self.excess(i, rows[i]).abs()).collect();
+        let is_met = |i: usize| {
+            let is_lost = sizes[i].has_underflowed() && self.is_at_limit(x.len() + i, rows[i]);
+            excesses[i] <= sizes[i].tolerance() && rows[i].is_finite() && !is_lost
+        };
+        if !(0..self.m()).all(is_met) {
+            return Ok(false);
+        }
+        // Beside a pole, or on a wave that doubles cannot resolve, slopes are vast and excuse any
+        // excess. There a short move changes the row far less than they say.
+        let is_steep = |&i: &usize| {
+            excesses[i] > 0.0 && sizes[i].variable_terms > HUGE * HUGE * excesses[i].max(sizes[i].tolerance())
+        };
+        let mut in_doubt: Vec<usize> = (0..self.m()).filter(is_steep).collect();
+        for round in 0..DIRECTIONS {
+            if !in_doubt.is_empty() {
+                let beside = self.row_values(&self.displaced(x, x, LINEAR_RADIUS, round))?;
+                in_doubt.retain(|&i| (beside[i] - rows[i]).abs() < CLEAR * excesses[i]);
             }
-            _ => Feasibility::Unknown(Ending::Minimum(caveat)),
-        },
-        ending => Feasibility::Unknown(ending),
-    })
-}
+        }
+        Ok(in_doubt.is_empty())
+    }
 
-fn conflict(nlp: &mut Nlp, x: &[f64]) -> Result<Conflict, Stopped> {
-    /// A row or a bound with a smaller share in the conflict is left out.
-    const VISIBLE: f64 = 1e-6;
-    let (rows, tolerances) = (nlp.row_values(x)?, nlp.row_tolerances(x, DIRECTIONS)?);
-    let excesses: Vec<f64> = (0..nlp.m()).map(|i| nlp.excess(i, rows[i])).collect();
-    let most = greatest(nlp.m(), |i| excesses[i].abs());
-    let is_violated =
-        |&i: &usize| excesses[i].abs() > tolerances[i].max(VISIBLE * most).min(0.5 * most);
-    let mut violated: Vec<usize> = (0..nlp.m()).filter(is_violated).collect();
-    violated.sort_by_key(|&i| excesses[i].abs() < 0.5 * most);
-    let rows: Vec<usize> = violated.into_iter().map(|i| nlp.problem.rows[i]).collect();
-    let (slopes, magnitudes) = (nlp.weighted_gradient(x, &excesses)?, nlp.typical_sizes());
-    let presses = |&j: &usize| {
-        let is_held =
-            slopes[j] > 0.0 && x[j] == nlp.lower[j] || slopes[j] < 0.0 && x[j] == nlp.upper[j];
-        is_held && slopes[j].abs() * magnitudes[j].max(1.0) > VISIBLE * most
-    };
-    let bounds = (0..x.len()).filter(presses).map(|j| (j, slopes[j] < 0.0)).collect();
-    Ok(Conflict { is_linear: nlp.problem.constraints.are_linear(&rows), rows, bounds })
+    /// Whether a method has as good as met the rows, though that is not shown to rounding.
+    pub fn is_nearly_feasible(&mut self, x: &[f64]) -> Result<bool, Stopped> {
+        let rows = self.row_values(x)?;
+        let sizes = self.row_sizes_at(x, &rows)?;
+        Ok((0..self.m()).all(|i| self.excess(i, rows[i]).abs() <= NEARLY * sizes[i].terms + sizes[i].tolerance()))
+    }
+
+    /// See [`Sizes::size`](crate::solver::size::Sizes::size). A variable reaches as far as it takes
+    /// to match the terms of one of its rows, or to cross its bounds.
+    pub fn variable_sizes(&self, x: &[f64], rows: &[f64], derivatives: &Derivatives) -> Vec<f64> {
+        let n = self.n();
+        let mut reach: Vec<f64> = (0..n).map(|j| self.upper[j] - self.lower[j]).collect();
+        for (i, row) in rows.iter().enumerate() {
+            let terms = derivatives.row_terms(i, x) + row.abs() + self.gap(i, *row);
+            for (j, slope) in derivatives.row(i).filter(|_| terms > 0.0) {
+                reach[j] = reach[j].min(terms / slope.abs());
+            }
+        }
+        (0..n).map(|j| self.sizes.size(j, x[j].abs(), reach[j])).collect()
+    }
+
+    /// From a value of row `i` to the nearer of its limits.
+    pub fn gap(&self, i: usize, value: f64) -> f64 {
+        (value - self.lower[self.n() + i]).abs().min((value - self.upper[self.n() + i]).abs())
+    }
+
+    /// The most that a variable changes the objective by over its size, given the gradient at a
+    /// point and at [`LINEAR_RADIUS`] beside it.
+    pub fn objective_size(&self, x: &[f64], sizes: &[f64], [here, beside]: [&[f64]; 2]) -> f64 {
+        let change = |j: usize| match self.is_at_limit(j, x[j]) {
+            // That of a root says nothing.
+            true if here[j].abs() > 2.0 * beside[j].abs() => beside[j].abs(),
+            true => here[j].abs(),
+            false => here[j].abs() + (beside[j] - here[j]).abs() / LINEAR_RADIUS,
+        };
+        let changes = (0..x.len()).filter(|&j| !self.is_fixed(j)).map(|j| change(j) * sizes[j]);
+        changes.filter(|change| change.is_normal()).reduce(f64::max).unwrap_or(1.0)
+    }
 }

@@ -1,4 +1,4 @@
-//! The Newton equations of both the barrier problem and the active set.
+//! The Newton equations of the barrier problem, of a projection and of the manifold.
 //!
 //! With slacks s for the rows, so that c(x) = s, and a diagonal Σ from the limits of x and s:
 //!
@@ -9,11 +9,12 @@
 //! The slacks are eliminated. The shift δ is raised until the matrix has as many negative
 //! eigenvalues as rows, which is when H + Σ + δW is positive definite along the constraints.
 
-use super::nlp::{Nlp, Slopes};
+use super::nlp::{Nlp, Derivatives};
 use crate::limits::memory_allows;
 use crate::linalg::vector::{norm, scrambled};
 use crate::linalg::{Entries, Failure, Indefinite, Indices, LowRank, Modification, Scaled};
-use crate::stop::Stopped;
+use crate::solver::tolerances::CANCELLATION;
+use crate::stop::{Stop, Stopped};
 
 /// The first shift, and the range of all (Wächter and Biegler, 2006).
 const FIRST_SHIFT: f64 = 1e-4;
@@ -28,7 +29,12 @@ const ACCURATE: f64 = 1e-8;
 const ROUGH: f64 = 1e-6;
 
 pub struct Kkt {
-    matrix: Indefinite,
+    pub matrix: Indefinite,
+    n: usize,
+    stop: Stop,
+    /// Whether its pattern has room for H, and whether that is most of it.
+    has_hessian: bool,
+    is_mostly_hessian: bool,
     /// A term ±vvᵀ of H has a row and column of its own, with ∓1 on the diagonal. These are the
     /// signs.
     border: Vec<f64>,
@@ -47,19 +53,27 @@ pub struct Kkt {
 #[derive(Clone, Default)]
 pub struct System {
     /// Σ. It is infinite for what does not move, and 0 for a row that is left out.
-    pub stiffness: Vec<f64>,
+    pub sigma: Vec<f64>,
     /// ε.
     pub relaxation: f64,
-    /// Added to H and taken from the rows' diagonal, after equilibration.
-    pub regularization: f64,
+    /// See [`System::scales_at`]. Empty where the problem's own scales serve.
+    pub scales: Vec<f64>,
 }
 
 impl System {
+    /// What makes the matrix free of units, given the `sizes` of the variables and the objective.
+    pub fn scales_at(derivatives: &Derivatives, sizes: &[f64], objective: f64) -> Vec<f64> {
+        let (root, m) = (objective.sqrt(), derivatives.pattern.starts.len() - 1);
+        let of_rows = (0..m).map(|i| root / derivatives.row_terms(i, sizes));
+        let all = sizes.iter().map(|size| size / root).chain(of_rows);
+        all.map(|scale| if (scale * scale).is_normal() { scale } else { 1.0 }).collect()
+    }
+
     /// With no H, its steps are the shortest that meet the rows.
     pub fn projection(nlp: &Nlp, is_held: impl Fn(usize) -> bool) -> Self {
-        let stiffness = (0..nlp.lower.len())
+        let sigma = (0..nlp.lower.len())
             .map(|k| if is_held(k) { f64::INFINITY } else { nlp.unit(k).powi(-2) });
-        Self { stiffness: stiffness.collect(), ..Self::default() }
+        Self { sigma: sigma.collect(), ..Self::default() }
     }
 }
 
@@ -72,31 +86,54 @@ pub struct Step {
 
 impl Kkt {
     /// Finds its pattern. `None` if a factor would take more than `budget`, or does not fit.
-    pub fn new(nlp: &mut Nlp, x: &[f64], budget: f64) -> Result<Option<Self>, Stopped> {
+    pub fn new(
+        nlp: &mut Nlp,
+        x: &[f64],
+        has_hessian: bool,
+        budget: f64,
+    ) -> Result<Option<Self>, Stopped> {
         /// For each entry of the Jacobian: its list, its pattern, and some copies of its values.
         const ENTRY_BYTES: f64 = 80.0;
         /// To list, order and place an entry.
         const ENTRY_COST: f64 = 300.0;
         let (n, zeros) = (nlp.n(), vec![0.0; nlp.m()]);
-        let of_objective =
-            nlp.problem.objective.second_derivatives().and_then(|own| own.hessian_cost());
-        let Some((f, c)) = of_objective.zip(nlp.second_derivatives(&zeros).hessian_cost()) else {
-            return Ok(None);
-        };
-        let (rank, in_jacobian) = (f.rank + c.rank, nlp.problem.constraints.jacobian_entries());
-        let entries = f.entries + c.entries + in_jacobian + (rank * n) as f64;
-        if ENTRY_COST * entries > budget
-            || !memory_allows(f.bytes + c.bytes + ENTRY_BYTES * entries)
-        {
+        let (mut rank, mut in_hessian, mut bytes) = (0, 0.0, 0.0);
+        if has_hessian {
+            let of_objective =
+                nlp.problem.objective.second_derivatives().and_then(|f| f.hessian_cost());
+            let Some((f, c)) = of_objective.zip(nlp.second_derivatives(&zeros).hessian_cost())
+            else {
+                return Ok(None);
+            };
+            (rank, bytes) = (f.rank + c.rank, f.bytes + c.bytes);
+            in_hessian = f.entries + c.entries + (rank * n) as f64;
+        }
+        let in_jacobian = nlp.problem.constraints.jacobian_entries();
+        let entries = in_hessian + in_jacobian;
+        if ENTRY_COST * entries > budget || !memory_allows(bytes + ENTRY_BYTES * entries) {
             return Ok(None);
         }
-        let (slopes, stop) = (nlp.slopes(x)?, nlp.problem.stop.clone());
-        nlp.compute_hessian(x, 1.0, &zeros)?;
+        let (derivatives, stop) = (nlp.derivatives(x)?, nlp.problem.stop.clone());
+        if has_hessian {
+            nlp.compute_hessian(x, 1.0, &zeros)?;
+        }
         let matrix = Indefinite::analyse(n + nlp.m() + rank, entries, budget, &stop, |sink| {
-            emit(nlp, &slopes, [0.0; 2], rank, sink);
+            emit(nlp, &derivatives, has_hessian.then_some([0.0; 2]), rank, sink);
         })?;
         Ok(matrix.map(|matrix| Self {
+            has_hessian,
+            is_mostly_hessian: in_hessian > 10.0 * (in_jacobian + n as f64),
+            ..Self::of(matrix, n, rank, stop)
+        }))
+    }
+
+    fn of(matrix: Indefinite, n: usize, rank: usize, stop: Stop) -> Self {
+        Self {
             matrix,
+            n,
+            stop,
+            has_hessian: true,
+            is_mostly_hessian: false,
             border: vec![1.0; rank],
             shift: 0.0,
             last_shift: 0.0,
@@ -105,7 +142,19 @@ impl Kkt {
             system: System::default(),
             diagonal: Vec::new(),
             kept: Vec::new(),
-        }))
+        }
+    }
+
+    /// Another with the same pattern.
+    pub fn twin(&self) -> Self {
+        let twin = Self::of(self.matrix.twin(), self.n, self.border.len(), self.stop.clone());
+        Self { has_hessian: self.has_hessian, ..twin }
+    }
+
+    /// One that serves for systems without H.
+    pub fn for_projections(&self, nlp: &mut Nlp, x: &[f64]) -> Result<Self, Stopped> {
+        let sparser = self.is_mostly_hessian.then(|| Self::new(nlp, x, false, f64::INFINITY));
+        Ok(sparser.transpose()?.flatten().unwrap_or_else(|| self.twin()))
     }
 
     pub fn work(&self) -> f64 {
@@ -117,7 +166,7 @@ impl Kkt {
         &mut self,
         nlp: &mut Nlp,
         x: &[f64],
-        slopes: &Slopes,
+        derivatives: &Derivatives,
         weight: f64,
         y: &[f64],
     ) -> Result<(), Stopped> {
@@ -127,7 +176,7 @@ impl Kkt {
         }
         self.matrix.clear();
         let weights = [weight * nlp.scales.objective, f64::from(u8::from(has_curvature))];
-        self.border = emit(nlp, slopes, weights, self.border.len(), &mut self.matrix);
+        self.border = emit(nlp, derivatives, self.has_hessian.then_some(weights), self.border.len(), &mut self.matrix);
         Ok(())
     }
 
@@ -152,37 +201,47 @@ impl Kkt {
         Ok(has_factor)
     }
 
+    /// With no shift. Returns whether the inertia is right.
+    pub fn factorize_unshifted(&mut self, system: System) -> Result<bool, Stopped> {
+        (self.system, self.shift, self.dual_level) = (system, 0.0, 0);
+        Ok(self.has_right_inertia(&[])? == Some(true))
+    }
+
     fn correct_inertia(&mut self, nlp: &Nlp) -> Result<bool, Stopped> {
-        let (n, m) = (nlp.n(), nlp.m());
-        let wanted = m + self.border.iter().filter(|&&sign| sign > 0.0).count();
         while self.shift <= MOST_SHIFT {
-            self.modify(nlp);
-            let (own, dual) = (self.system.regularization, DUAL_REGULARIZATIONS[self.dual_level]);
-            let regularization = |k: usize| match k {
-                _ if k < n => own,
-                _ if k < n + m && self.dual_level == 0 && own > 0.0 => -own,
-                _ if k < n + m => -dual,
-                _ => 0.0,
-            };
-            let modification = Modification {
-                diagonal: &self.diagonal,
-                kept: &self.kept,
-                regularization: &regularization,
-                is_fine: own > 0.0,
-            };
-            match self.matrix.factorize(&modification, wanted, &nlp.problem.stop) {
-                Err(Failure::Stopped) => return Err(Stopped),
-                Err(Failure::NotFinite | Failure::TooLarge) => break,
-                Ok(inertia) if inertia.negative == wanted && inertia.zero == 0 => {
+            match self.has_right_inertia(&nlp.scales.units)? {
+                None => break,
+                Some(false) => self.raise_shift(),
+                Some(true) => {
                     self.last_shift = if self.shift > 0.0 { self.shift } else { self.last_shift };
                     return Ok(true);
                 }
-                // No shift makes eigenvalues negative: the rows are dependent, or the pivots poor.
-                Ok(inertia) if inertia.negative + inertia.zero < wanted && self.stabilize() => {}
-                Ok(_) => self.raise_shift(),
             }
         }
         Ok(false)
+    }
+
+    /// Factorises with the present shift. `None` if there is no factor.
+    fn has_right_inertia(&mut self, units: &[f64]) -> Result<Option<bool>, Stopped> {
+        let rows = self.n..self.system.sigma.len();
+        let wanted = rows.len() + self.border.iter().filter(|&&sign| sign > 0.0).count();
+        self.modify(units);
+        loop {
+            let dual = DUAL_REGULARIZATIONS[self.dual_level];
+            let modification = Modification {
+                diagonal: &self.diagonal,
+                kept: &self.kept,
+                scales: &self.system.scales,
+                regularization: &|k| if rows.contains(&k) { -dual } else { 0.0 },
+            };
+            match self.matrix.factorize(&modification, wanted, &self.stop) {
+                Err(Failure::Stopped) => return Err(Stopped),
+                Err(Failure::NotFinite | Failure::TooLarge) => return Ok(None),
+                // No shift makes eigenvalues negative: the rows are dependent, or the pivots poor.
+                Ok(inertia) if inertia.negative + inertia.zero < wanted && self.stabilize() => {}
+                Ok(inertia) => return Ok(Some(inertia.negative == wanted && inertia.zero == 0)),
+            }
+        }
     }
 
     fn raise_shift(&mut self) {
@@ -209,12 +268,13 @@ impl Kkt {
         (self.last_shift, self.unshifted_in) = (0.0, 0);
     }
 
-    fn modify(&mut self, nlp: &Nlp) {
-        let (System { stiffness, relaxation, .. }, shift) = (&self.system, self.shift);
-        let (of_variables, of_rows) = stiffness.split_at(nlp.n());
-        let variables = of_variables.iter().zip(&nlp.scales.units).map(|(&own, unit)| match own {
+    fn modify(&mut self, units: &[f64]) {
+        let (System { sigma, relaxation, .. }, shift) = (&self.system, self.shift);
+        let (of_variables, of_rows) = sigma.split_at(self.n);
+        let variables = of_variables.iter().enumerate().map(|(j, &own)| match own {
             f64::INFINITY => (1.0, false),
-            _ => (own + shift / (unit * unit), true),
+            _ if shift == 0.0 => (own, true),
+            _ => (own + shift / (units[j] * units[j]), true),
         });
         let rows = of_rows.iter().map(|&own| match own {
             0.0 => (-1.0, false),
@@ -229,12 +289,12 @@ impl Kkt {
     pub fn accurate_step(
         &mut self,
         nlp: &Nlp,
-        slopes: &Slopes,
+        derivatives: &Derivatives,
         gradient: &[f64],
         residual: &[f64],
     ) -> Result<Option<Step>, Stopped> {
         loop {
-            let (step, error) = self.solve(slopes, gradient, residual, REFINED);
+            let (step, error) = self.solve(derivatives, gradient, residual, REFINED);
             if error <= ACCURATE {
                 return Ok(Some(step));
             }
@@ -249,27 +309,45 @@ impl Kkt {
     }
 
     /// The same with the factor as it is.
-    pub fn step(&mut self, slopes: &Slopes, gradient: &[f64], residual: &[f64]) -> Step {
-        self.solve(slopes, gradient, residual, ACCURATE).0
+    pub fn step(&mut self, derivatives: &Derivatives, gradient: &[f64], residual: &[f64]) -> Step {
+        self.solve(derivatives, gradient, residual, ACCURATE).0
     }
 
-    pub fn rough_step(&mut self, slopes: &Slopes, gradient: &[f64], residual: &[f64]) -> Step {
-        self.solve(slopes, gradient, residual, ROUGH).0
+    /// The same, with more stable pivots if it is inaccurate.
+    pub fn stable_step(
+        &mut self,
+        derivatives: &Derivatives,
+        gradient: &[f64],
+        residual: &[f64],
+    ) -> Step {
+        loop {
+            let (step, error) = self.solve(derivatives, gradient, residual, CANCELLATION);
+            if error <= ACCURATE || !self.matrix.raise_threshold() {
+                return step;
+            }
+            if !matches!(self.has_right_inertia(&[]), Ok(Some(_))) {
+                return step;
+            }
+        }
+    }
+
+    pub fn rough_step(&mut self, derivatives: &Derivatives, gradient: &[f64], residual: &[f64]) -> Step {
+        self.solve(derivatives, gradient, residual, ROUGH).0
     }
 
     /// With the relative residual of the equations.
     fn solve(
         &mut self,
-        slopes: &Slopes,
+        derivatives: &Derivatives,
         gradient: &[f64],
         residual: &[f64],
         tolerance: f64,
     ) -> (Step, f64) {
-        let (n, System { stiffness, relaxation, .. }) = (slopes.gradient.len(), &self.system);
+        let (n, System { sigma, relaxation, .. }) = (derivatives.gradient.len(), &self.system);
         let right = |k: usize| match k.checked_sub(n) {
             _ if !self.kept[k] || k >= gradient.len() => 0.0,
             None => -gradient[k],
-            Some(i) => -residual[i] - gradient[k] / (stiffness[k] + self.shift),
+            Some(i) => -residual[i] - gradient[k] / (sigma[k] + self.shift),
         };
         let mut primal: Vec<f64> = (0..self.kept.len()).map(right).collect();
         let error = self.matrix.solve(&mut primal, tolerance);
@@ -277,9 +355,9 @@ impl Kkt {
         let y = primal[n..].to_vec();
         for (i, k) in (n..gradient.len()).enumerate() {
             // Either equation gives ds. The one that is used does not cancel.
-            primal[k] = match stiffness[k] + self.shift {
+            primal[k] = match sigma[k] + self.shift {
                 stiff @ 1.0.. if self.kept[k] => (y[i] - gradient[k]) / stiff,
-                _ => slopes.row_times(i, &primal) + residual[i] - relaxation * y[i],
+                _ => derivatives.row_times(i, &primal) + residual[i] - relaxation * y[i],
             };
         }
         (Step { primal, y }, error)
@@ -287,9 +365,9 @@ impl Kkt {
 
     /// Whether the rows in the factor are linearly dependent: only the regularisation then answers
     /// some residual.
-    pub fn has_dependent_rows(&mut self, n: usize, m: usize) -> bool {
-        let weight = self.system.regularization.max(DUAL_REGULARIZATIONS[self.dual_level]);
-        let is_row = |k: usize| (n..n + m).contains(&k) && self.kept[k];
+    pub fn has_dependent_rows(&mut self) -> bool {
+        let weight = DUAL_REGULARIZATIONS[self.dual_level];
+        let is_row = |k: usize| (self.n..self.system.sigma.len()).contains(&k) && self.kept[k];
         let start = |k: usize| if is_row(k) { scrambled(k, 0) } else { 0.0 };
         let mut vector: Vec<f64> = (0..self.kept.len()).map(start).collect();
         let mut growth = 0.0;
@@ -333,17 +411,17 @@ impl Nlp<'_> {
 /// The whole matrix but for its modification. Returns the signs of the `rank` terms of the border.
 fn emit(
     nlp: &mut Nlp,
-    slopes: &Slopes,
-    weights: [f64; 2],
+    derivatives: &Derivatives,
+    weights: Option<[f64; 2]>,
     rank: usize,
     sink: &mut dyn Entries,
 ) -> Vec<f64> {
     let (n, m) = (nlp.n(), nlp.m());
-    let low_rank = nlp.emit_hessian(weights, sink);
+    let low_rank = weights.and_then(|weights| nlp.emit_hessian(weights, sink));
     for i in 0..m {
-        let line = slopes.pattern.line(i);
-        let variables = Indices::Listed(&slopes.pattern.indices[line.clone()]);
-        sink.add(Indices::fixed(n + i), variables, &slopes.jacobian[line], 1.0);
+        let line = derivatives.pattern.line(i);
+        let variables = Indices::Listed(&derivatives.pattern.indices[line.clone()]);
+        sink.add(Indices::fixed(n + i), variables, &derivatives.jacobian[line], 1.0);
     }
     let undefined = || vec![(1.0, vec![f64::NAN; n])];
     let mut terms =

@@ -1,28 +1,33 @@
 //! Minimises f(x) subject to l ≤ c(x) ≤ u and to bounds.
 //!
-//! Two methods lead towards a solution: the [`interior`] point method and the [`augmented`]
-//! Lagrangian. Neither decides. Newton's method on the [`active_set`] finishes, [`tolerances`] that
-//! have no units say whether that point is feasible and stationary, and its curvature test
-//! whether it is a minimum. Where no feasible point turns up, [`feasibility`] minimises the
-//! violation. [`attempts`] orders all that.
+//! An [`attempt`] leads towards a solution by the [`interior`] point method, the [`augmented`]
+//! Lagrangian, or Newton's method on [`equations`]. None of them decides. To [`finish`], a
+//! [`projection`] meets the active limits to rounding, and the descent loop and its termination
+//! test go on along that [`manifold`]. Where no feasible point turns up, the least [`violation`]
+//! shows a conflict.
 //!
 //! Multipliers y are those of the Lagrangian f + yᵀc, so they are negative at a lower limit.
 
-mod active_set;
-mod attempts;
+mod attempt;
 mod augmented;
+mod equations;
 mod feasibility;
+mod finish;
 mod interior;
 mod kkt;
+mod manifold;
 mod monitor;
 mod nlp;
 mod outcome;
 mod penalty;
+mod projection;
+mod reduced_hessian;
 mod scaling;
 mod start;
-mod tolerances;
+mod violation;
 
-pub use attempts::minimize_subject_to;
+pub use attempt::{Approach, minimize_subject_to};
+pub use scaling::Scaling;
 
 use super::{Constraints, Domain, Ending, Problem};
 use crate::error::Error;
@@ -39,6 +44,8 @@ pub struct ConstrainedProblem<'a> {
     /// The rows that count, in order. The others are left to the bounds.
     pub rows: &'a [usize],
     pub domain: Domain<'a>,
+    /// `false` once a factor has turned out too costly.
+    pub may_factorize: bool,
     pub stop: Stop,
 }
 

@@ -1,11 +1,9 @@
-//! Counts the iterations of all attempts, shows them to the observer, and keeps the best point.
+//! Counts the iterations of an attempt, shows them to the observer, and keeps the best point.
 
 use super::Halt;
-use super::nlp::{DIVERGED, Nlp, Point};
+use super::nlp::{Nlp, Point};
+use crate::solver::tolerances::NEARLY;
 use crate::solver::{Ending, Metric, Observer, Options, Progress};
-
-/// A point is as good as feasible if no scaled row is violated by more.
-pub const NEARLY_FEASIBLE: f64 = 1e-7;
 
 pub struct Monitor<'a> {
     observer: Observer<'a>,
@@ -16,8 +14,6 @@ pub struct Monitor<'a> {
     by_metric: Vec<(Metric, usize)>,
     pub corrections: usize,
     pub best: Best,
-    /// The objective at the last iterate that was less than halfway to divergence, in decades.
-    pub value_halfway: f64,
 }
 
 /// The lowest point that is as good as feasible, or else the least infeasible.
@@ -30,12 +26,6 @@ pub struct Best {
     rank: [f64; 2],
 }
 
-impl Best {
-    pub fn is_feasible(&self) -> bool {
-        self.rank[0] == 0.0
-    }
-}
-
 /// What is known of an iterate beside its values, in scaled terms.
 #[derive(Clone, Copy)]
 pub struct Optimality {
@@ -44,6 +34,12 @@ pub struct Optimality {
     /// The greatest product of a multiplier and the distance to its limit.
     pub complementarity: f64,
     pub metric: Metric,
+}
+
+impl Optimality {
+    /// Of a step that only seeks feasibility.
+    pub const UNKNOWN: Self =
+        Self { gradient_norm: f64::NAN, complementarity: f64::NAN, metric: Metric::Kkt };
 }
 
 impl<'a> Monitor<'a> {
@@ -62,7 +58,6 @@ impl<'a> Monitor<'a> {
             by_metric: Vec::new(),
             corrections: 0,
             best,
-            value_halfway: f64::INFINITY,
         }
     }
 
@@ -100,19 +95,16 @@ impl<'a> Monitor<'a> {
         if optimality.metric == Metric::Kkt {
             self.count(Metric::Kkt, 1);
         }
-        nlp.record_peaks(&point.x);
+        nlp.sizes.record(&point.x, |_| 0.0);
         let [value, gradient_norm, complementarity] =
             [point.value, optimality.gradient_norm, optimality.complementarity]
                 .map(|own| own / nlp.scales.objective);
-        if !nlp.is_beyond(point, DIVERGED.sqrt()) {
-            self.value_halfway = value;
-        }
         let violation = nlp.violation(point);
         let is_small =
             |gtol: f64| [gradient_norm, complementarity, violation].iter().all(|&own| own < gtol);
         let is_done = self.options.gtol.is_some_and(is_small);
         let rank =
-            [if nlp.infeasibility(point) <= NEARLY_FEASIBLE { 0.0 } else { violation }, value];
+            [if nlp.infeasibility(point) <= NEARLY { 0.0 } else { violation }, value];
         if rank <= self.best.rank || is_done {
             self.best = Best { x: point.x.clone(), value, violation, gradient_norm, rank };
         }

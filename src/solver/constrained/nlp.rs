@@ -2,16 +2,13 @@
 
 use super::ConstrainedProblem;
 use super::scaling::Scales;
-use super::tolerances::StartSizes;
 use crate::linalg::Pattern;
 use crate::linalg::vector::{greatest, larger};
-use crate::solver::state::LEAST_MAGNITUDE;
+use crate::solver::size::Sizes;
+use crate::solver::tolerances::DIVERGED;
 use crate::solver::{Evaluations, SecondDerivatives};
 use crate::stop::Stopped;
 use std::sync::Arc;
-
-/// So many times as large as the start, a point has diverged.
-pub const DIVERGED: f64 = 1e20;
 
 pub struct Nlp<'a> {
     pub problem: ConstrainedProblem<'a>,
@@ -19,12 +16,9 @@ pub struct Nlp<'a> {
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,
     pub scales: Scales,
-    pub start_sizes: StartSizes,
     pub evaluations: Evaluations,
-    /// Of the current attempt.
     pub start: Vec<f64>,
-    /// The greatest absolute value that each variable has had.
-    peak: Vec<f64>,
+    pub sizes: Sizes,
     /// A number for each row of the problem, whether it counts or not.
     all_rows: Vec<f64>,
     pattern: Option<Arc<Pattern>>,
@@ -45,13 +39,15 @@ impl Point {
 
 /// The first derivatives. Those by a fixed variable are zero.
 #[derive(Clone)]
-pub struct Slopes {
+pub struct Derivatives {
+    /// Of the objective, which comes with its gradient.
+    pub value: f64,
     pub gradient: Vec<f64>,
     pub pattern: Arc<Pattern>,
     pub jacobian: Vec<f64>,
 }
 
-impl Slopes {
+impl Derivatives {
     pub fn is_finite(&self) -> bool {
         self.gradient.iter().chain(&self.jacobian).all(|slope| slope.is_finite())
     }
@@ -67,6 +63,21 @@ impl Slopes {
     #[inline]
     pub fn row_times(&self, i: usize, vector: &[f64]) -> f64 {
         self.row(i).map(|(j, slope)| slope * vector[j]).sum()
+    }
+
+    /// Σ |Jᵢⱼ vⱼ|.
+    #[inline]
+    pub fn row_terms(&self, i: usize, vector: &[f64]) -> f64 {
+        self.row(i).map(|(j, slope)| (slope * vector[j]).abs()).sum()
+    }
+
+    /// For each variable, the sum of the absolute values of the terms of ∇f + Jᵀy.
+    pub fn gradient_terms(&self, y: &[f64]) -> Vec<f64> {
+        let mut terms: Vec<f64> = self.gradient.iter().map(|slope| slope.abs()).collect();
+        for (i, y) in y.iter().enumerate().filter(|&(_, &y)| y != 0.0) {
+            self.row(i).for_each(|(j, slope)| terms[j] += (slope * y).abs());
+        }
+        terms
     }
 
     /// `weight` ∇f + Jᵀy.
@@ -91,9 +102,8 @@ impl<'a> Nlp<'a> {
             lower,
             upper,
             scales: Scales::default(),
-            start_sizes: StartSizes::default(),
             evaluations: Evaluations::default(),
-            peak: start.iter().map(|x| x.abs()).collect(),
+            sizes: Sizes::of(start),
             start: start.to_vec(),
             all_rows: vec![0.0; problem.lower.len()],
             pattern: None,
@@ -109,7 +119,7 @@ impl<'a> Nlp<'a> {
     }
 
     pub fn n(&self) -> usize {
-        self.peak.len()
+        self.start.len()
     }
 
     pub fn m(&self) -> usize {
@@ -162,18 +172,28 @@ impl<'a> Nlp<'a> {
         excesses.map(f64::abs).fold(0.0, larger)
     }
 
-    /// Forgets where earlier attempts have been.
-    pub fn restart_at(&mut self, x: &[f64]) {
-        (self.start, self.peak) = (x.to_vec(), x.iter().map(|x| x.abs()).collect());
-    }
-
-    /// Whether a variable or the objective has left every plausible range.
+    /// Whether a variable or the objective has grown so far that the methods' scales are lost.
     pub fn has_diverged(&self, point: &Point) -> bool {
-        self.is_beyond(point, DIVERGED)
+        const RUNAWAY: f64 = 1e20;
+        point.value < -RUNAWAY * RUNAWAY || self.growth(&point.x) > RUNAWAY
     }
 
-    pub fn is_beyond(&self, point: &Point, growth: f64) -> bool {
-        point.value < -growth * growth || self.growth(&point.x) > growth
+    /// Of the rows that count.
+    pub fn nonlinear_rows(&self) -> Vec<bool> {
+        let all = self.problem.constraints.nonlinear_rows();
+        self.problem.rows.iter().map(|&row| all[row]).collect()
+    }
+
+    /// Whether a variable, or from `n` on a slack, has the limit that this `slope` presses it against.
+    #[inline]
+    pub fn is_pressed(&self, k: usize, value: f64, slope: f64) -> bool {
+        value == if slope > 0.0 { self.lower[k] } else { self.upper[k] }
+    }
+
+    /// Whether a variable, or from `n` on a row, is at one of its limits at this value.
+    #[inline]
+    pub fn is_at_limit(&self, k: usize, value: f64) -> bool {
+        value <= self.lower[k] || value >= self.upper[k]
     }
 
     /// How many times as large as the start a point is.
@@ -194,39 +214,13 @@ impl<'a> Nlp<'a> {
         self.pattern.clone()
     }
 
-    pub fn record_peaks(&mut self, x: &[f64]) {
-        /// A peak so far above a variable is forgotten: infeasible iterates can go anywhere.
-        const MEMORY: f64 = 1e3;
-        for (peak, x) in self.peak.iter_mut().zip(x) {
-            *peak = larger(x.abs(), peak.min(larger(1.0, MEMORY * x.abs())));
-        }
-    }
-
-    /// For each variable, a length over which it may be explored, even if it has stayed near zero.
-    pub fn typical_sizes(&self) -> Vec<f64> {
-        let most = self.peak.iter().copied().fold(0.0, larger);
-        let unknown = if most > 0.0 { most.min(1.0) } else { 1.0 };
-        // One that starts at zero may have moved by rounding alone.
-        let least = |start: f64| unknown * if start == 0.0 { 1e-9 } else { 1e-14 };
-        self.peak
-            .iter()
-            .zip(&self.start)
-            .map(|(&peak, &start)| if peak > least(start) { peak } else { unknown })
-            .collect()
-    }
-
-    /// The magnitudes of the variables, which do not vanish just because they pass through zero.
-    pub fn magnitudes(&self, x: &[f64]) -> Vec<f64> {
-        x.iter()
-            .zip(self.typical_sizes())
-            .map(|(x, size)| x.abs() + LEAST_MAGNITUDE * size)
-            .collect()
+    pub fn value(&mut self, x: &[f64]) -> Result<f64, Stopped> {
+        self.evaluations.function += 1;
+        Ok(self.scales.objective * self.problem.objective.value(x)?)
     }
 
     pub fn evaluate(&mut self, x: Vec<f64>) -> Result<Point, Stopped> {
-        self.evaluations.function += 1;
-        let value = self.scales.objective * self.problem.objective.value(&x)?;
-        Ok(Point { value, rows: self.row_values(&x)?, x })
+        Ok(Point { value: self.value(&x)?, rows: self.row_values(&x)?, x })
     }
 
     pub fn row_values(&mut self, x: &[f64]) -> Result<Vec<f64>, Stopped> {
@@ -272,7 +266,7 @@ impl<'a> Nlp<'a> {
     /// The gradient of f + yᵀc, from the Jacobian if that is in use. It saves compiling a sweep.
     pub fn lagrangian_gradient(&mut self, x: &[f64], y: &[f64]) -> Result<Vec<f64>, Stopped> {
         if self.pattern.is_some() && !(0..x.len()).any(|j| self.is_fixed(j)) {
-            return Ok(self.slopes(x)?.lagrangian_gradient(1.0, y));
+            return Ok(self.derivatives(x)?.lagrangian_gradient(1.0, y));
         }
         let mut gradient = self.weighted_gradient(x, y)?;
         crate::simd::add_scaled(&mut gradient, 1.0, &self.gradient(x)?.1);
@@ -293,8 +287,20 @@ impl<'a> Nlp<'a> {
         self.problem.constraints.second_derivatives(&self.all_rows)
     }
 
-    pub fn slopes(&mut self, x: &[f64]) -> Result<Slopes, Stopped> {
-        let (_, mut gradient) = self.gradient(x)?;
+    /// The same, where an infinite slope on a bound, as of a root, counts as a vast one.
+    pub fn bounded_derivatives(&mut self, x: &[f64]) -> Result<Derivatives, Stopped> {
+        let mut all = self.derivatives(x)?;
+        let variables = (0..x.len()).chain(all.pattern.indices.iter().map(|&j| j as usize));
+        for (j, slope) in variables.zip(all.gradient.iter_mut().chain(&mut all.jacobian)) {
+            if slope.is_infinite() && self.is_at_limit(j, x[j]) {
+                *slope = DIVERGED.copysign(*slope);
+            }
+        }
+        Ok(all)
+    }
+
+    pub fn derivatives(&mut self, x: &[f64]) -> Result<Derivatives, Stopped> {
+        let (value, mut gradient) = self.gradient(x)?;
         (0..x.len()).filter(|&j| self.is_fixed(j)).for_each(|j| gradient[j] = 0.0);
         let (rows, (all, values)) = (self.problem.rows, self.problem.constraints.jacobian(x)?);
         let pattern = self.pattern.get_or_insert_with(|| Arc::new(all.of_lines(rows))).clone();
@@ -305,6 +311,6 @@ impl<'a> Nlp<'a> {
                 if self.lower[j as usize] == self.upper[j as usize] { 0.0 } else { scale * value }
             }));
         }
-        Ok(Slopes { gradient, pattern, jacobian })
+        Ok(Derivatives { value, gradient, pattern, jacobian })
     }
 }

@@ -1,6 +1,5 @@
-//! The end of a solve, in the terms of the problem as it is written.
+//! The end of an attempt, in the terms of the problem as it is written.
 
-use super::active_set::Minimum;
 use super::monitor::Monitor;
 use super::nlp::Nlp;
 use super::scaling::Scales;
@@ -9,41 +8,46 @@ use crate::solver::state::Origin;
 use crate::solver::{Duals, Effort, Ending, Metric, Outcome};
 use crate::stop::Stopped;
 
-pub enum Verdict {
-    Minimum(Minimum),
-    Other(Vec<f64>, Ending),
+pub struct Conclusion {
+    pub x: Vec<f64>,
+    pub ending: Ending,
+    /// At a minimum. Like the noise, they are of the objective and the rows as these are written.
+    pub multipliers: Option<Vec<f64>>,
+    pub has_regular_multipliers: bool,
+    pub noise: f64,
 }
 
-impl Verdict {
+impl Conclusion {
+    pub fn new(x: Vec<f64>, ending: Ending) -> Self {
+        Self { x, ending, multipliers: None, has_regular_multipliers: true, noise: 0.0 }
+    }
+
     pub fn outcome(self, mut nlp: Nlp, monitor: &Monitor) -> Outcome {
         nlp.set_scales(Scales { objective: 1.0, rows: vec![1.0; nlp.m()], ..Scales::default() });
-        let (x, ending, duals) = match self {
-            Self::Minimum(minimum) => {
-                let duals = duals(&mut nlp, &minimum).ok();
-                (minimum.x, Ending::Minimum(minimum.caveat), duals)
-            }
-            Self::Other(x, ending) => (x, ending, None),
-        };
-        let (best, n) = (&monitor.best, x.len());
+        let duals = self.duals(&mut nlp).ok().flatten();
+        let (Self { x, ending, noise, .. }, best, n) = (self, &monitor.best, nlp.n());
         let (value, violation) = match nlp.evaluate(x.clone()) {
             Ok(point) => (point.value, nlp.violation(&point)),
             Err(Stopped) => (best.value, best.violation),
         };
         let gradient_norm = match &duals {
-            Some(Duals { slopes, .. }) => {
-                let pressed = |j: usize| if slopes[j] < 0.0 { nlp.upper[j] } else { nlp.lower[j] };
-                norm(n, |j| if x[j] == pressed(j) { 0.0 } else { slopes[j] })
+            Some(Duals { gradient, .. }) => {
+                let is_pressed: Vec<bool> = (0..n).map(|j| nlp.is_pressed(j, x[j], gradient[j])).collect();
+norm(n, |j| if is_pressed[j] { 0.0 } else { gradient[j] })
             }
             None if x == best.x => best.gradient_norm,
             None => f64::NAN,
         };
-        let is_met = ending.is_converged()
-            || matches!(ending, Ending::Unbounded(_))
-            || best.is_feasible() && x == best.x;
+        let is_met = match ending {
+            Ending::Infeasible(_) => false,
+            Ending::Minimum(_) | Ending::SmallGradient | Ending::Unbounded(_) => true,
+            _ => nlp.is_nearly_feasible(&x).unwrap_or(false),
+        };
         Outcome {
             ending,
             x,
             value,
+            noise,
             violation: if is_met { 0.0 } else { violation },
             gradient_norm,
             duals,
@@ -56,19 +60,19 @@ impl Verdict {
             metric: monitor.metric().unwrap_or(Metric::Kkt),
         }
     }
-}
 
-/// A row with no multiplier is active too, if it is at a limit.
-fn duals(nlp: &mut Nlp, minimum: &Minimum) -> Result<Duals, Stopped> {
-    let (Minimum { x, y, has_regular_multipliers, .. }, n) = (minimum, nlp.n());
-    let mut active: Vec<bool> = (0..y.len()).map(|i| y[i] != 0.0 || nlp.is_fixed(n + i)).collect();
-    if active.contains(&false) {
-        let (rows, tolerances) = (nlp.row_values(x)?, nlp.row_tolerances(x, 1)?);
-        for (i, is_active) in active.iter_mut().enumerate() {
-            let limits = [nlp.lower[n + i], nlp.upper[n + i]];
-            *is_active |= limits.iter().any(|limit| (rows[i] - limit).abs() <= tolerances[i]);
+    /// A row with no multiplier is active too, if it is at a limit.
+    fn duals(&self, nlp: &mut Nlp) -> Result<Option<Duals>, Stopped> {
+        let (Some(y), x) = (&self.multipliers, &self.x) else { return Ok(None) };
+        let mut active: Vec<bool> =
+            (0..y.len()).map(|i| y[i] != 0.0 || nlp.is_fixed(x.len() + i)).collect();
+        if active.contains(&false) {
+            let rows = nlp.row_values(x)?;
+            for (i, size) in nlp.row_sizes_at(x, &rows)?.into_iter().enumerate() {
+                active[i] |= nlp.gap(i, rows[i]) <= size.tolerance();
+            }
         }
+        let (gradient, are_regular) = (nlp.lagrangian_gradient(x, y)?, self.has_regular_multipliers);
+        Ok(Some(Duals { multipliers: y.clone(), active, gradient, are_regular }))
     }
-    let slopes = nlp.lagrangian_gradient(x, y)?;
-    Ok(Duals { multipliers: y.clone(), active, slopes, are_regular: *has_regular_multipliers })
 }

@@ -4,8 +4,8 @@
 //! of Powell, Hestenes and Rockafellar, and with w = 0 and y = 0 it measures infeasibility.
 
 use super::Halt;
-use super::monitor::{Monitor, NEARLY_FEASIBLE, Optimality};
-use super::nlp::{Nlp, Point, Slopes};
+use super::monitor::{Monitor, Optimality};
+use super::nlp::{Nlp, Point, Derivatives};
 use crate::linalg::vector::add_scaled;
 use crate::linalg::{Entries, Indices, LowRank};
 use crate::solver::{
@@ -34,13 +34,15 @@ impl Penalty {
         rows.iter().zip(&self.y).enumerate().map(of_row).collect()
     }
 
-    /// Descends from `x`. The monitor sees each iteration in the problem's own terms.
+    /// Descends from `x`. The monitor sees each iteration in the problem's terms. It ends as
+    /// `Stopped` once the value is below `enough`, and falls no longer fast.
     pub fn minimize(
         &self,
         nlp: &mut Nlp,
         monitor: &mut Monitor,
         x: Vec<f64>,
         options: &Options,
+        enough: Option<f64>,
     ) -> Result<Outcome, Halt> {
         let (domain, stop) = (nlp.problem.domain, nlp.problem.stop.clone());
         let shared = RefCell::new(Shared { nlp, latest: Point::default() });
@@ -48,17 +50,9 @@ impl Penalty {
         let (mut halt, mut is_met, mut before) = (None, false, 0.0);
         let outcome =
             solver::minimize(Objective::new(function, domain, stop), x, options, &mut |progress| {
-                // With every row met, a whole region may be as low, and no test is needed.
                 let has_settled = progress.value == 0.0
                     || progress.value >= 0.1 * std::mem::replace(&mut before, progress.value);
-                is_met = self.objective_weight == 0.0
-                    && has_settled
-                    && progress.value <= NEARLY_FEASIBLE.powi(2)
-                    && shared
-                        .borrow_mut()
-                        .nlp
-                        .relative_violation(progress.x)
-                        .is_ok_and(|own| own <= 1.0);
+                is_met = has_settled && enough.is_some_and(|enough| progress.value <= enough);
                 if progress.iteration > 0 || !monitor.has_begun() {
                     halt = self.record(&mut shared.borrow_mut(), monitor, progress).err();
                 }
@@ -119,7 +113,7 @@ struct Function<'s, 'r, 'a> {
     penalty: &'s Penalty,
     shared: &'s RefCell<Shared<'r, 'a>>,
     /// Where the Hessian was computed: the first derivatives, and ρ or 0 for each row.
-    curvature: Option<(Slopes, Vec<f64>)>,
+    curvature: Option<(Derivatives, Vec<f64>)>,
 }
 
 /// A row with more entries is a term of low rank in the Hessian, if there are few of those.
@@ -138,7 +132,7 @@ impl Function<'_, '_, '_> {
     }
 
     /// The second derivative by each row.
-    fn stiffness(&self, multipliers: &[f64]) -> Vec<f64> {
+    fn row_curvatures(&self, multipliers: &[f64]) -> Vec<f64> {
         let nlp = &self.shared.borrow().nlp;
         let is_held = |i: usize| multipliers[i] != 0.0 || nlp.is_fixed(nlp.n() + i);
         (0..nlp.m()).map(|i| if is_held(i) { self.penalty.rho } else { 0.0 }).collect()
@@ -185,8 +179,8 @@ impl Problem for Function<'_, '_, '_> {
             gradient_work: of_objective.gradient_work + problem.constraints.work(),
             may_have_kinks: of_objective.may_have_kinks && !is_plain
                 || problem.constraints.may_have_kinks(),
-            is_quadratic: false,
             is_nonnegative: of_objective.is_nonnegative || is_plain,
+..Structure::default()
         }
     }
 
@@ -212,10 +206,10 @@ impl SecondDerivatives for Function<'_, '_, '_> {
         product: &mut [f64],
     ) -> Result<(), Stopped> {
         let multipliers = self.multipliers_at(x)?;
-        let (stiffness, nlp) = (self.stiffness(&multipliers), &mut self.shared.borrow_mut().nlp);
+        let (row_curvatures, nlp) = (self.row_curvatures(&multipliers), &mut self.shared.borrow_mut().nlp);
         nlp.evaluations.hessian_vector += 1;
         nlp.second_derivatives(&multipliers).hessian_vector(x, vector, product)?;
-        let changes = nlp.jacobian_vector(x, vector)?.into_iter().zip(stiffness);
+        let changes = nlp.jacobian_vector(x, vector)?.into_iter().zip(row_curvatures);
         let forces: Vec<f64> =
             changes.map(|(change, own)| if own == 0.0 { 0.0 } else { own * change }).collect();
         let mut part = nlp.weighted_gradient(x, &forces)?;
@@ -254,25 +248,25 @@ impl SecondDerivatives for Function<'_, '_, '_> {
 
     fn compute_hessian(&mut self, x: &[f64]) -> Result<(), Stopped> {
         let multipliers = self.multipliers_at(x)?;
-        let (stiffness, nlp) = (self.stiffness(&multipliers), &mut self.shared.borrow_mut().nlp);
-        self.curvature = Some((nlp.slopes(x)?, stiffness));
+        let (row_curvatures, nlp) = (self.row_curvatures(&multipliers), &mut self.shared.borrow_mut().nlp);
+        self.curvature = Some((nlp.derivatives(x)?, row_curvatures));
         nlp.compute_hessian(x, 1.0, &multipliers)
     }
 
     fn emit_hessian(&self, sink: &mut dyn Entries) -> Option<LowRank> {
-        let ((slopes, stiffness), nlp) =
+        let ((derivatives, row_curvatures), nlp) =
             (self.curvature.as_ref()?, &mut self.shared.borrow_mut().nlp);
         let weight = self.penalty.objective_weight * nlp.scales.objective;
         let of_hessians = nlp.emit_hessian([weight, 1.0], sink);
-        let is_long = long_rows((0..nlp.m()).map(|i| slopes.pattern.line(i).len()));
+        let is_long = long_rows((0..nlp.m()).map(|i| derivatives.pattern.line(i).len()));
         let (mut vectors, mut weights) = (Vec::new(), Vec::new());
-        for (i, &own) in stiffness.iter().enumerate() {
-            let line = slopes.pattern.line(i);
+        for (i, &own) in row_curvatures.iter().enumerate() {
+            let line = derivatives.pattern.line(i);
             let (variables, row) =
-                (Indices::Listed(&slopes.pattern.indices[line.clone()]), &slopes.jacobian[line]);
+                (Indices::Listed(&derivatives.pattern.indices[line.clone()]), &derivatives.jacobian[line]);
             if is_long(row.len()) {
                 let mut vector = vec![0.0; nlp.n()];
-                slopes.row(i).filter(|_| own != 0.0).for_each(|(j, slope)| vector[j] = slope);
+                derivatives.row(i).filter(|_| own != 0.0).for_each(|(j, slope)| vector[j] = slope);
                 vectors.push(vector);
                 weights.push(own);
                 continue;
@@ -303,12 +297,12 @@ impl LeastSquares for Function<'_, '_, '_> {
 
     fn triangular_factor(&mut self, x: &[f64], free: &[bool]) -> Result<DMatrix<f64>, Stopped> {
         let (n, multipliers) = (x.len(), self.multipliers_at(x)?);
-        let (stiffness, nlp) = (self.stiffness(&multipliers), &mut self.shared.borrow_mut().nlp);
-        let (slopes, root) = (nlp.slopes(x)?, (self.penalty.rho / 2.0).sqrt());
-        let held: Vec<usize> = (0..nlp.m()).filter(|&i| stiffness[i] > 0.0).collect();
+        let (row_curvatures, nlp) = (self.row_curvatures(&multipliers), &mut self.shared.borrow_mut().nlp);
+        let (derivatives, root) = (nlp.derivatives(x)?, (self.penalty.rho / 2.0).sqrt());
+        let held: Vec<usize> = (0..nlp.m()).filter(|&i| row_curvatures[i] > 0.0).collect();
         let mut matrix = DMatrix::zeros(held.len().max(n + 1), n + 1);
         for (k, &i) in held.iter().enumerate() {
-            slopes
+            derivatives
                 .row(i)
                 .filter(|&(j, _)| free[j])
                 .for_each(|(j, slope)| matrix[(k, j)] = root * slope);

@@ -2,6 +2,7 @@
 
 use super::nlp::Nlp;
 use crate::linalg::vector::{greatest, scrambled};
+use crate::solver::tolerances::ROUNDING_STEP;
 use crate::stop::Stopped;
 
 #[derive(Clone, Default)]
@@ -39,6 +40,13 @@ impl Nlp<'_> {
         (0..x.len()).map(moved).collect()
     }
 
+    /// All that a start says of the variables: one at zero is like the greatest, up to 1.
+    pub fn start_sizes(&self) -> Vec<f64> {
+        let unknown = if self.sizes.greatest > 0.0 { self.sizes.greatest.min(1.0) } else { 1.0 };
+        let size = |&peak: &f64| if peak > ROUNDING_STEP * unknown { peak } else { unknown };
+        self.sizes.peak.iter().map(size).collect()
+    }
+
     /// Scales the objective and each row by its gradient at `x`. One that vanishes just there is
     /// taken from a point nearby. Without `has_jacobian`, the rows' gradients are sampled.
     pub fn rescale(
@@ -54,7 +62,7 @@ impl Nlp<'_> {
         if self.scales.origin == origin {
             return Ok(());
         }
-        let (sizes, m) = (self.typical_sizes(), self.m());
+        let (sizes, m) = (self.start_sizes(), self.m());
         let [of_units, of_rows, of_objective] = match scaling {
             Scaling::Mild => [[1e-4, 1e2], [1e-2, 1e2], [1.0, 1e2]],
             Scaling::Gradients => [[0.0, f64::INFINITY], [1.0; 2], [1.0; 2]],
@@ -90,10 +98,10 @@ impl Nlp<'_> {
             .collect();
         let of_objective = |gradient: &[f64]| greatest(x.len(), |j| gradient[j].abs() * units[j]);
         if has_jacobian {
-            let slopes = self.slopes(x)?;
+            let derivatives = self.derivatives(x)?;
             let of_row =
-                |i| slopes.row(i).map(|(j, slope)| slope.abs() * units[j]).fold(0.0, f64::max);
-            return Ok((0..self.m()).map(of_row).chain([of_objective(&slopes.gradient)]).collect());
+                |i| derivatives.row(i).map(|(j, slope)| slope.abs() * units[j]).fold(0.0, f64::max);
+            return Ok((0..self.m()).map(of_row).chain([of_objective(&derivatives.gradient)]).collect());
         }
         let mut norms = vec![0.0_f64; self.m()];
         for round in 0..SAMPLES {

@@ -24,7 +24,7 @@ pub fn defined_near(nlp: &mut Nlp, given: &[f64]) -> Result<Result<Vec<f64>, End
         for share in [0.0, DISPLACEMENT, -DISPLACEMENT] {
             let x = match share {
                 0.0 => point.x.clone(),
-                _ => nlp.displaced(&point.x, &nlp.typical_sizes(), share, 0),
+                _ => nlp.displaced(&point.x, &nlp.start_sizes(), share, 0),
             };
             let gradient = nlp.lagrangian_gradient(&x, &weights)?;
             let undefined = (0..x.len()).find(|&j| !nlp.is_fixed(j) && !gradient[j].is_finite());

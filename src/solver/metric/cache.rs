@@ -74,11 +74,11 @@ impl HessianCache {
         if !self.assembly(state).is_some_and(|cost| cost.is_stencil) {
             return Ok(false);
         }
-        let State { objective, current, peak, free, .. } = state;
+        let State { objective, current, sizes, free, .. } = state;
         let (mut vector, mut product) = (vec![0.0; free.len()], vec![0.0; free.len()]);
         let mut curvature_along = |part: fn(usize) -> f64| {
             assign(&mut vector, |i, _| if free[i] { part(i) } else { 0.0 });
-            objective.hessian_vector(&current.x, peak, &vector, &mut product)?;
+            objective.hessian_vector(&current.x, sizes, &vector, &mut product)?;
             Ok(dot(&vector, &product))
         };
         Ok(curvature_along(|_| 1.0)?.abs() < HARDLY * curvature_along(|i| scrambled(i, 0))?)
@@ -118,8 +118,12 @@ impl HessianCache {
         };
         let n = state.len();
         state.objective.evaluations.hessian += 1;
-        let stop = state.objective.stop.clone();
+        let (stop, is_manifold) = (state.objective.stop.clone(), state.objective.structure.is_manifold);
         match state.objective.second_derivatives() {
+            Some(exact) if is_manifold => {
+                let reduced = exact.reduced_hessian(&state.current.x)?;
+                self.hessian = reduced.map(|matrix| Hessian::new(matrix, n));
+            }
             Some(exact) => {
                 exact.compute_hessian(&state.current.x)?;
                 if self.hessian.is_none() {
@@ -159,7 +163,7 @@ fn differences(state: &mut State) -> Result<Vec<f64>, Stopped> {
     let (mut columns, mut unit) = (vec![0.0; n * n], vec![0.0; n]);
     for (j, column) in columns.chunks_mut(n).enumerate().filter(|&(j, _)| state.free[j]) {
         unit[j] = 1.0;
-        state.objective.hessian_vector(&state.current.x, &state.peak, &unit, column)?;
+        state.objective.hessian_vector(&state.current.x, &state.sizes, &unit, column)?;
         unit[j] = 0.0;
     }
     Ok(columns)

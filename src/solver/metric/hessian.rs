@@ -30,11 +30,13 @@ pub struct Hessian {
 
 impl Hessian {
     pub(super) fn new(matrix: Box<dyn Symmetric>, n: usize) -> Self {
+        let mut diagonal = vec![0.0; n];
+        matrix.diagonal(&mut diagonal);
         Self {
             matrix,
             low_rank: None,
             update: None,
-            diagonal: vec![0.0; n],
+            diagonal,
             weights: Vec::new(),
             shifted: vec![0.0; n],
             free: Vec::new(),

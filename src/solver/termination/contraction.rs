@@ -11,14 +11,9 @@ use super::quadratic::QuadraticModel;
 use crate::linalg::vector::{assign, norm, scrambled};
 use crate::solver::metric::HessianCache;
 use crate::solver::state::State;
+use crate::solver::tolerances::{BOXES, RETURNED};
 use crate::stop::Stopped;
 
-/// The half-widths of the boxes, as shares of a variable itself and of its size. The first suits
-/// most problems; the second, features far finer than the variable's size; the third, noise.
-const BOXES: [(f64, f64); 3] = [(0.0, 1e-9), (1e-12, 1e-26), (0.0, 1e-5)];
-/// The map has returned once it is within this many half-widths of the Newton point, in the
-/// Euclidean norm, which a corner's part along any one direction is unlikely to be.
-pub const RETURNED: f64 = 1e-2;
 const MOST_STEPS: usize = 3;
 
 /// `None` if a minimum is shown. The state's direction must be the Newton step, and stays so.

@@ -3,11 +3,12 @@
 
 use super::profile::Doubt;
 use super::quadratic::QuadraticModel;
-use super::{SHORT_STEP, Verdict, run_off};
+use super::{Verdict, run_off};
 use crate::linalg::vector::{dot, greatest};
 use crate::solver::metric::HessianCache;
 use crate::solver::state::State;
 use crate::solver::{Caveat, Ending, noise};
+use crate::solver::tolerances::{NEAR_RADIUS, SHORT_STEP};
 use crate::stop::Stopped;
 
 /// Whether the curvature along the weakest direction is negative by no more than rounding.
@@ -17,7 +18,7 @@ pub fn is_convex(
     Doubt { direction, .. }: &Doubt,
 ) -> Result<bool, Stopped> {
     let mut product = vec![0.0; state.len()];
-    state.objective.hessian_vector(&state.current.x, &state.peak, direction, &mut product)?;
+    state.objective.hessian_vector(&state.current.x, &state.sizes, direction, &mut product)?;
     let rounding = state.len() as f64 * f64::EPSILON * model.uncoupled_curvature(direction);
     Ok(!model.is_indefinite() && dot(direction, &product) >= -rounding)
 }
@@ -54,7 +55,10 @@ pub fn verdict(
     // What the error of the direction may add to a flat valley.
     let slack = (10.0 * SHORT_STEP).powi(2) * model.uncoupled_curvature(&state.direction);
     let mut is_flat = false;
-    for step in [1.0, -1.0].map(|sign| sign / state.typical_length()) {
+    for _ in 0..2 {
+        state.set_direction(|_, _, part| -part);
+        let (whole, room) = (1.0 / state.typical_length(), state.first_breakpoint());
+        let step = if room > NEAR_RADIUS * whole { whole.min(room) } else { whole };
         state.place_trial(step);
         let rise = state.evaluate_trial()? - state.current.value;
         let noise =
@@ -63,7 +67,8 @@ pub fn verdict(
         if rise < -noise {
             return Ok(Verdict::Lower);
         }
-        is_flat |= rise <= noise && state.trial.x != state.current.x;
+        let moved = |i: usize| (state.trial.x[i] - state.current.x[i]).abs() / state.typical_size(i);
+is_flat |= rise <= noise && greatest(state.len(), moved) > NEAR_RADIUS / 2.0;
     }
     let caveat = if is_flat { Caveat::Flat } else { Caveat::Degenerate };
     Ok(Verdict::Final(Ending::Minimum(Some(caveat(doubt.variables)))))

@@ -2,7 +2,8 @@
 //! each, its leading variable is held, and the others are tested afresh.
 
 use super::contraction::direction_in_doubt;
-use super::profile::{Doubt, FLAT_RADIUS, NEAR_RADIUS, Outcome, Profile, RADII};
+use super::profile::{Doubt, Profile, Trace};
+use crate::solver::tolerances::{FLAT_RADIUS, NEAR_RADIUS, RADII};
 use super::quadratic::QuadraticModel;
 use super::{LEAST_WORK, TerminationTest, Verdict, obstacle, run_off, sorted};
 use crate::solver::metric::HessianCache;
@@ -51,10 +52,10 @@ impl Doubt {
                 profile.curved_to = FLAT_RADIUS;
             }
             let shape = match profile.trace(state, cache)? {
-                Outcome::Lower => return Ok(Some(Verdict::Lower)),
-                Outcome::Undefined if test.is_last() => return self.at_edge(state).map(Some),
-                Outcome::Undefined | Outcome::Undecided => return Ok(None),
-                Outcome::NotLower(shape) => shape,
+                Trace::Lower => return Ok(Some(Verdict::Lower)),
+                Trace::Undefined if test.is_last() => return self.at_edge(state).map(Some),
+                Trace::Undefined | Trace::Undecided => return Ok(None),
+                Trace::NotLower(shape) => shape,
             };
             let is_first = flat.is_empty() && degenerate.is_empty();
             let failure = run_off::lost_in_noise(state, &self.variables, noise.max(promised))
@@ -63,7 +64,9 @@ impl Doubt {
                 return Ok(Some(Verdict::Final(ending)));
             }
             let cancels = run_off::cancels(state, model, &self.variables);
-            if shape.is_flat { &mut flat } else { &mut degenerate }.extend(self.variables);
+            if !(shape.outward.is_blocked && shape.inward.is_blocked) {
+                if shape.is_flat { &mut flat } else { &mut degenerate }.extend(self.variables);
+            }
             state.hold(shape.lead);
             // Profiles may take a share of the solve's work: ten times that at a saddle, or where
             // cancellation may hide a slope. In the second case, all of them must be done.
@@ -80,10 +83,10 @@ impl Doubt {
             self = next;
         }
         let caveat = match flat.is_empty() {
-            true => Caveat::Degenerate(sorted(degenerate)),
-            false => Caveat::Flat(sorted(flat)),
+            true => (!degenerate.is_empty()).then(|| Caveat::Degenerate(sorted(degenerate))),
+            false => Some(Caveat::Flat(sorted(flat))),
         };
-        Ok(Some(Verdict::Final(Ending::Minimum(Some(caveat)))))
+        Ok(Some(Verdict::Final(Ending::Minimum(caveat))))
     }
 
     /// The objective is undefined along this direction, even if no slope leads there.
@@ -112,7 +115,7 @@ pub fn is_lower_ahead(
     profile.falls_ahead(state, cache)
 }
 
-fn work_so_far(state: &mut State, cache: &mut HessianCache) -> f64 {
+pub fn work_so_far(state: &mut State, cache: &mut HessianCache) -> f64 {
     let Evaluations { function, hessian, hessian_vector, .. } = state.objective.evaluations;
     let hessians = if hessian > 0 { hessian as f64 * cache.cost(state) } else { 0.0 };
     (function + 2 * hessian_vector) as f64 * state.iteration_work() + hessians

@@ -3,15 +3,10 @@
 use super::Verdict;
 use super::run_off::lost_in_noise;
 use crate::linalg::vector::{leading, scrambled};
-use crate::solver::state::{LEAST_MAGNITUDE, State};
+use crate::solver::state::State;
+use crate::solver::tolerances::{CANCELLATION, LINEAR_RADIUS};
 use crate::solver::{Caveat, Ending, Stall};
 use crate::stop::Stopped;
-
-/// Two distances, as shares of each variable's magnitude. A smooth slope changes in their ratio.
-const NEAR: f64 = 1e-10;
-const FAR: f64 = 1e-7;
-/// Rounding may change the objective by this share of its terms.
-const CANCELLATION: f64 = 1e-12;
 
 /// How the slopes differ between two points on either side of the iterate.
 struct Crossing {
@@ -53,26 +48,20 @@ fn find(state: &mut State) -> Result<Option<Kink>, Stopped> {
     if !state.objective.structure.may_have_kinks {
         return Ok(None);
     }
-    let size = |state: &State, i: usize| {
-        if state.peak[i] > 0.0 {
-            state.magnitude(i)
-        } else {
-            LEAST_MAGNITUDE * state.typical_size(i)
-        }
-    };
     state.set_direction(|state, i, _| match state.free[i] {
-        true => size(state, i) * scrambled(i, 2),
+        true => state.sizes.size(i, state.magnitude(i), 0.0) * scrambled(i, 2),
         false => 0.0,
     });
-    let (far, near) = (cross(state, FAR)?, cross(state, NEAR)?);
+    // A smooth slope changes in the ratio of the distances.
+    let (far, near) = (cross(state, LINEAR_RADIUS)?, cross(state, LINEAR_RADIUS / 1e3)?);
     // Where the objective ends, it is at an edge or a pole.
-    if near.changes.iter().any(|change| change.is_nan()) {
+    if near.changes.iter().any(|change| !change.is_finite()) {
         return Ok(None);
     }
-    let terms = state.decrease().min(state.current.value.abs() + far.total / FAR);
+    let terms = state.decrease().min(state.current.value.abs() + far.total / LINEAR_RADIUS);
     let noise = CANCELLATION * terms;
     let slope_jumps = near.total > 0.1 * far.total && near.total > noise;
-    let smooth_change = 1e6 * state.current.last_digits() + noise + 100.0 * FAR * far.total;
+    let smooth_change = 1e6 * state.current.last_digits() + noise + 100.0 * LINEAR_RADIUS * far.total;
     let value_jumps = (0..2)
         .any(|side| near.changes[side].abs() > smooth_change.max(far.changes[side].abs() / 2.0));
     let variables = match slope_jumps {
@@ -94,7 +83,7 @@ pub fn kink_variables(state: &mut State) -> Result<Option<Vec<usize>>, Stopped> 
 pub fn verdict(state: &mut State) -> Result<Option<Verdict>, Stopped> {
     let Some(Kink { variables, changes, is_enclosed }) = find(state)? else { return Ok(None) };
     if let Some(side) = changes.iter().position(|&change| change < -state.current.last_digits()) {
-        state.place_trial([FAR, -FAR][side]);
+        state.place_trial([LINEAR_RADIUS, -LINEAR_RADIUS][side]);
         if state.evaluate_trial()?.is_finite() && state.trial.has_finite_gradient() {
             return Ok(Some(Verdict::Lower));
         }

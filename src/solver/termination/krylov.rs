@@ -1,7 +1,7 @@
 //! Second derivatives without a matrix: a bounded number of conjugate gradient steps, which are
 //! Lanczos's in another form. They find strong negative curvature, but can miss a faint one.
 
-use super::quadratic::FAINT;
+use crate::solver::tolerances::FAINT;
 use crate::linalg::vector::{add_scaled, assign, dot, norm, scrambled};
 use crate::solver::metric::Hessian;
 use crate::solver::state::State;
@@ -20,17 +20,17 @@ pub fn equilibrate(state: &mut State) -> Result<Vec<f64>, Stopped> {
     const ROUNDS: u64 = 4;
     let mut workspace = state.take_workspace();
     let (vector, product) = (&mut workspace.x, &mut workspace.gradient);
-    let State { objective, current, peak, free, .. } = state;
+    let State { objective, current, sizes, free, .. } = state;
     let mut diagonal = vec![0.0; free.len()];
     assign(&mut diagonal, |i, _| {
-        if peak[i].is_normal() { peak[i].powi(-2).min(f64::MAX.sqrt()) } else { 1.0 }
+        if sizes.peak[i].is_normal() { sizes.peak[i].powi(-2).min(f64::MAX.sqrt()) } else { 1.0 }
     });
     for round in 1..=ROUNDS {
         assign(vector, |i, _| match free[i] && diagonal[i] > 0.0 {
             true => scrambled(i, round) / diagonal[i].sqrt(),
             false => 0.0,
         });
-        objective.hessian_vector(&current.x, peak, vector, product)?;
+        objective.hessian_vector(&current.x, sizes, vector, product)?;
         assign(&mut diagonal, |i, old| {
             let seen = Some(product[i].abs() * old.sqrt()).filter(|seen| seen.is_finite());
             if round == 1 { seen.unwrap_or(0.0) } else { (seen.unwrap_or(0.0) + old) / 2.0 }
@@ -176,7 +176,7 @@ fn conjugate_gradients(
     let mut workspace = state.take_workspace();
     let (residual, product) = (&mut workspace.x, &mut workspace.gradient);
     assign(residual, |i, _| if state.free[i] { b(state, i) } else { 0.0 });
-    let State { objective, current, peak, free, .. } = state;
+    let State { objective, current, sizes, free, .. } = state;
     let (mut search, mut finding) = (vec![0.0; free.len()], Finding::Open);
     let (mut square, mut least, mut first) = (f64::INFINITY, f64::INFINITY, 0.0_f64);
     for steps in 0..2 * free.len() {
@@ -203,7 +203,7 @@ fn conjugate_gradients(
         assign(&mut search, |i, last| product[i] + square / before * last);
         assign(product, |i, _| search[i] * diagonal[i]);
         let least_curvature = faint * dot(product, &search);
-        objective.hessian_vector(&current.x, peak, &search, product)?;
+        objective.hessian_vector(&current.x, sizes, &search, product)?;
         assign(product, |i, part| if free[i] { part } else { 0.0 });
         let curvature = dot(product, &search);
         let length = square / curvature.abs().max(least_curvature);

@@ -3,8 +3,10 @@
 //! The [`quadratic`] model shows that where its Hessian is positive definite and Newton's
 //! iteration is a [`contraction`] on a small box. A direction in which that fails is in [`doubt`].
 //! The objective's [`profile`] along it must then rise on both sides by more than its rounding
-//! noise, or stay level for a reason other than that noise. A lower point lets the solve go on.
+//! noise, or stay level for a reason other than that noise. Last, points inside the
+//! [`cone`] of the bounds are sampled. A lower point lets the solve go on.
 
+mod cone;
 mod contraction;
 mod convex;
 mod doubt;
@@ -30,15 +32,12 @@ pub use vanished::{Vanished, vanished_variables};
 use super::metric::HessianCache;
 use super::ray::Ray;
 use super::state::State;
+use super::tolerances::{CLEAR, SHORT_STEP};
 use super::{Ending, Method};
 use crate::limits::memory_allows;
 use crate::stop::Stopped;
 use quadratic::QuadraticModel;
 
-/// A relative step this small changes the last two digits at most.
-pub const ROUNDING_STEP: f64 = 1e-14;
-/// A relative Newton step this small is not worth taking once the method has stalled.
-const SHORT_STEP: f64 = 1e-11;
 /// Stalls in a row, with no progress between them, after which the solve gives up.
 const MOST_STALLS: usize = 6;
 /// Moves off saddles and inflections. Each lowers the objective, so this only bounds the work.
@@ -101,6 +100,23 @@ impl TerminationTest {
         cache: &mut HessianCache,
         budget: f64,
     ) -> Result<Verdict, Stopped> {
+        let verdict = self.by_derivatives_and_profiles(state, cache, budget)?;
+        Ok(match &verdict {
+            Verdict::Final(Ending::Minimum(caveat))
+                if cone::has_lower_point(state, cache, caveat.as_ref(), budget)? =>
+            {
+                Verdict::Lower
+            }
+            _ => verdict,
+        })
+    }
+
+    fn by_derivatives_and_profiles(
+        &mut self,
+        state: &mut State,
+        cache: &mut HessianCache,
+        budget: f64,
+    ) -> Result<Verdict, Stopped> {
         weak_bounds::release(state)?;
         if !state.free.contains(&true) {
             return Ok(Verdict::Final(Ending::Minimum(None)));
@@ -122,7 +138,7 @@ impl TerminationTest {
         // A step that promises more than cancellation could hide is no matter of rounding.
         let offset = if self.is_last() { state.current.value.abs() } else { 0.0 };
         let hidden = f64::EPSILON * (model.scale + state.decrease() + offset);
-        if length > SHORT_STEP && -ray.slope > 100.0 * hidden {
+        if length > SHORT_STEP && -ray.slope > CLEAR * hidden {
             return Ok(Verdict::Open(ray));
         }
         let newton_step = state.direction.clone();

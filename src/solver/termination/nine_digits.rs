@@ -12,10 +12,9 @@ use crate::solver::Method;
 use crate::solver::metric::HessianCache;
 use crate::solver::ray::Ray;
 use crate::solver::state::State;
+use crate::solver::tolerances::{NINE_DIGITS, RETURNED};
 use crate::stop::Stopped;
 
-/// The error of a variable, as a share of its size.
-const ACCURACY: f64 = 1e-9;
 /// A solve that has taken less work than this, some 10 ms, goes on to the last digit.
 const LONG_SOLVE: f64 = 3e7;
 /// A step that moves a variable by this share of its typical size is no part of linear convergence.
@@ -59,8 +58,8 @@ impl NineDigits {
             self.moduli = state.objective.convexity_moduli(&state.current.x)?;
         }
         // The steps to come are a geometric series, which has taken the solve to fall this far.
-        let steps_ahead = 1.0 + self.iterations as f64 / -ACCURACY.ln();
-        if steps_ahead * self.relative_length(&state.direction) > ACCURACY {
+        let steps_ahead = 1.0 + self.iterations as f64 / -NINE_DIGITS.ln();
+        if steps_ahead * self.relative_length(&state.direction) > NINE_DIGITS {
             return Ok(false);
         }
         if self.is_bounded_by_convexity(state) {
@@ -115,7 +114,7 @@ impl NineDigits {
             }
             Finding::Open | Finding::Solved => {}
         }
-        Ok(self.relative_length(&step) <= SLACK * ACCURACY
+        Ok(self.relative_length(&step) <= SLACK * NINE_DIGITS
             && self.is_quadratic_nearby(state, &diagonal, step)?)
     }
 
@@ -127,14 +126,14 @@ impl NineDigits {
         diagonal: &[f64],
         mut corner: Vec<f64>,
     ) -> Result<bool, Stopped> {
-        const HALF_WIDTH: f64 = 100.0 * ACCURACY;
+        const HALF_WIDTH: f64 = 100.0 * NINE_DIGITS;
         let half_width = |i: usize| HALF_WIDTH * self.sizes[i];
         let mut product = vec![0.0; state.len()];
         assign(
             &mut corner,
             |i, _| if state.free[i] { scrambled(i, 1) * half_width(i) } else { 0.0 },
         );
-        state.objective.hessian_vector(&state.current.x, &state.peak, &corner, &mut product)?;
+        state.objective.hessian_vector(&state.current.x, &state.sizes, &corner, &mut product)?;
         for sign in [1.0, -1.0] {
             state.place_trial_along(sign, &corner);
             let change = state.evaluate_trial()? - state.current.value;
@@ -146,7 +145,7 @@ impl NineDigits {
                 }
                 false => 0.0,
             };
-            let has_returned = norm(state.len(), missed) <= super::contraction::RETURNED;
+            let has_returned = norm(state.len(), missed) <= RETURNED;
             if !(has_returned && change >= -super::kink::least_jump(state)) {
                 return Ok(false);
             }
@@ -155,11 +154,11 @@ impl NineDigits {
     }
 }
 
-/// A variable's size is its own value, or near zero, that of a typical variable in its unit.
+/// A variable's reach is the value at which it weighs as much as a typical one.
 fn sizes(state: &State, inverse_curvatures: &[f64]) -> Vec<f64> {
     let (x, unit) = (&state.current.x, |i: usize| inverse_curvatures[i].sqrt());
     let typical = median(x.len(), |i| x[i].abs() / unit(i)).unwrap_or(0.0);
     let mut sizes = vec![0.0; x.len()];
-    assign(&mut sizes, |i, _| x[i].abs() + (typical * unit(i)).min(state.greatest_peak));
+    assign(&mut sizes, |i, _| state.sizes.size(i, x[i].abs(), x[i].abs() + typical * unit(i)));
     sizes
 }

@@ -11,21 +11,11 @@ use crate::solver::line_search::{Condition, Search, StepRule};
 use crate::solver::metric::HessianCache;
 use crate::solver::noise;
 use crate::solver::state::{Checkpoint, Iterate, State};
+use crate::solver::tolerances::{FLAT_RADIUS, NEAR_RADIUS, RISE, SHORT_STEP, VANISHED};
 use crate::stop::Stopped;
 
-/// Distances, as shares of the variables' typical sizes.
-pub const RADII: [f64; 9] = [1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3, 0.04, 0.3, 2.5];
-/// A profile must be followed this far at least, unless it rises sooner.
-pub const NEAR_RADIUS: f64 = 1e-3;
-/// A profile that is level this far is flat. Further out, it only has to show a run-off.
-pub const FLAT_RADIUS: f64 = 0.04;
 /// A profile is straight if it keeps within this share of its length of the direction.
 const STRAIGHT: f64 = 1e-3;
-/// From one distance to the next, a real change grows by this factor at least.
-const GROWTH: f64 = 4.0;
-/// Where they converge only linearly, a rise that Newton steps have cut to this share, and still
-/// halve, is none.
-const VANISHED: f64 = 1e-9;
 /// Newton steps on the other variables, at each distance.
 const MOST_STEPS: usize = 40;
 
@@ -47,7 +37,7 @@ impl Doubt {
     }
 }
 
-pub enum Outcome {
+pub enum Trace {
     /// The state's trial is a lower point.
     Lower,
     /// The objective is undefined close by.
@@ -72,6 +62,8 @@ pub struct Side {
     /// It has risen for certain, or a bound ends it.
     is_closed: bool,
     is_undefined: bool,
+    /// Constraints end it at once.
+    pub is_blocked: bool,
     /// Its first rise above the noise, if any, in multiples of the noise.
     pub first_rise: Option<f64>,
     /// Somewhere it was not found level.
@@ -93,6 +85,8 @@ enum Height {
     Lower,
     Level,
     Undefined,
+    /// No feasible point was found there.
+    Infeasible,
     Higher(f64),
     Unknown,
 }
@@ -121,9 +115,9 @@ impl<'d> Profile<'d> {
         noise: f64,
         radii: &'d [f64],
     ) -> Self {
-        // Holding the stiffest variable leaves the others best conditioned.
-        let stiffness = |&i: &usize| direction[i].abs() * model.diagonal[i].sqrt();
-        let lead = variables.iter().copied().max_by(|a, b| stiffness(a).total_cmp(&stiffness(b)));
+        // Holding the most curved variable leaves the others best conditioned.
+        let weight = |&i: &usize| direction[i].abs() * model.diagonal[i].sqrt();
+        let lead = variables.iter().copied().max_by(|a, b| weight(a).total_cmp(&weight(b)));
         let lead = lead.unwrap_or_else(|| state.free.iter().position(|&free| free).unwrap_or(0));
         let unit = 1.0 / greatest(state.len(), |i| direction[i].abs() / state.typical_size(i));
         let shift = |i: usize| model.diagonal[i] * state.magnitude(i) * (unit * direction[i]).abs();
@@ -133,7 +127,7 @@ impl<'d> Profile<'d> {
             lead,
             centre: state.checkpoint(),
             noise,
-            least_slope: super::SHORT_STEP * greatest(state.len(), shift),
+            least_slope: SHORT_STEP * greatest(state.len(), shift),
             budget: model.budget,
             radii,
             curved_to: f64::INFINITY,
@@ -142,24 +136,24 @@ impl<'d> Profile<'d> {
     }
 
     /// Leaves the state at the centre.
-    pub fn trace(&self, state: &mut State, cache: &mut HessianCache) -> Result<Outcome, Stopped> {
+    pub fn trace(&self, state: &mut State, cache: &mut HessianCache) -> Result<Trace, Stopped> {
         if !self.unit.is_normal() {
-            return Ok(Outcome::Undecided);
+            return Ok(Trace::Undecided);
         }
         let mut sides = [Side::default(); 2];
         for (side, sign) in sides.iter_mut().zip([1.0, -1.0]) {
             if self.has_lower_point(state, cache, side, sign * self.unit)? {
-                return Ok(Outcome::Lower);
+                return Ok(Trace::Lower);
             }
         }
         let [outward, inward] = sides;
         let is_flat = sides.iter().any(|side| side.is_flat());
         Ok(match sides.iter().all(|side| side.is_closed || side.is_flat()) {
-            true => Outcome::NotLower(Shape { lead: self.lead, is_flat, outward, inward }),
+            true => Trace::NotLower(Shape { lead: self.lead, is_flat, outward, inward }),
             false if sides.iter().any(|side| side.is_undefined && side.level_to < NEAR_RADIUS) => {
-                Outcome::Undefined
+                Trace::Undefined
             }
-            false => Outcome::Undecided,
+            false => Trace::Undecided,
         })
     }
 
@@ -226,12 +220,18 @@ impl<'d> Profile<'d> {
                 }
                 Height::Higher(rise) => rises.push(rise),
                 Height::Undefined => side.is_undefined = true,
-                Height::Unknown => {}
+                Height::Infeasible if radius >= NEAR_RADIUS => {
+side.is_blocked = side.level_to < NEAR_RADIUS && rises.is_empty();
+side.is_closed = side.is_blocked || !rises.is_empty();
+side.meets_bound = true;
+break;
+}
+Height::Infeasible | Height::Unknown => {}
             }
             // Rounding, a jump or a pole can pass for a rise, but not for one that grows with the
             // distance. One rise will do where there is no second to compare.
             side.is_closed = match (height, &rises[..]) {
-                (Height::Higher(_), [.., before, last]) => *last > GROWTH * before,
+                (Height::Higher(_), [.., before, last]) => *last > RISE * before,
                 (Height::Higher(_) | Height::Level, _) => is_at_bound,
                 (Height::Unknown, [_]) => true,
                 _ => false,
@@ -265,11 +265,12 @@ impl<'d> Profile<'d> {
         side.meets_bound |= domain.bounds.is_some() && state.first_breakpoint() < 1.0;
         let sample = Search::new(state, Default::default()).sample(1.0)?;
         if !sample.change.is_finite() {
-            return Ok(Height::Undefined);
+let is_infeasible = state.objective.structure.is_manifold && state.trial.value == f64::INFINITY;
+return Ok(if is_infeasible { Height::Infeasible } else { Height::Undefined });
         }
         // Where a large offset hides a dip from values, a slope that steepens still shows it.
         let before = std::mem::replace(slope, sample.slope * (self.unit / step).abs());
-        let is_steepening = before < -self.least_slope && *slope < GROWTH * before;
+        let is_steepening = before < -self.least_slope && *slope < RISE * before;
         cache.is_current = false;
         state.advance();
         let straight = state.current.value - base;
@@ -289,6 +290,7 @@ impl<'d> Profile<'d> {
                     false => Height::Level,
                 });
             }
+            // Where the steps converge only linearly, a rise that they still halve may be none.
             is_vanishing = state.current.value - base < (change / 2.0).min(VANISHED * straight);
         }
         // A change counts only beyond the noise at both ends.

@@ -3,15 +3,13 @@
 //! It comes from a factorisation where that is affordable, and otherwise from [`krylov`] steps.
 
 use super::krylov::{self, Preconditioner};
-use super::{LEAST_WORK, ROUNDING_STEP};
+use super::LEAST_WORK;
 use crate::linalg::vector::{assign, greatest, norm, scrambled};
 use crate::solver::metric::{Hessian, HessianCache};
 use crate::solver::noise;
-use crate::solver::state::{LEAST_MAGNITUDE, State};
+use crate::solver::state::State;
+use crate::solver::tolerances::{FAINT, LEAST_MAGNITUDE, ROUNDING_STEP};
 use crate::stop::Stopped;
-
-/// Below this, an eigenvalue of the scaled Hessian is too small to trust its sign.
-pub const FAINT: f64 = 1e-9;
 
 pub struct QuadraticModel {
     /// Each variable's own curvature, or an estimate of its size.
@@ -79,10 +77,8 @@ impl QuadraticModel {
 
     /// A variable's magnitude. One that stays near zero still inherits the rounding of the others.
     pub fn size(&self, state: &State, i: usize) -> f64 {
-        let inherited =
-            (self.scale / self.diagonal[i]).sqrt().min(state.typical_size(i) / LEAST_MAGNITUDE);
-        let size = state.magnitude(i).max(LEAST_MAGNITUDE * inherited);
-        if size > 0.0 { size } else { LEAST_MAGNITUDE * state.typical_size(i) }
+        let inherited = (self.scale / self.diagonal[i]).sqrt();
+        state.sizes.size(i, state.magnitude(i), LEAST_MAGNITUDE * inherited)
     }
 
     /// Σ Hᵢᵢ vᵢ², which is vᵀHv if its terms do not cancel.
@@ -115,9 +111,20 @@ impl QuadraticModel {
         let was_singular = std::mem::take(&mut cache.was_singular);
         match (self.shift, cache.hessian()) {
             (Some(0.0), _) => Ok(None),
-            (Some(shift), Some(hessian)) => inverse_iteration(hessian, state, shift).map(Some),
+            (Some(shift), Some(hessian)) => inverse_iteration(hessian, state, shift, 0).map(Some),
             _ => krylov::weak_direction(state, &self.diagonal, was_singular),
         }
+    }
+
+    /// A random one of those directions, if a factor shows any.
+    pub fn null_direction(
+        &self,
+        state: &State,
+        cache: &mut HessianCache,
+        round: u64,
+    ) -> Result<Option<Vec<f64>>, Stopped> {
+        let factor = self.shift.filter(|&shift| shift > 0.0).zip(cache.hessian());
+        factor.map(|(shift, hessian)| inverse_iteration(hessian, state, shift, round)).transpose()
     }
 
     /// Where a Newton step with this Hessian H leads from the trial point x + p, relative to x.
@@ -128,7 +135,7 @@ impl QuadraticModel {
         cache: &mut HessianCache,
         offset: &mut [f64],
     ) -> Result<(), Stopped> {
-        let State { objective, current, trial, free, peak, .. } = state;
+        let State { objective, current, trial, free, sizes, .. } = state;
         assign(offset, |i, _| trial.x[i] - current.x[i]);
         match cache.hessian().filter(|_| self.shift.is_some()) {
             Some(hessian) => {
@@ -137,7 +144,7 @@ impl QuadraticModel {
                 assign(offset, |i, part| part - trial.gradient[i]);
             }
             None => {
-                objective.hessian_vector(&current.x, peak, offset, &mut trial.x)?;
+                objective.hessian_vector(&current.x, sizes, offset, &mut trial.x)?;
                 assign(offset, |i, part| match free[i] && self.diagonal[i] > 0.0 {
                     true => (trial.x[i] - trial.gradient[i]) / self.diagonal[i],
                     false => part,
@@ -174,10 +181,11 @@ fn inverse_iteration(
     hessian: &mut Hessian,
     state: &State,
     shift: f64,
+    round: u64,
 ) -> Result<Vec<f64>, Stopped> {
     let (n, weights) = (state.len(), hessian.weights(state).to_vec());
     let mut direction = vec![0.0; n];
-    assign(&mut direction, |i, _| state.typical_size(i) * scrambled(i, 0));
+    assign(&mut direction, |i, _| state.typical_size(i) * scrambled(i, round));
     for _ in 0..if shift > FAINT { 30 } else { 3 } {
         state.objective.stop.check()?;
         assign(&mut direction, |i, part| if state.free[i] { weights[i] * part } else { 0.0 });

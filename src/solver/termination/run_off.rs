@@ -4,21 +4,27 @@ use super::profile::{Doubt, Shape};
 use super::quadratic::QuadraticModel;
 use super::sorted;
 use crate::linalg::vector::leading;
-use crate::solver::state::{Iterate, LEAST_MAGNITUDE, State};
+use crate::solver::state::{Iterate, State};
+use crate::solver::tolerances::{DIVERGED, HUGE, LEAST_MAGNITUDE, STILL_FALLING};
 use crate::solver::{Ending, Stall};
 
 /// The ending, if the objective or a variable has left every plausible range. A long straight
 /// slope is followed to its end first, so it is not mistaken for this.
 pub fn divergence(state: &State) -> Option<Ending> {
-    /// A logarithm still falls by this share of its whole decrease when the variables grow e-fold.
-    const STILL_FALLING: f64 = 1e-6;
     let x = &state.current.x;
-    if state.current.value > state.value_limit && state.greatest_peak < state.variable_limit {
+    if state.current.value > state.value_limit && state.sizes.greatest < state.variable_limit {
         return None;
     }
     let part = |i: usize| (-state.free_gradient(i) * x[i]).clamp(f64::MIN, f64::MAX);
     let is_far = |i: usize| x[i].abs() >= state.variable_limit.sqrt().sqrt();
     let far: Vec<usize> = (0..state.len()).filter(|&i| is_far(i)).collect();
+    let meets_bound = |&i: &usize| {
+        let (lower, upper) = state.objective.domain.interval(i);
+        (if x[i] < 0.0 { lower } else { upper }).is_finite() && state.free[i]
+    };
+    if state.current.value.is_finite() && far.iter().any(meets_bound) {
+        return None;
+    }
     let least = (STILL_FALLING * state.decrease()).max(state.current.last_digits());
     let is_falling = far.is_empty() || far.iter().any(|&i| part(i) > least);
     Some(match is_falling {
@@ -43,11 +49,6 @@ pub fn unbounded(state: &State, variables: Vec<usize>) -> Ending {
     }
 }
 
-/// A ratio that the units of a problem seldom explain.
-const HUGE: f64 = 1e6;
-/// One that no units explain.
-const TINY: f64 = 1e-50;
-
 /// Whether the terms in these variables are far greater than the objective has ever been. Those of
 /// an exact solution of some equations may be too, but they hide nothing.
 pub fn cancels(state: &State, model: &QuadraticModel, variables: &[usize]) -> bool {
@@ -67,7 +68,7 @@ pub fn may_run_off(state: &State, model: &QuadraticModel, variables: &[usize]) -
 pub fn lost_in_noise(state: &State, variables: &[usize], uncertainty: f64) -> Option<Ending> {
     let start = state.origin.value.abs().max(1.0);
     let has_fallen_far = state.current.value < -start;
-    let has_run_away = state.greatest_peak > HUGE * HUGE * state.origin.size;
+    let has_run_away = state.sizes.greatest > HUGE * HUGE * state.origin.size;
     let is_noisy = uncertainty > (start + state.decrease()) / HUGE.sqrt();
     // A quadratic has no pole, and its minimum may be far away or noisy.
     let is_unbounded = match state.objective.structure.is_quadratic {
@@ -91,7 +92,7 @@ pub fn in_level_valley(
     let are_huge = state.origin.growth(x, variables) > HUGE;
     let cancels = cancels(state, model, variables);
     // Noise that grew along the way hides a slope: in a level valley, or on the way into a 0/0.
-    let has_vanished = variables.iter().all(|&i| x[i].abs() < LEAST_MAGNITUDE * state.peak[i]);
+    let has_vanished = variables.iter().all(|&i| x[i].abs() < LEAST_MAGNITUDE * state.sizes.peak[i]);
     let noise_has_grown = cancels && ((have_grown && is_flat) || has_vanished);
 
     let (lower, upper) = state.objective.domain.interval(lead);
@@ -109,7 +110,7 @@ pub fn in_level_valley(
     // A variable that matters though it is next to nothing makes up for a factor that has run off,
     // as a does in a·exp(bt).
     let matters = |i: usize| model.diagonal[i] * x[i] * x[i] > state.measured_noise;
-    let is_tiny = |i: usize| x[i].abs() < TINY * state.origin.size;
+    let is_tiny = |i: usize| x[i].abs() < state.origin.size / DIVERGED.sqrt();
     let hides_run_off = is_flat && variables.iter().any(|&i| is_tiny(i) && matters(i));
 
     if noise_has_grown || hides_run_off || is_one_sided || (has_underflowed && are_huge) {

@@ -5,9 +5,6 @@ use crate::solver::noise;
 use crate::solver::state::State;
 use crate::stop::Stopped;
 
-/// Below this share of its peak, a variable's own digits are beyond the termination test.
-const VANISHED: f64 = 1e-9;
-
 pub enum Vanished {
     /// There are none, or they are zero for all that the objective shows.
     Negligible,
@@ -19,7 +16,7 @@ pub enum Vanished {
 
 pub fn vanished_variables(state: &mut State) -> Result<Vanished, Stopped> {
     let has_vanished = |state: &State, i: usize| {
-        state.free[i] && state.current.x[i].abs() < VANISHED * state.peak[i]
+        state.free[i] && state.sizes.has_vanished(i, state.current.x[i])
     };
     if !(0..state.len()).any(|i| has_vanished(state, i)) {
         return Ok(Vanished::Negligible);
@@ -27,7 +24,7 @@ pub fn vanished_variables(state: &mut State) -> Result<Vanished, Stopped> {
     // The change of the objective where they are this share of their peaks.
     let change_at = |state: &mut State, share: f64| {
         state.set_direction(|state, i, _| match has_vanished(state, i) {
-            true => (share * state.peak[i]).copysign(state.current.x[i]) - state.current.x[i],
+            true => (share * state.sizes.peak[i]).copysign(state.current.x[i]) - state.current.x[i],
             false => 0.0,
         });
         state.place_trial(1.0);
@@ -49,7 +46,7 @@ pub fn vanished_variables(state: &mut State) -> Result<Vanished, Stopped> {
     }
     for i in 0..state.len() {
         if has_vanished(state, i) {
-            state.peak[i] = 0.0;
+            state.sizes.peak[i] = 0.0;
         }
     }
     state.refresh();

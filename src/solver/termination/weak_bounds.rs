@@ -1,6 +1,6 @@
 //! Bounds whose multipliers are zero to rounding, and so do not settle their variables.
 
-use super::SHORT_STEP;
+use crate::solver::tolerances::SHORT_STEP;
 use crate::linalg::vector::scrambled;
 use crate::solver::state::State;
 use crate::stop::Stopped;

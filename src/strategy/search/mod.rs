@@ -6,11 +6,17 @@
 //! [`polish`] them, and a [`convention`] chooses among equal ends. [`samples`] does that for any
 //! number of rows, and [`groups`] for any number of groups.
 //!
+//! For any other model there are [`draws`], points that leave its rows no [`imbalance`], and for
+//! an equation in one unknown, a [`bracket`].
+//!
 //! [`fit`] and [`objective`] decide when to search. Each start is then solved from as usual.
 
+mod bracket;
 mod convention;
+mod draws;
 mod fit;
 mod groups;
+mod imbalance;
 mod linearity;
 mod objective;
 mod orthogonal;
@@ -25,13 +31,9 @@ mod samples;
 mod trials;
 
 use super::Task;
-use super::legs::Legs;
+use super::sequence::Sequence;
 use crate::error::Result;
-use crate::model::Observations;
 use crate::solver::{Ending, Observer, Outcome};
-
-/// The cost that rounding leaves of a fit that is exact, as a share of the squares of its data.
-const ROUNDING: f64 = 1e-24;
 
 /// What a search had to do with a solve.
 pub struct Found {
@@ -52,29 +54,16 @@ pub fn with_search(
     is_given: Subset,
     observer: Observer,
 ) -> Result<(Outcome, Option<Found>)> {
-    let mut legs = Legs::new(task, observer);
+    let mut sequence = Sequence::new(task, observer);
     // Linear least squares has one minimum, which any start leads to.
     let (outcome, found) = match task.fits.is_empty() || task.plans.program.is_quadratic() {
-        true => objective::solve(&mut legs, start, is_given)?,
-        false => fit::solve(&mut legs, start, is_given)?,
+        true => objective::solve(&mut sequence, start, is_given)?,
+        false => fit::solve(&mut sequence, start, is_given)?,
     };
-    Ok((Outcome { effort: legs.effort, ..outcome }, found))
+    Ok((Outcome { effort: sequence.effort, ..outcome }, found))
 }
 
 impl Task<'_> {
-    fn can_move(&self, i: usize) -> bool {
-        let (lower, upper) = self.domain.interval(i);
-        lower < upper && self.domain.unused.binary_search(&(i as u32)).is_err()
-    }
-
-    /// By more than rounding, which for a fit that is exact goes by the size of its data. What
-    /// is nearer to feasible counts as lower.
-    fn is_lower(&self, a: &Outcome, b: &Outcome) -> bool {
-        let squares: f64 = self.fits.iter().map(Observations::total_squares).sum();
-        let is_lower = a.value + 1e-9 * a.value.abs() + ROUNDING * squares < b.value;
-        if a.violation == b.violation { is_lower } else { a.violation < b.violation }
-    }
-
     /// A search that was cut short has not shown that there is nothing better than `end`.
     fn unless_stopped(&self, end: Outcome) -> Outcome {
         let is_cut_short = !end.ending.is_converged() && self.stop.is_due();

@@ -1,133 +1,115 @@
-//! Starts for any objective that is undefined at its default, judged by its value alone.
+//! When the start of a model that is no fit is searched for, and which end is reported.
 
-use super::proposal::Proposer;
-use super::random::Random;
-use super::rows::Row;
-use super::sample::Sample;
-use super::{Found, Subset};
+use super::{Found, Subset, bracket, draws, imbalance};
 use crate::error::Result;
-use crate::program::Flattener;
-use crate::solver::{Domain, Outcome, Problem};
-use crate::strategy::Task;
-use crate::strategy::legs::Legs;
+use crate::solver::{Caveat, Ending, Options, Outcome, Progress, Stall};
+use crate::strategy::formula::Formula;
+use crate::strategy::ranking::is_proof;
+use crate::strategy::sequence::{SHORT_SOLVE, Sequence};
+use crate::strategy::{Task, balance, units};
+use std::ops::ControlFlow;
 
-/// A tenth of a second.
-const BUDGET: f64 = 3e8;
-/// At most so many points are found, each the best of at most so many draws.
-const ROUNDS: usize = 8;
-const DRAWS: usize = 100;
-/// For reading the formula: the points of each sum, and the variables of the model.
-const POINTS: usize = 64;
-const MOST_VARIABLES: usize = 200;
+/// A start, and the sizes of the variables if the formula has given any.
+#[derive(Clone)]
+pub struct Candidate {
+    pub x: Vec<f64>,
+    pub sizes: Option<Vec<f64>>,
+}
 
-pub fn solve(
-    legs: &mut Legs,
-    start: Vec<f64>,
-    is_given: Subset,
-) -> Result<(Outcome, Option<Found>)> {
-    let (task, first) = (legs.task, legs.solve(start)?);
-    let is_held = |i: usize| is_given(i) || !task.can_move(i);
-    if !first.ending.is_undefined() || (0..first.x.len()).all(is_held) {
+impl Candidate {
+    fn solve(&self, sequence: &mut Sequence) -> Result<Outcome> {
+        match &self.sizes {
+            Some(sizes) => units::solve(sequence, sizes, &self.x),
+            None => sequence.solve(self.x.clone()),
+        }
+    }
+
+    /// A short solve that only shows where it leads. It is part of the search, not of the solve.
+    fn probe(&self, task: &Task) -> Result<Outcome> {
+        let options = Options { max_iterations: SHORT_SOLVE, ..Options::default() };
+        let silent = &mut |_: Progress| ControlFlow::Continue(());
+        self.solve(&mut Sequence::new(&Task { options: &options, ..task.clone() }, silent))
+    }
+}
+
+/// Searches for the variables that are not given, unless their default leads to a regular solution.
+/// Where constraints are not met from a start that is given, it searches for all.
+pub fn solve(sequence: &mut Sequence, start: Vec<f64>, is_given: Subset) -> Result<(Outcome, Option<Found>)> {
+    let (task, n) = (sequence.task, start.len());
+    let default = (n <= crate::strategy::formula::MOST_VARIABLES * 50).then(|| start.clone());
+    let first = sequence.solve(start)?;
+    if task.is_at_limit(&first) || is_final(task, &first) {
         return Ok((first, None));
     }
-    let Some(start) = most_promising(legs, starts(task, &first.x, &is_held, false))? else {
+    let is_lost = first.violation != 0.0 || task.rows.is_some() && task.is_cut_short(&first);
+    let are_all_given = (0..n).all(|i| is_given(i) || !task.can_move(i));
+    let is_held = |i: usize| !task.can_move(i) || is_given(i) && !are_all_given;
+    if are_all_given && (!is_lost || first.ending.is_undefined()) {
+        return Ok((first, None));
+    }
+    let base = default.as_ref().unwrap_or(&first.x);
+    let Some((candidate, probe)) = most_promising(task, candidates(task, base, &is_held, &first))? else {
         return Ok((task.unless_stopped(first), None));
     };
-    let end = legs.solve(start.clone())?;
-    Ok((end, Some(Found { start, replaced: Some(first), poor_share: None })))
+    if !task.rank(&probe, &first, f64::INFINITY).is_lt() {
+        return Ok((task.unless_stopped(first), None));
+    }
+    sequence.renew_default_limit();
+    let end = candidate.solve(sequence)?;
+    if !task.is_at_limit(&end) && task.rank(&first, &end, f64::INFINITY).is_lt() {
+        return Ok((first, None));
+    }
+    // Nobody chose the default start, so its end matters only if it is lower.
+    let is_notable = (0..n).any(is_given) && (are_all_given || first.ending.is_undefined()) || task.is_lower(&first, &end);
+    Ok((end, Some(Found { start: candidate.x, replaced: is_notable.then_some(first), poor_share: None })))
 }
 
-/// The one that leads to the lowest minimum, or else the first. Draws that are ranked by value
-/// favour a pole or an unbounded side, so a lower end that is no minimum does not count.
-fn most_promising(legs: &Legs, mut starts: Vec<Vec<f64>>) -> Result<Option<Vec<f64>>> {
-    let rank = |end: &Outcome| (end.ending.is_converged(), end.ending.is_regular());
-    let mut best: Option<(usize, Outcome)> = None;
-    for (k, start) in starts.iter().enumerate().filter(|_| starts.len() > 1) {
-        let end = legs.probe(start.clone())?;
-        let is_better = |(_, best): &(usize, Outcome)| {
-            rank(&end) > rank(best) || rank(&end) == rank(best) && legs.task.is_lower(&end, best)
+/// Whether no other start is called for.
+fn is_final(task: &Task, end: &Outcome) -> bool {
+    let is_quadratic = || task.plans.program.is_quadratic() && task.rows.is_none_or(|rows| rows.are_linear());
+    match end.ending {
+        Ending::Stalled(Stall::Kink(_)) => task.has_corners() && end.violation == 0.0,
+        Ending::Minimum(Some(Caveat::NotUnique(_))) => true,
+        _ => end.is_regular() || is_proof(end) || end.ending.is_converged() && is_quadratic(),
+    }
+}
+
+/// The likeliest first.
+fn candidates(task: &Task, base: &[f64], is_held: Subset, first: &Outcome) -> Vec<Candidate> {
+    let mut all = Vec::new();
+    let formula = Formula::read(task, base, is_held);
+    if let Some(formula) = &formula {
+        let sizes = balance::sizes(task, formula, base);
+        all.extend(bracket::roots(task, formula, base, &sizes));
+        all.extend(imbalance::starts(task, formula, base, &sizes));
+    }
+    if first.ending.is_undefined() || formula.is_some() {
+        all.extend(draws::starts(task, base, is_held, false).into_iter().map(|x| Candidate { x, sizes: None }));
+    }
+    all
+}
+
+/// With its probe. Of those that are level, it has the fewest negative variables.
+fn most_promising(task: &Task, candidates: Vec<Candidate>) -> Result<Option<(Candidate, Outcome)>> {
+    /// About a third of a second, and what an iteration costs beside its gradients.
+    const BUDGET: f64 = 1e9;
+    const OVERHEAD: f64 = 5e4;
+    let negatives = |end: &Outcome| end.x.iter().filter(|&&x| x < 0.0).count();
+    let (mut best, mut work) = (None::<(Candidate, Outcome)>, 0.0);
+    for candidate in candidates {
+        let end = candidate.probe(task)?;
+        work += (10.0 * task.gradient_work() + OVERHEAD) * end.effort.iterations as f64;
+        let is_better = |(_, best): &(Candidate, Outcome)| {
+            task.rank(&end, best, f64::INFINITY).then(negatives(&end).cmp(&negatives(best))).is_lt()
         };
-        if end.ending.is_converged() && best.as_ref().is_none_or(is_better) {
-            best = Some((k, end));
+        // Any solution of equations is as good as another.
+        let is_enough = is_proof(&end) || task.rows.is_some_and(|rows| !rows.has_objective) && end.is_regular() && negatives(&end) == 0;
+        if best.as_ref().is_none_or(is_better) {
+            best = Some((candidate, end));
+        }
+        if is_enough || work > BUDGET || task.stop.is_due() {
+            break;
         }
     }
-    Ok((!starts.is_empty()).then(|| starts.swap_remove(best.map_or(0, |(k, _)| k))))
-}
-
-/// Points at which the objective is defined. Variables that are held keep their values in `base`,
-/// and if it `is_near` a good point, so do most of the others.
-pub fn starts(task: &Task, base: &[f64], is_held: Subset, is_near: bool) -> Vec<Vec<f64>> {
-    /// Of drawing one variable blindly.
-    const DRAW_COST: f64 = 100.0;
-    /// Rounds that meet no defined point are repeated, up to so many times the draws.
-    const PERSISTENCE: usize = 4;
-    let sample = formula(task, base, is_held);
-    let mut informed = sample.as_ref().map(|sample| (sample, Proposer::new(sample)));
-    let (mut problem, mut random, mut gradient) =
-        (task.problem(), Random::default(), base.to_vec());
-    let mut value_at = |x: &[f64]| {
-        let value = problem.value_and_gradient(x, &mut gradient).ok()?;
-        let is_finite = value.is_finite() && gradient.iter().all(|slope| slope.is_finite());
-        (is_finite && task.rows.is_none_or(|rows| rows.are_defined(task, x))).then_some(value)
-    };
-    let movable: Vec<usize> = (0..base.len()).filter(|&i| !is_held(i)).collect();
-    let mut draw = || {
-        let mut x = base.to_vec();
-        let Some((sample, proposer)) = &mut informed else {
-            scatter(&mut x, &movable, task.domain, &mut random);
-            return x;
-        };
-        let mut values = sample.part_of(base);
-        let share = if is_near { 1.5 / values.len() as f64 } else { 1.0 };
-        let redrawn: Vec<usize> = (0..values.len()).filter(|_| random.chance(share)).collect();
-        proposer.draw(&mut values, &redrawn);
-        sample.write(&values, &mut x);
-        x
-    };
-    let mut ones = base.to_vec();
-    movable.iter().for_each(|&i| ones[i] = task.domain.clamp(i, 1.0));
-    let mut found = Vec::from_iter(Some(ones).filter(|ones| !is_near && value_at(ones).is_some()));
-    let work = task.plans.gradient_work() + DRAW_COST * base.len() as f64;
-    let draws = ((BUDGET / work) as usize).clamp(2 * ROUNDS, ROUNDS * DRAWS);
-    let rounds = (draws / DRAWS).max(1);
-    let best_of_round = |_| {
-        let points = (0..draws / rounds).take_while(|_| !task.stop.is_due()).map(|_| draw());
-        let defined = points.filter_map(|x| Some((value_at(&x)?, x)));
-        defined.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, x)| x)
-    };
-    let wanted = rounds - found.len();
-    found.extend((0..PERSISTENCE * rounds).filter_map(best_of_round).take(wanted));
-    found
-}
-
-/// Gives the variables one size, but different values: a formula in their differences may have a
-/// pole.
-fn scatter(x: &mut [f64], variables: &[usize], domain: Domain, random: &mut Random) {
-    let (size, spread) =
-        (random.blind(f64::NEG_INFINITY, f64::INFINITY), random.magnitude(-1.0, 0.5));
-    for &i in variables {
-        let ((lower, upper), value) =
-            (domain.interval(i), size * (1.0 + random.between(-spread, spread)));
-        x[i] = if lower < value && value < upper { value } else { random.blind(lower, upper) };
-    }
-}
-
-/// Some points of each term, if these read every variable that is to be drawn.
-fn formula(task: &Task, base: &[f64], is_held: Subset) -> Option<Sample> {
-    let wanted = (0..base.len()).filter(|&i| !is_held(i)).count();
-    if wanted > MOST_VARIABLES {
-        return None;
-    }
-    let program = &task.plans.program;
-    let (mut flattener, mut sample) = (Flattener::new(program), Sample::default());
-    for term in program.terms.iter().filter(|term| term.runs.points() > 0).take(POINTS) {
-        let points = term.runs.points();
-        let points = (0..points).step_by(points.div_ceil(POINTS)).collect();
-        for (stage, points) in
-            flattener.kernels(term, points, &|i| is_held(i).then_some(base[i]))?
-        {
-            sample.push(stage, points.into_iter().map(Row::plain), task.domain);
-        }
-    }
-    (sample.variables.len() == wanted).then_some(sample)
+    Ok(best)
 }

@@ -3,7 +3,7 @@
 //! Some trials draw all nonlinear parameters afresh. The rest redraw a few of the best point so
 //! far, which moves one term of a sum while the others stay in their places.
 
-use super::ROUNDING;
+use crate::strategy::ranking::ROUNDING;
 use super::convention::{Convention, is_aliased};
 use super::linearity::linear_parameters;
 use super::polish::{Polisher, Termination};

@@ -15,7 +15,7 @@ pub struct Adaptive {
     /// The least complementarity and primal error so far, and the iterations since either fell.
     least: [f64; 2],
     idle: usize,
-    /// The complementarity below which the active-set method is tried next.
+    /// The complementarity below which it next tries to finish.
     finishing: f64,
 }
 
@@ -54,11 +54,8 @@ impl Interior<'_, '_, '_> {
         if adaptive.makes_progress(&self.barrier, errors) {
             let is_near = errors.primal <= FINISHING_MU && errors.dual <= FINISHING_DUAL_ERROR;
             if is_near && mean <= adaptive.finishing && self.is_gap_small(mean) {
-                if let Some(finding) = self.finish(gradient)? {
-                    return Ok(ControlFlow::Break(Some(End::Found(finding))));
-                }
-                if !self.factorize()? {
-                    return Ok(ControlFlow::Break(Some(self.stuck())));
+                if let Some(end) = self.finish(gradient)? {
+                    return Ok(ControlFlow::Break(Some(end)));
                 }
                 adaptive.finishing = 1e-2 * mean;
             }
@@ -78,16 +75,16 @@ impl Interior<'_, '_, '_> {
         const LEAST_SHARES: [f64; 2] = [1e-3, 0.3];
         let (barrier, kkt) = (&mut self.barrier, &mut *self.kkt);
         let residual = barrier.residuals();
-        let affine = kkt.rough_step(&barrier.slopes, gradient, &residual).primal;
+        let affine = kkt.rough_step(&barrier.derivatives, gradient, &residual).primal;
         barrier.predict(&affine, LEAST_SHARES[usize::from(kkt.shift > 0.0)]);
         let plain = barrier.with_barrier(gradient.to_vec());
         let mut gradient = barrier.with_corrections(plain.clone());
-        let mut step = kkt.accurate_step(self.nlp, &barrier.slopes, &gradient, &residual)?;
+        let mut step = kkt.accurate_step(self.nlp, &barrier.derivatives, &gradient, &residual)?;
         // A correction that shortens the step is dropped.
         let wanted = barrier.longest_step(&affine).min(0.5);
         if step.as_ref().is_some_and(|step| barrier.longest_step(&step.primal) < wanted) {
             barrier.corrections.clear();
-            step = kkt.accurate_step(self.nlp, &barrier.slopes, &plain, &residual)?;
+            step = kkt.accurate_step(self.nlp, &barrier.derivatives, &plain, &residual)?;
             gradient = plain;
         }
         self.filter.clear();

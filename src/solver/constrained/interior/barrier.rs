@@ -5,7 +5,7 @@
 
 use crate::linalg::vector::larger;
 use crate::solver::constrained::kkt::Step;
-use crate::solver::constrained::nlp::{Nlp, Point, Slopes};
+use crate::solver::constrained::nlp::{Nlp, Point, Derivatives};
 use crate::stop::Stopped;
 
 /// A gap with no limit on its other side is weighed by this share of μ, lest it grow for ever.
@@ -66,7 +66,7 @@ pub struct Barrier {
     pub limits: Vec<Limit>,
     pub mu: f64,
     pub primal: Primal,
-    pub slopes: Slopes,
+    pub derivatives: Derivatives,
     /// The multipliers of the rows, and of the limits.
     pub y: Vec<f64>,
     pub z: Vec<f64>,
@@ -111,8 +111,8 @@ impl Barrier {
     pub fn new(nlp: &mut Nlp, x: &[f64], mu: f64, push: f64) -> Result<Option<Self>, Stopped> {
         let n = nlp.n();
         let point = nlp.evaluate((0..n).map(|j| pushed_inside(nlp, j, x[j], push)).collect())?;
-        let slopes = nlp.slopes(&point.x)?;
-        if !point.is_finite() || !slopes.is_finite() {
+        let derivatives = nlp.derivatives(&point.x)?;
+        if !point.is_finite() || !derivatives.is_finite() {
             return Ok(None);
         }
         let slacks = (n..).zip(&point.rows).map(|(k, &row)| pushed_inside(nlp, k, row, push));
@@ -141,7 +141,7 @@ impl Barrier {
             limits,
             mu,
             primal: Primal { all, point },
-            slopes,
+            derivatives,
             y,
             z,
             corrections: Vec::new(),
@@ -179,9 +179,7 @@ impl Barrier {
 
     /// Those that are more than rounding. Dependent rows would answer that with huge multipliers.
     pub fn residuals(&self) -> Vec<f64> {
-        let terms = |i: usize| {
-            self.slopes.row(i).map(|(j, slope)| (slope * self.primal.all[j]).abs()).sum::<f64>()
-        };
+        let terms = |i: usize| self.derivatives.row_terms(i, &self.primal.all);
         let cleaned = |(i, own): (usize, f64)| {
             if own.abs() <= 2.0 * f64::EPSILON * terms(i) { 0.0 } else { own }
         };
@@ -206,7 +204,7 @@ impl Barrier {
 
     /// Of `weight` f + yᵀ(c − s), by the variables and the slacks.
     pub fn lagrangian_gradient(&self, weight: f64, y: &[f64]) -> Vec<f64> {
-        let mut gradient = self.slopes.lagrangian_gradient(weight, y);
+        let mut gradient = self.derivatives.lagrangian_gradient(weight, y);
         gradient.extend(y.iter().map(|y| -y));
         gradient
     }
@@ -255,7 +253,7 @@ impl Barrier {
     }
 
     /// Σ.
-    pub fn stiffness(&self, nlp: &Nlp) -> Vec<f64> {
+    pub fn sigma(&self, nlp: &Nlp) -> Vec<f64> {
         /// A row with none would be left out.
         const LEAST_OF_ROW: f64 = 1e-100;
         let of = |k| match nlp.is_fixed(k) {
@@ -263,11 +261,11 @@ impl Barrier {
             false if k >= nlp.n() => LEAST_OF_ROW,
             false => 0.0,
         };
-        let mut stiffness: Vec<f64> = (0..self.primal.all.len()).map(of).collect();
+        let mut sigma: Vec<f64> = (0..self.primal.all.len()).map(of).collect();
         for (limit, z) in self.limits.iter().zip(&self.z) {
-            stiffness[limit.index] += z / limit.gap(&self.primal.all);
+            sigma[limit.index] += z / limit.gap(&self.primal.all);
         }
-        stiffness
+        sigma
     }
 
     /// Given the gradient of the Lagrangian without the limits.
@@ -316,8 +314,8 @@ impl Barrier {
         let mut point = nlp.evaluate((0..nlp.n()).map(|j| nlp.clamp(j, all[j])).collect())?;
         if point.x != all[..nlp.n()] {
             let beyond: Vec<f64> = all.iter().zip(&point.x).map(|(own, x)| own - x).collect();
-            point.value += crate::simd::dot(&beyond, &self.slopes.gradient);
-            (0..nlp.m()).for_each(|i| point.rows[i] += self.slopes.row_times(i, &beyond));
+            point.value += crate::simd::dot(&beyond, &self.derivatives.gradient);
+            (0..nlp.m()).for_each(|i| point.rows[i] += self.derivatives.row_times(i, &beyond));
         }
         Ok(Primal { point, all })
     }
@@ -332,8 +330,8 @@ impl Barrier {
     ) -> Result<bool, Stopped> {
         /// A multiplier stays within this factor of μ/gap.
         const MOST_DEVIATION: f64 = 1e10;
-        let slopes = nlp.slopes(&trial.point.x)?;
-        if !slopes.is_finite() {
+        let derivatives = nlp.derivatives(&trial.point.x)?;
+        if !derivatives.is_finite() {
             return Ok(false);
         }
         let corrections = std::mem::take(&mut self.corrections);
@@ -354,7 +352,7 @@ impl Barrier {
                 .min(central * MOST_DEVIATION);
         }
         crate::simd::add_scaled(&mut self.y, length, &step.y);
-        (self.primal, self.slopes) = (trial, slopes);
+        (self.primal, self.derivatives) = (trial, derivatives);
         Ok(true)
     }
 

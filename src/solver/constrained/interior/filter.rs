@@ -61,7 +61,7 @@ pub struct Origin {
 
 impl Origin {
     pub fn of(barrier: &Barrier, step: &Step) -> Self {
-        let mut gradient = barrier.slopes.gradient.clone();
+        let mut gradient = barrier.derivatives.gradient.clone();
         gradient.resize(step.primal.len(), 0.0);
         let slope = dot(&barrier.with_barrier(gradient), &step.primal);
         Self { merit: Merit::of(barrier, &barrier.primal), slope }
@@ -210,7 +210,7 @@ impl Filter {
                 .zip(trial.residuals())
                 .for_each(|(sum, left)| *sum = length * *sum + left);
             let (step, before) =
-                (kkt.step(&barrier.slopes, gradient, &residual), trial.infeasibility());
+                (kkt.step(&barrier.derivatives, gradient, &residual), trial.infeasibility());
             length = barrier.longest_step(&step.primal);
             trial = barrier.trial(nlp, &step.primal, length)?;
             let merit = Merit::of(barrier, &trial);

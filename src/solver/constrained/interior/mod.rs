@@ -10,33 +10,28 @@ mod watchdog;
 pub use barrier::{COLD_PUSH, pushed_inside};
 
 use super::Halt;
-use super::active_set::{self, Estimate, Finding, Side};
+use super::equations;
+use super::finish::{End, finish};
+use super::projection::Estimate;
 use super::kkt::{Kkt, Step, System};
 use super::monitor::{Monitor, Optimality};
 use super::nlp::Nlp;
 use crate::solver::Metric;
+use crate::solver::tolerances::NEAR_RADIUS;
 use crate::stop::Stopped;
 use adaptive::Adaptive;
-use barrier::{Barrier, Errors, next_mu};
+use barrier::{Barrier, Errors, Limit, next_mu};
 use filter::{Filter, Merit};
 use std::ops::ControlFlow;
 use watchdog::Watchdog;
 
-/// From this μ on, each solved barrier problem is handed to the active-set method.
+/// From this μ on, each solved barrier problem is handed on to be finished.
 const FINISHING_MU: f64 = 1e-5;
 const LEAST_MU: f64 = 1e-16;
 /// A barrier problem is solved once its error is below this multiple of μ.
 const SOLVED: f64 = 10.0;
 const LARGE_MULTIPLIER: f64 = 1e3;
 const MOST_ITERATIONS: usize = 3000;
-
-pub enum End {
-    Found(Finding),
-    /// The iterates leave every plausible range.
-    Diverged(Vec<f64>),
-    /// It gets no further than this point.
-    Stuck(Vec<f64>),
-}
 
 /// How much of a start is kept: the first μ, and how far inside its limits it is pushed.
 #[derive(Clone, Copy)]
@@ -127,9 +122,9 @@ impl Interior<'_, '_, '_> {
         if gradient.iter().all(|&slope| slope == 0.0) {
             return Ok(());
         }
-        self.kkt.assemble(nlp, &barrier.primal.point.x, &barrier.slopes, 0.0, &barrier.y)?;
+        self.kkt.assemble(nlp, &barrier.primal.point.x, &barrier.derivatives, 0.0, &barrier.y)?;
         if self.kkt.factorize(nlp, System::projection(nlp, |k| nlp.is_fixed(k)))? {
-            let Step { y, .. } = self.kkt.step(&barrier.slopes, &gradient, &barrier.y);
+            let Step { y, .. } = self.kkt.step(&barrier.derivatives, &gradient, &barrier.y);
             if y.iter().all(|y| y.abs() <= most) {
                 barrier.y = y;
             }
@@ -183,10 +178,10 @@ impl Interior<'_, '_, '_> {
         }
         let is_stagnant = self.watchdog.is_none() && self.is_stagnant();
         if self.is_worth_finishing(errors) || is_stagnant && errors.primal <= FINISHING_MU {
-            if let Some(finding) = self.finish(&gradient)? {
-                return Ok(Some(End::Found(finding)));
+            if let Some(end) = self.finish(&gradient)? {
+                return Ok(Some(end));
             }
-            if self.barrier.mu <= LEAST_MU || is_stagnant || !self.factorize()? {
+            if self.barrier.mu <= LEAST_MU || is_stagnant {
                 return Ok(Some(self.stuck()));
             }
         }
@@ -195,7 +190,7 @@ impl Interior<'_, '_, '_> {
         }
         self.lower_mu(errors);
         let (gradient, residual) = (self.barrier.with_barrier(gradient), self.barrier.residuals());
-        let step = self.kkt.accurate_step(self.nlp, &self.barrier.slopes, &gradient, &residual)?;
+        let step = self.kkt.accurate_step(self.nlp, &self.barrier.derivatives, &gradient, &residual)?;
         match step {
             Some(step) if self.take(&gradient, &step)? => Ok(None),
             _ => self.restore(),
@@ -211,11 +206,11 @@ impl Interior<'_, '_, '_> {
     }
 
     fn factorize(&mut self) -> Result<bool, Stopped> {
-        let Barrier { primal, slopes, y, .. } = &self.barrier;
-        self.kkt.assemble(self.nlp, &primal.point.x, slopes, 1.0, y)?;
+        let Barrier { primal, derivatives, y, .. } = &self.barrier;
+        self.kkt.assemble(self.nlp, &primal.point.x, derivatives, 1.0, y)?;
         self.kkt.factorize_next(
             self.nlp,
-            System { stiffness: self.barrier.stiffness(self.nlp), ..System::default() },
+            System { sigma: self.barrier.sigma(self.nlp), ..System::default() },
         )
     }
 
@@ -293,32 +288,27 @@ impl Interior<'_, '_, '_> {
         Ok(share.is_some())
     }
 
-    /// Hands the active-set method the end of the step for μ = 0. A limit is active if that step
-    /// closes most of its gap, which no choice of units affects (Tapia's indicator).
-    fn finish(&mut self, gradient: &[f64]) -> Result<Option<Finding>, Halt> {
+    /// Finishes from the end of the step for μ = 0. A limit is active if that step closes most of
+    /// its gap, which no choice of units affects (Tapia's indicator).
+    fn finish(&mut self, gradient: &[f64]) -> Result<Option<End>, Halt> {
         let (nlp, barrier) = (&mut *self.nlp, &self.barrier);
-        let residual = barrier.residuals();
-        let step = self.kkt.step(&barrier.slopes, gradient, &residual);
-        let mut sides = Side::of_fixed(nlp);
-        let mut x = barrier.primal.point.x.clone();
-        let mut y = barrier.y.clone();
-        if nlp.problem.has_objective {
-            for limit in &barrier.limits {
-                if -limit.sign * step.primal[limit.index] > 0.5 * limit.gap(&barrier.primal.all) {
-                    sides[limit.index] = if limit.sign > 0.0 { Side::Lower } else { Side::Upper };
-                }
-            }
-            let magnitudes = nlp.magnitudes(&x);
-            if self.kkt.shift == 0.0
-                && (0..x.len()).all(|j| step.primal[j].abs() <= 2.0 * magnitudes[j])
-            {
-                x.iter_mut()
-                    .enumerate()
-                    .for_each(|(j, own)| *own = nlp.clamp(j, *own + step.primal[j]));
-                crate::simd::add_scaled(&mut y, 1.0, &step.y);
+        let (x, mut y) = (&barrier.primal.point.x, barrier.y.clone());
+        if !nlp.problem.has_objective {
+            return Ok(equations::conclude(nlp, Some(self.kkt), x)?);
+        }
+        let step = self.kkt.step(&barrier.derivatives, gradient, &barrier.residuals());
+        let mut at = Estimate::of_equations(nlp, x);
+        let is_short = |j: usize| step.primal[j].abs() <= 2.0 * (x[j].abs() + NEAR_RADIUS * nlp.sizes.typical(j));
+        if self.kkt.shift == 0.0 && (0..x.len()).all(is_short) {
+            (0..x.len()).for_each(|j| at.primal[j] = nlp.clamp(j, x[j] + step.primal[j]));
+            crate::simd::add_scaled(&mut y, 1.0, &step.y);
+        }
+        for limit @ &Limit { index, sign, .. } in &barrier.limits {
+            if -sign * step.primal[index] > 0.5 * limit.gap(&barrier.primal.all) {
+                at.hold(index, if sign > 0.0 { nlp.lower[index] } else { nlp.upper[index] });
             }
         }
-        active_set::finish(nlp, self.kkt, self.monitor, Estimate { x, y, sides })
+        finish(nlp, self.kkt, at, y)
     }
 
     /// Where no step is acceptable, lowers the infeasibility alone.

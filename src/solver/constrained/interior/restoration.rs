@@ -6,7 +6,6 @@
 use super::barrier::{Barrier, Primal, next_mu};
 use super::filter::{Filter, Merit};
 use crate::linalg::vector::{dot, norm};
-use crate::solver::Metric;
 use crate::solver::constrained::Halt;
 use crate::solver::constrained::kkt::{Kkt, Step, System};
 use crate::solver::constrained::monitor::{Monitor, Optimality};
@@ -56,9 +55,7 @@ pub fn restore(
             return Ok(true);
         }
         barrier.mu = own_mu;
-        let unknown =
-            Optimality { gradient_norm: f64::NAN, complementarity: f64::NAN, metric: Metric::Kkt };
-        monitor.record(nlp, &barrier.primal.point, unknown)?;
+        monitor.record(nlp, &barrier.primal.point, Optimality::UNKNOWN)?;
     }
     Ok(false)
 }
@@ -89,19 +86,19 @@ impl Restoration {
         barrier: &mut Barrier,
     ) -> Result<bool, Stopped> {
         barrier.y = barrier.primal.residuals().map(|own| own / self.relaxation).collect();
-        let mut stiffness = barrier.stiffness(nlp);
-        crate::simd::add_scaled(&mut stiffness[..nlp.n()], barrier.mu.sqrt(), &self.weights);
-        kkt.assemble(nlp, &barrier.primal.point.x, &barrier.slopes, 0.0, &barrier.y)?;
+        let mut sigma = barrier.sigma(nlp);
+        crate::simd::add_scaled(&mut sigma[..nlp.n()], barrier.mu.sqrt(), &self.weights);
+        kkt.assemble(nlp, &barrier.primal.point.x, &barrier.derivatives, 0.0, &barrier.y)?;
         if !kkt.factorize_next(
             nlp,
-            System { stiffness, relaxation: self.relaxation, regularization: 0.0 },
+            System { sigma, relaxation: self.relaxation, scales: Vec::new() },
         )? {
             return Ok(false);
         }
         while barrier.mu >= LEAST_MU * self.relaxation.min(1.0) {
             let gradient = barrier.with_barrier(self.gradient(barrier));
             let Some(step) =
-                kkt.accurate_step(nlp, &barrier.slopes, &gradient, &vec![0.0; nlp.m()])?
+                kkt.accurate_step(nlp, &barrier.derivatives, &gradient, &vec![0.0; nlp.m()])?
             else {
                 break;
             };

@@ -1,0 +1,223 @@
+//! Takes a point near a solution to a verdict: it is projected onto its active limits, and the
+//! descent loop goes on along that manifold, to full precision and through its termination test.
+
+use super::Halt;
+use super::kkt::Kkt;
+use super::manifold::{Manifold, Multipliers};
+use super::nlp::Nlp;
+use super::outcome::Conclusion;
+use super::projection::{Estimate, Projection};
+use crate::linalg::vector::greatest;
+use crate::solver::state::Origin;
+use crate::solver::tolerances::{CLEAR, HUGE, LINEAR_RADIUS, NEAR_RADIUS, NEARLY};
+use crate::solver::{self, Bounds, Caveat, Correction, Domain, Ending, Objective, Options, Stall, Structure};
+use crate::stop::Stopped;
+use std::ops::ControlFlow;
+
+/// How a method ends.
+pub enum End {
+    Concluded(Conclusion),
+    /// The point was stationary, but this feasible one is lower.
+    Lower(Vec<f64>),
+    /// The iterates leave the range of the method's scales.
+    Diverged(Vec<f64>),
+    /// It gets no further than this point.
+    Stuck(Vec<f64>),
+}
+
+/// `y` estimates the multipliers. `None` if nothing comes of it near the estimate.
+pub fn finish(nlp: &mut Nlp, kkt: &Kkt, at: Estimate, y: Vec<f64>) -> Result<Option<End>, Halt> {
+    Manifold::through(nlp, kkt, at, y)?.map_or(Ok(None), Manifold::descend)
+}
+
+/// The same for a start that may be a solution already, as when a solve is resumed.
+pub fn finish_if_stationary(nlp: &mut Nlp, kkt: &Kkt, x: &[f64]) -> Result<Option<End>, Halt> {
+    let Some(at) = nearly_active(nlp, x)? else { return Ok(None) };
+    match Manifold::through(nlp, kkt, at, vec![0.0; nlp.m()])? {
+        Some(manifold) if manifold.is_nearly_stationary(&manifold.centre) => manifold.descend(),
+        _ => Ok(None),
+    }
+}
+
+/// Holds each limit that `x` is at, unless it is far from feasible.
+pub fn nearly_active(nlp: &mut Nlp, x: &[f64]) -> Result<Option<Estimate>, Stopped> {
+    let (n, rows, derivatives) = (x.len(), nlp.row_values(x)?, nlp.bounded_derivatives(x)?);
+    let mut at = Estimate::of_equations(nlp, x);
+    (0..n).for_each(|j| at.held[j] = nlp.is_at_limit(j, x[j]));
+    for (i, &row) in rows.iter().enumerate() {
+        let terms = derivatives.row_terms(i, x) + row.abs();
+        let (lower, upper) = (nlp.lower[n + i], nlp.upper[n + i]);
+        if nlp.gap(i, row) <= NEARLY * terms {
+            at.hold(n + i, if row - lower < upper - row { lower } else { upper });
+        } else if nlp.excess(i, row) != 0.0 {
+            return Ok(None);
+        }
+    }
+    Ok(Some(at))
+}
+
+fn power_of_two(size: f64) -> f64 {
+    if size.is_normal() { size.log2().round().clamp(-1000.0, 1000.0).exp2() } else { 1.0 }
+}
+
+impl<'r, 'a> Manifold<'r, 'a> {
+    /// `None` if the limits that are held cannot be met near the estimate.
+    fn through(
+        nlp: &'r mut Nlp<'a>,
+        kkt: &'r Kkt,
+        mut at: Estimate,
+        mut y: Vec<f64>,
+    ) -> Result<Option<Self>, Stopped> {
+        let n = nlp.n();
+        let mut projection = Projection::at(nlp, kkt, &at.primal[..n])?;
+        if projection.project(nlp, &mut at)?.is_none() {
+            return Ok(None);
+        }
+        let mut zeroed = at.clone();
+        if projection.zero_vanished(nlp, &mut zeroed, None)? {
+            let (value, gradient) = nlp.gradient(&zeroed.primal[..n])?;
+            let before = nlp.value(&at.primal[..n])?;
+            let is_as_low = value - before <= CLEAR * f64::EPSILON * before.abs();
+            if is_as_low && gradient.iter().all(|slope| slope.is_finite()) {
+                at = zeroed;
+            }
+        }
+        (0..at.held.len()).for_each(|k| at.held[k] = nlp.is_at_limit(k, at.primal[k]));
+        let (x, slacks) = at.primal.split_at(n);
+        let derivatives = nlp.bounded_derivatives(x)?;
+        if !derivatives.is_finite() || !derivatives.value.is_finite() {
+            return Ok(None);
+        }
+        let mut sizes: Vec<f64> =
+            nlp.variable_sizes(x, slacks, &derivatives).into_iter().map(power_of_two).collect();
+        projection.sizes.clone_from(&sizes);
+        let beside = nlp.bounded_derivatives(&nlp.displaced(x, &sizes, LINEAR_RADIUS, 0))?;
+        let objective_size = nlp.objective_size(x, &sizes, [&derivatives.gradient, &beside.gradient]);
+        let mut singular = Vec::new();
+        for (i, &slack) in slacks.iter().enumerate() {
+            let pairs = derivatives.row(i).zip(beside.row(i)).filter(|((j, _), _)| !at.held[*j]);
+            let turn: f64 = pairs.map(|((j, here), (_, there))| (there - here).abs() * sizes[j]).sum();
+            let (slope, turn) = (derivatives.row_terms(i, &sizes), if turn.is_finite() { turn } else { 0.0 });
+            singular.extend((at.held[n + i] && turn > NEAR_RADIUS * slope).then_some(i));
+            sizes.push(power_of_two((slope + turn / LINEAR_RADIUS).max(slack.abs()).max(nlp.gap(i, slack))));
+        }
+        // A row with no tangent keeps its variables where they are, but for the test's samples.
+        let mut pinned = Vec::new();
+        for &i in &singular {
+            y[i] = 0.0;
+            pinned.extend(derivatives.row(i).map(|(j, _)| j as u32));
+        }
+        pinned.iter().for_each(|&j| at.held[j as usize] = true);
+        if !projection.estimate_multipliers(nlp, &at, (&derivatives, 1.0), &mut y)? {
+            return Ok(None);
+        }
+        let force = greatest(y.len(), |i| y[i].abs() * sizes[n + i]);
+        let (of_objective, rows) = (nlp.problem.objective.structure(), &nlp.problem.constraints);
+        let structure = Structure {
+            gradient_work: 3.0 * (of_objective.gradient_work + rows.work()) + kkt.work() / 4.0 + 1e4,
+            may_have_kinks: of_objective.may_have_kinks || rows.may_have_kinks(),
+            is_quadratic: of_objective.is_quadratic && !nlp.nonlinear_rows().contains(&true),
+            is_nonnegative: of_objective.is_nonnegative,
+            is_manifold: true,
+            is_singular: !singular.is_empty() || force > HUGE * objective_size,
+        };
+        Ok(Some(Self {
+            nlp,
+            kkt,
+            projection,
+            sizes,
+            objective_size: power_of_two(objective_size),
+            structure,
+            pinned,
+            centre: Multipliers { at, y, derivatives },
+            latest: None,
+            retracted: None,
+        }))
+    }
+
+    /// Whether the multipliers balance the gradient, each with the sign of its limit.
+    fn is_nearly_stationary(&self, known: &Multipliers) -> bool {
+        let (primal, nlp, gradient) = (&known.at.primal, &self.nlp, self.gradient(known));
+        (0..primal.len()).all(|k| {
+            let pressed = if gradient[k] > 0.0 { nlp.lower[k] } else { nlp.upper[k] };
+            primal[k] == pressed || gradient[k].abs() * self.sizes[k] <= NEARLY * self.objective_size
+        })
+    }
+
+    fn descend(mut self) -> Result<Option<End>, Halt> {
+        /// The work after which a method's own iterations are the better way, and the least and
+        /// the most iterations.
+        const BUDGET: f64 = 1e8;
+        const ITERATIONS: [f64; 2] = [12.0, 400.0];
+        let n = self.nlp.n();
+        let scaled = |all: &[f64]| -> Vec<f64> { all.iter().zip(&self.sizes).map(|(x, size)| x / size).collect() };
+        let [start, lower, upper] = [&self.centre.at.primal, &self.nlp.lower, &self.nlp.upper].map(|all| scaled(all));
+        let (mut pinned, first) = (self.pinned.clone(), self.centre.clone());
+        pinned.sort_unstable();
+        pinned.dedup();
+        let domain = Domain { bounds: Some(Bounds { lower: &lower, upper: &upper }), unused: &pinned };
+        let value = first.derivatives.value / self.objective_size;
+        let options = Options {
+            correction: Correction::Never,
+            full_precision: true,
+            max_iterations: (BUDGET / self.structure.gradient_work).clamp(ITERATIONS[0], ITERATIONS[1]) as usize,
+            origin: Some(Origin { value: value + 1.0, size: self.nlp.growth(&first.at.primal[..n]).max(1.0).recip() }),
+            ..Options::default()
+        };
+        let (stop, structure) = (self.nlp.problem.stop.clone(), self.structure);
+        let objective = Objective::new(&mut self, domain, stop);
+        let end = solver::minimize(objective, start.clone(), &options, &mut |_| ControlFlow::Continue(()))
+            .map_err(Halt::Refused)?;
+        if std::env::var("DBG").is_ok() { eprintln!("finish: {:?} it {} evals {:?} singular {} pinned {} value {} -> {}", end.ending, end.effort.iterations, end.effort.evaluations, structure.is_singular, pinned.len(), value * self.objective_size, end.value * self.objective_size); }
+        let x = self.unscaled(&end.x)[..n].to_vec();
+        let has_moved = greatest(n, |j| (end.x[j] - start[j]).abs()) > NEAR_RADIUS && end.value < value;
+        let ending = match end.ending.among_variables(n) {
+            Ending::Stopped => return Err(Stopped.into()),
+            // What was pinned has moved, so the new point has other tangents.
+            Ending::Minimum(_) if structure.is_singular && pinned.iter().any(|&j| end.x[j as usize] != start[j as usize]) => {
+                return Ok(Some(End::Lower(x)));
+            }
+            ending @ (Ending::Minimum(_)
+            | Ending::Unbounded(_)
+            | Ending::Stalled(Stall::RunOff(_) | Stall::Plateau(_) | Stall::Kink(_))) => ending,
+            _ => return Ok(has_moved.then_some(End::Lower(x))),
+        };
+        if !self.nlp.is_feasible(&x)? && !matches!(ending, Ending::Stalled(_)) {
+            return Ok(None);
+        }
+        let mut conclusion = Conclusion { noise: end.noise * self.objective_size / self.nlp.scales.objective, ..Conclusion::new(x, ending) };
+        if let Ending::Minimum(caveat) = &mut conclusion.ending {
+            let Some(y) = self.signed_multipliers(&end.x)? else { return Ok(None) };
+            conclusion.multipliers = Some(self.nlp.multipliers_as_written(&y));
+            conclusion.has_regular_multipliers = !structure.is_singular && !self.projection.kkt_has_dependent_rows();
+            caveat.take_if(|caveat| matches!(caveat, Caveat::Flat(all) | Caveat::Degenerate(all) if all.is_empty()));
+        }
+        Ok(Some(End::Concluded(conclusion)))
+    }
+
+    /// Where limits are dependent, least squares may give a multiplier the wrong sign. That limit is
+    /// then left out. `None` if the others cannot balance the gradient.
+    fn signed_multipliers(&mut self, v: &[f64]) -> Result<Option<Vec<f64>>, Stopped> {
+        const ROUNDS: usize = 20;
+        let (n, mut known) = (self.nlp.n(), self.multipliers_at(v)?.clone());
+        for _ in 0..ROUNDS {
+            let (gradient, primal) = (self.gradient(&known), &known.at.primal);
+            let pull = |k: usize| match gradient[k] > 0.0 {
+                _ if !known.at.held[k] || self.pinned.contains(&(k as u32)) => 0.0,
+                true if primal[k] == self.nlp.lower[k] => 0.0,
+                false if primal[k] == self.nlp.upper[k] => 0.0,
+                _ => gradient[k].abs() * self.sizes[k],
+            };
+            let pulls: Vec<f64> = (0..v.len()).map(pull).collect();
+            let most = pulls.iter().copied().fold(0.0, f64::max);
+            if most <= NEARLY * self.objective_size {
+                let admitted = |i: usize| if pulls[n + i] > 0.0 { 0.0 } else { -gradient[n + i] };
+                return Ok(Some((0..known.y.len()).map(admitted).collect()));
+            }
+            (0..v.len()).for_each(|k| known.at.held[k] &= pulls[k] < most / 2.0);
+            let Multipliers { at, y, derivatives } = &mut known;
+            self.projection.estimate_multipliers(self.nlp, at, (derivatives, 1.0), y)?;
+        }
+        Ok(None)
+    }
+}

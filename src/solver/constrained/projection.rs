@@ -1,0 +1,281 @@
+//! Newton's method on the rows alone: the shortest steps that meet those which are held, to
+//! rounding. The same factor gives the multipliers that best balance a gradient.
+
+use super::kkt::{Kkt, System};
+use super::nlp::{Derivatives, Nlp};
+use crate::linalg::vector::greatest;
+use crate::solver::size::RowSize;
+use crate::solver::tolerances::{CANCELLATION, LINEAR_RADIUS, NEAR_RADIUS, ROUNDING_STEP, VANISHED};
+use crate::stop::Stopped;
+
+/// A factor serves while each step is at most this share of the last.
+const CONTRACTION: f64 = 0.05;
+
+/// A point, and what stays where it is.
+#[derive(Clone)]
+pub struct Estimate {
+    /// The variables, and then a slack for each row: the value that it is held at, or else has.
+    pub primal: Vec<f64>,
+    pub held: Vec<bool>,
+}
+
+impl Estimate {
+    /// Holds what is fixed and the equations, and nothing else.
+    pub fn of_equations(nlp: &Nlp, x: &[f64]) -> Self {
+        let slacks = (x.len()..nlp.lower.len()).map(|k| nlp.clamp(k, 0.0));
+        let held = (0..nlp.lower.len()).map(|k| nlp.is_fixed(k)).collect();
+        Self { primal: x.iter().copied().chain(slacks).collect(), held }
+    }
+
+    pub fn hold(&mut self, k: usize, value: f64) {
+        (self.primal[k], self.held[k]) = (value, true);
+    }
+}
+
+pub struct Projection {
+    pub kkt: Kkt,
+    /// Of the variables. Steps are short in these units.
+    pub sizes: Vec<f64>,
+    /// Of the steps' length against the regularisation. It falls if rows are nearly dependent.
+    weight: f64,
+    factor: Option<Factor>,
+}
+
+/// What the matrix was made from.
+struct Factor {
+    x: Vec<f64>,
+    derivatives: Derivatives,
+    held: Vec<bool>,
+}
+
+impl Projection {
+    pub fn new(kkt: Kkt, sizes: Vec<f64>) -> Self {
+        Self { kkt, sizes, weight: 1.0, factor: None }
+    }
+
+    /// With the sizes at `x`.
+    pub fn at(nlp: &mut Nlp, kkt: &Kkt, x: &[f64]) -> Result<Self, Stopped> {
+        let (rows, derivatives) = (nlp.row_values(x)?, nlp.bounded_derivatives(x)?);
+        Ok(Self::new(kkt.for_projections(nlp, x)?, nlp.variable_sizes(x, &rows, &derivatives)))
+    }
+
+    /// Of a change from `x`, in sizes.
+    pub fn length(&self, x: &[f64], change: impl Fn(usize) -> f64 + Sync) -> f64 {
+        let sizes = &self.sizes;
+        greatest(sizes.len(), |j| change(j).abs() / sizes[j].max(x[j].abs()))
+    }
+
+    /// Whether the factor holds the same limits, and was made within this distance.
+    fn serves(&self, at: &Estimate, distance: f64) -> bool {
+        self.factor.as_ref().is_some_and(|Factor { x, held, .. }| {
+            *held == at.held && self.length(x, |j| at.primal[j] - x[j]) <= distance
+        })
+    }
+
+    pub fn kkt_has_dependent_rows(&mut self) -> bool {
+        self.factor.is_some() && self.kkt.has_dependent_rows()
+    }
+
+    /// Returns whether there is a factor.
+    pub fn factorize(&mut self, nlp: &mut Nlp, at: &Estimate) -> Result<bool, Stopped> {
+        let x = at.primal[..nlp.n()].to_vec();
+        let derivatives = nlp.bounded_derivatives(&x)?;
+        let sizes: Vec<f64> = x.iter().zip(&self.sizes).map(|(x, size)| size.max(x.abs())).collect();
+        let sigma = at.held.iter().enumerate().map(|(k, &is_held)| match sizes.get(k) {
+            _ if is_held => f64::INFINITY,
+            Some(size) => self.weight / size / size,
+            None => 0.0,
+        });
+        let scales = System::scales_at(&derivatives, &sizes, 1.0);
+        self.kkt.assemble(nlp, &x, &derivatives, 0.0, &[])?;
+        let system = System { sigma: sigma.collect(), relaxation: 0.0, scales };
+        let has_factor = self.kkt.factorize_unshifted(system)?;
+        self.factor = has_factor.then(|| Factor { x, derivatives, held: at.held.clone() });
+        Ok(has_factor)
+    }
+
+    /// The shortest step that removes the `residuals`, as far as the factor knows.
+    pub fn step(&mut self, residuals: &[f64]) -> Option<Vec<f64>> {
+        let (derivatives, n) = (&self.factor.as_ref()?.derivatives, self.sizes.len());
+        let zeros = vec![0.0; n + residuals.len()];
+        let mut step = self.kkt.stable_step(derivatives, &zeros, residuals).primal;
+        step.truncate(n);
+        step.iter().all(|part| part.is_finite()).then_some(step)
+    }
+
+    /// The same with a new factor. The regularisation of dependent rows also damps the step of
+    /// those that are only ill-conditioned, so it is lessened while that shows.
+    pub fn newton_step(
+        &mut self,
+        nlp: &mut Nlp,
+        at: &Estimate,
+        residuals: &[f64],
+    ) -> Result<Option<Vec<f64>>, Stopped> {
+        loop {
+            self.factorize(nlp, at)?;
+            let Some((step, Factor { derivatives, .. })) = self.step(residuals).zip(self.factor.as_ref())
+            else {
+                return Ok(None);
+            };
+            let [before, after] = [0.0, 1.0].map(|share| {
+                let left = |i: usize| residuals[i] + share * derivatives.row_times(i, &step);
+                let relative = |i: usize| left(i).abs() / derivatives.row_terms(i, &self.sizes);
+                let held = (0..residuals.len()).filter(|i| at.held[step.len() + i]);
+                held.map(relative).filter(|share| share.is_finite()).fold(0.0, f64::max)
+            });
+            if after <= NEAR_RADIUS * before || before < CANCELLATION || self.weight < VANISHED {
+                return Ok(Some(step));
+            }
+            self.weight *= 1e-6;
+        }
+    }
+
+    /// Meets the rows that are held. A limit that is crossed on the way is held too. Returns the
+    /// values of the rows, or `None` if Newton's method does not get there.
+    pub fn project(&mut self, nlp: &mut Nlp, at: &mut Estimate) -> Result<Option<Vec<f64>>, Stopped> {
+        /// Enough for the linear convergence to a multiple root.
+        const MOST_STEPS: usize = 150;
+        const MOST_IDLE_STEPS: usize = 3;
+        let (n, weight) = (nlp.n(), self.weight);
+        if self.factor.is_none() && !self.factorize(nlp, at)? {
+            return Ok(None);
+        }
+        let (mut last, mut shortest, mut idle, mut is_slow) = (f64::INFINITY, f64::INFINITY, 0, false);
+        for count in 0..MOST_STEPS {
+            nlp.problem.stop.check()?;
+            let Some((rows, mut residuals, error)) = self.residuals(nlp, at)? else { break };
+            // One step beyond the tolerance takes what rounding allows.
+            if error <= if count == 0 { 1.0 / 16.0 } else { 1.0 } {
+                return Ok(Some(rows));
+            }
+            if is_slow && self.zero_vanished(nlp, at, Some(&residuals))? {
+                continue;
+            }
+            residuals.iter_mut().for_each(|left| *left = if left.is_finite() { *left } else { 0.0 });
+            let step = match !is_slow && self.serves(at, f64::INFINITY) {
+                true => self.step(&residuals),
+                false => self.newton_step(nlp, at, &residuals)?,
+            };
+            let Some(step) = step else { break };
+            let length = self.length(&at.primal, |j| step[j]);
+            is_slow = length > CONTRACTION * std::mem::replace(&mut last, length);
+            idle = if length < 0.95 * shortest { 0 } else { idle + 1 };
+            shortest = shortest.min(length);
+            if idle > MOST_IDLE_STEPS || length > 1.0 / CONTRACTION {
+                break;
+            }
+            for j in (0..n).filter(|&j| step[j] != 0.0) {
+                let end = at.primal[j] + step[j];
+                // What a cancellation leaves is only the error of the step.
+                let end = if end.abs() <= CANCELLATION * step[j].abs() { 0.0 } else { end };
+                at.primal[j] = nlp.clamp(j, end);
+                at.held[j] |= at.primal[j] != end;
+            }
+        }
+        self.weight = weight;
+        Ok(None)
+    }
+
+    /// The values of the rows, what is left to remove of each, and the most of that in multiples
+    /// of its tolerance. It holds any row that is beyond a limit. `None` if one is undefined.
+    fn residuals(
+        &self,
+        nlp: &mut Nlp,
+        at: &mut Estimate,
+    ) -> Result<Option<(Vec<f64>, Vec<f64>, f64)>, Stopped> {
+        let (n, Some(factor)) = (nlp.n(), &self.factor) else { return Ok(None) };
+        let rows = nlp.row_values(&at.primal[..n])?;
+        if !rows.iter().all(|row| row.is_finite()) {
+            return Ok(None);
+        }
+        let sizes = nlp.row_sizes(&at.primal[..n], &rows, &factor.derivatives)?;
+        let (mut residuals, mut error) = (vec![0.0; rows.len()], 0.0_f64);
+        for (i, tolerance) in sizes.into_iter().map(RowSize::tolerance).enumerate() {
+            if !at.held[n + i] {
+                at.primal[n + i] = nlp.clamp(n + i, rows[i]);
+                at.held[n + i] = nlp.excess(i, rows[i]).abs() > tolerance;
+            }
+            // Rounding in large rows would swamp the small ones.
+            let left = rows[i] - at.primal[n + i];
+            if at.held[n + i] && left.abs() > tolerance / 16.0 {
+                (residuals[i], error) = (left, error.max(left.abs() / tolerance));
+            }
+        }
+        Ok(Some((rows, residuals, error)))
+    }
+
+    /// A row whose terms all tend to zero is met only there. So this sets to zero the variables that
+    /// have vanished, but for those that some row needs. Given `residuals`, it looks only at the
+    /// rows that have one. Returns whether it has changed any.
+    pub fn zero_vanished(
+        &self,
+        nlp: &mut Nlp,
+        at: &mut Estimate,
+        residuals: Option<&[f64]>,
+    ) -> Result<bool, Stopped> {
+        const ROUNDS: usize = 4;
+        let (n, Some(Factor { derivatives, .. })) = (nlp.n(), &self.factor) else { return Ok(false) };
+        let has_vanished = |j: usize| {
+            let x = at.primal[j];
+            x != 0.0 && x.abs() < VANISHED * nlp.sizes.typical(j) && nlp.clamp(j, 0.0) == 0.0
+        };
+        let mut is_zero: Vec<bool> = (0..n).map(has_vanished).collect();
+        let reads = |is_zero: &[bool], i: usize| derivatives.row(i).any(|(j, _)| is_zero[j]);
+        for _ in 0..ROUNDS {
+            let is_of_use = match residuals {
+                Some(all) => (0..all.len()).any(|i| all[i] != 0.0 && reads(&is_zero, i)),
+                None => is_zero.contains(&true),
+            };
+            if !is_of_use {
+                break;
+            }
+            let x: Vec<f64> = (0..n).map(|j| if is_zero[j] { 0.0 } else { at.primal[j] }).collect();
+            let rows = nlp.row_values(&x)?;
+            let sizes = nlp.row_sizes(&x, &rows, derivatives)?;
+            let is_met = |i: usize| match at.held[n + i] {
+                true => (rows[i] - at.primal[n + i]).abs() <= sizes[i].tolerance(),
+                false => nlp.excess(i, rows[i]).abs() <= sizes[i].tolerance(),
+            } && rows[i].is_finite();
+            let unmet: Vec<usize> = (0..rows.len()).filter(|&i| !is_met(i) && reads(&is_zero, i)).collect();
+            if unmet.is_empty() {
+                at.primal[..n].copy_from_slice(&x);
+                return Ok(true);
+            }
+            unmet.into_iter().for_each(|i| derivatives.row(i).for_each(|(j, _)| is_zero[j] = false));
+        }
+        Ok(false)
+    }
+
+    /// Changes `y` as little as it takes to balance `weight` ∇f best, by the variables and rows that
+    /// are not held and held. So multipliers that are not unique stay as a method has centred them.
+    pub fn estimate_multipliers(
+        &mut self,
+        nlp: &mut Nlp,
+        at: &Estimate,
+        (derivatives, weight): (&Derivatives, f64),
+        y: &mut [f64],
+    ) -> Result<bool, Stopped> {
+        const MOST_STEPS: usize = 4;
+        let n = nlp.n();
+        y.iter_mut().zip(&at.held[n..]).for_each(|(y, &is_held)| *y = if is_held { *y } else { 0.0 });
+        if !at.held[n..].contains(&true) {
+            return Ok(true);
+        }
+        if !self.serves(at, NEAR_RADIUS) && !self.factorize(nlp, at)? {
+            return Ok(false);
+        }
+        let (Some(factor), zeros) = (&self.factor, vec![0.0; y.len()]) else { return Ok(false) };
+        for _ in 0..MOST_STEPS {
+            let gradient = [derivatives.lagrangian_gradient(weight, y), zeros.clone()].concat();
+            let step = self.kkt.stable_step(&factor.derivatives, &gradient, &zeros);
+            crate::simd::add_scaled(y, 1.0, &step.y);
+            let [change, whole] = [&step.y[..], &*y].map(|all| {
+                greatest(all.len(), |i| (all[i] * derivatives.row_terms(i, &self.sizes)).abs())
+            });
+            if change <= LINEAR_RADIUS.max(ROUNDING_STEP) * whole {
+                break;
+            }
+        }
+        Ok(y.iter().all(|y| y.is_finite()))
+    }
+}

@@ -1,0 +1,210 @@
+//! What is tried from one start, in order, until the best end so far needs nothing more.
+
+use super::ranking::is_proof;
+use super::sequence::Sequence;
+use super::{Task, smoothing, units};
+use crate::error::Result;
+use crate::linalg::vector::scrambled;
+use crate::solver::{Approach, Caveat, Ending, Method, Options, Outcome, Scaling, Stall};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Step {
+    Descent,
+    Attempt(Approach),
+    /// Ever sharper smooth versions of a model with corners.
+    Smoothing,
+    /// The whole ladder again, with each variable in the unit that the formula gives it.
+    FormulaUnits,
+    /// L-BFGS, which tends to run off on other problems than Newton's method does.
+    LimitedMemory,
+    /// From a point at this relative distance from the start.
+    Perturbed(Approach, f64),
+}
+
+use Approach::{Augmented, CautiousInterior, Interior, Newton};
+use Step::{Attempt, Descent, FormulaUnits, LimitedMemory, Perturbed, Smoothing};
+
+const SCALED_VIOLATION: Approach = Approach::Feasibility { is_scaled: true };
+const WRITTEN_VIOLATION: Approach = Approach::Feasibility { is_scaled: false };
+
+const WITHIN_BOUNDS: &[Step] = &[Descent, Smoothing, LimitedMemory, FormulaUnits];
+
+const WITH_CONSTRAINTS: &[Step] = &[
+    Attempt(Newton),
+    Attempt(Interior),
+    Smoothing,
+    FormulaUnits,
+    Attempt(CautiousInterior(Scaling::Full)),
+    Attempt(Augmented),
+    Attempt(SCALED_VIOLATION),
+    Attempt(WRITTEN_VIOLATION),
+    Perturbed(Augmented, 0.01),
+    Perturbed(CautiousInterior(Scaling::Mild), 0.4),
+    Perturbed(CautiousInterior(Scaling::Full), 0.6),
+    Perturbed(Augmented, 0.8),
+    Perturbed(CautiousInterior(Scaling::Mild), 1.0),
+    Perturbed(CautiousInterior(Scaling::Full), 1.2),
+];
+
+const WITHOUT_OBJECTIVE: &[Step] = &[
+    Attempt(Newton),
+    Attempt(Interior),
+    Attempt(SCALED_VIOLATION),
+    Smoothing,
+    FormulaUnits,
+    Attempt(WRITTEN_VIOLATION),
+    Attempt(CautiousInterior(Scaling::Mild)),
+    Attempt(CautiousInterior(Scaling::Full)),
+    Attempt(Augmented),
+    Perturbed(CautiousInterior(Scaling::Mild), 0.01),
+    Perturbed(SCALED_VIOLATION, 0.4),
+    Perturbed(WRITTEN_VIOLATION, 0.6),
+    Perturbed(CautiousInterior(Scaling::Mild), 0.8),
+    Perturbed(SCALED_VIOLATION, 1.0),
+    Perturbed(WRITTEN_VIOLATION, 1.2),
+];
+
+/// The best end of the steps that are due.
+pub fn climb(sequence: &mut Sequence, mut start: Vec<f64>) -> Result<Outcome> {
+    let task = sequence.task;
+    let steps = match task.rows {
+        None => WITHIN_BOUNDS,
+        Some(rows) if rows.has_objective => WITH_CONSTRAINTS,
+        Some(_) => WITHOUT_OBJECTIVE,
+    };
+    let mut best: Option<Outcome> = None;
+    for &step in steps {
+        if !step.is_due(sequence, best.as_ref(), start.len()) {
+            continue;
+        }
+        // Only a small model is started again, so a large one need not keep its start.
+        let is_last_use = step == Descent && start.len() > MOST_RESTARTED;
+        let from = if is_last_use { std::mem::take(&mut start) } else { start.clone() };
+        let Some(end) = step.run(sequence, best.as_ref(), from)? else { continue };
+        let limit = matches!(end.ending, Ending::Stopped | Ending::IterationLimit).then(|| end.ending.clone());
+        let end = match best.take() {
+            Some(best) => better(task, best, end),
+            None => end,
+        };
+        match limit {
+            Some(ending) if !end.ending.is_converged() => return Ok(Outcome { ending, ..end }),
+            Some(_) => return Ok(end),
+            None => best = Some(end),
+        }
+    }
+    Ok(best.expect("each ladder has a step that needs no factor"))
+}
+
+/// Of two that are level, the lower.
+pub fn better(task: &Task, first: Outcome, last: Outcome) -> Outcome {
+    let margin = if task.rows.is_some() { f64::INFINITY } else { 0.0 };
+    match task.rank(&last, &first, margin).then(last.value.total_cmp(&first.value)).is_lt() {
+        true if task.rows.is_none() => Outcome { metric: first.metric, ..last },
+        true => last,
+        false => first,
+    }
+}
+
+const MOST_RESTARTED: usize = 10_000;
+
+impl Step {
+    fn is_due(self, sequence: &Sequence, best: Option<&Outcome>, n: usize) -> bool {
+        /// Further starts are tried while the work so far is below this.
+        const BUDGET: f64 = 3e9;
+        let task = sequence.task;
+        let is_auto = task.options.method == Method::Auto;
+        let is_open = best.is_none_or(|end| !is_settled(task, end));
+        let unknowns = || (0..n).filter(|&i| task.can_move(i)).count();
+        match (self, best) {
+            (Descent, _) => true,
+            (_, Some(end)) if end.ending.is_undefined() || is_proof(end) => false,
+            (Attempt(Newton), _) => {
+                is_auto && task.rows.is_some_and(|rows| rows.equations() == unknowns())
+            }
+            // Least squares is the surer way to few unknowns that are not square, and to too many rows.
+            (Attempt(Interior), _) if task.rows.is_some_and(|rows| {
+                let (equations, unknowns) = (rows.equations(), unknowns());
+                !rows.has_objective && (equations > unknowns || equations < unknowns && unknowns <= 50)
+            }) => false,
+            (Attempt(Interior | CautiousInterior(_)), _) => is_open && is_auto && sequence.may_factorize,
+            (Attempt(Augmented), _) => is_open && (is_auto && sequence.may_factorize || task.rows.is_some_and(|rows| rows.has_objective)),
+            (Attempt(_), _) => is_open,
+            (_, None) => false,
+            (Smoothing, Some(end)) => {
+                let is_held_up = match end.ending {
+                    Ending::Stalled(Stall::Kink(_)) => true,
+                    _ => task.rows.is_some() && matches!(end.ending, Ending::Stalled(_)),
+                };
+                is_auto && is_held_up && task.has_corners()
+            }
+            (FormulaUnits, Some(end)) => {
+                let is_at_corner = matches!(end.ending, Ending::Stalled(Stall::Kink(_))) && task.has_corners();
+                let is_solved = end.ending.is_regular() || matches!(end.ending, Ending::Minimum(Some(Caveat::NotUnique(_))));
+                is_auto && !sequence.is_in_units && task.fits.is_empty() && !is_solved && !is_at_corner && n > 0
+            }
+            (LimitedMemory, Some(end)) => is_auto && n > 0 && has_run_off(end),
+            (Perturbed(..), Some(_)) => {
+                let work = (10.0 * task.gradient_work() + 3e4) * sequence.effort.iterations as f64;
+                is_open && is_auto && work < BUDGET
+            }
+        }
+    }
+
+    /// `None` if it cannot be taken.
+    fn run(self, sequence: &mut Sequence, best: Option<&Outcome>, start: Vec<f64>) -> Result<Option<Outcome>> {
+        let task = sequence.task;
+        match (self, best) {
+            (Descent, _) => {
+                let stops_at_kinks = task.options.method == Method::Auto && task.has_corners();
+                sequence.descend(start, Options { stops_at_kinks, ..task.options.clone() }).map(Some)
+            }
+            (Attempt(approach), _) => sequence.attempt(approach, start),
+            (Perturbed(approach, distance), _) => sequence.attempt(approach, perturbed(task, &start, distance)),
+            (FormulaUnits, _) => units::solve_if_wild(sequence, start),
+            (Smoothing, Some(first)) => smoothing::follow_kink(sequence, first, start),
+            (LimitedMemory, Some(first)) => {
+                let end = sequence.descend(start, sequence.short(Method::Lbfgs))?;
+                match end.ending {
+                    Ending::Stalled(Stall::RunOff(_)) => Ok(None),
+                    Ending::Stopped => Ok(Some(end)),
+                    _ => {
+                        let options = Options { origin: Some(first.origin), ..task.options.clone() };
+                        sequence.descend(end.x, options).map(Some)
+                    }
+                }
+            }
+            (_, None) => Ok(None),
+        }
+    }
+}
+
+/// Whether another method from the same start has nothing to add.
+fn is_settled(task: &Task, end: &Outcome) -> bool {
+    match end.ending {
+        Ending::Stalled(Stall::Kink(_)) => task.has_corners() && end.violation == 0.0,
+        _ => end.ending.is_converged() || matches!(end.ending, Ending::Unbounded(_)),
+    }
+}
+
+/// Variables that have grown, and end where the curvature vanishes, count too.
+fn has_run_off(end: &Outcome) -> bool {
+    match &end.ending {
+        Ending::Stalled(Stall::RunOff(_)) => true,
+        Ending::Minimum(Some(Caveat::Degenerate(variables) | Caveat::Flat(variables))) => {
+            end.origin.have_grown(&end.x, variables)
+        }
+        _ => false,
+    }
+}
+
+/// Each variable moves by about this share of itself, or the other way where a bound is in the way.
+fn perturbed(task: &Task, start: &[f64], distance: f64) -> Vec<f64> {
+    let moved = |(i, &x): (usize, &f64)| {
+        let (lower, upper) = task.domain.interval(i);
+        let size = if x == 0.0 { 1.0 } else { x.abs() };
+        let step = distance * size * scrambled(i, (5.0 * distance).round().max(1.0) as u64);
+        let mut ends = [x + step, x - step, (lower + upper) / 2.0].into_iter();
+        ends.find(|&end| lower < end && end < upper && task.can_move(i)).unwrap_or(x)
+    };
+    start.iter().enumerate().map(moved).collect()
+}
