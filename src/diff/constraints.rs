@@ -47,6 +47,11 @@ impl Constraints for CompiledConstraints<'_> {
         Ok(())
     }
 
+    fn constants(&mut self, x: &[f64], constants: &mut [f64]) -> Result<(), Stopped> {
+        let pass = slice::from_ref(self.evaluator.plans.constants());
+        self.evaluator.run(pass, [x, &[]], constants).map(drop)
+    }
+
     fn jacobian_vector(
         &mut self,
         x: &[f64],

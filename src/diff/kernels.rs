@@ -39,17 +39,17 @@ pub fn fused(stage: &Stage, care: Care) -> Stage {
 pub fn rounding_error(stage: &Stage) -> Stage {
     let mut derived = stage.clone();
     let seed = seed(&mut derived);
-    effects(derived, seed, 0.0, View::array(Slot::OBJECTIVE, Addresses::fixed(0)))
+    effects(derived, seed, View::array(Slot::OBJECTIVE, Addresses::fixed(0)))
 }
 
 /// The same for each row that a term adds to. The arrays that it reads count as rounded once.
 pub fn rounding_errors_of_rows(stage: &Stage) -> Stage {
     let mut derived = stage.clone();
     let one = derived.graph.constant(1.0);
-    effects(derived, one, 1e-260, stage.output().to.clone())
+    effects(derived, one, stage.output().to.clone())
 }
 
-fn effects(mut derived: Stage, seed: Id, least: f64, to: View) -> Stage {
+fn effects(mut derived: Stage, seed: Id, to: View) -> Stage {
     let root = derived.output().value;
     let mut adjoints = Deriver::new(&mut derived.graph, Care::Guarded).adjoints(root, seed);
     let is_exact = |id: Id| match derived.graph[id] {
@@ -60,13 +60,6 @@ fn effects(mut derived: Stage, seed: Id, least: f64, to: View) -> Stage {
     let graph = &mut derived.graph;
     let mut total = graph.constant(0.0);
     for (value, adjoint) in adjoints {
-        // These are zero only by underflow, which must not pass for a root.
-        let value = match graph[value] {
-            Node::Unary(Unary::Exp | Unary::Erfc | Unary::Sigmoid | Unary::Softplus, _) => {
-                graph.with_constant(Binary::Add, value, least)
-            }
-            _ => value,
-        };
         let effect = graph.binary(Binary::Chain, value, adjoint);
         let size = graph.unary(Unary::Abs, effect);
         total = graph.binary(Binary::Add, total, size);

@@ -18,6 +18,7 @@ pub struct Plans {
     diagonal: OnceLock<Option<Vec<Pass>>>,
     moduli: OnceLock<Option<Pass>>,
     rounding_error: OnceLock<Pass>,
+    constants: OnceLock<Pass>,
     links: OnceLock<Strips>,
     slopes: OnceLock<Strips>,
     tangents: OnceLock<Vec<Pass>>,
@@ -56,6 +57,7 @@ impl Plans {
             diagonal: OnceLock::new(),
             moduli: OnceLock::new(),
             rounding_error: OnceLock::new(),
+constants: OnceLock::new(),
             links: OnceLock::new(),
             slopes: OnceLock::new(),
             tangents: OnceLock::new(),
@@ -136,6 +138,11 @@ impl Plans {
             }
             rows => pass(&self.program.terms, kernels::rounding_errors_of_rows, &[rows]),
         })
+    }
+
+    /// See [`Stage::constant_part`].
+    pub(super) fn constants(&self) -> &Pass {
+        self.constants.get_or_init(|| pass(&self.program.terms, Stage::constant_part, &[self.result()]))
     }
 
     pub(super) fn links(&self) -> &Strips {

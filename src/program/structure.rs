@@ -60,6 +60,26 @@ impl Program {
     }
 }
 
+impl Stage {
+    /// The stage without its summands that depend on a variable.
+    pub fn constant_part(&self) -> Self {
+        let (mut part, mut kept) = (self.clone(), Vec::<super::Id>::new());
+        let zero = part.graph.constant(0.0);
+        for id in self.graph.ids() {
+            let of = |id: super::Id| kept[id.index()];
+            kept.push(match self.graph[id] {
+                _ if !self.graph.depends(id, ACTIVE) => id,
+                node @ (Node::Unary(Unary::Neg, _) | Node::Binary(Binary::Add | Binary::Sub, ..)) => {
+                    part.graph.add(node.map(of))
+                }
+                _ => zero,
+            });
+        }
+        part.outputs[0].value = kept[self.output().value.index()];
+        part
+    }
+}
+
 /// Of a stage's output in the variables, given that of each intermediate array. `u8::MAX` stands
 /// for any higher degree, and for what is no polynomial.
 fn degree(stage: &Stage, of_arrays: &[u8]) -> u8 {

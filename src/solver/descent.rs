@@ -54,6 +54,7 @@ pub fn minimize(
         counts: Counts::default(),
     };
     let ending = descent.run(observer).unwrap_or(Ending::Stopped);
+    let work = termination::work_so_far(&mut descent.state, &mut descent.cache);
     let Descent { state, rule, counts, .. } = descent;
     let most_used = counts.by_metric.iter().rev().max_by_key(|(_, iterations)| *iterations);
     Ok(Outcome {
@@ -69,6 +70,7 @@ noise: state.measured_noise,
             iterations: counts.iterations,
             evaluations: state.objective.evaluations,
             corrections: rule.corrections(),
+work,
         },
         metric: most_used.map_or(rule.metric(), |&(metric, _)| metric),
     })
@@ -141,13 +143,14 @@ impl Descent<'_> {
     fn iterate(&mut self) -> Result<ControlFlow<Ending>, Stopped> {
         let mut is_due = self.stagnation.is_sublinear(&self.state) && self.options.gtol.is_none();
         self.test.is_coarse |= is_due;
-is_due |= self.state.objective.structure.is_manifold && self.counts.iterations == 0;
-        if !is_due && self.follow_valley()? {
+// Near a solution on a manifold, the test's own Newton steps are the whole method.
+let is_manifold = self.state.objective.structure.is_manifold;
+        if !is_due && !is_manifold && self.follow_valley()? {
             return Ok(Continue(()));
         }
         loop {
             self.state.objective.stop.check()?;
-            if !std::mem::take(&mut is_due) {
+            if !std::mem::take(&mut is_due) && !is_manifold {
                 let rule =
                     self.rule.choose_direction(&mut self.state, &mut self.cache, self.previous)?;
                 let ray = self.state.ray();
@@ -303,9 +306,20 @@ is_due |= self.state.objective.structure.is_manifold && self.counts.iterations =
             return Ok(AfterTest::End(Ending::Stalled(Stall::Kink(variables))));
         }
         self.rule.switch_metric(&mut self.state);
+        if self.state.objective.structure.is_manifold {
+            newton_step = Some(self.tangent_step()?);
+        }
         let newton = StepRule { initial_step: 1.0, condition: Condition::StrongWolfe(0.9) };
         let moved = newton_step.map_or(Ok(None), |ray| self.search(LineSearch::Wolfe, ray, newton));
         Ok(if moved?.is_some() { AfterTest::Moved } else { AfterTest::Restart })
+    }
+
+    /// The Newton step that crosses no bound at once. Merely cut short, it would be no tangent.
+    fn tangent_step(&mut self) -> Result<Ray, Stopped> {
+        if let Some(hessian) = self.cache.hessian().filter(|hessian| hessian.shift.is_some()) {
+            hessian.hold_blocked(&mut self.state)?;
+        }
+        Ok(self.state.ray())
     }
 
     /// The variables of a kink, if the caller has a better way along one. Keeps the direction.

@@ -54,6 +54,8 @@ pub struct Effort {
     pub iterations: usize,
     pub evaluations: Evaluations,
     pub corrections: usize,
+    /// Roughly, in the unit of one vectorised addition.
+    pub work: f64,
 }
 
 impl std::ops::AddAssign for Effort {
@@ -61,6 +63,7 @@ impl std::ops::AddAssign for Effort {
         self.iterations += more.iterations;
         self.evaluations += more.evaluations;
         self.corrections += more.corrections;
+self.work += more.work;
     }
 }
 

@@ -112,6 +112,9 @@ pub trait Constraints {
     /// A bound on the rounding error of each value.
     fn rounding_errors(&mut self, x: &[f64], errors: &mut [f64]) -> Result<(), Stopped>;
 
+    /// The summand of each value that has no variable.
+    fn constants(&mut self, x: &[f64], constants: &mut [f64]) -> Result<(), Stopped>;
+
     /// Jv, for the Jacobian J.
     fn jacobian_vector(
         &mut self,

@@ -1,6 +1,6 @@
 //! The size of a variable and of a row, against which every step and every error is judged.
 
-use super::tolerances::{HUGE, LEAST_MAGNITUDE, ROUNDING_STEP, UNDERFLOW, VANISHED};
+use super::tolerances::{HUGE, LEAST_MAGNITUDE, ROUNDING_STEP, VANISHED};
 use crate::linalg::vector::larger;
 use crate::parallel;
 use std::ops::Range;
@@ -85,10 +85,5 @@ impl RowSize {
     /// The excess over a limit that still counts as none.
     pub fn tolerance(self) -> f64 {
         4.0 * self.rounding + ROUNDING_STEP * self.terms
-    }
-
-    /// Its terms are not zero, but too small for doubles to say what they add up to.
-    pub fn has_underflowed(self) -> bool {
-        self.tolerance() > 0.0 && self.tolerance() < ROUNDING_STEP * UNDERFLOW
     }
 }

@@ -143,10 +143,7 @@ impl Step {
                 is_auto && !sequence.is_in_units && task.fits.is_empty() && !is_solved && !is_at_corner && n > 0
             }
             (LimitedMemory, Some(end)) => is_auto && n > 0 && has_run_off(end),
-            (Perturbed(..), Some(_)) => {
-                let work = (10.0 * task.gradient_work() + 3e4) * sequence.effort.iterations as f64;
-                is_open && is_auto && work < BUDGET
-            }
+            (Perturbed(..), Some(_)) => is_open && is_auto && sequence.effort.work < BUDGET,
         }
     }
 

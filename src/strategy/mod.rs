@@ -59,11 +59,6 @@ impl Task<'_> {
             || self.rows.is_some_and(|rows| rows.plans.program.has_corners())
     }
 
-    /// Of the objective and the rows.
-    fn gradient_work(&self) -> f64 {
-        self.plans.gradient_work() + self.rows.map_or(0.0, |rows| rows.plans.gradient_work())
-    }
-
     /// Whether the user's own limit has ended the solve.
     fn is_at_limit(&self, end: &Outcome) -> bool {
         end.ending == Ending::Stopped || end.ending == Ending::IterationLimit && self.is_limit_chosen

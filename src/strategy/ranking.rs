@@ -64,9 +64,8 @@ fn by_violation(a: &Outcome, b: &Outcome) -> Ordering {
 /// A valley that is seen to run off is not flat, though rounding may make it seem so elsewhere.
 fn certainty(end: &Outcome) -> u8 {
     match end.ending {
-        _ if end.is_regular() => 4,
-        Ending::Unbounded(_) | Ending::Stalled(Stall::RunOff(_)) => 3,
-        Ending::Minimum(_) => 2,
+        _ if end.is_regular() => 3,
+        Ending::Minimum(_) | Ending::Unbounded(_) | Ending::Stalled(Stall::RunOff(_)) => 2,
         Ending::Stalled(Stall::NoDescent) | Ending::IterationLimit | Ending::Stopped => 0,
         _ => 1,
     }

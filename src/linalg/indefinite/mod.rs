@@ -108,7 +108,8 @@ impl Indefinite {
 
     /// Another matrix with the same pattern and ordering.
     pub fn twin(&self) -> Self {
-        Self::zero(self.tree.clone(), self.pattern.clone())
+        let Self { threshold, highest_threshold, .. } = *self;
+Self { threshold, highest_threshold, ..Self::zero(self.tree.clone(), self.pattern.clone()) }
     }
 
     /// As it was entered.

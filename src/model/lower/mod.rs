@@ -26,7 +26,7 @@ mod unused;
 mod variables;
 
 pub use compiled::{Compiled, Objective, Programs};
-pub use constraints::{Constraint, Constraints};
+pub use constraints::{Constraint};
 pub use domain::Domain;
 pub use expressions::{
     Array, ArrayId, Atom, Definition, Expressions, LOOPS, LoopId, PENDING, SUMMED,

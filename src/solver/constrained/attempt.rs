@@ -1,7 +1,7 @@
 //! One approach from one start. Where it gets stuck, feasibility is restored and it goes on.
 
 use super::augmented::Augmented;
-use super::finish::{End, finish, finish_if_stationary, nearly_active};
+use super::finish::{End, MOST_ITERATIONS, finish, finish_if_stationary, nearly_active};
 use super::interior::{self, Start};
 use super::kkt::Kkt;
 use super::monitor::{Monitor, Optimality};
@@ -65,7 +65,8 @@ pub fn minimize_subject_to(
         Err(Halt::Refused(error)) => return Err(error),
         Err(Halt::Ended(ending)) => Some(Conclusion::new(attempt.monitor.best.x.clone(), ending)),
     };
-    Ok(conclusion.map(|conclusion| conclusion.outcome(attempt.nlp, &attempt.monitor)))
+    let factor_work = attempt.kkt.as_ref().map_or(0.0, Kkt::work);
+    Ok(conclusion.map(|conclusion| conclusion.outcome(attempt.nlp, &attempt.monitor, factor_work)))
 }
 
 impl Attempt<'_, '_> {
@@ -159,13 +160,13 @@ impl Attempt<'_, '_> {
         nlp.rescale(&x, scaling, monitor.options.method == Method::Auto && kkt.is_some())?;
         match kkt {
             Some(kkt) if method != Approach::Augmented => interior::solve(nlp, kkt, monitor, &x, start),
-            _ => Augmented { nlp, kkt: kkt.as_ref(), monitor, stall }.solve(x),
+            _ => Augmented { nlp, kkt: kkt.as_mut(), monitor, stall }.solve(x),
         }
     }
 
     /// What the start is, if it is a solution already. The interior method would first leave it.
     fn at_solution(&mut self, x: &[f64]) -> Result<Option<End>, Halt> {
-        let (nlp, Some(kkt)) = (&mut self.nlp, &self.kkt) else { return Ok(None) };
+        let (nlp, Some(kkt)) = (&mut self.nlp, &mut self.kkt) else { return Ok(None) };
         let end = match nlp.problem.has_objective {
             true => finish_if_stationary(nlp, kkt, x)?,
             false => match nearly_active(nlp, x)? { Some(_) => equations::conclude(nlp, Some(kkt), x)?, None => None },
@@ -181,12 +182,13 @@ impl Attempt<'_, '_> {
 
     /// Finishes from a feasible point, with no method before.
     fn conclude_from(&mut self, x: &[f64]) -> Result<Option<Conclusion>, Halt> {
-        let (nlp, y) = (&mut self.nlp, Vec::new());
-        let end = match &self.kkt {
-            _ if !nlp.problem.has_objective => equations::conclude(nlp, self.kkt.as_ref(), x)?,
+        let nlp = &mut self.nlp;
+        let end = match &mut self.kkt {
+            kkt if !nlp.problem.has_objective => equations::conclude(nlp, kkt.as_ref(), x)?,
             Some(kkt) => {
                 let at = nearly_active(nlp, x)?.unwrap_or_else(|| Estimate::of_equations(nlp, x));
-                finish(nlp, kkt, at, [y, vec![0.0; nlp.m()]].concat())?
+                let y = vec![0.0; nlp.m()];
+finish(nlp, kkt, at, y, MOST_ITERATIONS)?
             }
             None => None,
         };

@@ -8,7 +8,7 @@
 
 use super::Halt;
 use super::equations;
-use super::finish::{End, finish};
+use super::finish::{End, FEW_ITERATIONS, MOST_ITERATIONS, finish};
 use super::outcome::Conclusion;
 use super::projection::Estimate;
 use super::kkt::Kkt;
@@ -32,7 +32,7 @@ const FINISHING: f64 = 1e-3;
 
 pub struct Augmented<'r, 'a, 'm> {
     pub nlp: &'r mut Nlp<'a>,
-    pub kkt: Option<&'r Kkt>,
+    pub kkt: Option<&'r mut Kkt>,
     pub monitor: &'r mut Monitor<'m>,
     /// Why the last descent found no minimum, if it says.
     pub stall: &'r mut Option<Stall>,
@@ -123,22 +123,23 @@ impl Augmented<'_, '_, '_> {
     fn finish(&mut self, point: &Point, y: &[f64], ending: Ending) -> Result<Option<End>, Halt> {
         let (nlp, x, n) = (&mut *self.nlp, &point.x, point.x.len());
         if !nlp.problem.has_objective {
-            return Ok(equations::conclude(nlp, self.kkt, x)?);
+            return Ok(equations::conclude(nlp, self.kkt.as_deref(), x)?);
         }
         let mut at = Estimate::of_equations(nlp, x);
         (0..n).for_each(|j| at.held[j] = nlp.is_at_limit(j, x[j]));
         for i in (0..y.len()).filter(|&i| y[i] != 0.0) {
             at.hold(n + i, if y[i] > 0.0 { nlp.upper[n + i] } else { nlp.lower[n + i] });
         }
-        if let Some(kkt) = self.kkt {
-            return finish(nlp, kkt, at, y.to_vec());
+        if let Some(kkt) = &mut self.kkt {
+            let is_last = ending != Ending::SmallGradient && ending != Ending::IterationLimit;
+return finish(nlp, kkt, at, y.to_vec(), if is_last { MOST_ITERATIONS } else { FEW_ITERATIONS });
         }
         if !matches!(ending, Ending::Minimum(_)) {
             return Ok(None);
         }
         let row_sizes = nlp.row_sizes_at(x, &point.rows)?;
         let is_slack = |i: usize| y[i] != 0.0 && nlp.gap(i, point.rows[i]) > row_sizes[i].tolerance();
-        if (0..y.len()).any(is_slack) || !nlp.is_feasible(x)? {
+        if (0..y.len()).any(is_slack) || !nlp.is_feasible(x, None)? {
             return Ok(None);
         }
         // The rounding of a great penalty can hide a slope from the descent loop.

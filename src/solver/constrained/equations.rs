@@ -37,7 +37,7 @@ pub fn newton(
         let Some(step) = projection.newton_step(nlp, &at, &left)? else { break };
         if projection.length(&point.x, |j| step[j]) <= NEAR_RADIUS {
             let mut met = at.clone();
-            let is_met = projection.project(nlp, &mut met)?.is_some();
+            let is_met = projection.project(nlp, &mut met)?;
             met.primal.truncate(n);
             if is_met {
                 return Ok(Some(met.primal));
@@ -82,21 +82,28 @@ pub fn newton(
 /// The verdict on a problem with no objective, from a point that is nearly feasible. Equations
 /// whose solution is not unique show that by a second one.
 pub fn conclude(nlp: &mut Nlp, kkt: Option<&Kkt>, x: &[f64]) -> Result<Option<End>, Stopped> {
-    let (n, mut at, mut caveat) = (x.len(), Estimate::of_equations(nlp, x), None);
-    if let Some(kkt) = kkt {
-        let mut projection = Projection::at(nlp, kkt, x)?;
-        if projection.project(nlp, &mut at)?.is_none() {
-            return Ok(None);
-        }
-        if (n..nlp.lower.len()).all(|k| nlp.is_fixed(k)) && nlp.m() > 0 {
-            caveat = second_solution(nlp, &mut projection, &at.primal[..n])?.map(Caveat::NotUnique);
-        }
-    }
-    at.primal.truncate(n);
-    let is_feasible = nlp.is_feasible(&at.primal)?;
-    let conclusion = Conclusion::new(at.primal, Ending::Minimum(caveat));
+    let Some((x, projection)) = feasible_near(nlp, kkt, x)? else { return Ok(None) };
+    let are_equations = (x.len()..nlp.lower.len()).all(|k| nlp.is_fixed(k)) && nlp.m() > 0;
+    let caveat = match projection.filter(|_| are_equations) {
+        Some(mut projection) => second_solution(nlp, &mut projection, &x)?.map(Caveat::NotUnique),
+        None => None,
+    };
+    let conclusion = Conclusion::new(x, Ending::Minimum(caveat));
     let conclusion = Conclusion { multipliers: Some(vec![0.0; nlp.m()]), ..conclusion };
-    Ok(is_feasible.then_some(End::Concluded(conclusion)))
+    Ok(Some(End::Concluded(conclusion)))
+}
+
+/// A point that is shown to be feasible, and the projection that has led there from `x`.
+pub fn feasible_near(nlp: &mut Nlp, kkt: Option<&Kkt>, x: &[f64]) -> Result<Option<(Vec<f64>, Option<Projection>)>, Stopped> {
+    let mut at = Estimate::of_equations(nlp, x);
+    let mut projection = kkt.map(|kkt| Projection::at(nlp, kkt, x)).transpose()?;
+    if let Some(projection) = &mut projection
+        && !projection.project(nlp, &mut at)?
+    {
+        at.primal[..x.len()].copy_from_slice(x);
+    }
+    at.primal.truncate(x.len());
+    Ok(nlp.is_feasible(&at.primal, projection.as_mut())?.then_some((at.primal, projection)))
 }
 
 /// The variables in which one differs. It is sought where a point beside `x` is projected to, at
@@ -109,9 +116,9 @@ fn second_solution(
     let (sizes, mut variables) = (projection.sizes.clone(), Vec::new());
     for radius in [NEAR_RADIUS * FLAT_RADIUS, NEAR_RADIUS] {
         let mut at = Estimate::of_equations(nlp, &nlp.displaced(x, &sizes, radius, 0));
-        let is_met = projection.project(nlp, &mut at)?.is_some();
+        let is_met = projection.project(nlp, &mut at)?;
         let distance = projection.length(x, |j| at.primal[j] - x[j]);
-        if !is_met || distance < radius * NEAR_RADIUS || !nlp.is_feasible(&at.primal[..x.len()])? {
+        if !is_met || distance < radius * NEAR_RADIUS || !nlp.is_feasible(&at.primal[..x.len()], Some(projection))? {
             return Ok(None);
         }
         variables = leading(x.len(), |j| (at.primal[j] - x[j]) / sizes[j]);

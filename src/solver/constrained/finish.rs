@@ -1,7 +1,7 @@
 //! Takes a point near a solution to a verdict: it is projected onto its active limits, and the
 //! descent loop goes on along that manifold, to full precision and through its termination test.
 
-use super::Halt;
+use super::{Halt, active_set};
 use super::kkt::Kkt;
 use super::manifold::{Manifold, Multipliers};
 use super::nlp::Nlp;
@@ -9,10 +9,15 @@ use super::outcome::Conclusion;
 use super::projection::{Estimate, Projection};
 use crate::linalg::vector::greatest;
 use crate::solver::state::Origin;
-use crate::solver::tolerances::{CLEAR, HUGE, LINEAR_RADIUS, NEAR_RADIUS, NEARLY};
+use crate::solver::tolerances::{CLEAR, HUGE, LINEAR_RADIUS, FLAT_RADIUS, NEAR_RADIUS, NEARLY, VANISHED};
 use crate::solver::{self, Bounds, Caveat, Correction, Domain, Ending, Objective, Options, Stall, Structure};
 use crate::stop::Stopped;
 use std::ops::ControlFlow;
+
+/// Enough for Newton's method where it converges fast.
+pub const FEW_ITERATIONS: usize = 8;
+/// Enough to follow a curved way out, or to converge linearly.
+pub const MOST_ITERATIONS: usize = 400;
 
 /// How a method ends.
 pub enum End {
@@ -25,16 +30,24 @@ pub enum End {
     Stuck(Vec<f64>),
 }
 
-/// `y` estimates the multipliers. `None` if nothing comes of it near the estimate.
-pub fn finish(nlp: &mut Nlp, kkt: &Kkt, at: Estimate, y: Vec<f64>) -> Result<Option<End>, Halt> {
-    Manifold::through(nlp, kkt, at, y)?.map_or(Ok(None), Manifold::descend)
+/// `y` estimates the multipliers. `None` if nothing comes of it within so many `iterations`, which
+/// are few while the caller's own method is the better way.
+pub fn finish(nlp: &mut Nlp, kkt: &mut Kkt, at: Estimate, y: Vec<f64>, iterations: usize) -> Result<Option<End>, Halt> {
+    let tolerance = if iterations < MOST_ITERATIONS { NEAR_RADIUS } else { f64::INFINITY };
+    let settled = active_set::settle(nlp, kkt, at.clone(), y.clone())?;
+    let factor = settled.as_ref().map(|(at, _)| (kkt.take_factor(), at.held.iter().map(|held| !held).collect()));
+    let (at, y) = settled.unwrap_or((at, y));
+    match Manifold::through(nlp, kkt, (at, y), factor)? {
+        Some(manifold) if manifold.is_stationary(tolerance) => manifold.descend(iterations),
+        _ => Ok(None),
+    }
 }
 
 /// The same for a start that may be a solution already, as when a solve is resumed.
-pub fn finish_if_stationary(nlp: &mut Nlp, kkt: &Kkt, x: &[f64]) -> Result<Option<End>, Halt> {
+pub fn finish_if_stationary(nlp: &mut Nlp, kkt: &mut Kkt, x: &[f64]) -> Result<Option<End>, Halt> {
     let Some(at) = nearly_active(nlp, x)? else { return Ok(None) };
-    match Manifold::through(nlp, kkt, at, vec![0.0; nlp.m()])? {
-        Some(manifold) if manifold.is_nearly_stationary(&manifold.centre) => manifold.descend(),
+    match Manifold::through(nlp, kkt, (at, vec![0.0; nlp.m()]), None)? {
+        Some(manifold) if manifold.is_stationary(NEARLY) => manifold.descend(MOST_ITERATIONS),
         _ => Ok(None),
     }
 }
@@ -65,16 +78,16 @@ impl<'r, 'a> Manifold<'r, 'a> {
     fn through(
         nlp: &'r mut Nlp<'a>,
         kkt: &'r Kkt,
-        mut at: Estimate,
-        mut y: Vec<f64>,
+(mut at, mut y): (Estimate, Vec<f64>),
+mut factor: Option<(Kkt, Vec<bool>)>,
     ) -> Result<Option<Self>, Stopped> {
         let n = nlp.n();
-        let mut projection = Projection::at(nlp, kkt, &at.primal[..n])?;
-        if projection.project(nlp, &mut at)?.is_none() {
+        let (mut projection, given) = (Projection::at(nlp, kkt, &at.primal[..n])?, at.primal[..n].to_vec());
+        if !projection.project(nlp, &mut at)? {
             return Ok(None);
         }
         let mut zeroed = at.clone();
-        if projection.zero_vanished(nlp, &mut zeroed, None)? {
+        if projection.zero_vanished(nlp, &mut zeroed, VANISHED, None)? {
             let (value, gradient) = nlp.gradient(&zeroed.primal[..n])?;
             let before = nlp.value(&at.primal[..n])?;
             let is_as_low = value - before <= CLEAR * f64::EPSILON * before.abs();
@@ -101,6 +114,14 @@ impl<'r, 'a> Manifold<'r, 'a> {
             singular.extend((at.held[n + i] && turn > NEAR_RADIUS * slope).then_some(i));
             sizes.push(power_of_two((slope + turn / LINEAR_RADIUS).max(slack.abs()).max(nlp.gap(i, slack))));
         }
+        // Only the method's multipliers show that such a point is stationary, beside it.
+        if !singular.is_empty() {
+            let gradient = nlp.lagrangian_gradient(&given, &y)?;
+            let is_left = |j: usize| !at.held[j] && gradient[j].abs() * sizes[j] > NEAR_RADIUS * objective_size;
+            if (0..n).any(is_left) {
+                return Ok(None);
+            }
+        }
         // A row with no tangent keeps its variables where they are, but for the test's samples.
         let mut pinned = Vec::new();
         for &i in &singular {
@@ -108,7 +129,8 @@ impl<'r, 'a> Manifold<'r, 'a> {
             pinned.extend(derivatives.row(i).map(|(j, _)| j as u32));
         }
         pinned.iter().for_each(|&j| at.held[j as usize] = true);
-        if !projection.estimate_multipliers(nlp, &at, (&derivatives, 1.0), &mut y)? {
+        factor.take_if(|_| !singular.is_empty() || projection.length(&given, |j| at.primal[j] - given[j]) > LINEAR_RADIUS);
+        if factor.is_none() && !projection.estimate_multipliers(nlp, &at, (&derivatives, 1.0), &mut y)? {
             return Ok(None);
         }
         let force = greatest(y.len(), |i| y[i].abs() * sizes[n + i]);
@@ -123,8 +145,9 @@ impl<'r, 'a> Manifold<'r, 'a> {
         };
         Ok(Some(Self {
             nlp,
-            kkt,
-            projection,
+kkt,
+factor,
+projection,
             sizes,
             objective_size: power_of_two(objective_size),
             structure,
@@ -135,20 +158,19 @@ impl<'r, 'a> Manifold<'r, 'a> {
         }))
     }
 
-    /// Whether the multipliers balance the gradient, each with the sign of its limit.
-    fn is_nearly_stationary(&self, known: &Multipliers) -> bool {
-        let (primal, nlp, gradient) = (&known.at.primal, &self.nlp, self.gradient(known));
+    /// Whether the multipliers balance the gradient to this share, each with the sign of its limit.
+    fn is_stationary(&self, tolerance: f64) -> bool {
+        let (primal, mut gradient) = (&self.centre.at.primal, self.gradient(&self.centre));
+        self.pinned.iter().for_each(|&j| gradient[j as usize] = 0.0);
         (0..primal.len()).all(|k| {
-            let pressed = if gradient[k] > 0.0 { nlp.lower[k] } else { nlp.upper[k] };
-            primal[k] == pressed || gradient[k].abs() * self.sizes[k] <= NEARLY * self.objective_size
+            self.nlp.is_pressed(k, primal[k], gradient[k])
+                || gradient[k].abs() * self.sizes[k] <= tolerance * self.objective_size
         })
     }
 
-    fn descend(mut self) -> Result<Option<End>, Halt> {
-        /// The work after which a method's own iterations are the better way, and the least and
-        /// the most iterations.
-        const BUDGET: f64 = 1e8;
-        const ITERATIONS: [f64; 2] = [12.0, 400.0];
+    fn descend(mut self, iterations: usize) -> Result<Option<End>, Halt> {
+        /// About a second.
+        const BUDGET: f64 = 1e9;
         let n = self.nlp.n();
         let scaled = |all: &[f64]| -> Vec<f64> { all.iter().zip(&self.sizes).map(|(x, size)| x / size).collect() };
         let [start, lower, upper] = [&self.centre.at.primal, &self.nlp.lower, &self.nlp.upper].map(|all| scaled(all));
@@ -160,17 +182,18 @@ impl<'r, 'a> Manifold<'r, 'a> {
         let options = Options {
             correction: Correction::Never,
             full_precision: true,
-            max_iterations: (BUDGET / self.structure.gradient_work).clamp(ITERATIONS[0], ITERATIONS[1]) as usize,
+            max_iterations: iterations.min(30 + (BUDGET / self.structure.gradient_work) as usize),
             origin: Some(Origin { value: value + 1.0, size: self.nlp.growth(&first.at.primal[..n]).max(1.0).recip() }),
             ..Options::default()
         };
+        let mut are_dependent = self.factor.as_mut().map(|(kkt, _)| kkt.has_dependent_rows());
         let (stop, structure) = (self.nlp.problem.stop.clone(), self.structure);
         let objective = Objective::new(&mut self, domain, stop);
         let end = solver::minimize(objective, start.clone(), &options, &mut |_| ControlFlow::Continue(()))
             .map_err(Halt::Refused)?;
         if std::env::var("DBG").is_ok() { eprintln!("finish: {:?} it {} evals {:?} singular {} pinned {} value {} -> {}", end.ending, end.effort.iterations, end.effort.evaluations, structure.is_singular, pinned.len(), value * self.objective_size, end.value * self.objective_size); }
         let x = self.unscaled(&end.x)[..n].to_vec();
-        let has_moved = greatest(n, |j| (end.x[j] - start[j]).abs()) > NEAR_RADIUS && end.value < value;
+        let has_moved = greatest(n, |j| (end.x[j] - start[j]).abs()) > FLAT_RADIUS && end.value < value - NEARLY;
         let ending = match end.ending.among_variables(n) {
             Ending::Stopped => return Err(Stopped.into()),
             // What was pinned has moved, so the new point has other tangents.
@@ -182,14 +205,15 @@ impl<'r, 'a> Manifold<'r, 'a> {
             | Ending::Stalled(Stall::RunOff(_) | Stall::Plateau(_) | Stall::Kink(_))) => ending,
             _ => return Ok(has_moved.then_some(End::Lower(x))),
         };
-        if !self.nlp.is_feasible(&x)? && !matches!(ending, Ending::Stalled(_)) {
+        if !self.nlp.is_feasible(&x, Some(&mut self.projection))? && !matches!(ending, Ending::Stalled(_)) {
+if std::env::var("DBG").is_ok() { eprintln!("finish: not feasible"); }
             return Ok(None);
         }
         let mut conclusion = Conclusion { noise: end.noise * self.objective_size / self.nlp.scales.objective, ..Conclusion::new(x, ending) };
         if let Ending::Minimum(caveat) = &mut conclusion.ending {
             let Some(y) = self.signed_multipliers(&end.x)? else { return Ok(None) };
             conclusion.multipliers = Some(self.nlp.multipliers_as_written(&y));
-            conclusion.has_regular_multipliers = !structure.is_singular && !self.projection.kkt_has_dependent_rows();
+            conclusion.has_regular_multipliers = !structure.is_singular && !*are_dependent.get_or_insert_with(|| self.projection.has_dependent_rows());
             caveat.take_if(|caveat| matches!(caveat, Caveat::Flat(all) | Caveat::Degenerate(all) if all.is_empty()));
         }
         Ok(Some(End::Concluded(conclusion)))
@@ -214,6 +238,7 @@ impl<'r, 'a> Manifold<'r, 'a> {
                 let admitted = |i: usize| if pulls[n + i] > 0.0 { 0.0 } else { -gradient[n + i] };
                 return Ok(Some((0..known.y.len()).map(admitted).collect()));
             }
+if std::env::var("DBG").is_ok() { eprintln!("finish: pull {}", most / self.objective_size); }
             (0..v.len()).for_each(|k| known.at.held[k] &= pulls[k] < most / 2.0);
             let Multipliers { at, y, derivatives } = &mut known;
             self.projection.estimate_multipliers(self.nlp, at, (derivatives, 1.0), y)?;

@@ -151,6 +151,13 @@ impl Kkt {
         Self { has_hessian: self.has_hessian, ..twin }
     }
 
+    /// Gives up its factor.
+    pub fn take_factor(&mut self) -> Self {
+        let Self { has_hessian, is_mostly_hessian, last_shift, unshifted_in, .. } = *self;
+        let blank = Self { has_hessian, is_mostly_hessian, last_shift, unshifted_in, ..self.twin() };
+        std::mem::replace(self, blank)
+    }
+
     /// One that serves for systems without H.
     pub fn for_projections(&self, nlp: &mut Nlp, x: &[f64]) -> Result<Self, Stopped> {
         let sparser = self.is_mostly_hessian.then(|| Self::new(nlp, x, false, f64::INFINITY));
@@ -322,6 +329,7 @@ impl Kkt {
     ) -> Step {
         loop {
             let (step, error) = self.solve(derivatives, gradient, residual, CANCELLATION);
+if std::env::var("DBG2").is_ok() && error > CANCELLATION { eprintln!("  solve error {error:.1e}"); }
             if error <= ACCURATE || !self.matrix.raise_threshold() {
                 return step;
             }

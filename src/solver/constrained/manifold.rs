@@ -11,13 +11,15 @@ use super::projection::{Estimate, Projection};
 use super::reduced_hessian::ReducedHessian;
 use crate::linalg::vector::{add_scaled, greatest};
 use crate::linalg::{Entries, LowRank, Symmetric};
-use crate::solver::tolerances::ROUNDING_STEP;
+use crate::solver::tolerances::{ROUNDING_STEP, SHORT_STEP};
 use crate::solver::{HessianCost, Problem, SecondDerivatives, Structure};
 use crate::stop::Stopped;
 
 pub struct Manifold<'r, 'a> {
     pub nlp: &'r mut Nlp<'a>,
     pub kkt: &'r Kkt,
+    /// The factor that has led to the first point, and the variables that are free in it.
+    pub factor: Option<(Kkt, Vec<bool>)>,
     pub projection: Projection,
     /// Of the variables, and then of the slacks. They are powers of 2, so limits stay exact.
     pub sizes: Vec<f64>,
@@ -44,25 +46,26 @@ impl Manifold<'_, '_> {
         v.iter().zip(&self.sizes).map(|(v, size)| v * size).collect()
     }
 
-    /// What is at a limit is held, and so is what its retraction held.
+    /// Those of a point on the manifold. What is at a limit is held, and so is what its retraction
+    /// held.
     pub fn multipliers_at(&mut self, v: &[f64]) -> Result<&Multipliers, Stopped> {
         let primal = self.unscaled(v);
-        if self.latest.as_ref().is_some_and(|latest| latest.at.primal == primal) {
-            return Ok(self.latest.as_ref().unwrap_or(&self.centre));
-        }
         if self.centre.at.primal == primal {
             return Ok(&self.centre);
         }
-        let retracted = self.retracted.as_ref().filter(|known| known.primal == primal);
-        let is_held = |k: usize| match retracted {
-            Some(known) if known.held[k] => true,
-            _ => self.nlp.is_at_limit(k, primal[k]),
+        let latest = match self.latest.take() {
+            Some(latest) if latest.at.primal == primal => latest,
+            _ => {
+                let retracted = self.retracted.as_ref().filter(|known| known.primal == primal);
+                let is_held = |k: usize| retracted.is_some_and(|known| known.held[k]) || self.nlp.is_at_limit(k, primal[k]);
+                let at = Estimate { held: (0..v.len()).map(is_held).collect(), primal };
+                let derivatives = self.nlp.bounded_derivatives(&at.primal[..self.nlp.n()])?;
+                let mut y = self.centre.y.clone();
+                self.projection.estimate_multipliers(self.nlp, &at, (&derivatives, 1.0), &mut y)?;
+                Multipliers { at, y, derivatives }
+            }
         };
-        let at = Estimate { held: (0..v.len()).map(is_held).collect(), primal };
-        let derivatives = self.nlp.bounded_derivatives(&at.primal[..self.nlp.n()])?;
-        let mut y = self.centre.y.clone();
-        self.projection.estimate_multipliers(self.nlp, &at, (&derivatives, 1.0), &mut y)?;
-        Ok(self.latest.insert(Multipliers { at, y, derivatives }))
+        Ok(self.latest.insert(latest))
     }
 
     /// Of the Lagrangian, by the variables and the slacks. What rounding could leave is zero.
@@ -81,7 +84,7 @@ impl Manifold<'_, '_> {
                 *slope = 0.0;
             }
         }
-        gradient.extend(y.iter().zip(&sizes[n..]).map(|(y, size)| if y.abs() * size > force { -y } else { 0.0 }));
+        gradient.extend(y.iter().zip(&sizes[n..]).map(|(y, size)| if y.abs() * size > force.max(SHORT_STEP * self.objective_size) { -y } else { 0.0 }));
         gradient
     }
 
@@ -98,7 +101,7 @@ impl Manifold<'_, '_> {
 
     fn move_centre(&mut self, v: &[f64]) -> Result<(), Stopped> {
         if self.centre.at.primal != self.unscaled(v) {
-            self.centre = self.multipliers_at(v)?.clone();
+            (self.centre, self.factor) = (self.multipliers_at(v)?.clone(), None);
         }
         Ok(())
     }
@@ -112,7 +115,17 @@ impl Problem for &mut Manifold<'_, '_> {
     }
 
     fn value_and_gradient(&mut self, v: &[f64], gradient: &mut [f64]) -> Result<f64, Stopped> {
-        let known = self.multipliers_at(v)?.clone();
+        let primal = self.unscaled(v);
+        let known = match self.retracted.as_ref().is_some_and(|known| known.primal == primal) {
+            true => self.multipliers_at(v)?.clone(),
+            false if primal == self.centre.at.primal => self.centre.clone(),
+            // Beside the manifold the multipliers stay as they are.
+            false => Multipliers {
+                derivatives: self.nlp.bounded_derivatives(&primal[..self.nlp.n()])?,
+                at: Estimate { primal, held: self.centre.at.held.clone() },
+                y: self.centre.y.clone(),
+            },
+        };
         for ((out, slope), size) in gradient.iter_mut().zip(self.gradient(&known)).zip(&self.sizes) {
             *out = slope * size / self.objective_size;
         }
@@ -123,12 +136,11 @@ impl Problem for &mut Manifold<'_, '_> {
         let primal = self.unscaled(v);
         let held = (0..v.len()).map(|k| !free[k] || self.nlp.is_at_limit(k, primal[k])).collect();
         let mut at = Estimate { primal, held };
-        let given = at.clone();
-        let is_met = self.projection.project(self.nlp, &mut at)?.is_some();
+        let is_met = self.projection.project(self.nlp, &mut at)?;
         if is_met {
             v.iter_mut().zip(&at.primal).zip(&self.sizes).for_each(|((v, x), size)| *v = x / size);
         }
-        self.retracted = Some(if is_met { at } else { given });
+        self.retracted = is_met.then_some(at);
         Ok(is_met)
     }
 
@@ -182,10 +194,16 @@ impl SecondDerivatives for Manifold<'_, '_> {
 
     fn reduced_hessian(&mut self, v: &[f64]) -> Result<Option<Box<dyn Symmetric>>, Stopped> {
         self.compute_hessian(v)?;
-        let (Multipliers { at, y, derivatives }, mut kkt) = (&self.centre, self.kkt.twin());
+        let Multipliers { at, y, derivatives } = &self.centre;
         let x = &at.primal[..self.nlp.n()];
-        kkt.assemble(self.nlp, x, derivatives, 1.0, y)?;
+        let (mut kkt, free) = match self.factor.take() {
+            Some((kkt, free)) => (kkt, Some(free)),
+            None => (self.kkt.twin(), None),
+        };
+        if free.is_none() {
+            kkt.assemble(self.nlp, x, derivatives, 1.0, y)?;
+        }
         let sizes = (&self.sizes[..], self.objective_size);
-        Ok(Some(Box::new(ReducedHessian::new(kkt, (x, y, derivatives.clone()), sizes))))
+        Ok(Some(Box::new(ReducedHessian::new(kkt, (x, y, derivatives.clone()), sizes, free))))
     }
 }

@@ -8,6 +8,7 @@
 //!
 //! Multipliers y are those of the Lagrangian f + yᵀc, so they are negative at a lower limit.
 
+mod active_set;
 mod attempt;
 mod augmented;
 mod equations;

@@ -233,6 +233,11 @@ impl<'a> Nlp<'a> {
         Ok(self.counted_rows())
     }
 
+    pub fn constants(&mut self, x: &[f64]) -> Result<Vec<f64>, Stopped> {
+        self.problem.constraints.constants(x, &mut self.all_rows)?;
+        Ok(self.counted_rows())
+    }
+
     pub fn jacobian_vector(&mut self, x: &[f64], vector: &[f64]) -> Result<Vec<f64>, Stopped> {
         self.problem.constraints.jacobian_vector(x, vector, &mut self.all_rows)?;
         Ok(self.counted_rows())

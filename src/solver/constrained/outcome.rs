@@ -22,7 +22,11 @@ impl Conclusion {
         Self { x, ending, multipliers: None, has_regular_multipliers: true, noise: 0.0 }
     }
 
-    pub fn outcome(self, mut nlp: Nlp, monitor: &Monitor) -> Outcome {
+    pub fn outcome(self, mut nlp: Nlp, monitor: &Monitor, factor_work: f64) -> Outcome {
+/// Of an iteration on the smallest problem.
+const OVERHEAD: f64 = 3e4;
+let of_gradient = nlp.problem.constraints.work() + nlp.problem.objective.structure().gradient_work;
+let work = (of_gradient + factor_work + OVERHEAD) * monitor.iterations() as f64;
         nlp.set_scales(Scales { objective: 1.0, rows: vec![1.0; nlp.m()], ..Scales::default() });
         let duals = self.duals(&mut nlp).ok().flatten();
         let (Self { x, ending, noise, .. }, best, n) = (self, &monitor.best, nlp.n());
@@ -56,6 +60,7 @@ norm(n, |j| if is_pressed[j] { 0.0 } else { gradient[j] })
                 iterations: monitor.iterations(),
                 evaluations: nlp.evaluations,
                 corrections: monitor.corrections,
+work,
             },
             metric: monitor.metric().unwrap_or(Metric::Kkt),
         }

@@ -5,7 +5,7 @@ use super::kkt::{Kkt, System};
 use super::nlp::{Derivatives, Nlp};
 use crate::linalg::vector::greatest;
 use crate::solver::size::RowSize;
-use crate::solver::tolerances::{CANCELLATION, LINEAR_RADIUS, NEAR_RADIUS, ROUNDING_STEP, VANISHED};
+use crate::solver::tolerances::{CANCELLATION, LINEAR_RADIUS, NEAR_RADIUS, VANISHED};
 use crate::stop::Stopped;
 
 /// A factor serves while each step is at most this share of the last.
@@ -27,6 +27,17 @@ impl Estimate {
         Self { primal: x.iter().copied().chain(slacks).collect(), held }
     }
 
+    /// Moves the variables by a step. One that would cross a bound is held there.
+    pub fn advance(&mut self, nlp: &Nlp, step: &[f64]) {
+        for (j, step) in step.iter().enumerate().filter(|(_, step)| **step != 0.0) {
+            let end = self.primal[j] + step;
+            // What a cancellation leaves is only the error of the step.
+            let end = if end.abs() <= CANCELLATION * step.abs() { 0.0 } else { end };
+            self.primal[j] = nlp.clamp(j, end);
+            self.held[j] |= self.primal[j] != end;
+        }
+    }
+
     pub fn hold(&mut self, k: usize, value: f64) {
         (self.primal[k], self.held[k]) = (value, true);
     }
@@ -38,25 +49,19 @@ pub struct Projection {
     pub sizes: Vec<f64>,
     /// Of the steps' length against the regularisation. It falls if rows are nearly dependent.
     weight: f64,
-    factor: Option<Factor>,
-}
-
-/// What the matrix was made from.
-struct Factor {
+    /// Where it was made, or where the matrix last was.
     x: Vec<f64>,
     derivatives: Derivatives,
+    /// What the factor holds. Empty while there is none.
     held: Vec<bool>,
 }
 
 impl Projection {
-    pub fn new(kkt: Kkt, sizes: Vec<f64>) -> Self {
-        Self { kkt, sizes, weight: 1.0, factor: None }
-    }
-
     /// With the sizes at `x`.
     pub fn at(nlp: &mut Nlp, kkt: &Kkt, x: &[f64]) -> Result<Self, Stopped> {
         let (rows, derivatives) = (nlp.row_values(x)?, nlp.bounded_derivatives(x)?);
-        Ok(Self::new(kkt.for_projections(nlp, x)?, nlp.variable_sizes(x, &rows, &derivatives)))
+        let (kkt, sizes) = (kkt.for_projections(nlp, x)?, nlp.variable_sizes(x, &rows, &derivatives));
+        Ok(Self { kkt, sizes, weight: 1.0, x: x.to_vec(), derivatives, held: Vec::new() })
     }
 
     /// Of a change from `x`, in sizes.
@@ -67,13 +72,12 @@ impl Projection {
 
     /// Whether the factor holds the same limits, and was made within this distance.
     fn serves(&self, at: &Estimate, distance: f64) -> bool {
-        self.factor.as_ref().is_some_and(|Factor { x, held, .. }| {
-            *held == at.held && self.length(x, |j| at.primal[j] - x[j]) <= distance
-        })
+        let x = &self.x;
+self.held == at.held && self.length(x, |j| at.primal[j] - x[j]) <= distance
     }
 
-    pub fn kkt_has_dependent_rows(&mut self) -> bool {
-        self.factor.is_some() && self.kkt.has_dependent_rows()
+    pub fn has_dependent_rows(&mut self) -> bool {
+        !self.held.is_empty() && self.kkt.has_dependent_rows()
     }
 
     /// Returns whether there is a factor.
@@ -89,14 +93,16 @@ impl Projection {
         let scales = System::scales_at(&derivatives, &sizes, 1.0);
         self.kkt.assemble(nlp, &x, &derivatives, 0.0, &[])?;
         let system = System { sigma: sigma.collect(), relaxation: 0.0, scales };
-        let has_factor = self.kkt.factorize_unshifted(system)?;
-        self.factor = has_factor.then(|| Factor { x, derivatives, held: at.held.clone() });
+        let t = std::time::Instant::now(); let has_factor = self.kkt.factorize_unshifted(system)?;
+if std::env::var("DBG2").is_ok() { eprintln!("  proj factor w={} {:?}", self.weight, t.elapsed()); }
+        (self.x, self.derivatives) = (x, derivatives);
+self.held = if has_factor { at.held.clone() } else { Vec::new() };
         Ok(has_factor)
     }
 
     /// The shortest step that removes the `residuals`, as far as the factor knows.
     pub fn step(&mut self, residuals: &[f64]) -> Option<Vec<f64>> {
-        let (derivatives, n) = (&self.factor.as_ref()?.derivatives, self.sizes.len());
+        let (derivatives, n) = ((!self.held.is_empty()).then_some(&self.derivatives)?, self.sizes.len());
         let zeros = vec![0.0; n + residuals.len()];
         let mut step = self.kkt.stable_step(derivatives, &zeros, residuals).primal;
         step.truncate(n);
@@ -113,82 +119,89 @@ impl Projection {
     ) -> Result<Option<Vec<f64>>, Stopped> {
         loop {
             self.factorize(nlp, at)?;
-            let Some((step, Factor { derivatives, .. })) = self.step(residuals).zip(self.factor.as_ref())
-            else {
-                return Ok(None);
-            };
-            let [before, after] = [0.0, 1.0].map(|share| {
-                let left = |i: usize| residuals[i] + share * derivatives.row_times(i, &step);
-                let relative = |i: usize| left(i).abs() / derivatives.row_terms(i, &self.sizes);
-                let held = (0..residuals.len()).filter(|i| at.held[step.len() + i]);
-                held.map(relative).filter(|share| share.is_finite()).fold(0.0, f64::max)
-            });
-            if after <= NEAR_RADIUS * before || before < CANCELLATION || self.weight < VANISHED {
+            let Some(step) = self.step(residuals) else { return Ok(None) };
+            if self.share_left(residuals, &step) <= NEAR_RADIUS || self.weight < VANISHED {
                 return Ok(Some(step));
             }
             self.weight *= 1e-6;
         }
     }
 
-    /// Meets the rows that are held. A limit that is crossed on the way is held too. Returns the
-    /// values of the rows, or `None` if Newton's method does not get there.
-    pub fn project(&mut self, nlp: &mut Nlp, at: &mut Estimate) -> Result<Option<Vec<f64>>, Stopped> {
+    /// Of the `residuals`, after a step on the linearised rows.
+    fn share_left(&self, residuals: &[f64], step: &[f64]) -> f64 {
+        let Self { derivatives, held, .. } = self;
+        let [before, after] = [0.0, 1.0].map(|share| {
+            let left = |i: usize| residuals[i] + share * derivatives.row_times(i, step);
+            let relative = |i: usize| left(i).abs() / derivatives.row_terms(i, &self.sizes);
+            let held = (0..residuals.len()).filter(|i| held[step.len() + i]);
+            held.map(relative).filter(|share| share.is_finite()).fold(0.0, f64::max)
+        });
+        if before > CANCELLATION { after / before } else { 0.0 }
+    }
+
+    /// Whether the linearised rows are consistent with these `residuals`.
+    pub fn can_remove(&mut self, nlp: &mut Nlp, x: &[f64], residuals: &[f64]) -> Result<bool, Stopped> {
+        let mut at = Estimate::of_equations(nlp, x);
+        (0..residuals.len()).for_each(|i| at.held[x.len() + i] |= residuals[i] != 0.0);
+        self.factorize(nlp, &at)?;
+        let Some(step) = self.step(residuals) else { return Ok(false) };
+        let left = |i: usize| residuals[i] + self.derivatives.row_times(i, &step);
+        Ok((0..residuals.len()).all(|i| residuals[i] == 0.0 || left(i).abs() < NEAR_RADIUS * residuals[i].abs()))
+    }
+
+    /// Meets the rows that are held. A limit that is crossed on the way is held too. Returns whether
+    /// Newton's method gets there.
+    pub fn project(&mut self, nlp: &mut Nlp, at: &mut Estimate) -> Result<bool, Stopped> {
         /// Enough for the linear convergence to a multiple root.
         const MOST_STEPS: usize = 150;
-        const MOST_IDLE_STEPS: usize = 3;
-        let (n, weight) = (nlp.n(), self.weight);
-        if self.factor.is_none() && !self.factorize(nlp, at)? {
-            return Ok(None);
-        }
+        const MOST_IDLE_STEPS: usize = 2;
+        let weight = self.weight;
         let (mut last, mut shortest, mut idle, mut is_slow) = (f64::INFINITY, f64::INFINITY, 0, false);
         for count in 0..MOST_STEPS {
             nlp.problem.stop.check()?;
-            let Some((rows, mut residuals, error)) = self.residuals(nlp, at)? else { break };
-            // One step beyond the tolerance takes what rounding allows.
-            if error <= if count == 0 { 1.0 / 16.0 } else { 1.0 } {
-                return Ok(Some(rows));
+            let Some((residuals, error)) = self.residuals(nlp, at)? else { break };
+            // With a factor at hand, a first step takes what rounding allows.
+            if error <= if count == 0 && self.held == at.held { 0.0 } else { 1.0 } {
+                return Ok(true);
             }
-            if is_slow && self.zero_vanished(nlp, at, Some(&residuals))? {
+            // Where the steps no longer shrink, they may have been on their way to zero.
+            let vanished = if idle > 0 { NEAR_RADIUS } else { VANISHED };
+            if is_slow && self.zero_vanished(nlp, at, vanished, Some(&residuals))? {
                 continue;
             }
-            residuals.iter_mut().for_each(|left| *left = if left.is_finite() { *left } else { 0.0 });
             let step = match !is_slow && self.serves(at, f64::INFINITY) {
                 true => self.step(&residuals),
                 false => self.newton_step(nlp, at, &residuals)?,
             };
             let Some(step) = step else { break };
             let length = self.length(&at.primal, |j| step[j]);
+if std::env::var("DBG2").is_ok() { eprintln!("  proj step {count} err {error:.1e} len {length:.1e} held {}", at.held.iter().filter(|h| **h).count()); }
             is_slow = length > CONTRACTION * std::mem::replace(&mut last, length);
             idle = if length < 0.95 * shortest { 0 } else { idle + 1 };
             shortest = shortest.min(length);
-            if idle > MOST_IDLE_STEPS || length > 1.0 / CONTRACTION {
+            let is_inconsistent = length > LINEAR_RADIUS && self.share_left(&residuals, &step) > 0.5;
+            if idle > MOST_IDLE_STEPS || length > 1.0 / CONTRACTION || is_inconsistent {
                 break;
             }
-            for j in (0..n).filter(|&j| step[j] != 0.0) {
-                let end = at.primal[j] + step[j];
-                // What a cancellation leaves is only the error of the step.
-                let end = if end.abs() <= CANCELLATION * step[j].abs() { 0.0 } else { end };
-                at.primal[j] = nlp.clamp(j, end);
-                at.held[j] |= at.primal[j] != end;
-            }
+            at.advance(nlp, &step);
         }
         self.weight = weight;
-        Ok(None)
+        Ok(false)
     }
 
-    /// The values of the rows, what is left to remove of each, and the most of that in multiples
+    /// What is left to remove of each row, and the most of that in multiples
     /// of its tolerance. It holds any row that is beyond a limit. `None` if one is undefined.
     fn residuals(
         &self,
         nlp: &mut Nlp,
         at: &mut Estimate,
-    ) -> Result<Option<(Vec<f64>, Vec<f64>, f64)>, Stopped> {
-        let (n, Some(factor)) = (nlp.n(), &self.factor) else { return Ok(None) };
+    ) -> Result<Option<(Vec<f64>, f64)>, Stopped> {
+        let n = nlp.n();
         let rows = nlp.row_values(&at.primal[..n])?;
         if !rows.iter().all(|row| row.is_finite()) {
             return Ok(None);
         }
-        let sizes = nlp.row_sizes(&at.primal[..n], &rows, &factor.derivatives)?;
+        let sizes = nlp.row_sizes(&at.primal[..n], &rows, &self.derivatives)?;
         let (mut residuals, mut error) = (vec![0.0; rows.len()], 0.0_f64);
         for (i, tolerance) in sizes.into_iter().map(RowSize::tolerance).enumerate() {
             if !at.held[n + i] {
@@ -201,23 +214,24 @@ impl Projection {
                 (residuals[i], error) = (left, error.max(left.abs() / tolerance));
             }
         }
-        Ok(Some((rows, residuals, error)))
+        Ok(Some((residuals, error)))
     }
 
     /// A row whose terms all tend to zero is met only there. So this sets to zero the variables that
-    /// have vanished, but for those that some row needs. Given `residuals`, it looks only at the
+    /// are below this `share` of their typical sizes, but for those that some row needs. Given `residuals`, it looks only at the
     /// rows that have one. Returns whether it has changed any.
     pub fn zero_vanished(
         &self,
         nlp: &mut Nlp,
         at: &mut Estimate,
+        share: f64,
         residuals: Option<&[f64]>,
     ) -> Result<bool, Stopped> {
         const ROUNDS: usize = 4;
-        let (n, Some(Factor { derivatives, .. })) = (nlp.n(), &self.factor) else { return Ok(false) };
+        let (n, derivatives) = (nlp.n(), &self.derivatives);
         let has_vanished = |j: usize| {
             let x = at.primal[j];
-            x != 0.0 && x.abs() < VANISHED * nlp.sizes.typical(j) && nlp.clamp(j, 0.0) == 0.0
+            x != 0.0 && x.abs() < share * nlp.sizes.typical(j) && nlp.clamp(j, 0.0) == 0.0
         };
         let mut is_zero: Vec<bool> = (0..n).map(has_vanished).collect();
         let reads = |is_zero: &[bool], i: usize| derivatives.row(i).any(|(j, _)| is_zero[j]);
@@ -264,15 +278,15 @@ impl Projection {
         if !self.serves(at, NEAR_RADIUS) && !self.factorize(nlp, at)? {
             return Ok(false);
         }
-        let (Some(factor), zeros) = (&self.factor, vec![0.0; y.len()]) else { return Ok(false) };
+        let zeros = vec![0.0; y.len()];
         for _ in 0..MOST_STEPS {
             let gradient = [derivatives.lagrangian_gradient(weight, y), zeros.clone()].concat();
-            let step = self.kkt.stable_step(&factor.derivatives, &gradient, &zeros);
+            let step = self.kkt.stable_step(&self.derivatives, &gradient, &zeros);
             crate::simd::add_scaled(y, 1.0, &step.y);
             let [change, whole] = [&step.y[..], &*y].map(|all| {
                 greatest(all.len(), |i| (all[i] * derivatives.row_terms(i, &self.sizes)).abs())
             });
-            if change <= LINEAR_RADIUS.max(ROUNDING_STEP) * whole {
+            if change <= LINEAR_RADIUS * whole {
                 break;
             }
         }

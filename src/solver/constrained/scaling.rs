@@ -92,7 +92,6 @@ impl Nlp<'_> {
 
     /// The greatest entry in the gradient of each row, and last of the objective.
     fn gradient_norms(&mut self, x: &[f64], has_jacobian: bool) -> Result<Vec<f64>, Stopped> {
-        const SAMPLES: u64 = 4;
         let units: Vec<f64> = (0..x.len())
             .map(|j| if self.is_fixed(j) { 0.0 } else { self.scales.units[j] })
             .collect();
@@ -103,15 +102,7 @@ impl Nlp<'_> {
                 |i| derivatives.row(i).map(|(j, slope)| slope.abs() * units[j]).fold(0.0, f64::max);
             return Ok((0..self.m()).map(of_row).chain([of_objective(&derivatives.gradient)]).collect());
         }
-        let mut norms = vec![0.0_f64; self.m()];
-        for round in 0..SAMPLES {
-            let vector: Vec<f64> = (0..x.len()).map(|j| units[j] * scrambled(j, round)).collect();
-            let products = self.jacobian_vector(x, &vector)?;
-            norms
-                .iter_mut()
-                .zip(products)
-                .for_each(|(norm, product)| *norm = norm.max(product.abs()));
-        }
+        let mut norms = self.row_changes(x, &units)?;
         norms.push(of_objective(&self.gradient(x)?.1));
         Ok(norms)
     }

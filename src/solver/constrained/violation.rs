@@ -2,6 +2,7 @@
 //! where there is none: anywhere, by Farkas multipliers, or nearby, by the termination test.
 
 use super::Halt;
+use super::equations::feasible_near;
 use super::kkt::Kkt;
 use super::monitor::Monitor;
 use super::nlp::{Derivatives, Nlp};
@@ -30,7 +31,7 @@ pub fn least_violation(
     let mut enough = Some(if kkt.is_some() { NEARLY } else { WITHOUT_FACTOR }.powi(2));
     loop {
         let Outcome { x: end, ending, .. } = penalty.minimize(nlp, monitor, x, &options, enough.take())?;
-        if let Some(x) = feasible_near(nlp, kkt, &end)? {
+        if let Some((x, _)) = feasible_near(nlp, kkt, &end)? {
             return Ok(Ok(x));
         }
         x = end;
@@ -41,17 +42,6 @@ pub fn least_violation(
     }
 }
 
-fn feasible_near(nlp: &mut Nlp, kkt: Option<&Kkt>, x: &[f64]) -> Result<Option<Vec<f64>>, Stopped> {
-    let mut at = Estimate::of_equations(nlp, x);
-    if let Some(kkt) = kkt
-        && Projection::at(nlp, kkt, x)?.project(nlp, &mut at)?.is_none()
-    {
-        at.primal[..x.len()].copy_from_slice(x);
-    }
-    at.primal.truncate(x.len());
-    Ok(nlp.is_feasible(&at.primal)?.then_some(at.primal))
-}
-
 /// What the `ending` of the descent at `x` says of the constraints.
 fn conflict(nlp: &mut Nlp, kkt: Option<&Kkt>, x: &[f64], ending: Ending) -> Result<Ending, Stopped> {
     let rows = nlp.row_values(x)?;
@@ -60,11 +50,11 @@ fn conflict(nlp: &mut Nlp, kkt: Option<&Kkt>, x: &[f64], ending: Ending) -> Resu
     if let Some(y) = farkas_multipliers(nlp, kkt, x, (&rows, &excesses, &sizes))? {
         return named(nlp, x, &y, true);
     }
-    // A slight excess at a degenerate minimum may be the descent's own inaccuracy.
-    let is_clear = |i: usize| match &ending {
-        Ending::Minimum(None) => excesses[i].abs() > CLEAR * sizes[i].tolerance(),
-        _ => excesses[i].abs() > (CLEAR * sizes[i].tolerance()).max(CLEAR * NEARLY * sizes[i].terms),
-    };
+    // A slight excess may be the descent's own inaccuracy, the more so at a degenerate minimum.
+    let share = if ending.is_regular() { WITHOUT_FACTOR } else { CLEAR * NEARLY };
+    let magnitudes: Vec<f64> = (0..x.len()).map(|j| nlp.sizes.magnitude(j, x[j])).collect();
+    let terms = nlp.row_changes(x, &magnitudes)?;
+    let is_clear = |i: usize| excesses[i].abs() > (CLEAR * sizes[i].tolerance()).max(share * terms[i]);
     match ending {
         Ending::Minimum(_) if (0..nlp.m()).any(is_clear) => {
             let least = NEARLY * greatest(nlp.m(), |i| excesses[i].abs());

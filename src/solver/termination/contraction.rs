@@ -8,7 +8,7 @@
 use super::kink::least_jump;
 use super::profile::Doubt;
 use super::quadratic::QuadraticModel;
-use crate::linalg::vector::{assign, norm, scrambled};
+use crate::linalg::vector::{assign, greatest, norm, scrambled};
 use crate::solver::metric::HessianCache;
 use crate::solver::state::State;
 use crate::solver::tolerances::{BOXES, RETURNED};
@@ -61,9 +61,18 @@ fn miss_from_corner(
     };
     let (mut offset, mut distance) = (vec![0.0; n], f64::INFINITY);
     assign(&mut offset, |i, _| corner(state, i));
+    let is_manifold = state.objective.structure.is_manifold;
+    if is_manifold {
+        model.make_tangent(state, cache, &mut offset);
+        let length = greatest(n, |i| offset[i].abs() / half_width(state, i));
+        assign(&mut offset, |_, part| if length.is_normal() { part / length } else { 0.0 });
+    }
     for _ in 0..MOST_STEPS {
         state.place_trial_along(1.0, &offset);
-        let change = state.evaluate_trial()? - state.current.value;
+        // So short a tangent stays on a manifold, unless a bound has cut it.
+let is_cut = is_manifold && (0..n).any(|i| state.trial.x[i] != state.current.x[i] + offset[i]);
+let value = if is_cut { state.evaluate_trial()? } else { state.evaluate_trial_as_placed()? };
+let change = value - state.current.value;
         // No gradient shows a jump.
         let has_jumped = state.objective.structure.may_have_kinks && change < -least_jump(state);
         if has_jumped || !change.is_finite() || !state.trial.has_finite_gradient() {

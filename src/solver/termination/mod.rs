@@ -22,7 +22,7 @@ mod tests;
 mod vanished;
 mod weak_bounds;
 
-pub use doubt::is_lower_ahead;
+pub use doubt::{is_lower_ahead, work_so_far};
 pub use kink::kink_variables;
 pub use nine_digits::NineDigits;
 pub use obstacle::obstacle;

@@ -127,6 +127,15 @@ impl QuadraticModel {
         factor.map(|(shift, hessian)| inverse_iteration(hessian, state, shift, round)).transpose()
     }
 
+    /// Turns a vector into a tangent of a manifold, by one step of inverse iteration.
+    pub fn make_tangent(&self, state: &State, cache: &mut HessianCache, vector: &mut [f64]) {
+        if let Some(hessian) = cache.hessian().filter(|_| self.shift.is_some()) {
+            let weights = hessian.weights(state);
+            assign(vector, |i, part| weights[i] * part);
+            hessian.solve(vector);
+        }
+    }
+
     /// Where a Newton step with this Hessian H leads from the trial point x + p, relative to x.
     /// That is p − H⁻¹g, or without a factor, the same to first order: −diag(H)⁻¹(g − Hp).
     pub fn chord_step(

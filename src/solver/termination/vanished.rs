@@ -18,7 +18,9 @@ pub fn vanished_variables(state: &mut State) -> Result<Vanished, Stopped> {
     let has_vanished = |state: &State, i: usize| {
         state.free[i] && state.sizes.has_vanished(i, state.current.x[i])
     };
-    if !(0..state.len()).any(|i| has_vanished(state, i)) {
+    // A manifold's peaks are only the sizes that its zeros were given.
+    let is_given = |i: usize| state.objective.structure.is_manifold && state.current.x[i] == 0.0;
+    if !(0..state.len()).any(|i| has_vanished(state, i) && !is_given(i)) {
         return Ok(Vanished::Negligible);
     }
     // The change of the objective where they are this share of their peaks.

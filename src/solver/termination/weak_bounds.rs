@@ -36,7 +36,7 @@ pub fn release(state: &mut State) -> Result<(), Stopped> {
             false => sideways * scrambled(i, 0) * state.magnitude(i),
         });
         state.place_trial(SHORT_STEP);
-        state.evaluate_trial()?;
+        state.evaluate_trial_as_placed()?;
         for i in 0..state.len() {
             state.free[i] |= is_pressed(state, i)
                 && state.current.gradient[i].signum() * state.trial.gradient[i] < 0.0;

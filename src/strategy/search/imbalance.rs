@@ -21,10 +21,10 @@ const SPREADS: [(f64, f64); 10] =
     [(0.0, 1.0), (1.0, 1.0), (3.0, 1.0), (0.0, 0.0), (1.0, 0.5), (8.0, 1.0), (2.0, 0.7), (3.0, 1.0), (1.0, 0.5), (20.0, 1.0)];
 
 /// Variables that the formula does not have keep their values in `base`.
-pub fn starts(task: &Task, formula: &Formula, base: &[f64], sizes: &[f64]) -> Vec<Candidate> {
+pub fn starts(task: &Task, formula: &Formula, base: &[f64], sizes: &[f64], must_meet: bool) -> Vec<Candidate> {
     /// Draws for each start, while the model is undefined at them or cannot be balanced.
     const DRAWS: usize = 20;
-    const BUDGET: f64 = 5e8;
+    let budget = if must_meet { 1e7 } else { 5e8 };
     let (mut random, mut problem, mut work) = (Random::default(), task.problem(), 0.0);
     let mut is_defined = |x: &[f64]| {
         problem.value(x).is_ok_and(f64::is_finite) && task.rows.is_none_or(|rows| rows.violation(task, x).is_some())
@@ -62,7 +62,7 @@ pub fn starts(task: &Task, formula: &Formula, base: &[f64], sizes: &[f64]) -> Ve
             if x.iter().all(|x| x.is_finite()) && best.as_ref().is_none_or(|best| cost < best.0) && is_defined(&x) {
                 best = Some((if is_met { 0.0 } else { cost }, x));
             }
-            if best.as_ref().is_some_and(|best| best.0 == 0.0) || work + projection.work > BUDGET {
+            if best.as_ref().is_some_and(|best| best.0 == 0.0) || work + projection.work > budget {
                 break;
             }
         }
@@ -71,10 +71,11 @@ pub fn starts(task: &Task, formula: &Formula, base: &[f64], sizes: &[f64]) -> Ve
             let sizes = x.iter().zip(sizes).map(|(x, size)| if x.is_normal() { x.abs() } else { *size }).collect();
             (cost > 0.0, Candidate { x, sizes: Some(sizes) })
         }));
-        if work > BUDGET || task.stop.is_due() {
+        if work > budget || task.stop.is_due() {
             break;
         }
     }
+    found.retain(|(is_unmet, _)| !(must_meet && *is_unmet));
     found.sort_by_key(|(is_unmet, _)| *is_unmet);
     found.into_iter().map(|(_, candidate)| candidate).collect()
 }

@@ -48,10 +48,10 @@ pub fn solve(sequence: &mut Sequence, start: Vec<f64>, is_given: Subset) -> Resu
         return Ok((first, None));
     }
     let base = default.as_ref().unwrap_or(&first.x);
-    let Some((candidate, probe)) = most_promising(task, candidates(task, base, &is_held, &first))? else {
+    let Some((candidate, probe)) = most_promising(task, candidates(task, base, &is_held, (&first, are_all_given)))? else {
         return Ok((task.unless_stopped(first), None));
     };
-    if !task.rank(&probe, &first, f64::INFINITY).is_lt() {
+    if !task.rank(&probe, &first, f64::INFINITY).is_lt() || are_all_given && !probe.ending.is_converged() {
         return Ok((task.unless_stopped(first), None));
     }
     sequence.renew_default_limit();
@@ -74,16 +74,16 @@ fn is_final(task: &Task, end: &Outcome) -> bool {
     }
 }
 
-/// The likeliest first.
-fn candidates(task: &Task, base: &[f64], is_held: Subset, first: &Outcome) -> Vec<Candidate> {
+/// The likeliest first. In place of a start that `was_given`, only points that meet the rows.
+fn candidates(task: &Task, base: &[f64], is_held: Subset, (first, was_given): (&Outcome, bool)) -> Vec<Candidate> {
     let mut all = Vec::new();
     let formula = Formula::read(task, base, is_held);
     if let Some(formula) = &formula {
         let sizes = balance::sizes(task, formula, base);
         all.extend(bracket::roots(task, formula, base, &sizes));
-        all.extend(imbalance::starts(task, formula, base, &sizes));
+        all.extend(imbalance::starts(task, formula, base, &sizes, was_given));
     }
-    if first.ending.is_undefined() || formula.is_some() {
+    if first.ending.is_undefined() || formula.is_some() && !was_given {
         all.extend(draws::starts(task, base, is_held, false).into_iter().map(|x| Candidate { x, sizes: None }));
     }
     all
@@ -91,14 +91,13 @@ fn candidates(task: &Task, base: &[f64], is_held: Subset, first: &Outcome) -> Ve
 
 /// With its probe. Of those that are level, it has the fewest negative variables.
 fn most_promising(task: &Task, candidates: Vec<Candidate>) -> Result<Option<(Candidate, Outcome)>> {
-    /// About a third of a second, and what an iteration costs beside its gradients.
-    const BUDGET: f64 = 1e9;
-    const OVERHEAD: f64 = 5e4;
+    /// About a third of a second.
+    const BUDGET: f64 = 3e8;
     let negatives = |end: &Outcome| end.x.iter().filter(|&&x| x < 0.0).count();
     let (mut best, mut work) = (None::<(Candidate, Outcome)>, 0.0);
     for candidate in candidates {
         let end = candidate.probe(task)?;
-        work += (10.0 * task.gradient_work() + OVERHEAD) * end.effort.iterations as f64;
+        work += end.effort.work;
         let is_better = |(_, best): &(Candidate, Outcome)| {
             task.rank(&end, best, f64::INFINITY).then(negatives(&end).cmp(&negatives(best))).is_lt()
         };

@@ -54,8 +54,11 @@ impl Interior<'_, '_, '_> {
         if adaptive.makes_progress(&self.barrier, errors) {
             let is_near = errors.primal <= FINISHING_MU && errors.dual <= FINISHING_DUAL_ERROR;
             if is_near && mean <= adaptive.finishing && self.is_gap_small(mean) {
-                if let Some(end) = self.finish(gradient)? {
+                if let Some(end) = self.finish(gradient, false)? {
                     return Ok(ControlFlow::Break(Some(end)));
+                }
+                if !self.factorize()? {
+                    return Ok(ControlFlow::Break(Some(self.stuck())));
                 }
                 adaptive.finishing = 1e-2 * mean;
             }

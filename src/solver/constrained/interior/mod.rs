@@ -11,7 +11,7 @@ pub use barrier::{COLD_PUSH, pushed_inside};
 
 use super::Halt;
 use super::equations;
-use super::finish::{End, finish};
+use super::finish::{self, End, FEW_ITERATIONS, finish};
 use super::projection::Estimate;
 use super::kkt::{Kkt, Step, System};
 use super::monitor::{Monitor, Optimality};
@@ -64,6 +64,8 @@ struct Interior<'r, 'a, 'm> {
     reviewed: Option<Merit>,
     /// While μ is chosen anew at each iteration.
     adaptive: Option<Adaptive>,
+    /// The iterations that the next try to finish may take.
+    patience: usize,
 }
 
 pub fn solve(
@@ -93,6 +95,7 @@ pub fn solve(
         watchdog: None,
         reviewed: None,
         adaptive,
+patience: FEW_ITERATIONS,
     };
     method.estimate_multipliers(LARGE_MULTIPLIER)?;
     let last = method.monitor.iterations() + MOST_ITERATIONS;
@@ -177,11 +180,12 @@ impl Interior<'_, '_, '_> {
             return Ok(end);
         }
         let is_stagnant = self.watchdog.is_none() && self.is_stagnant();
+        let is_last = self.barrier.mu <= LEAST_MU || is_stagnant;
         if self.is_worth_finishing(errors) || is_stagnant && errors.primal <= FINISHING_MU {
-            if let Some(end) = self.finish(&gradient)? {
+            if let Some(end) = self.finish(&gradient, is_last)? {
                 return Ok(Some(end));
             }
-            if self.barrier.mu <= LEAST_MU || is_stagnant {
+            if is_last || !self.factorize()? {
                 return Ok(Some(self.stuck()));
             }
         }
@@ -290,7 +294,7 @@ impl Interior<'_, '_, '_> {
 
     /// Finishes from the end of the step for μ = 0. A limit is active if that step closes most of
     /// its gap, which no choice of units affects (Tapia's indicator).
-    fn finish(&mut self, gradient: &[f64]) -> Result<Option<End>, Halt> {
+    fn finish(&mut self, gradient: &[f64], is_last: bool) -> Result<Option<End>, Halt> {
         let (nlp, barrier) = (&mut *self.nlp, &self.barrier);
         let (x, mut y) = (&barrier.primal.point.x, barrier.y.clone());
         if !nlp.problem.has_objective {
@@ -308,7 +312,9 @@ impl Interior<'_, '_, '_> {
                 at.hold(index, if sign > 0.0 { nlp.lower[index] } else { nlp.upper[index] });
             }
         }
-        finish(nlp, self.kkt, at, y)
+        self.patience = self.patience.saturating_mul(2);
+let iterations = if is_last { finish::MOST_ITERATIONS } else { self.patience / 2 };
+        finish(nlp, self.kkt, at, y, iterations.min(finish::MOST_ITERATIONS))
     }
 
     /// Where no step is acceptable, lowers the infeasibility alone.
