@@ -10,7 +10,7 @@ pub struct Outcome {
     pub value: f64,
     /// A change of that which means nothing, as far as one is known.
     pub noise: f64,
-    /// The greatest excess of a constraint over its limits, or 0 if they are as good as met.
+    /// The greatest excess of a constraint relative to its terms, or 0 if all are as good as met.
     pub violation: f64,
     pub gradient_norm: f64,
     /// At a minimum with constraints.

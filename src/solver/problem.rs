@@ -54,6 +54,8 @@ pub struct Structure {
     /// The variables are tied by constraints. Each has a typical size of 1, and they start near
     /// a solution.
     pub is_manifold: bool,
+    /// So many of the last variables only follow the others, as the values of those constraints.
+    pub slacks: usize,
     /// The gradient of one of those constraints vanishes there, so tangents show little.
     pub is_singular: bool,
 }

@@ -14,7 +14,7 @@ use super::{ConstrainedProblem, Halt, equations, start};
 use crate::error::Result;
 use crate::limits;
 use crate::phrase::counted;
-use crate::solver::tolerances::HUGE;
+use crate::solver::tolerances::{HUGE, NEARLY};
 use crate::solver::{Ending, Method, Metric, Observer, Options, Outcome, Stall};
 
 /// The work of a factor that `auto` accepts, about a minute, and that of one which the methods
@@ -141,7 +141,7 @@ impl Attempt<'_, '_> {
                 End::Lower(x) => x,
                 End::Diverged(far) => return self.follow_divergence(start, &far),
                 End::Stuck(x) => {
-                    let is_lost = self.nlp.growth(&x) > HUGE && !self.nlp.is_nearly_feasible(&x)?;
+                    let is_lost = self.nlp.growth(&x) > HUGE && self.nlp.relative_violation(&x)? > NEARLY;
                     match self.restore(if is_lost { start.clone() } else { x })? {
                         Ok(x) if !self.nlp.problem.has_objective => return self.conclude_from(&x),
                         Ok(x) if !is_lost && resumptions.next().is_some() => x,

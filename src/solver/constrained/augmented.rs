@@ -54,7 +54,7 @@ impl Augmented<'_, '_, '_> {
             let end = self.nlp.evaluate(outcome.x)?;
             let has_run_off =
                 self.nlp.has_diverged(&end) || matches!(outcome.ending, Ending::Unbounded(_));
-            if has_run_off && self.nlp.is_nearly_feasible(&end.x)? {
+            if has_run_off && self.nlp.relative_violation(&end.x)? <= NEARLY {
                 return Ok(End::Diverged(end.x));
             }
             if has_run_off || !end.is_finite() {
@@ -149,8 +149,7 @@ return finish(nlp, kkt, at, y.to_vec(), if is_last { MOST_ITERATIONS } else { FE
         let least = NEARLY * nlp.objective_size(x, &sizes, [&gradients[0], &gradients[1]]);
         let gradient = nlp.lagrangian_gradient(x, y)?;
         let is_stationary = |j: usize| {
-            let pressed = if gradient[j] > 0.0 { nlp.lower[j] } else { nlp.upper[j] };
-            x[j] == pressed || gradient[j].abs() * sizes[j] <= least
+nlp.is_pressed(j, x[j], gradient[j]) || gradient[j].abs() * sizes[j] <= least
         };
         let multipliers = Some(nlp.multipliers_as_written(y));
         let conclusion = Conclusion { multipliers, ..Conclusion::new(x.clone(), ending) };

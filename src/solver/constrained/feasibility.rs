@@ -129,12 +129,21 @@ return Ok(false);
         })
     }
 
-    /// Whether a method has as good as met the rows, though that is not shown to rounding.
-    pub fn is_nearly_feasible(&mut self, x: &[f64]) -> Result<bool, Stopped> {
-        let rows = self.row_values(x)?;
+    /// The greatest excess of a row, as a share of its terms or of its constant, whichever is less.
+    pub fn relative_violation(&mut self, x: &[f64]) -> Result<f64, Stopped> {
+        let (rows, constants) = (self.row_values(x)?, self.constants(x)?);
         let sizes = self.row_sizes_at(x, &rows)?;
-        let is_near = |i: usize| self.excess(i, rows[i]).abs() <= NEARLY * sizes[i].terms + sizes[i].tolerance();
-        Ok((0..self.m()).all(is_near) && !self.hides_conflict(x, &rows, None)?)
+        let share = |i: usize| {
+            let excess = self.excess(i, rows[i]);
+            let terms = sizes[i].terms + excess.abs() + sizes[i].tolerance() / NEARLY;
+            match (constants[i] - (rows[i] - excess)).abs() {
+                _ if excess == 0.0 => 0.0,
+                _ if !excess.is_finite() => f64::INFINITY,
+                0.0 => excess.abs() / terms,
+                constant => excess.abs() / terms.min(CLEAR * constant),
+            }
+        };
+        Ok((0..self.m()).map(share).fold(0.0, f64::max))
     }
 
     /// See [`Sizes::size`](crate::solver::size::Sizes::size). A variable reaches as far as it takes

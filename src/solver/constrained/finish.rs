@@ -38,7 +38,7 @@ pub fn finish(nlp: &mut Nlp, kkt: &mut Kkt, at: Estimate, y: Vec<f64>, iteration
     let factor = settled.as_ref().map(|(at, _)| (kkt.take_factor(), at.held.iter().map(|held| !held).collect()));
     let (at, y) = settled.unwrap_or((at, y));
     match Manifold::through(nlp, kkt, (at, y), factor)? {
-        Some(manifold) if manifold.is_stationary(tolerance) => manifold.descend(iterations),
+        Some(manifold) if manifold.is_stationary(&manifold.centre, tolerance) => manifold.descend(iterations),
         _ => Ok(None),
     }
 }
@@ -47,7 +47,7 @@ pub fn finish(nlp: &mut Nlp, kkt: &mut Kkt, at: Estimate, y: Vec<f64>, iteration
 pub fn finish_if_stationary(nlp: &mut Nlp, kkt: &mut Kkt, x: &[f64]) -> Result<Option<End>, Halt> {
     let Some(at) = nearly_active(nlp, x)? else { return Ok(None) };
     match Manifold::through(nlp, kkt, (at, vec![0.0; nlp.m()]), None)? {
-        Some(manifold) if manifold.is_stationary(NEARLY) => manifold.descend(MOST_ITERATIONS),
+        Some(manifold) if manifold.is_stationary(&manifold.centre, NEARLY) => manifold.descend(MOST_ITERATIONS),
         _ => Ok(None),
     }
 }
@@ -136,7 +136,9 @@ mut factor: Option<(Kkt, Vec<bool>)>,
         let force = greatest(y.len(), |i| y[i].abs() * sizes[n + i]);
         let (of_objective, rows) = (nlp.problem.objective.structure(), &nlp.problem.constraints);
         let structure = Structure {
-            gradient_work: 3.0 * (of_objective.gradient_work + rows.work()) + kkt.work() / 4.0 + 1e4,
+            // A retraction takes a few factors, and about 2000 for each variable and row besides.
+gradient_work: 5.0 * (of_objective.gradient_work + rows.work()) + 2.0 * (kkt.work() + 2e3 * sizes.len() as f64),
+slacks: y.len(),
             may_have_kinks: of_objective.may_have_kinks || rows.may_have_kinks(),
             is_quadratic: of_objective.is_quadratic && !nlp.nonlinear_rows().contains(&true),
             is_nonnegative: of_objective.is_nonnegative,
@@ -159,8 +161,8 @@ projection,
     }
 
     /// Whether the multipliers balance the gradient to this share, each with the sign of its limit.
-    fn is_stationary(&self, tolerance: f64) -> bool {
-        let (primal, mut gradient) = (&self.centre.at.primal, self.gradient(&self.centre));
+    fn is_stationary(&self, known: &Multipliers, tolerance: f64) -> bool {
+        let (primal, mut gradient) = (&known.at.primal, self.gradient(known));
         self.pinned.iter().for_each(|&j| gradient[j as usize] = 0.0);
         (0..primal.len()).all(|k| {
             self.nlp.is_pressed(k, primal[k], gradient[k])
@@ -194,11 +196,17 @@ projection,
         if std::env::var("DBG").is_ok() { eprintln!("finish: {:?} it {} evals {:?} singular {} pinned {} value {} -> {}", end.ending, end.effort.iterations, end.effort.evaluations, structure.is_singular, pinned.len(), value * self.objective_size, end.value * self.objective_size); }
         let x = self.unscaled(&end.x)[..n].to_vec();
         let has_moved = greatest(n, |j| (end.x[j] - start[j]).abs()) > FLAT_RADIUS && end.value < value - NEARLY;
+        let is_elsewhere = end.value < value - NEAR_RADIUS || pinned.iter().any(|&j| end.x[j as usize] != start[j as usize]);
         let ending = match end.ending.among_variables(n) {
             Ending::Stopped => return Err(Stopped.into()),
-            // What was pinned has moved, so the new point has other tangents.
-            Ending::Minimum(_) if structure.is_singular && pinned.iter().any(|&j| end.x[j as usize] != start[j as usize]) => {
-                return Ok(Some(End::Lower(x)));
+            // Its sizes and its pinned variables were those of another point.
+            Ending::Minimum(_) if is_elsewhere => {
+                let Multipliers { at, y, .. } = self.multipliers_at(&end.x)?.clone();
+                let (Self { nlp, kkt, .. }, left) = (self, iterations.saturating_sub(end.effort.iterations.max(1)));
+                nlp.sizes.record(&x, |_| 0.0);
+                let again = if left > 0 { Self::through(nlp, kkt, (at, y), None)? } else { None };
+                let end = again.map(|manifold| manifold.descend(left)).transpose()?.flatten();
+                return Ok(end.or(Some(End::Lower(x))));
             }
             ending @ (Ending::Minimum(_)
             | Ending::Unbounded(_)
@@ -211,7 +219,13 @@ if std::env::var("DBG").is_ok() { eprintln!("finish: not feasible"); }
         }
         let mut conclusion = Conclusion { noise: end.noise * self.objective_size / self.nlp.scales.objective, ..Conclusion::new(x, ending) };
         if let Ending::Minimum(caveat) = &mut conclusion.ending {
-            let Some(y) = self.signed_multipliers(&end.x)? else { return Ok(None) };
+            let Some(known) = self.signed_multipliers(&end.x)? else { return Ok(None) };
+if !matches!(caveat, Some(Caveat::Kink(_))) && !self.is_stationary(&known, NEAR_RADIUS) {
+    return Ok(None);
+}
+let gradient = self.gradient(&known);
+let admitted = |k: usize| if self.nlp.is_pressed(k, known.at.primal[k], gradient[k]) { -gradient[k] } else { 0.0 };
+let y: Vec<f64> = (n..gradient.len()).map(admitted).collect();
             conclusion.multipliers = Some(self.nlp.multipliers_as_written(&y));
             conclusion.has_regular_multipliers = !structure.is_singular && !*are_dependent.get_or_insert_with(|| self.projection.has_dependent_rows());
             caveat.take_if(|caveat| matches!(caveat, Caveat::Flat(all) | Caveat::Degenerate(all) if all.is_empty()));
@@ -221,22 +235,19 @@ if std::env::var("DBG").is_ok() { eprintln!("finish: not feasible"); }
 
     /// Where limits are dependent, least squares may give a multiplier the wrong sign. That limit is
     /// then left out. `None` if the others cannot balance the gradient.
-    fn signed_multipliers(&mut self, v: &[f64]) -> Result<Option<Vec<f64>>, Stopped> {
+    fn signed_multipliers(&mut self, v: &[f64]) -> Result<Option<Multipliers>, Stopped> {
         const ROUNDS: usize = 20;
-        let (n, mut known) = (self.nlp.n(), self.multipliers_at(v)?.clone());
+        let mut known = self.multipliers_at(v)?.clone();
         for _ in 0..ROUNDS {
             let (gradient, primal) = (self.gradient(&known), &known.at.primal);
-            let pull = |k: usize| match gradient[k] > 0.0 {
-                _ if !known.at.held[k] || self.pinned.contains(&(k as u32)) => 0.0,
-                true if primal[k] == self.nlp.lower[k] => 0.0,
-                false if primal[k] == self.nlp.upper[k] => 0.0,
-                _ => gradient[k].abs() * self.sizes[k],
+            let pull = |k: usize| match known.at.held[k] && !self.nlp.is_pressed(k, primal[k], gradient[k]) {
+                true if !self.pinned.contains(&(k as u32)) => gradient[k].abs() * self.sizes[k],
+                _ => 0.0,
             };
             let pulls: Vec<f64> = (0..v.len()).map(pull).collect();
             let most = pulls.iter().copied().fold(0.0, f64::max);
             if most <= NEARLY * self.objective_size {
-                let admitted = |i: usize| if pulls[n + i] > 0.0 { 0.0 } else { -gradient[n + i] };
-                return Ok(Some((0..known.y.len()).map(admitted).collect()));
+return Ok(Some(known));
             }
 if std::env::var("DBG").is_ok() { eprintln!("finish: pull {}", most / self.objective_size); }
             (0..v.len()).for_each(|k| known.at.held[k] &= pulls[k] < most / 2.0);

@@ -5,6 +5,7 @@ use super::nlp::Nlp;
 use super::scaling::Scales;
 use crate::linalg::vector::{greatest, norm};
 use crate::solver::state::Origin;
+use crate::solver::tolerances::NEARLY;
 use crate::solver::{Duals, Effort, Ending, Metric, Outcome};
 use crate::stop::Stopped;
 
@@ -30,10 +31,7 @@ let work = (of_gradient + factor_work + OVERHEAD) * monitor.iterations() as f64;
         nlp.set_scales(Scales { objective: 1.0, rows: vec![1.0; nlp.m()], ..Scales::default() });
         let duals = self.duals(&mut nlp).ok().flatten();
         let (Self { x, ending, noise, .. }, best, n) = (self, &monitor.best, nlp.n());
-        let (value, violation) = match nlp.evaluate(x.clone()) {
-            Ok(point) => (point.value, nlp.violation(&point)),
-            Err(Stopped) => (best.value, best.violation),
-        };
+        let value = nlp.value(&x).unwrap_or(best.value);
         let gradient_norm = match &duals {
             Some(Duals { gradient, .. }) => {
                 let is_pressed: Vec<bool> = (0..n).map(|j| nlp.is_pressed(j, x[j], gradient[j])).collect();
@@ -42,17 +40,20 @@ norm(n, |j| if is_pressed[j] { 0.0 } else { gradient[j] })
             None if x == best.x => best.gradient_norm,
             None => f64::NAN,
         };
-        let is_met = match ending {
-            Ending::Infeasible(_) => false,
-            Ending::Minimum(_) | Ending::SmallGradient | Ending::Unbounded(_) => true,
-            _ => nlp.is_nearly_feasible(&x).unwrap_or(false),
+        let violation = match ending {
+            Ending::Minimum(_) | Ending::SmallGradient | Ending::Unbounded(_) => 0.0,
+            _ => match nlp.relative_violation(&x).unwrap_or(best.violation) {
+                share if matches!(ending, Ending::Infeasible(_)) => share.max(NEARLY),
+                ..=NEARLY => 0.0,
+                share => share,
+            },
         };
         Outcome {
             ending,
             x,
             value,
             noise,
-            violation: if is_met { 0.0 } else { violation },
+            violation,
             gradient_norm,
             duals,
             origin: Origin { value, size: greatest(n, |j| nlp.start[j].abs()).max(1.0) },

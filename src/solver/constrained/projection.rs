@@ -159,6 +159,10 @@ self.held = if has_factor { at.held.clone() } else { Vec::new() };
         let (mut last, mut shortest, mut idle, mut is_slow) = (f64::INFINITY, f64::INFINITY, 0, false);
         for count in 0..MOST_STEPS {
             nlp.problem.stop.check()?;
+            // Near a multiple root the slopes, and so the tolerances, shrink with each step.
+            if is_slow {
+                self.derivatives = nlp.bounded_derivatives(&at.primal[..nlp.n()])?;
+            }
             let Some((residuals, error)) = self.residuals(nlp, at)? else { break };
             // With a factor at hand, a first step takes what rounding allows.
             if error <= if count == 0 && self.held == at.held { 0.0 } else { 1.0 } {

@@ -80,7 +80,9 @@ fn farkas_multipliers(
     const ROUNDS: usize = 6;
     let (n, is_nonlinear) = (x.len(), nlp.nonlinear_rows());
     let mut y: Vec<f64> = (0..nlp.m()).map(|i| if is_nonlinear[i] { 0.0 } else { excesses[i] }).collect();
-    let Some(kkt) = kkt.filter(|_| y.iter().any(|&y| y != 0.0)) else { return Ok(None) };
+    let most = greatest(y.len(), |i| y[i].abs());
+    let Some(kkt) = kkt.filter(|_| most.is_normal()) else { return Ok(None) };
+    y.iter_mut().for_each(|y| *y /= most);
     let (mut projection, mut derivatives) = (Projection::at(nlp, kkt, x)?, nlp.bounded_derivatives(x)?);
     derivatives.gradient.fill(0.0);
     let mut at = Estimate::of_equations(nlp, x);
@@ -102,10 +104,9 @@ fn farkas_multipliers(
         }
         let (slopes, terms) = (derivatives.lagrangian_gradient(0.0, &y), derivatives.gradient_terms(&y));
         let is_balanced = |j: usize| {
-            let pressed = if slopes[j] > 0.0 { nlp.lower[j] } else { nlp.upper[j] };
-            x[j] == pressed || slopes[j].abs() <= ROUNDING_STEP * terms[j]
+nlp.is_pressed(j, x[j], slopes[j]) || slopes[j].abs() <= ROUNDING_STEP * terms[j]
         };
-        if beyond <= NEAR_RADIUS * before {
+        if !(beyond > NEAR_RADIUS * before && beyond.is_finite() && terms.iter().all(|sum| sum.is_finite())) {
             break;
         }
         if (0..n).all(is_balanced) {
@@ -127,8 +128,7 @@ fn named(nlp: &mut Nlp, x: &[f64], y: &[f64], is_linear: bool) -> Result<Ending,
         None => vec![0.0; x.len()],
     };
     let presses = |&j: &usize| {
-        let pressed = if slopes[j] > 0.0 { nlp.lower[j] } else { nlp.upper[j] };
-        x[j] == pressed && slopes[j].abs() > NEARLY * terms[j]
+nlp.is_pressed(j, x[j], slopes[j]) && slopes[j].abs() > NEARLY * terms[j]
     };
     let bounds = (0..x.len()).filter(presses).map(|j| (j, slopes[j] < 0.0)).collect();
     let rows = rows.into_iter().map(|i| nlp.problem.rows[i]).collect();
