@@ -89,6 +89,10 @@ impl Constraints for CompiledConstraints<'_> {
         self.evaluator.plans.program.may_have_kinks()
     }
 
+    fn is_piecewise(&self) -> bool {
+self.evaluator.plans.program.is_piecewise()
+}
+
     fn nonlinear_rows(&self) -> Vec<bool> {
         self.evaluator.plans.program.nonlinear_rows()
     }

@@ -283,7 +283,7 @@ impl Form {
         match op {
             Binary::Add => self.plus(other),
             Binary::Sub => self.plus(other.then(Unary::Neg)),
-            Binary::Mul => self.times(other),
+            Binary::Mul | Binary::Chain => self.times(other),
             Binary::Div => self.times(other.reciprocal()),
             Binary::Max => shaped(Shape::convex_if(both.is_convex), Range(a.max(c), b.max(d))),
             Binary::Min => shaped(Shape::concave_if(both.is_concave), Range(a.min(c), b.min(d))),

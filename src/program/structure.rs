@@ -1,29 +1,32 @@
 //! What the operations of a program say about its objective.
 
-use super::{ACTIVE, Binary, Node, Program, Stage, Unary};
+use super::{ACTIVE, Binary, Graph, Id, Node, Program, Stage, Unary};
 
 impl Program {
     /// Whether some operation on the variables has a kink or a jump somewhere.
     pub fn may_have_kinks(&self) -> bool {
-        self.stages().any(|Stage { graph, .. }| {
-            graph.ids().filter(|&id| graph.depends(id, ACTIVE)).any(|id| match graph[id] {
-                Node::Unary(op, _) => matches!(
-                    op,
-                    Unary::Abs
-                        | Unary::Sign
-                        | Unary::Floor
-                        | Unary::Ceil
-                        | Unary::Sqrt
-                        | Unary::Cbrt
-                ),
+        self.is_piecewise()
+            || self.has_operation(|graph, node| match node {
+                Node::Unary(op, _) => matches!(op, Unary::Sqrt | Unary::Cbrt),
                 Node::Binary(Binary::Pow, base, _) => graph.depends(base, ACTIVE),
-                Node::Binary(op, ..) => matches!(
-                    op,
-                    Binary::Min | Binary::Max | Binary::Mod | Binary::Hypot | Binary::Atan2
-                ),
-                Node::Select(condition, ..) => graph.depends(condition, ACTIVE),
-                Node::Constant(_) | Node::Leaf(_) => false,
+                Node::Binary(op, ..) => matches!(op, Binary::Hypot | Binary::Atan2),
+                _ => false,
             })
+    }
+
+    /// Whether one of them joins pieces that are different functions.
+    pub fn is_piecewise(&self) -> bool {
+        self.has_operation(|graph, node| match node {
+            Node::Unary(op, _) => matches!(op, Unary::Abs | Unary::Sign | Unary::Floor | Unary::Ceil),
+            Node::Binary(op, ..) => matches!(op, Binary::Min | Binary::Max | Binary::Mod),
+            Node::Select(condition, ..) => graph.depends(condition, ACTIVE),
+            Node::Constant(_) | Node::Leaf(_) => false,
+        })
+    }
+
+    fn has_operation(&self, is_wanted: fn(&Graph, Node) -> bool) -> bool {
+        self.stages().any(|Stage { graph, .. }| {
+            graph.ids().any(|id| graph.depends(id, ACTIVE) && is_wanted(graph, graph[id]))
         })
     }
 
@@ -63,10 +66,10 @@ impl Program {
 impl Stage {
     /// The stage without its summands that depend on a variable.
     pub fn constant_part(&self) -> Self {
-        let (mut part, mut kept) = (self.clone(), Vec::<super::Id>::new());
+        let (mut part, mut kept) = (self.clone(), Vec::<Id>::new());
         let zero = part.graph.constant(0.0);
         for id in self.graph.ids() {
-            let of = |id: super::Id| kept[id.index()];
+            let of = |id: Id| kept[id.index()];
             kept.push(match self.graph[id] {
                 _ if !self.graph.depends(id, ACTIVE) => id,
                 node @ (Node::Unary(Unary::Neg, _) | Node::Binary(Binary::Add | Binary::Sub, ..)) => {
@@ -85,7 +88,7 @@ impl Stage {
 fn degree(stage: &Stage, of_arrays: &[u8]) -> u8 {
     let (graph, mut degrees) = (&stage.graph, Vec::<u8>::new());
     for id in graph.ids() {
-        let of = |id: super::Id| degrees[id.index()];
+        let of = |id: Id| degrees[id.index()];
         degrees.push(match graph[id] {
             _ if !graph.depends(id, ACTIVE) => 0,
             Node::Leaf(input) => {

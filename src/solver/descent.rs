@@ -61,7 +61,7 @@ pub fn minimize(
         ending,
         x: state.current.x,
         value: state.current.value,
-noise: state.measured_noise,
+noise: state.rounding,
         violation: 0.0,
         duals: None,
         gradient_norm: state.gradient_norm,

@@ -129,6 +129,16 @@ pub enum Caveat {
     NotUnique(Vec<usize>),
 }
 
+impl Caveat {
+    /// Those along which only profiles have shown the minimum.
+    pub fn variables_in_doubt(&self) -> &[usize] {
+        match self {
+            Self::Degenerate(variables) | Self::Flat(variables) => variables,
+            Self::Kink(_) | Self::NotUnique(_) => &[],
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Stall {
     /// The gradient jumps with these variables.

@@ -49,6 +49,12 @@ impl<'a> Objective<'a> {
         }
     }
 
+    /// See [`Structure::data_squares`].
+    pub fn of_data(mut self, squares: f64) -> Self {
+        self.structure.data_squares = squares;
+        self
+    }
+
     /// For a problem whose kinks are known to have been rounded off.
     pub fn without_kinks(mut self) -> Self {
         self.structure.may_have_kinks = false;

@@ -47,10 +47,14 @@ pub struct Structure {
     /// The work of one gradient.
     pub gradient_work: f64,
     pub may_have_kinks: bool,
+    /// It may be analytic only in pieces. A root or a power has a kink only at the edge of its domain.
+    pub is_piecewise: bool,
     /// The Hessian is known to be the same everywhere.
     pub is_quadratic: bool,
     /// The objective is known never to be negative, so it cannot be unbounded.
     pub is_nonnegative: bool,
+    /// Of a fit, the size of its objective where it explains nothing. Otherwise 0.
+    pub data_squares: f64,
     /// The variables are tied by constraints. Each has a typical size of 1, and they start near
     /// a solution.
     pub is_manifold: bool,
@@ -140,6 +144,8 @@ pub trait Constraints {
     fn work(&self) -> f64;
 
     fn may_have_kinks(&self) -> bool;
+
+    fn is_piecewise(&self) -> bool;
 
     /// For each row, unless it is known to be linear.
     fn nonlinear_rows(&self) -> Vec<bool>;

@@ -71,6 +71,8 @@ pub struct State<'a> {
     pub gradient_norm: f64,
     /// The noise of the objective, when the termination test last measured it.
     pub measured_noise: f64,
+    /// The part of that which is its rounding error.
+    pub rounding: f64,
     pub origin: Origin,
     /// The objective is unbounded below this value, or beyond this magnitude of a variable.
     pub value_limit: f64,
@@ -97,6 +99,7 @@ let sizes = Sizes::uniform(n, if objective.structure.is_manifold { 1.0 } else { 
             sizes,
             gradient_norm: f64::NAN,
             measured_noise: 0.0,
+rounding: 0.0,
             origin: Origin { value: f64::NAN, size: 1.0 },
             value_limit: f64::NEG_INFINITY,
             variable_limit: f64::INFINITY,

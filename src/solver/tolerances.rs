@@ -56,6 +56,9 @@ pub const NEAR_RADIUS: f64 = 1e-3;
 pub const FLAT_RADIUS: f64 = 0.04;
 /// The distances of a profile. Beyond the flat radius it only has to show a run-off.
 pub const RADII: [f64; 9] = [1e-13, 1e-11, 1e-9, 1e-7, 1e-5, NEAR_RADIUS, FLAT_RADIUS, 0.3, 2.5];
+/// The factors by which variables are shrunk, to see whether a function that is level has only
+/// levelled out on the way there.
+pub const SHRINKINGS: [f64; 9] = [0.5, 0.1, 1e-2, 1e-4, 1e-8, 1e-16, 1e-32, 1e-64, 0.0];
 /// From one distance to the next, a real change grows by this factor at least.
 pub const RISE: f64 = 4.0;
 /// A logarithm still falls by this share of its whole decrease when the variables grow e-fold.

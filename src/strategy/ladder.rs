@@ -139,7 +139,7 @@ impl Step {
             }
             (FormulaUnits, Some(end)) => {
                 let is_at_corner = matches!(end.ending, Ending::Stalled(Stall::Kink(_))) && task.has_corners();
-                let is_solved = end.ending.is_regular() || matches!(end.ending, Ending::Minimum(Some(Caveat::NotUnique(_))));
+                let is_solved = end.is_regular() || matches!(end.ending, Ending::Minimum(Some(Caveat::NotUnique(_))));
                 is_auto && !sequence.is_in_units && task.fits.is_empty() && !is_solved && !is_at_corner && n > 0
             }
             (LimitedMemory, Some(end)) => is_auto && n > 0 && has_run_off(end),
@@ -187,9 +187,7 @@ fn is_settled(task: &Task, end: &Outcome) -> bool {
 fn has_run_off(end: &Outcome) -> bool {
     match &end.ending {
         Ending::Stalled(Stall::RunOff(_)) => true,
-        Ending::Minimum(Some(Caveat::Degenerate(variables) | Caveat::Flat(variables))) => {
-            end.origin.have_grown(&end.x, variables)
-        }
+        Ending::Minimum(Some(caveat)) => end.origin.have_grown(&end.x, caveat.variables_in_doubt()),
         _ => false,
     }
 }

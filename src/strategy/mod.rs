@@ -34,6 +34,8 @@ pub struct Task<'a> {
     pub domain: Domain<'a>,
     pub rows: Option<Rows<'a>>,
     pub fits: &'a [Observations],
+    /// The sum of their [`Observations::total_squares`].
+    pub data_squares: f64,
     pub options: &'a Options,
     /// The caller has set the limit on iterations.
     pub is_limit_chosen: bool,
@@ -46,7 +48,7 @@ impl Task<'_> {
     }
 
     fn objective(&self) -> Objective<'_> {
-        Objective::new(self.problem(), self.domain, self.stop.clone())
+        Objective::new(self.problem(), self.domain, self.stop.clone()).of_data(self.data_squares)
     }
 
     fn can_move(&self, i: usize) -> bool {

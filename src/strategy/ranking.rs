@@ -1,7 +1,6 @@
 //! Which of two ends is the better one to report.
 
 use super::Task;
-use crate::model::Observations;
 use crate::solver::{Conflict, Ending, Outcome, Stall};
 use std::cmp::Ordering;
 
@@ -32,8 +31,7 @@ impl Task<'_> {
 
     /// By more than rounding, which for a fit that is exact goes by the size of its data.
     pub(super) fn is_lower(&self, a: &Outcome, b: &Outcome) -> bool {
-        let squares: f64 = self.fits.iter().map(Observations::total_squares).sum();
-        let noise = 1e-9 * a.value.abs().min(b.value.abs()) + a.noise + b.noise + ROUNDING * squares;
+        let noise = 1e-9 * a.value.abs().min(b.value.abs()) + a.noise + b.noise + ROUNDING * self.data_squares;
         a.violation == 0.0 && a.value + if noise.is_finite() { noise } else { 0.0 } < b.value
     }
 

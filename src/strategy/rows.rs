@@ -43,13 +43,13 @@ impl<'a> Rows<'a> {
         solver::minimize_subject_to(problem, start, approach, options, observer)
     }
 
-    /// The greatest excess of a row, as it is written. `None` if one is undefined.
+    /// The sum of the excesses of the rows, as they are written. `None` if one is undefined.
     pub(super) fn violation(self, task: &Task, x: &[f64]) -> Option<f64> {
         let mut values = vec![0.0; self.lower.len()];
         self.compiled(task).values(x, &mut values).ok()?;
         let excess = |&i: &usize| (self.lower[i] - values[i]).max(values[i] - self.upper[i]);
         let are_defined = values.iter().all(|value| value.is_finite());
-        are_defined.then(|| self.general.iter().map(excess).fold(0.0, f64::max))
+        are_defined.then(|| self.general.iter().map(|i| excess(i).max(0.0)).sum())
     }
 
     pub(super) fn equations(self) -> usize {

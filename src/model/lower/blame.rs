@@ -49,7 +49,7 @@ impl Compiled {
             Node::Unary(op, a) => format!("{} of {}", format!("{op:?}").to_lowercase(), of(a)),
             Node::Binary(Binary::Pow, a, b) => format!("{} to the power {}", of(a), of(b)),
             Node::Binary(Binary::Div, a, b) => format!("division of {} by {}", of(a), of(b)),
-            Node::Binary(Binary::Add | Binary::Sub | Binary::Mul, a, b) => {
+            Node::Binary(Binary::Add | Binary::Sub | Binary::Mul | Binary::Chain, a, b) => {
                 format!("overflow from {} and {}", of(a), of(b))
             }
             Node::Binary(op, a, b) => {
@@ -75,7 +75,7 @@ impl Compiled {
             Node::Binary(Binary::Pow, a, _) => point.recall(a) != 0.0,
             Node::Binary(Binary::Div, _, b) => point.recall(b) != 0.0,
             Node::Binary(op, ..) => {
-                matches!(op, Binary::Add | Binary::Sub | Binary::Mul | Binary::Bessel(Bessel::I))
+                matches!(op, Binary::Add | Binary::Sub | Binary::Mul | Binary::Chain | Binary::Bessel(Bessel::I))
             }
             _ => false,
         };

@@ -24,6 +24,7 @@ mod table_read;
 mod unroll;
 mod unused;
 mod variables;
+mod zero_factor;
 
 pub use compiled::{Compiled, Objective, Programs};
 pub use constraints::{Constraint};

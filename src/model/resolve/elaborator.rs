@@ -294,7 +294,7 @@ impl<'a> Elaborator<'a> {
             let node = match operator {
                 Operator::Add => Node::Binary(Binary::Add, left, right),
                 Operator::Subtract => Node::Binary(Binary::Sub, left, right),
-                Operator::Multiply => Node::Binary(Binary::Mul, left, right),
+                Operator::Multiply => self.ir.product(left, right),
                 Operator::Divide => Node::Binary(Binary::Div, left, right),
                 comparison => {
                     wrap = Value::Condition;

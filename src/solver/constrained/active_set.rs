@@ -58,14 +58,18 @@ pub fn settle(
         }
         let changes = at.held.iter().zip(&factorized).filter(|(now, then)| now != then).count();
         if at.held != factorized || since_factor > NEAR {
-            let sigma = at.held.iter().enumerate().map(|(k, &is_held)| match sizes.get(k) {
-                _ if is_held => f64::INFINITY,
-                Some(size) => 10.0 * ROUNDING_STEP * objective_size / size / size,
-                None => 0.0,
-            });
-            let scales = System::scales_at(&derivatives, &sizes, objective_size);
             kkt.assemble(nlp, &x, &derivatives, 1.0, &y)?;
-            if !kkt.factorize_unshifted(System { sigma: sigma.collect(), relaxation: 0.0, scales })? {
+            let curvature = |j: usize| match kkt.matrix.diagonal(j).abs() + terms[j] / sizes[j] {
+                0.0 => objective_size / sizes[j] / sizes[j],
+                curvature => curvature,
+            };
+            let sigma = at.held.iter().enumerate().map(|(k, &is_held)| match k < n {
+                _ if is_held => f64::INFINITY,
+                true => 10.0 * ROUNDING_STEP * curvature(k),
+false => 0.0,
+}).collect();
+            let scales = System::scales_at(&derivatives, &sizes, objective_size);
+            if !kkt.factorize_unshifted(System { sigma, relaxation: 0.0, scales })? {
                 break;
             }
             (factorized, since_factor) = (at.held.clone(), 0.0);

@@ -5,7 +5,7 @@ use super::nlp::{Derivatives, Nlp};
 use super::projection::Projection;
 use crate::linalg::vector::scrambled;
 use crate::solver::size::RowSize;
-use crate::solver::tolerances::{CANCELLATION, CLEAR, FLAT_RADIUS, HUGE, LINEAR_RADIUS, NEAR_RADIUS, NEARLY, UNDERFLOW, WITHOUT_FACTOR};
+use crate::solver::tolerances::{CANCELLATION, CLEAR, FLAT_RADIUS, HUGE, LINEAR_RADIUS, NEAR_RADIUS, NEARLY, SHRINKINGS, UNDERFLOW, WITHOUT_FACTOR};
 use crate::stop::Stopped;
 
 /// A move in one direction may happen to change nothing.
@@ -79,7 +79,7 @@ impl Nlp<'_> {
         let in_doubt = (0..self.m()).filter(may_be_level).collect();
         let steps: Vec<f64> = (0..x.len()).map(|j| if x[j] == 0.0 { self.sizes.typical(j) } else { x[j] }).collect();
         let level = self.unmoved(in_doubt, (x, rows), (&steps, FLAT_RADIUS), least)?;
-        for factor in [0.5, 1e-2, 1e-6, 1e-20, 2.0, 1e3].into_iter().filter(|_| !level.is_empty()) {
+        for factor in SHRINKINGS.into_iter().chain([2.0, 1e3]).filter(|_| !level.is_empty()) {
             let far: Vec<f64> = (0..x.len()).map(|j| self.clamp(j, factor * x[j])).collect();
             let values = self.row_values(&far)?;
             let sizes = self.row_sizes_at(&far, &values)?;

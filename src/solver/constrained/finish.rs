@@ -140,8 +140,10 @@ mut factor: Option<(Kkt, Vec<bool>)>,
 gradient_work: 5.0 * (of_objective.gradient_work + rows.work()) + 2.0 * (kkt.work() + 2e3 * sizes.len() as f64),
 slacks: y.len(),
             may_have_kinks: of_objective.may_have_kinks || rows.may_have_kinks(),
+is_piecewise: of_objective.is_piecewise || rows.is_piecewise(),
             is_quadratic: of_objective.is_quadratic && !nlp.nonlinear_rows().contains(&true),
             is_nonnegative: of_objective.is_nonnegative,
+data_squares: 0.0,
             is_manifold: true,
             is_singular: !singular.is_empty() || force > HUGE * objective_size,
         };
@@ -170,6 +172,18 @@ projection,
         })
     }
 
+    /// The start of the attempt. Only variables that weigh on the objective or on a row with a
+    /// multiplier count as having grown: a barrier pushes the others anywhere.
+    fn origin(&mut self) -> Result<Origin, Stopped> {
+        let Multipliers { at, y, derivatives } = &self.centre;
+        let (x, terms) = (&at.primal, derivatives.gradient_terms(y));
+        let weighty = greatest(terms.len(), |j| if terms[j] != 0.0 { x[j].abs() } else { 0.0 });
+        let start = self.nlp.start.clone();
+        let change = Some((self.nlp.value(&start)? - derivatives.value).abs()).filter(|change| change.is_finite());
+        let size = (greatest(start.len(), |j| start[j].abs()).max(1.0) / weighty).min(1.0);
+        Ok(Origin { value: (derivatives.value + change.unwrap_or(0.0)) / self.objective_size, size })
+    }
+
     fn descend(mut self, iterations: usize) -> Result<Option<End>, Halt> {
         /// About a second.
         const BUDGET: f64 = 1e9;
@@ -181,11 +195,13 @@ projection,
         pinned.dedup();
         let domain = Domain { bounds: Some(Bounds { lower: &lower, upper: &upper }), unused: &pinned };
         let value = first.derivatives.value / self.objective_size;
+        let origin = self.origin()?;
+        let affordable = |work: f64| (work / self.structure.gradient_work) as usize;
         let options = Options {
             correction: Correction::Never,
             full_precision: true,
-            max_iterations: iterations.min(30 + (BUDGET / self.structure.gradient_work) as usize),
-            origin: Some(Origin { value: value + 1.0, size: self.nlp.growth(&first.at.primal[..n]).max(1.0).recip() }),
+            max_iterations: iterations.clamp(affordable(BUDGET / 300.0), 30 + affordable(BUDGET)),
+            origin: Some(origin),
             ..Options::default()
         };
         let mut are_dependent = self.factor.as_mut().map(|(kkt, _)| kkt.has_dependent_rows());
@@ -208,6 +224,7 @@ projection,
                 let end = again.map(|manifold| manifold.descend(left)).transpose()?.flatten();
                 return Ok(end.or(Some(End::Lower(x))));
             }
+Ending::Unbounded(_) if end.value > value - NEAR_RADIUS && self.nlp.growth(&x) < HUGE => return Ok(None),
             ending @ (Ending::Minimum(_)
             | Ending::Unbounded(_)
             | Ending::Stalled(Stall::RunOff(_) | Stall::Plateau(_) | Stall::Kink(_))) => ending,

@@ -179,6 +179,7 @@ impl Problem for Function<'_, '_, '_> {
             gradient_work: of_objective.gradient_work + problem.constraints.work(),
             may_have_kinks: of_objective.may_have_kinks && !is_plain
                 || problem.constraints.may_have_kinks(),
+is_piecewise: true,
             is_nonnegative: of_objective.is_nonnegative || is_plain,
 ..Structure::default()
         }

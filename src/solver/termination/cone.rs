@@ -25,9 +25,7 @@ pub fn has_lower_point(
 ) -> Result<bool, Stopped> {
     let (structure, domain, n) = (state.objective.structure, state.objective.domain, state.len());
     let mut is_in_doubt = vec![false; n];
-    if let Some(Caveat::Flat(variables) | Caveat::Degenerate(variables)) = caveat {
-        variables.iter().for_each(|&i| is_in_doubt[i] = true);
-    }
+    caveat.iter().flat_map(|caveat| caveat.variables_in_doubt()).for_each(|&i| is_in_doubt[i] = true);
     let mut is_pinned = vec![false; n];
     domain.unused.iter().for_each(|&i| is_pinned[i as usize] = structure.is_singular);
     let is_degenerate = structure.is_singular || is_in_doubt.contains(&true);

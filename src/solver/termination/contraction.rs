@@ -63,7 +63,15 @@ fn miss_from_corner(
     assign(&mut offset, |i, _| corner(state, i));
     let is_manifold = state.objective.structure.is_manifold;
     if is_manifold {
-        model.make_tangent(state, cache, &mut offset);
+        // The weights favour directions without curvature, and a change of the gradient those with.
+        if sign > 0.0 {
+            model.weigh(state, cache, &mut offset);
+        } else {
+            state.place_trial_along(1.0, &offset);
+            state.evaluate_trial_as_placed()?;
+            assign(&mut offset, |i, _| state.trial.gradient[i] - state.current.gradient[i]);
+        }
+        model.solve(cache, &mut offset);
         let length = greatest(n, |i| offset[i].abs() / half_width(state, i));
         assign(&mut offset, |_, part| if length.is_normal() { part / length } else { 0.0 });
     }

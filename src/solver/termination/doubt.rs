@@ -70,7 +70,8 @@ impl Doubt {
             state.hold(shape.lead);
             // Profiles may take a share of the solve's work: ten times that at a saddle, or where
             // cancellation may hide a slope. In the second case, all of them must be done.
-            let share = if cancels || model.is_indefinite() { 10.0 } else { 1.0 };
+            let is_manifold = state.objective.structure.is_manifold;
+let share = if cancels || model.is_indefinite() || is_manifold { 10.0 } else { 1.0 };
             let is_spent = work_so_far(state, cache) > spent + share * LEAST_WORK.max(spent / 4.0);
             if (is_spent && !cancels) || !state.free.contains(&true) {
                 break;

@@ -6,6 +6,7 @@
 //! noise, or stay level for a reason other than that noise. Last, points inside the
 //! [`cone`] of the bounds are sampled. A lower point lets the solve go on.
 
+mod asymptote;
 mod cone;
 mod contraction;
 mod convex;
@@ -33,7 +34,7 @@ use super::metric::HessianCache;
 use super::ray::Ray;
 use super::state::State;
 use super::tolerances::{CLEAR, SHORT_STEP};
-use super::{Ending, Method};
+use super::{Caveat, Ending, Method, Stall};
 use crate::limits::memory_allows;
 use crate::stop::Stopped;
 use quadratic::QuadraticModel;
@@ -101,13 +102,14 @@ impl TerminationTest {
         budget: f64,
     ) -> Result<Verdict, Stopped> {
         let verdict = self.by_derivatives_and_profiles(state, cache, budget)?;
-        Ok(match &verdict {
-            Verdict::Final(Ending::Minimum(caveat))
-                if cone::has_lower_point(state, cache, caveat.as_ref(), budget)? =>
-            {
-                Verdict::Lower
-            }
-            _ => verdict,
+        let Verdict::Final(Ending::Minimum(caveat)) = &verdict else { return Ok(verdict) };
+        if cone::has_lower_point(state, cache, caveat.as_ref(), budget)? {
+            return Ok(Verdict::Lower);
+        }
+        let in_doubt = caveat.as_ref().map_or(&[][..], Caveat::variables_in_doubt);
+        Ok(match asymptote::variables_on_asymptotes(state, in_doubt)? {
+            none if none.is_empty() => verdict,
+            variables => Verdict::Final(Ending::Stalled(Stall::RunOff(variables))),
         })
     }
 

@@ -53,5 +53,5 @@ fn falls_without_limit(state: &mut State, gap: f64) -> Result<bool, Stopped> {
     }
     let [near, middle, far] = values;
     let noise = CLEAR * state.current.last_digits();
-    Ok(state.current.value < near && middle - near > noise.max(0.9 * (far - middle)))
+    Ok(state.current.value < near && far.is_finite() && middle.is_finite() && middle - near > noise.max(0.9 * (far - middle)))
 }

@@ -268,6 +268,11 @@ Height::Infeasible | Height::Unknown => {}
 let is_infeasible = state.objective.structure.is_manifold && state.trial.value == f64::INFINITY;
 return Ok(if is_infeasible { Height::Infeasible } else { Height::Undefined });
         }
+        let meets_bound = |i: usize| {
+            let ((lower, upper), x) = (domain.interval(i), state.trial.x[i]);
+            x != state.current.x[i] && (x == lower || x == upper)
+        };
+        side.meets_bound |= state.objective.structure.is_manifold && (0..state.len()).any(meets_bound);
         // Where a large offset hides a dip from values, a slope that steepens still shows it.
         let before = std::mem::replace(slope, sample.slope * (self.unit / step).abs());
         let is_steepening = before < -self.least_slope && *slope < RISE * before;

@@ -90,7 +90,8 @@ impl QuadraticModel {
     /// what moving the variables by the rounding of their magnitudes could gain.
     pub fn measure_noise(&self, state: &mut State) -> Result<f64, Stopped> {
         let unresolved = (ROUNDING_STEP.powi(2) * self.scale).min(f64::EPSILON * state.decrease());
-        state.measured_noise = noise::near(&state.current, &mut state.objective)?.max(unresolved);
+        state.rounding = noise::near(&state.current, &mut state.objective)?;
+state.measured_noise = state.rounding.max(unresolved);
         Ok(state.measured_noise)
     }
 
@@ -127,13 +128,17 @@ impl QuadraticModel {
         factor.map(|(shift, hessian)| inverse_iteration(hessian, state, shift, round)).transpose()
     }
 
-    /// Turns a vector into a tangent of a manifold, by one step of inverse iteration.
-    pub fn make_tangent(&self, state: &State, cache: &mut HessianCache, vector: &mut [f64]) {
-        if let Some(hessian) = cache.hessian().filter(|_| self.shift.is_some()) {
+    /// Multiplies by the weights of the factor's shift.
+    pub fn weigh(&self, state: &State, cache: &mut HessianCache, vector: &mut [f64]) {
+        if let Some(hessian) = cache.hessian() {
             let weights = hessian.weights(state);
             assign(vector, |i, part| weights[i] * part);
-            hessian.solve(vector);
         }
+    }
+
+    /// Multiplies by the inverse of the factor, which on a manifold gives a tangent.
+    pub fn solve(&self, cache: &mut HessianCache, vector: &mut [f64]) {
+        cache.hessian().filter(|_| self.shift.is_some()).into_iter().for_each(|hessian| hessian.solve(vector));
     }
 
     /// Where a Newton step with this Hessian H leads from the trial point x + p, relative to x.

@@ -1,4 +1,5 @@
-//! Of the points that fit equally well, the one that a person would write.
+//! Of the points that fit equally well, the one that meets the constraints and that a person would
+//! write.
 //!
 //! Symmetries are not read from the formula. Changes of sign, half turns and exchanges are tried,
 //! and count as one where the cost stays the same.
@@ -84,8 +85,12 @@ fn are_alike(sample: &Sample, a: &Path, b: &Path) -> bool {
     a.piece == b.piece && shape(a) == shape(b)
 }
 
+/// By how much a point of the sample misses the model's constraints.
+pub type Violation<'v> = &'v dyn Fn(&[f64]) -> f64;
+
 pub struct Convention<'a, 's> {
     projection: &'a mut Projection<'s>,
+    violation: Violation<'a>,
     phases: Vec<Option<Phase>>,
     moves: Vec<Move>,
     /// The pairs of parameters that stand as a difference, such as `hi - lo`.
@@ -95,7 +100,7 @@ pub struct Convention<'a, 's> {
 }
 
 impl<'a, 's> Convention<'a, 's> {
-    pub fn new(projection: &'a mut Projection<'s>, paths: &[Vec<Path>], x: &[f64]) -> Self {
+    pub fn new(projection: &'a mut Projection<'s>, paths: &[Vec<Path>], violation: Violation<'a>, x: &[f64]) -> Self {
         let (sample, nonlinear) = (projection.sample, &projection.nonlinear);
         let mut phases = vec![None; x.len()];
         let (mut moves, mut exchangeable) = (Vec::new(), Vec::new());
@@ -123,7 +128,7 @@ impl<'a, 's> Convention<'a, 's> {
                 _ => None,
             })
         });
-        Self { differences: differences.collect(), projection, phases, moves, exchangeable }
+        Self { differences: differences.collect(), projection, violation, phases, moves, exchangeable }
     }
 
     /// Less is more usual. A negative difference weighs most, then a negative width or rate, then a
@@ -135,6 +140,13 @@ impl<'a, 's> Convention<'a, 's> {
         let amplitudes = self.projection.linear.iter().filter(|own| x[own.variable] < 0.0).count();
         let order = self.exchangeable.iter().filter(|&&own| self.phases[own].is_none());
         (3 * differences + 2 * shapes + amplitudes, order.map(|&own| x[own]).collect())
+    }
+
+    /// Constraints come before custom.
+    fn is_preferred(&self, a: &[f64], b: &[f64]) -> bool {
+        let is_nearer = |a: f64, b: f64| a < 0.999 * b;
+        let [of_a, of_b] = [a, b].map(self.violation);
+        is_nearer(of_a, of_b) || !is_nearer(of_b, of_a) && self.rank(a) < self.rank(b)
     }
 
     /// The point after some moves, if it has the same cost within the bounds.
@@ -186,7 +198,7 @@ impl<'a, 's> Convention<'a, 's> {
         let (limit, mut next) = (self.projection.work + budget, 0);
         while next < combinations.len() && self.projection.work < limit {
             next = match self.moved(&x, &combinations[next], is_same) {
-                Some(other) if self.rank(&other) < self.rank(&x) => {
+                Some(other) if self.is_preferred(&other, &x) => {
                     x = other;
                     0
                 }
@@ -197,7 +209,8 @@ impl<'a, 's> Convention<'a, 's> {
             let Some(Phase { period, centre }) = phase else { continue };
             let mut reduced = x.clone();
             reduced[own] -= period * ((x[own] - centre) / period).round();
-            x = self.checked(reduced, is_same).unwrap_or(x);
+            let is_allowed = (self.violation)(&reduced) <= 1.001 * (self.violation)(&x);
+x = self.checked(reduced, is_same).filter(|_| is_allowed).unwrap_or(x);
         }
         x
     }

@@ -58,7 +58,7 @@ fn best_end(
     let is_held = |i: usize| is_given(i) || !task.can_move(i);
     let found: Vec<_> = starts(task, start, &is_held).take(MOST_SOLVES).collect();
     let unconstrained = found.first().map_or(f64::INFINITY, |(value, _)| *value);
-    // The search knows no constraints, and may have found the one labelling that they forbid.
+    // Constraints that no symmetry meets may move the best fit far from the search's.
     let is_cheap = task.rows.is_some() && task.plans.gradient_work() <= CHEAP_GRADIENT;
     let drawn = std::iter::once_with(|| draws::starts(task, start, &is_held, false));
     let drawn = drawn.take(usize::from(is_cheap)).flatten();

@@ -117,7 +117,7 @@ impl Search<'_> {
             trials.run(polishing + budget);
         }
         let spent = trials.work() - polishing;
-        if let Some(best) = trials.best(polishing) {
+        if let Some(best) = trials.best(&|values| self.violation(&sample, values), polishing) {
             sample.write(&best, &mut self.x);
             sample.variables.iter().for_each(|&i| self.is_held[i] = true);
         }

@@ -93,7 +93,7 @@ impl Link {
             (Node::Binary(Binary::Add, ..), _) => result - term,
             (Node::Binary(Binary::Sub, ..), 0) => result + term,
             (Node::Binary(Binary::Sub, ..), _) => term - result,
-            (Node::Binary(Binary::Mul, ..), _) => result / other,
+            (Node::Binary(Binary::Mul | Binary::Chain, ..), _) => result / other,
             (Node::Binary(Binary::Div, ..), 0) => result * other,
             (Node::Binary(Binary::Div, ..), _) => other / result,
             (Node::Binary(Binary::Pow, ..), 0) => result.powf(other.recip()),
@@ -289,7 +289,7 @@ impl Random {
                 (Node::Unary(Unary::PowI(k), _), _) => {
                     (values.map(|own| own.powi(k.into())), power * f64::from(k))
                 }
-                (Node::Binary(Binary::Mul, ..), _) => ([values[0] * a, values[1] * b], power),
+                (Node::Binary(Binary::Mul | Binary::Chain, ..), _) => ([values[0] * a, values[1] * b], power),
                 (Node::Binary(Binary::Div, ..), 0) => ([values[0] / a, values[1] / b], power),
                 (Node::Binary(Binary::Div, ..), _) => ([a / values[0], b / values[1]], -power),
                 _ => return None,

@@ -105,6 +105,14 @@ impl<'a> Search<'a> {
         Some(found)
     }
 
+    /// Of the constraints, where the sample's variables have these `values`.
+    pub fn violation(&self, sample: &Sample, values: &[f64]) -> f64 {
+        let Some(rows) = self.task.rows else { return 0.0 };
+        let mut x = self.x.clone();
+        sample.write(values, &mut x);
+        rows.violation(self.task, &x).unwrap_or(f64::INFINITY)
+    }
+
     /// Polishes the `seeds`, and searches within the `budget`.
     fn trials(&mut self, sample: &Sample, seeds: &[Vec<f64>], budget: f64) -> Findings {
         let mut trials = Trials::new(sample, &self.task.stop);
@@ -117,7 +125,7 @@ impl<'a> Search<'a> {
             sample.write(&values, &mut x);
             x
         };
-        let points = trials.finish(0.03 * BUDGET).into_iter().map(whole).collect();
+        let points = trials.finish(&|values| self.violation(sample, values), 0.03 * BUDGET).into_iter().map(whole).collect();
         self.work += trials.work();
         Findings { points, is_settled: trials.is_settled(), has_waves: trials.has_waves() }
     }

@@ -4,7 +4,7 @@
 //! far, which moves one term of a sum while the others stay in their places.
 
 use crate::strategy::ranking::ROUNDING;
-use super::convention::{Convention, is_aliased};
+use super::convention::{Convention, Violation, is_aliased};
 use super::linearity::linear_parameters;
 use super::polish::{Polisher, Termination};
 use super::projection::Projection;
@@ -177,7 +177,7 @@ impl<'s> Trials<'s> {
 
     /// The candidates, the best first. Those that may yet be best are polished to the end, and
     /// written as is usual, with a `budget` for each of the two.
-    pub fn finish(&mut self, budget: f64) -> Vec<Vec<f64>> {
+    pub fn finish(&mut self, violation: Violation, budget: f64) -> Vec<Vec<f64>> {
         /// A candidate beyond so many times the best cost is left as it is.
         const CUTOFF: f64 = 2.0;
         let all = std::mem::take(&mut self.candidates);
@@ -193,20 +193,20 @@ impl<'s> Trials<'s> {
         let limit = self.work() + budget;
         let all = self.candidates.clone();
         let usual = |Candidate { x, cost }| {
-            self.usual(x, if cost <= ceiling { limit - self.work() } else { 0.0 })
+            self.usual(x, violation, if cost <= ceiling { limit - self.work() } else { 0.0 })
         };
         all.into_iter().map(usual).collect()
     }
 
     /// The best candidate, written as is usual as far as the `budget` allows.
-    pub fn best(&mut self, budget: f64) -> Option<Vec<f64>> {
-        Some(self.usual(self.candidates.first()?.x.clone(), budget))
+    pub fn best(&mut self, violation: Violation, budget: f64) -> Option<Vec<f64>> {
+        Some(self.usual(self.candidates.first()?.x.clone(), violation, budget))
     }
 
-    fn usual(&mut self, mut x: Vec<f64>, budget: f64) -> Vec<f64> {
+    fn usual(&mut self, mut x: Vec<f64>, violation: Violation, budget: f64) -> Vec<f64> {
         let cost = self.projection.cost(&mut x);
         let tolerance = self.tolerance(cost, 1e-7);
         let is_same = |other: f64| (other - cost).abs() <= tolerance;
-        Convention::new(&mut self.projection, &self.proposer.paths, &x).usual(x, is_same, budget)
+        Convention::new(&mut self.projection, &self.proposer.paths, violation, &x).usual(x, is_same, budget)
     }
 }

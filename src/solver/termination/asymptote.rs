@@ -1,0 +1,49 @@
+//! Tells an asymptote from a flat minimum, whatever way has led there.
+//!
+//! An analytic function that is level on half a line is level on all of it. So if the objective is
+//! level as a variable grows, and higher where that is smaller, rounding has taken a slope.
+
+use crate::solver::noise;
+use crate::solver::state::State;
+use crate::solver::tolerances::{CLEAR, SHRINKINGS};
+use crate::stop::Stopped;
+
+/// The free variables along which the objective only levels out. Those `in_doubt` are tried first.
+pub fn variables_on_asymptotes(state: &mut State, in_doubt: &[usize]) -> Result<Vec<usize>, Stopped> {
+    /// Of all that are tried.
+    const BUDGET: f64 = 1e7;
+    let (domain, structure) = (state.objective.domain, state.objective.structure);
+if structure.is_piecewise || structure.is_quadratic || in_doubt.is_empty() {
+return Ok(Vec::new());
+}
+    let mut x = state.current.x.clone();
+    let is_endless = |&i: &usize| {
+        let (lower, upper) = domain.interval(i);
+state.free[i] && x[i] != 0.0 && (if x[i] < 0.0 { lower } else { upper }).is_infinite()
+    };
+    let mut candidates: Vec<usize> = (0..x.len() - structure.slacks).filter(is_endless).collect();
+    candidates.sort_by_key(|i| in_doubt.binary_search(i).is_err());
+    candidates.truncate(2 + (BUDGET / state.iteration_work()) as usize);
+    let noise = noise::near(&state.current, &mut state.objective)?.max(state.measured_noise);
+    let mut found = Vec::new();
+    for i in candidates {
+        let here = x[i];
+        let mut change = |factor: f64| {
+            x[i] = domain.clamp(i, factor * here);
+            let value = state.objective.value(&x);
+            x[i] = here;
+            Ok(value? - state.current.value)
+        };
+        // Beyond the first, an overflow may end it.
+        if !(change(1.5)?.abs() <= noise) || change(4.0)?.abs() > noise {
+            continue;
+        }
+        for factor in SHRINKINGS {
+            if change(factor)? > CLEAR * noise {
+                found.push(i);
+                break;
+            }
+        }
+    }
+    Ok(super::sorted(found))
+}
