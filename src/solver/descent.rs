@@ -309,7 +309,7 @@ let is_manifold = self.state.objective.structure.is_manifold;
         if self.state.objective.structure.is_manifold {
             newton_step = Some(self.tangent_step()?);
         }
-        let newton = StepRule { initial_step: 1.0, condition: Condition::StrongWolfe(0.9) };
+        let newton = StepRule { initial_step: 1.0, condition: Condition::StrongWolfe(if self.state.objective.structure.is_manifold { 0.25 } else { 0.9 }) };
         let moved = newton_step.map_or(Ok(None), |ray| self.search(LineSearch::Wolfe, ray, newton));
         Ok(if moved?.is_some() { AfterTest::Moved } else { AfterTest::Restart })
     }

@@ -222,6 +222,10 @@ rounding: 0.0,
             let slopes = gradient[range.clone()].iter().zip(&self.free[range]);
             slopes.map(|(slope, &is_free)| if is_free { slope * slope } else { 0.0 }).sum()
         });
+        if let slacks @ 1.. = self.objective.structure.slacks {
+            let peak = &self.sizes.peak;
+            self.sizes.greatest = vector::greatest(x.len() - slacks, |i| peak[i]);
+        }
         self.gradient_norm = if squares.is_normal() {
             squares.sqrt()
         } else {

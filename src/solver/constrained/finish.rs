@@ -7,9 +7,9 @@ use super::manifold::{Manifold, Multipliers};
 use super::nlp::Nlp;
 use super::outcome::Conclusion;
 use super::projection::{Estimate, Projection};
-use crate::linalg::vector::greatest;
+use crate::linalg::vector::{greatest, leading};
 use crate::solver::state::Origin;
-use crate::solver::tolerances::{CLEAR, HUGE, LINEAR_RADIUS, FLAT_RADIUS, NEAR_RADIUS, NEARLY, VANISHED};
+use crate::solver::tolerances::{CLEAR, HUGE, LINEAR_RADIUS, FLAT_RADIUS, GROWN, NEAR_RADIUS, NEARLY, VANISHED};
 use crate::solver::{self, Bounds, Caveat, Correction, Domain, Ending, Objective, Options, Stall, Structure};
 use crate::stop::Stopped;
 use std::ops::ControlFlow;
@@ -225,6 +225,9 @@ projection,
                 return Ok(end.or(Some(End::Lower(x))));
             }
 Ending::Unbounded(_) if end.value > value - NEAR_RADIUS && self.nlp.growth(&x) < HUGE => return Ok(None),
+Ending::IterationLimit if end.value > value - NEARLY && greatest(n, |j| end.x[j].abs()) > GROWN => {
+    Ending::Stalled(Stall::RunOff(leading(n, |j| end.x[j])))
+}
             ending @ (Ending::Minimum(_)
             | Ending::Unbounded(_)
             | Ending::Stalled(Stall::RunOff(_) | Stall::Plateau(_) | Stall::Kink(_))) => ending,

@@ -11,7 +11,7 @@ use crate::solver::line_search::{Condition, Search, StepRule};
 use crate::solver::metric::HessianCache;
 use crate::solver::noise;
 use crate::solver::state::{Checkpoint, Iterate, State};
-use crate::solver::tolerances::{FLAT_RADIUS, NEAR_RADIUS, RISE, SHORT_STEP, VANISHED};
+use crate::solver::tolerances::{FLAT_RADIUS, HUGE, NEAR_RADIUS, RISE, SHORT_STEP, VANISHED};
 use crate::stop::Stopped;
 
 /// A profile is straight if it keeps within this share of its length of the direction.
@@ -29,7 +29,8 @@ pub struct Doubt {
 impl Doubt {
     pub fn along(state: &State, model: &QuadraticModel, mut direction: Vec<f64>) -> Self {
         let share = |i: usize, part: f64| part.abs() / model.size(state, i);
-        let variables = leading(state.len(), |i| share(i, direction[i]));
+        let unknowns = state.len() - state.objective.structure.slacks;
+let variables = leading(unknowns, |i| share(i, direction[i]));
         // A part that is only rounding would still show where the objective has no noise, as at 0.
         let least = f64::EPSILON.powi(2) * greatest(state.len(), |i| share(i, direction[i]));
         assign(&mut direction, |i, part| if share(i, part) < least { 0.0 } else { part });
@@ -101,6 +102,7 @@ pub struct Profile<'d> {
     /// A slope along a unit step that rounding the variables cannot cause.
     least_slope: f64,
     budget: f64,
+    diagonal: &'d [f64],
     radii: &'d [f64],
     /// Beyond this radius only the straight line is looked at.
     pub curved_to: f64,
@@ -110,7 +112,7 @@ pub struct Profile<'d> {
 impl<'d> Profile<'d> {
     pub fn new(
         state: &State,
-        model: &QuadraticModel,
+        model: &'d QuadraticModel,
         Doubt { direction, variables }: &'d Doubt,
         noise: f64,
         radii: &'d [f64],
@@ -129,6 +131,7 @@ impl<'d> Profile<'d> {
             noise,
             least_slope: SHORT_STEP * greatest(state.len(), shift),
             budget: model.budget,
+diagonal: &model.diagonal,
             radii,
             curved_to: f64::INFINITY,
             most_steps: MOST_STEPS,
@@ -351,9 +354,14 @@ return Ok(if is_infeasible { Height::Infeasible } else { Height::Undefined });
         }
     }
 
-    /// How far the iterate is from the straight line, in typical sizes.
+    /// How far the iterate is from the straight line, in typical sizes. A variable whose digits
+    /// matter is its own measure, however small it is.
     fn deviation(&self, state: &State, step: f64) -> f64 {
-        let straight = |i: usize| self.centre.iterate.x[i] + step * self.direction[i];
-        greatest(state.len(), |i| (state.current.x[i] - straight(i)).abs() / state.typical_size(i))
+        greatest(state.len() - state.objective.structure.slacks, |i| {
+            let x = self.centre.iterate.x[i];
+            let matters = self.diagonal[i] * x * x > HUGE * self.noise && x != 0.0;
+            let size = if matters { x.abs() } else { state.typical_size(i) };
+            (state.current.x[i] - x - step * self.direction[i]).abs() / size
+        })
     }
 }

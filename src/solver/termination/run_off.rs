@@ -122,9 +122,10 @@ pub fn in_level_valley(
         let named = variables.iter().copied().filter(is_named).collect();
         return Some(Ending::Stalled(Stall::RunOff(named)));
     }
-    // No variable has settled anywhere: none has curvature, or those that have are still at 0.
+    // No variable has settled anywhere: none is on a bound or has curvature, or those that have are still at 0.
     let has_curvature = (0..state.len()).any(|i| state.free[i] && model.diagonal[i] > 0.0);
-    let has_settled = model.scale > 0.0 || (has_curvature && state.decrease() > 0.0);
+    let is_pressed = |i: usize| !state.free[i] && state.current.gradient[i] != 0.0 && { let (lower, upper) = state.objective.domain.interval(i); lower < upper };
+    let has_settled = model.scale > 0.0 || (0..state.len()).any(is_pressed) || (has_curvature && state.decrease() > 0.0);
     let is_plateau = has_underflowed && is_first && !has_settled && !inward.is_curved;
     is_plateau.then(|| Ending::Stalled(Stall::Plateau(variables.clone())))
 }
