@@ -3,6 +3,7 @@
 //! one vectorised addition.
 
 mod band;
+pub mod blocks;
 mod dense;
 mod fill;
 mod indefinite;

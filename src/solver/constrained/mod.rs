@@ -24,6 +24,7 @@ mod penalty;
 mod projection;
 mod reduced_hessian;
 mod scaling;
+mod square;
 mod start;
 mod violation;
 
@@ -62,3 +63,5 @@ impl From<Stopped> for Halt {
         Self::Ended(Ending::Stopped)
     }
 }
+
+pub fn knob(name: &str, default: f64) -> f64 { std::env::var(name).map_or(default, |v| v.parse().unwrap()) }

@@ -5,7 +5,7 @@ use super::kkt::{Kkt, System};
 use super::nlp::{Derivatives, Nlp};
 use crate::linalg::vector::greatest;
 use crate::solver::size::RowSize;
-use crate::solver::tolerances::{CANCELLATION, LINEAR_RADIUS, NEAR_RADIUS, VANISHED};
+use crate::solver::tolerances::{CANCELLATION, CLEAR, LINEAR_RADIUS, NEAR_RADIUS, VANISHED};
 use crate::stop::Stopped;
 
 /// A factor serves while each step is at most this share of the last.
@@ -110,17 +110,19 @@ self.held = if has_factor { at.held.clone() } else { Vec::new() };
     }
 
     /// The same with a new factor. The regularisation of dependent rows also damps the step of
-    /// those that are only ill-conditioned, so it is lessened while that shows.
+    /// those that are only ill-conditioned, so it is lessened while that shows in residuals that
+    /// `are_clear` of rounding.
     pub fn newton_step(
         &mut self,
         nlp: &mut Nlp,
         at: &Estimate,
         residuals: &[f64],
+are_clear: bool,
     ) -> Result<Option<Vec<f64>>, Stopped> {
         loop {
             self.factorize(nlp, at)?;
             let Some(step) = self.step(residuals) else { return Ok(None) };
-            if self.share_left(residuals, &step) <= NEAR_RADIUS || self.weight < VANISHED {
+            if !are_clear || self.share_left(residuals, &step) <= NEAR_RADIUS || self.weight < VANISHED {
                 return Ok(Some(step));
             }
             self.weight *= 1e-6;
@@ -136,7 +138,7 @@ self.held = if has_factor { at.held.clone() } else { Vec::new() };
             let held = (0..residuals.len()).filter(|i| held[step.len() + i]);
             held.map(relative).filter(|share| share.is_finite()).fold(0.0, f64::max)
         });
-        if before > CANCELLATION { after / before } else { 0.0 }
+        if before > 0.0 { after / before } else { 0.0 }
     }
 
     /// Whether the linearised rows are consistent with these `residuals`.
@@ -175,7 +177,7 @@ self.held = if has_factor { at.held.clone() } else { Vec::new() };
             }
             let step = match !is_slow && self.serves(at, f64::INFINITY) {
                 true => self.step(&residuals),
-                false => self.newton_step(nlp, at, &residuals)?,
+                false => self.newton_step(nlp, at, &residuals, error > CLEAR)?,
             };
             let Some(step) = step else { break };
             let length = self.length(&at.primal, |j| step[j]);

@@ -1,6 +1,7 @@
 //! Scales that make the methods indifferent to the units of the objective and of each row.
 
 use super::nlp::Nlp;
+use super::knob;
 use crate::linalg::vector::{greatest, scrambled};
 use crate::solver::tolerances::ROUNDING_STEP;
 use crate::stop::Stopped;
@@ -64,7 +65,7 @@ impl Nlp<'_> {
         }
         let (sizes, m) = (self.start_sizes(), self.m());
         let [of_units, of_rows, of_objective] = match scaling {
-            Scaling::Mild => [[1e-4, 1e2], [1e-2, 1e2], [1.0, 1e2]],
+            Scaling::Mild => [[knob("U0", 1e-4), knob("U1", 1e2)], [knob("R0", 1e-2), 1e2], [knob("F0", 1.0), 1e2]],
             Scaling::Gradients => [[0.0, f64::INFINITY], [1.0; 2], [1.0; 2]],
             Scaling::Full => [[1.0; 2], [1.0; 2], [1.0; 2]],
         };
