@@ -112,6 +112,10 @@ impl Indefinite {
 Self { threshold, highest_threshold, ..Self::zero(self.tree.clone(), self.pattern.clone()) }
     }
 
+    pub fn len(&self) -> usize {
+self.scales.len()
+}
+
     /// As it was entered.
     pub fn diagonal(&self, row: usize) -> f64 {
         2.0 * self.values[self.pattern.starts[self.tree.places[row] as usize] as usize]

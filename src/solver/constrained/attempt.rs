@@ -9,9 +9,8 @@ use super::nlp::Nlp;
 use super::outcome::Conclusion;
 use super::projection::Estimate;
 use super::scaling::{Scales, Scaling};
-use super::square::Square;
 use super::violation::least_violation;
-use super::{ConstrainedProblem, Halt, equations, start};
+use super::{ConstrainedProblem, Halt, equations, square, start};
 use crate::error::Result;
 use crate::limits;
 use crate::phrase::counted;
@@ -178,15 +177,7 @@ impl Attempt<'_, '_> {
     /// `None` if the steps do not lead to a solution.
     fn newton(&mut self, x: Vec<f64>) -> Result<Option<End>, Halt> {
         let Some(kkt) = &self.kkt else { return Ok(None) };
-        let mut square = Square::new(&mut self.nlp, kkt, &mut self.monitor, x.clone())?;
-        let first = square.point.clone();
-        if super::knob("PLAIN", 1.0) == 0.0 || !square.solve_at_once()? {
-            square.point = first;
-            if super::knob("BLOCKS", 1.0) == 0.0 || !square.solve_by_blocks()? || !square.solve_at_once()? {
-                return Ok(None);
-            }
-        }
-        let x = square.point.x;
+        let Some(x) = square::newton(&mut self.nlp, kkt, &mut self.monitor, x)? else { return Ok(None) };
         Ok(self.conclude_from(&x)?.map(End::Concluded))
     }
 

@@ -136,8 +136,8 @@ mut factor: Option<(Kkt, Vec<bool>)>,
         let force = greatest(y.len(), |i| y[i].abs() * sizes[n + i]);
         let (of_objective, rows) = (nlp.problem.objective.structure(), &nlp.problem.constraints);
         let structure = Structure {
-            // A retraction takes a few factors, and about 2000 for each variable and row besides.
-gradient_work: 5.0 * (of_objective.gradient_work + rows.work()) + 2.0 * (kkt.work() + 2e3 * sizes.len() as f64),
+            // With its retraction.
+gradient_work: 5.0 * (of_objective.gradient_work + rows.work()) + 2.0 * kkt.work(),
 slacks: y.len(),
             may_have_kinks: of_objective.may_have_kinks || rows.may_have_kinks(),
 is_piecewise: of_objective.is_piecewise || rows.is_piecewise(),

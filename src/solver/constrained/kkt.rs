@@ -164,8 +164,9 @@ impl Kkt {
         Ok(sparser.transpose()?.flatten().unwrap_or_else(|| self.twin()))
     }
 
+    /// Of a factor and its steps, which take about 2000 for each variable and row besides.
     pub fn work(&self) -> f64 {
-        self.matrix.work()
+        self.matrix.work() + 2e3 * self.matrix.len() as f64
     }
 
     /// Enters J, and the Hessian of `weight` f + yᵀc.

@@ -24,10 +24,8 @@ impl Conclusion {
     }
 
     pub fn outcome(self, mut nlp: Nlp, monitor: &Monitor, factor_work: f64) -> Outcome {
-/// Of a gradient with its factor, on the smallest problem.
-const OVERHEAD: f64 = 2e4;
 let of_gradient = nlp.problem.constraints.work() + nlp.problem.objective.structure().gradient_work;
-let work = (of_gradient + factor_work + OVERHEAD) * nlp.evaluations.gradient as f64;
+let work = (of_gradient + factor_work / 2.0) * nlp.evaluations.gradient as f64;
         nlp.set_scales(Scales { objective: 1.0, rows: vec![1.0; nlp.m()], ..Scales::default() });
         let duals = self.duals(&mut nlp).ok().flatten();
         let (Self { x, ending, noise, .. }, best, n) = (self, &monitor.best, nlp.n());

@@ -3,7 +3,6 @@
 
 use super::Halt;
 use super::kkt::Kkt;
-use super::knob;
 use super::monitor::{Monitor, Optimality};
 use super::nlp::{Nlp, Point};
 use super::projection::{Estimate, Projection};
@@ -12,151 +11,153 @@ use crate::linalg::vector::{greatest, norm};
 use crate::solver::tolerances::{NEAR_RADIUS, NEARLY, ROUNDING_STEP};
 use crate::stop::Stopped;
 
-pub struct Square<'r, 'a, 'm> {
+struct Square<'r, 'a, 'm> {
     nlp: &'r mut Nlp<'a>,
     monitor: &'r mut Monitor<'m>,
     projection: Projection,
-    pub point: Point,
+    /// All equations and unknowns.
+    whole: Block,
+    point: Point,
     /// Equations that steps have been taken on since the last iteration. All of them make one.
     stepped: usize,
 }
 
-/// How the steps on one block have gone.
-#[derive(Clone, Copy, Default)]
-struct Course {
-    cuts: usize,
-    has_ended: bool,
+/// A point that meets the rows, if the steps from `x` lead to one.
+pub fn newton(nlp: &mut Nlp, kkt: &Kkt, monitor: &mut Monitor, x: Vec<f64>) -> Result<Option<Vec<f64>>, Halt> {
+    let (projection, first) = (Projection::at(nlp, kkt, &x)?, nlp.evaluate(x)?);
+    monitor.record(nlp, &first, Optimality::UNKNOWN)?;
+    let whole = Block {
+        rows: (0..nlp.m()).filter(|i| nlp.is_fixed(nlp.n() + i)).collect(),
+        columns: (0..nlp.n()).filter(|&j| !nlp.is_fixed(j)).collect(),
+    };
+    let sizes = nlp.sizes.clone();
+    let mut square = Square { nlp, monitor, projection, whole, point: first.clone(), stepped: 0 };
+    if let Some(x) = square.solve_at_once()? {
+        return Ok(Some(x));
+    }
+    (square.point, square.nlp.sizes) = (first, sizes);
+    if square.solve_by_blocks()? { square.solve_at_once() } else { Ok(None) }
 }
 
-impl<'r, 'a, 'm> Square<'r, 'a, 'm> {
-    pub fn new(nlp: &'r mut Nlp<'a>, kkt: &Kkt, monitor: &'r mut Monitor<'m>, x: Vec<f64>) -> Result<Self, Halt> {
-        let (projection, point) = (Projection::at(nlp, kkt, &x)?, nlp.evaluate(x)?);
-        monitor.record(nlp, &point, Optimality::UNKNOWN)?;
-        Ok(Self { nlp, monitor, projection, point, stepped: 0 })
-    }
-
-    fn whole(&self) -> Block {
-        let (nlp, n) = (&self.nlp, self.nlp.n());
-        let rows = (0..nlp.m()).filter(|i| nlp.is_fixed(n + i)).collect();
-        Block { rows, columns: (0..n).filter(|&j| !nlp.is_fixed(j)).collect() }
-    }
-
-    /// Returns whether the point is then feasible.
-    pub fn solve_at_once(&mut self) -> Result<bool, Halt> {
-        let (whole, mut near) = ([self.whole()], NEAR_RADIUS);
-        while near > ROUNDING_STEP && self.approach(&whole, near, knob("CUT", 6.0) as usize)? {
+impl Square<'_, '_, '_> {
+    fn solve_at_once(&mut self) -> Result<Option<Vec<f64>>, Halt> {
+        /// From a fair start, Newton's method needs far fewer.
+        const MOST_STEPS: usize = 16;
+        let mut near = NEAR_RADIUS;
+        while near > ROUNDING_STEP && self.approach(vec![self.whole.clone()], near, MOST_STEPS)?.is_empty() {
             let mut at = Estimate::of_equations(self.nlp, &self.point.x);
             if self.projection.project(self.nlp, &mut at)? {
-                self.point.x.copy_from_slice(&at.primal[..self.nlp.n()]);
-                return Ok(true);
+                at.primal.truncate(self.nlp.n());
+                return Ok(Some(at.primal));
             }
             near *= NEAR_RADIUS;
         }
-        Ok(false)
+        Ok(None)
     }
 
-    /// Returns whether it has more than one block, and not too many. One that cannot be solved is
-    /// left as it is.
-    pub fn solve_by_blocks(&mut self) -> Result<bool, Halt> {
+    /// Returns whether it has more than one block, and each is solved.
+    fn solve_by_blocks(&mut self) -> Result<bool, Halt> {
         /// About a second, for one factor of the whole at each level.
         const BUDGET: f64 = 1e9;
-        let (whole, derivatives) = (self.whole(), self.nlp.derivatives(&self.point.x)?);
-        let reads = |&i: &usize| derivatives.row(i).map(|(j, _)| j).filter(|&j| !self.nlp.is_fixed(j)).collect();
-        let work = self.projection.kkt.work() + 2e3 * self.nlp.lower.len() as f64;
-        let levels = blocks::levels(&whole.rows.iter().map(reads).collect::<Vec<_>>(), self.nlp.n());
-        let is_of_use = |levels: &Vec<Vec<Block>>| levels.concat().len() > 1 && levels.len() as f64 * work < BUDGET;
+        const MOST_STEPS: usize = 60;
+        const MOST_STARTS: u64 = 10;
+        let (nlp, first) = (&mut *self.nlp, self.point.x.clone());
+        let derivatives = nlp.derivatives(&first)?;
+        let reads = |&i: &usize| derivatives.row(i).map(|(j, _)| j).filter(|&j| !nlp.is_fixed(j)).collect();
+        let levels = blocks::levels(&self.whole.rows.iter().map(reads).collect::<Vec<_>>(), nlp.n());
+        let work = self.projection.kkt.work();
+        let is_of_use = |levels: &Vec<Vec<Block>>| levels.iter().flatten().count() > 1 && levels.len() as f64 * work < BUDGET;
         let Some(levels) = levels.filter(is_of_use) else { return Ok(false) };
         for mut level in levels {
-            level.iter_mut().flat_map(|block| &mut block.rows).for_each(|row| *row = whole.rows[*row]);
-            let ok = self.approach(&level, NEARLY, knob("BCUT", 30.0) as usize)?;
-            if std::env::var("DBG").is_ok() && (!ok || level.iter().any(|b| b.rows.len() > 1)) { eprintln!("level {:?} {ok} it {}", level.iter().map(|b| b.rows.len()).collect::<Vec<_>>(), self.monitor.iterations()); }
+            level.iter_mut().flat_map(|block| &mut block.rows).for_each(|row| *row = self.whole.rows[*row]);
+            for round in 1.. {
+                level = self.approach(level, NEARLY, MOST_STEPS)?;
+                if level.is_empty() {
+                    break;
+                } else if round == MOST_STARTS {
+                    return Ok(false);
+                }
+                // Equal guesses, as for two phases, make a block singular at its start.
+                let (displaced, mut x) = (self.nlp.displaced(&first, &first, 0.1, round), self.point.x.clone());
+                level.iter().flat_map(|block| &block.columns).for_each(|&j| x[j] = displaced[j]);
+                self.point = self.nlp.evaluate(x)?;
+            }
         }
         Ok(true)
     }
 
-    /// Steps on some independent blocks, each until its step is shorter than `near`, or has had to
-    /// be cut too often. Returns whether all have come near.
-    fn approach(&mut self, level: &[Block], near: f64, most_cuts: usize) -> Result<bool, Halt> {
-        let most_steps = knob(if level.len() == 1 && level[0].rows.len() == self.nlp.m() { "STEPS" } else { "BSTEPS" }, 100.0) as usize;
-        let (n, mut courses, mut are_near) = (self.nlp.n(), vec![Course::default(); level.len()], true);
+    /// Steps on some independent blocks, each until its step is shorter than `near`. Returns those
+    /// that do not get there.
+    fn approach(&mut self, mut open: Vec<Block>, near: f64, most_steps: usize) -> Result<Vec<Block>, Halt> {
+        let (n, mut failed) = (self.nlp.n(), Vec::new());
         for _ in 0..most_steps {
-            let open: Vec<usize> = (0..level.len()).filter(|&k| !courses[k].has_ended).collect();
-            if open.is_empty() {
-                return Ok(are_near);
-            }
             let mut at = Estimate::of_equations(self.nlp, &self.point.x);
             (0..at.held.len()).for_each(|k| at.held[k] = k < n);
-            for Block { rows, columns } in open.iter().map(|&k| &level[k]) {
+            for Block { rows, columns } in &open {
                 rows.iter().for_each(|i| at.held[n + i] = true);
                 columns.iter().for_each(|&j| at.held[j] = false);
             }
             let derivatives = self.nlp.bounded_derivatives(&self.point.x)?;
             self.projection.sizes = self.nlp.variable_sizes(&self.point.x, &self.point.rows, &derivatives);
-            let residuals = self.residuals(&at, &self.point.rows);
+            let residuals = self.residuals(&at);
             let Some(step) = self.projection.newton_step(self.nlp, &at, &residuals, true)? else { break };
             // Steps towards a root at zero are never short beside the variable itself.
-            let sizes = [&self.projection.sizes, &self.nlp.sizes.peak];
-            let shortness = |j: usize| step[j].abs() / sizes[0][j].max(sizes[1][j]);
-            for &k in &open {
-                let columns = &level[k].columns;
-                courses[k].has_ended = greatest(columns.len(), |c| shortness(columns[c])) <= near;
+            let sizes: Vec<f64> = (0..n).map(|j| self.projection.sizes[j].max(self.nlp.sizes.peak[j])).collect();
+            let shortness = |j: usize| step[j].abs() / sizes[j];
+            open.retain(|Block { columns, .. }| greatest(columns.len(), |c| shortness(columns[c])) > near);
+            if open.is_empty() {
+                break;
             }
-            let moving: Vec<usize> = open.into_iter().filter(|&k| !courses[k].has_ended).collect();
-            let blocks: Vec<&Block> = moving.iter().map(|&k| &level[k]).collect();
-            for (k, share) in moving.into_iter().zip(self.search(&blocks, &at, &step)?) {
-                courses[k].cuts += usize::from(share < 1.0);
-                courses[k].has_ended = share == 0.0 || courses[k].cuts > most_cuts;
-                are_near &= !courses[k].has_ended;
-                self.stepped += level[k].rows.len();
-            }
+            self.stepped += open.iter().map(|block| block.rows.len()).sum::<usize>();
+            let mut have_moved = self.search(&open, &at, (&step, &sizes))?.into_iter();
+            failed.extend(open.extract_if(.., |_| have_moved.next() == Some(false)));
             self.nlp.sizes.record(&self.point.x, |_| 0.0);
-            if self.stepped >= self.whole().rows.len() {
+            if self.stepped >= self.whole.rows.len() {
                 self.stepped = 0;
                 self.monitor.record(self.nlp, &self.point, Optimality::UNKNOWN)?;
             }
         }
-        Ok(false)
+        Ok([failed, open].concat())
     }
 
-    fn residuals(&self, at: &Estimate, rows: &[f64]) -> Vec<f64> {
-        let is_held = &at.held[self.nlp.n()..];
+    fn residuals(&self, at: &Estimate) -> Vec<f64> {
+        let (is_held, rows) = (&at.held[self.nlp.n()..], &self.point.rows);
         let excess = |i: usize| Some(self.nlp.excess(i, rows[i])).filter(|excess| is_held[i] && excess.is_finite());
         (0..rows.len()).map(|i| excess(i).unwrap_or(0.0)).collect()
     }
 
-    /// Halves the step of each block until that brings it closer, and moves. Returns the shares that
-    /// were taken, or 0 where none would do.
-    fn search(&mut self, blocks: &[&Block], at: &Estimate, step: &[f64]) -> Result<Vec<f64>, Stopped> {
-        const HALVINGS: usize = 10;
-        let (mut shares, from) = (vec![1.0; blocks.len()], self.point.clone());
-        let (before, sizes) = (self.residuals(at, &from.rows), self.projection.sizes.clone());
-        for halvings in (0..=HALVINGS + 1).filter(|_| !blocks.is_empty()) {
-            let mut x = from.x.clone();
-            for (block, share) in blocks.iter().zip(&shares) {
+    /// Moves each block, and returns whether it could. The whole step must do much, or it may have
+    /// passed the nearest root. Otherwise each variable keeps within a share of its size, which is
+    /// halved until the block comes closer: by its residual, or by the next step (Deuflhard, 2004).
+    fn search(&mut self, blocks: &[Block], at: &Estimate, (step, sizes): (&[f64], &[f64])) -> Result<Vec<bool>, Stopped> {
+        const MOST_TRIALS: i32 = 12;
+        let (mut trials, from, before) = (vec![0; blocks.len()], self.point.x.clone(), self.residuals(at));
+        loop {
+            let mut x = from.clone();
+            for (block, &trial) in blocks.iter().zip(&trials).filter(|&(_, &trial)| trial < MOST_TRIALS) {
                 for &j in &block.columns {
-                    // A variable goes part of the way to a bound that it would cross.
-                    let (end, bound) = (x[j] + share * step[j], self.nlp.clamp(j, x[j] + share * step[j]));
-                    x[j] = if bound == end { end } else { bound + knob("FB", 0.5) * (x[j] - bound) };
+                    let cut = 0.5_f64.powi(trial) * (2.0 * step[j]).clamp(-sizes[j], sizes[j]);
+                    let end = x[j] + if trial == 0 { step[j] } else { cut };
+                    // A variable goes half of the way to a bound that it would cross.
+                    let bound = self.nlp.clamp(j, end);
+                    x[j] = if bound == end { end } else { bound.midpoint(x[j]) };
                 }
             }
             self.point = self.nlp.evaluate(x)?;
-            let after = self.residuals(at, &self.point.rows);
-            let next = self.projection.step(&after).unwrap_or_else(|| step.to_vec());
-            let mut has_changed = false;
-            for (Block { rows, columns }, share) in blocks.iter().zip(&mut shares) {
-                let length = |step: &[f64]| norm(columns.len(), |c| step[columns[c]] / sizes[columns[c]]);
+            let after = self.residuals(at);
+            let (next, tried) = (self.projection.step(&after).unwrap_or_else(|| step.to_vec()), trials.clone());
+            let units = &self.projection.sizes;
+            for (Block { rows, columns }, trial) in blocks.iter().zip(&mut trials) {
+                let length = |step: &[f64]| norm(columns.len(), |c| step[columns[c]] / units[columns[c]]);
                 let excess = |all: &[f64]| norm(rows.len(), |r| all[rows[r]]);
-                // Deuflhard's natural monotonicity, or else no vast growth of the residual.
+                let share = if *trial == 0 { 0.25 } else { 1.0 };
                 let is_closer = rows.iter().all(|&i| self.point.rows[i].is_finite())
-                    && (length(&next) < (1.0 - *share / 4.0) * length(step) || excess(&after) < (knob("GROW", 1e3) - *share / 4.0) * excess(&before));
-                if !is_closer && *share > 0.0 {
-                    (*share, has_changed) = (if halvings < HALVINGS { *share / 2.0 } else { 0.0 }, true);
-                }
+                    && (length(&next) < share * length(step) || excess(&after) < share * excess(&before));
+                *trial += i32::from(!is_closer && *trial < MOST_TRIALS);
             }
-            if !has_changed {
-                break;
+            if trials == tried {
+                return Ok(trials.into_iter().map(|trial| trial < MOST_TRIALS).collect());
             }
         }
-        Ok(shares)
     }
 }
