@@ -122,7 +122,13 @@ impl Model {
         let (all, general) = (&self.0.compiled.constraints, &self.0.general_rows[..]);
         let plans =
             self.0.row_plans.as_ref().filter(|_| !general.is_empty() || !self.has_objective())?;
-        Some(Rows { plans, lower: &all.lower, upper: &all.upper, general, has_objective: self.has_objective() })
+        Some(Rows {
+            plans,
+            lower: &all.lower,
+            upper: &all.upper,
+            general,
+            has_objective: self.has_objective(),
+        })
     }
 
     /// Of the constraints that are active at a minimum, and are more than bounds.

@@ -156,7 +156,7 @@ impl Problem for Closure<'_> {
         Structure {
             gradient_work: 100.0 * self.unwanted.len() as f64,
             may_have_kinks: true,
-is_piecewise: true,
+            is_piecewise: true,
             ..Structure::default()
         }
     }

@@ -289,7 +289,7 @@ impl Solver<'_> {
             domain: model.domain(),
             rows: model.rows(),
             fits: &model.0.compiled.fits,
-data_squares: model.0.compiled.fits.iter().map(|fit| fit.total_squares()).sum(),
+            data_squares: model.0.compiled.fits.iter().map(|fit| fit.total_squares()).sum(),
             options: &self.options,
             is_limit_chosen: self.is_limit_chosen,
             stop: run.stop.clone(),

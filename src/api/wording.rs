@@ -271,7 +271,9 @@ impl Wording<'_> {
                 "the solutions are not unique: the equations also hold at other values of {}",
                 self.names(variables)
             ))
-            .with_help("an equation is missing, or follows from the others: add one, or fix a variable"),
+            .with_help(
+                "an equation is missing, or follows from the others: add one, or fix a variable",
+            ),
             Caveat::Kink(variable) => Diagnostic::new(format!(
                 "this {optimum} is at a kink in {}",
                 self.names(&[*variable])

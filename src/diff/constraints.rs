@@ -90,8 +90,8 @@ impl Constraints for CompiledConstraints<'_> {
     }
 
     fn is_piecewise(&self) -> bool {
-self.evaluator.plans.program.is_piecewise()
-}
+        self.evaluator.plans.program.is_piecewise()
+    }
 
     fn nonlinear_rows(&self) -> Vec<bool> {
         self.evaluator.plans.program.nonlinear_rows()

@@ -57,7 +57,7 @@ impl Plans {
             diagonal: OnceLock::new(),
             moduli: OnceLock::new(),
             rounding_error: OnceLock::new(),
-constants: OnceLock::new(),
+            constants: OnceLock::new(),
             links: OnceLock::new(),
             slopes: OnceLock::new(),
             tangents: OnceLock::new(),
@@ -142,7 +142,8 @@ constants: OnceLock::new(),
 
     /// See [`Stage::constant_part`].
     pub(super) fn constants(&self) -> &Pass {
-        self.constants.get_or_init(|| pass(&self.program.terms, Stage::constant_part, &[self.result()]))
+        self.constants
+            .get_or_init(|| pass(&self.program.terms, Stage::constant_part, &[self.result()]))
     }
 
     pub(super) fn links(&self) -> &Strips {

@@ -41,10 +41,10 @@ impl Problem for CompiledProblem<'_> {
                 None => plans.gradient_work(),
             },
             may_have_kinks: plans.program.may_have_kinks(),
-is_piecewise: plans.program.is_piecewise(),
+            is_piecewise: plans.program.is_piecewise(),
             is_quadratic: plans.program.is_quadratic(),
             is_nonnegative: plans.program.is_nonnegative(),
-..Structure::default()
+            ..Structure::default()
         }
     }
 

@@ -14,14 +14,16 @@ pub fn levels(reads: &[Vec<usize>], columns: usize) -> Option<Vec<Vec<Block>>> {
     let row_of = matching(reads, columns)?;
     let needs = |row: usize| reads[row].iter().filter_map(|&column| row_of[column]);
     let mut column_of = vec![0; reads.len()];
-    (0..columns).for_each(|column| row_of[column].into_iter().for_each(|row| column_of[row] = column));
+    (0..columns)
+        .for_each(|column| row_of[column].into_iter().for_each(|row| column_of[row] = column));
     let (mut depths, mut levels) = (vec![None; reads.len()], Vec::<Vec<Block>>::new());
     for rows in components(reads.len(), needs) {
         let earlier = rows.iter().flat_map(|&row| needs(row)).filter_map(|row| depths[row]);
         let depth = earlier.max().map_or(0, |depth| depth + 1);
         rows.iter().for_each(|&row| depths[row] = Some(depth));
         levels.resize_with(levels.len().max(depth + 1), Vec::new);
-        levels[depth].push(Block { columns: rows.iter().map(|&row| column_of[row]).collect(), rows });
+        levels[depth]
+            .push(Block { columns: rows.iter().map(|&row| column_of[row]).collect(), rows });
     }
     Some(levels)
 }
@@ -52,7 +54,10 @@ fn matching(reads: &[Vec<usize>], columns: usize) -> Option<Vec<Option<usize>>> 
 }
 
 /// The strongly connected components, each after those that it needs (Tarjan, 1972).
-fn components<I: Iterator<Item = usize>>(len: usize, needs: impl Fn(usize) -> I) -> Vec<Vec<usize>> {
+fn components<I: Iterator<Item = usize>>(
+    len: usize,
+    needs: impl Fn(usize) -> I,
+) -> Vec<Vec<usize>> {
     const UNSEEN: usize = usize::MAX;
     const DONE: usize = usize::MAX - 1;
     // For each node, the least place on the stack that it is known to reach.
@@ -72,9 +77,13 @@ fn components<I: Iterator<Item = usize>>(len: usize, needs: impl Fn(usize) -> I)
                 Some(other) => lowest[node] = lowest[node].min(lowest[other]),
                 None => {
                     path.pop();
-                    path.last().inspect(|(parent, ..)| lowest[*parent] = lowest[*parent].min(lowest[node]));
+                    path.last().inspect(|(parent, ..)| {
+                        lowest[*parent] = lowest[*parent].min(lowest[node])
+                    });
                     if lowest[node] == place {
-                        all.push_mut(stack.split_off(place)).iter().for_each(|&done| lowest[done] = DONE);
+                        all.push_mut(stack.split_off(place))
+                            .iter()
+                            .for_each(|&done| lowest[done] = DONE);
                     }
                 }
             }

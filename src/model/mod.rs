@@ -7,7 +7,6 @@ pub mod lower;
 mod resolve;
 
 pub use lower::{
-    Axis, Block, Compiled, Loss, Observations, Programs, SimpleBound, TableRead,
-    Variables,
+    Axis, Block, Compiled, Loss, Observations, Programs, SimpleBound, TableRead, Variables,
 };
 pub use resolve::{Access, DataSource, Inputs, Param, compile};

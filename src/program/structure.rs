@@ -17,7 +17,9 @@ impl Program {
     /// Whether one of them joins pieces that are different functions.
     pub fn is_piecewise(&self) -> bool {
         self.has_operation(|graph, node| match node {
-            Node::Unary(op, _) => matches!(op, Unary::Abs | Unary::Sign | Unary::Floor | Unary::Ceil),
+            Node::Unary(op, _) => {
+                matches!(op, Unary::Abs | Unary::Sign | Unary::Floor | Unary::Ceil)
+            }
             Node::Binary(op, ..) => matches!(op, Binary::Min | Binary::Max | Binary::Mod),
             Node::Select(condition, ..) => graph.depends(condition, ACTIVE),
             Node::Constant(_) | Node::Leaf(_) => false,
@@ -72,9 +74,8 @@ impl Stage {
             let of = |id: Id| kept[id.index()];
             kept.push(match self.graph[id] {
                 _ if !self.graph.depends(id, ACTIVE) => id,
-                node @ (Node::Unary(Unary::Neg, _) | Node::Binary(Binary::Add | Binary::Sub, ..)) => {
-                    part.graph.add(node.map(of))
-                }
+                node @ (Node::Unary(Unary::Neg, _)
+                | Node::Binary(Binary::Add | Binary::Sub, ..)) => part.graph.add(node.map(of)),
                 _ => zero,
             });
         }

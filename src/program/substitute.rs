@@ -9,7 +9,8 @@ impl Program {
         let mut first = Stage::new(Arc::new(Runs::of_lengths([units.len() as u32])));
         let (at, scaled) = (first.runs.per_point(0), Slot::of(Slot::FIRST_INTERMEDIATE));
         let variable = first.read(View::array(Slot::VARIABLES, at.clone()));
-        let unit = first.read(View { source: Source::Table(Table::new(units.to_vec())), at: at.clone() });
+        let unit =
+            first.read(View { source: Source::Table(Table::new(units.to_vec())), at: at.clone() });
         let value = first.graph.binary(Binary::Mul, unit, variable);
         first.outputs.push(Output { value, to: View::array(scaled, at) });
         let renumbered = |slot: Slot| match slot.intermediate() {

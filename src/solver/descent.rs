@@ -61,7 +61,7 @@ pub fn minimize(
         ending,
         x: state.current.x,
         value: state.current.value,
-noise: state.rounding,
+        noise: state.rounding,
         violation: 0.0,
         duals: None,
         gradient_norm: state.gradient_norm,
@@ -70,7 +70,7 @@ noise: state.rounding,
             iterations: counts.iterations,
             evaluations: state.objective.evaluations,
             corrections: rule.corrections(),
-work,
+            work,
         },
         metric: most_used.map_or(rule.metric(), |&(metric, _)| metric),
     })
@@ -143,8 +143,8 @@ impl Descent<'_> {
     fn iterate(&mut self) -> Result<ControlFlow<Ending>, Stopped> {
         let mut is_due = self.stagnation.is_sublinear(&self.state) && self.options.gtol.is_none();
         self.test.is_coarse |= is_due;
-// Near a solution on a manifold, the test's own Newton steps are the whole method.
-let is_manifold = self.state.objective.structure.is_manifold;
+        // Near a solution on a manifold, the test's own Newton steps are the whole method.
+        let is_manifold = self.state.objective.structure.is_manifold;
         if !is_due && !is_manifold && self.follow_valley()? {
             return Ok(Continue(()));
         }
@@ -309,7 +309,14 @@ let is_manifold = self.state.objective.structure.is_manifold;
         if self.state.objective.structure.is_manifold {
             newton_step = Some(self.tangent_step()?);
         }
-        let newton = StepRule { initial_step: 1.0, condition: Condition::StrongWolfe(if self.state.objective.structure.is_manifold { 0.25 } else { 0.9 }) };
+        let newton = StepRule {
+            initial_step: 1.0,
+            condition: Condition::StrongWolfe(if self.state.objective.structure.is_manifold {
+                0.25
+            } else {
+                0.9
+            }),
+        };
         let moved = newton_step.map_or(Ok(None), |ray| self.search(LineSearch::Wolfe, ray, newton));
         Ok(if moved?.is_some() { AfterTest::Moved } else { AfterTest::Restart })
     }

@@ -63,7 +63,7 @@ impl std::ops::AddAssign for Effort {
         self.iterations += more.iterations;
         self.evaluations += more.evaluations;
         self.corrections += more.corrections;
-self.work += more.work;
+        self.work += more.work;
     }
 }
 
@@ -103,7 +103,10 @@ impl Ending {
         match &mut self {
             Self::Minimum(Some(Caveat::Degenerate(all) | Caveat::Flat(all)))
             | Self::Stalled(
-                Stall::Kink(all) | Stall::RunOff(all) | Stall::Plateau(all) | Stall::DomainEdge(all),
+                Stall::Kink(all)
+                | Stall::RunOff(all)
+                | Stall::Plateau(all)
+                | Stall::DomainEdge(all),
             )
             | Self::Unbounded(all) => all.retain(|&k| k < n),
             _ => {}

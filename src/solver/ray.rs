@@ -136,12 +136,14 @@ impl State<'_> {
     /// On a manifold the trial is first moved onto that. Where it cannot be, its value is infinite.
     pub fn evaluate_trial(&mut self) -> Result<f64, Stopped> {
         let is_feasible = self.objective.retract(&mut self.trial.x, &self.free)?;
-        self.trial.value = if is_feasible { self.evaluate_trial_as_placed()? } else { f64::INFINITY };
+        self.trial.value =
+            if is_feasible { self.evaluate_trial_as_placed()? } else { f64::INFINITY };
         Ok(self.trial.value)
     }
 
     pub fn evaluate_trial_as_placed(&mut self) -> Result<f64, Stopped> {
-        self.trial.value = self.objective.value_and_gradient(&self.trial.x, &mut self.trial.gradient)?;
+        self.trial.value =
+            self.objective.value_and_gradient(&self.trial.x, &mut self.trial.gradient)?;
         Ok(self.trial.value)
     }
 

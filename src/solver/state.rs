@@ -86,7 +86,7 @@ impl<'a> State<'a> {
         let held = objective.domain.unused.to_vec();
         held.iter().for_each(|&i| free[i as usize] = false);
         let zeros = || vec![0.0; n];
-let sizes = Sizes::uniform(n, if objective.structure.is_manifold { 1.0 } else { 0.0 });
+        let sizes = Sizes::uniform(n, if objective.structure.is_manifold { 1.0 } else { 0.0 });
         Self {
             objective,
             current: Iterate { x, gradient: zeros(), value: f64::NAN },
@@ -99,7 +99,7 @@ let sizes = Sizes::uniform(n, if objective.structure.is_manifold { 1.0 } else { 
             sizes,
             gradient_norm: f64::NAN,
             measured_noise: 0.0,
-rounding: 0.0,
+            rounding: 0.0,
             origin: Origin { value: f64::NAN, size: 1.0 },
             value_limit: f64::NEG_INFINITY,
             variable_limit: f64::INFINITY,
@@ -127,8 +127,7 @@ rounding: 0.0,
         self.refresh();
         let here = Origin { value: self.current.value, size: self.sizes.greatest.max(1.0) };
         self.origin = origin.unwrap_or(here);
-        self.value_limit =
-            -(DIVERGED * self.origin.value.abs().max(DIVERGED)).min(f64::MAX / 2.0);
+        self.value_limit = -(DIVERGED * self.origin.value.abs().max(DIVERGED)).min(f64::MAX / 2.0);
         self.variable_limit = (DIVERGED * self.origin.size).min(f64::MAX / 2.0);
         Ok(None)
     }

@@ -34,7 +34,9 @@ fn every_method_solves_a_problem_that_is_no_model() {
 fn a_hessian_product_looks_at_the_request_to_stop() {
     let stop = Stop { flag: Some(std::sync::Arc::new(true.into())), deadline: None };
     let (mut objective, ones) = (Objective::new(rosenbrock(), Domain::default(), stop), [1.0; 2]);
-    assert!(objective.hessian_vector(&ones, &size::Sizes::of(&ones), &ones, &mut [0.0; 2]).is_err());
+    assert!(
+        objective.hessian_vector(&ones, &size::Sizes::of(&ones), &ones, &mut [0.0; 2]).is_err()
+    );
 }
 
 #[test]

@@ -40,7 +40,10 @@ pub fn sizes(task: &Task, formula: &Formula, x: &[f64]) -> Vec<f64> {
     balance.read();
     for (k, &i) in formula.variables.iter().enumerate() {
         let (lower, upper) = task.domain.interval(i);
-        let bound = [lower, upper].into_iter().filter(|end| end.is_finite()).fold(0.0, |most, end| end.abs().max(most));
+        let bound = [lower, upper]
+            .into_iter()
+            .filter(|end| end.is_finite())
+            .fold(0.0, |most, end| end.abs().max(most));
         for (size, weight) in [(bound, BOUND), (sizes[i], START)] {
             if let Some(size) = balance.constant(size) {
                 balance.equate(&(balance.variable(k).parts - size.parts), weight);
@@ -60,7 +63,10 @@ pub fn sizes(task: &Task, formula: &Formula, x: &[f64]) -> Vec<f64> {
 
 impl Balance<'_> {
     fn variable(&self, k: usize) -> LogSize {
-        LogSize { parts: DVector::from_fn(self.normal.nrows(), |j, _| f64::from(j == k)), weight: 1.0 }
+        LogSize {
+            parts: DVector::from_fn(self.normal.nrows(), |j, _| f64::from(j == k)),
+            weight: 1.0,
+        }
     }
 
     fn constant(&self, value: f64) -> Option<LogSize> {
@@ -101,31 +107,49 @@ impl Balance<'_> {
     fn read(&mut self) {
         let Formula { graph, objective, rows, .. } = self.formula;
         // A sum is read whole, where something else than a sum uses it.
-        let is_sum = |id: Id| matches!(graph[id], Node::Binary(Binary::Add | Binary::Sub, ..) | Node::Unary(Unary::Neg, _));
+        let is_sum = |id: Id| {
+            matches!(
+                graph[id],
+                Node::Binary(Binary::Add | Binary::Sub, ..) | Node::Unary(Unary::Neg, _)
+            )
+        };
         let mut is_operand = vec![false; graph.len()];
         let others = graph.ids().filter(|&id| !is_sum(id));
         others.flat_map(|id| graph[id].operands()).for_each(|id| is_operand[id.index()] = true);
         for id in graph.ids() {
             let size = match is_sum(id) {
-                true if is_operand[id.index()] => self.alike(self.formula.terms(id).into_iter().map(|(term, _)| self.sizes.get(term.index()).cloned().flatten()).collect::<Vec<_>>()),
+                true if is_operand[id.index()] => self.alike(
+                    self.formula
+                        .terms(id)
+                        .into_iter()
+                        .map(|(term, _)| self.sizes.get(term.index()).cloned().flatten())
+                        .collect::<Vec<_>>(),
+                ),
                 true => None,
                 false => self.of_node(graph[id]),
             };
             self.sizes.push(size);
         }
         // An offset of the objective means nothing.
-        let terms = self.formula.terms(*objective).into_iter().filter(|&(id, _)| graph.depends(id, ACTIVE));
+        let terms =
+            self.formula.terms(*objective).into_iter().filter(|&(id, _)| graph.depends(id, ACTIVE));
         self.alike(terms.map(|(id, _)| self.of(id)).collect::<Vec<_>>());
         for &(row, limits) in rows {
-            let limit = limits.into_iter().filter(|end| end.is_finite()).fold(0.0, |most, end| end.abs().max(most));
+            let limit = limits
+                .into_iter()
+                .filter(|end| end.is_finite())
+                .fold(0.0, |most, end| end.abs().max(most));
             self.alike([self.of_terms(row), vec![self.constant(limit)]].concat());
         }
     }
 
     fn of_node(&mut self, node: Node) -> Option<LogSize> {
-        let power = |size: Option<LogSize>, power: f64| size.map(|size| LogSize { parts: size.parts * power, ..size });
+        let power = |size: Option<LogSize>, power: f64| {
+            size.map(|size| LogSize { parts: size.parts * power, ..size })
+        };
         let product = |a: Option<LogSize>, b: Option<LogSize>| {
-            a.zip(b).map(|(a, b)| LogSize { parts: a.parts + b.parts, weight: a.weight.min(b.weight) })
+            a.zip(b)
+                .map(|(a, b)| LogSize { parts: a.parts + b.parts, weight: a.weight.min(b.weight) })
         };
         match node {
             Node::Constant(bits) => self.constant(f64::from_bits(bits)),
@@ -134,7 +158,9 @@ impl Balance<'_> {
             Node::Unary(Unary::PowI(exponent), a) => power(self.of(a), exponent.into()),
             Node::Unary(Unary::Sqrt, a) => power(self.of(a), 0.5),
             Node::Unary(Unary::Cbrt, a) => power(self.of(a), 1.0 / 3.0),
-            Node::Unary(Unary::Log | Unary::Log2 | Unary::Log10 | Unary::Sign, a) => self.function(a, LOGARITHM),
+            Node::Unary(Unary::Log | Unary::Log2 | Unary::Log10 | Unary::Sign, a) => {
+                self.function(a, LOGARITHM)
+            }
             Node::Unary(_, a) => self.function(a, ARGUMENT),
             Node::Binary(Binary::Mul | Binary::Chain, a, b) => product(self.of(a), self.of(b)),
             Node::Binary(Binary::Div, a, b) => product(self.of(a), power(self.of(b), -1.0)),
@@ -143,7 +169,9 @@ impl Balance<'_> {
                 None => self.function(a, LOGARITHM).and(self.function(b, ARGUMENT)),
             },
             Node::Binary(Binary::Xlogy, a, b) => product(self.of(a), self.function(b, LOGARITHM)),
-            Node::Binary(Binary::Bessel(_) | Binary::Faddeeva(..), _, b) => self.function(b, ARGUMENT),
+            Node::Binary(Binary::Bessel(_) | Binary::Faddeeva(..), _, b) => {
+                self.function(b, ARGUMENT)
+            }
             Node::Binary(Binary::Min | Binary::Max | Binary::Hypot | Binary::Mod, a, b)
             | Node::Select(_, a, b) => self.alike([self.of(a), self.of(b)]),
             Node::Binary(_, a, b) => self.alike([self.of(a), self.of(b)]).and(self.constant(1.0)),

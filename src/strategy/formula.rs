@@ -1,7 +1,9 @@
 //! A small model written out as one graph, in which its terms can be read.
 
 use super::Task;
-use crate::program::{Addresses, Binary, Flattener, Graph, Id, Node, Program, Stage, Unary, ACTIVE};
+use crate::program::{
+    ACTIVE, Addresses, Binary, Flattener, Graph, Id, Node, Program, Stage, Unary,
+};
 use rustc_hash::FxHashMap;
 
 /// A model with more variables that can move is not small.
@@ -23,13 +25,17 @@ impl Formula {
         /// Of each sum in the objective, and of all the rows.
         const POINTS: usize = 32;
         const ROW_POINTS: usize = 4000;
-        let variables: Vec<usize> = (0..x.len()).filter(|&i| !is_held(i)).take(MOST_VARIABLES + 1).collect();
+        let variables: Vec<usize> =
+            (0..x.len()).filter(|&i| !is_held(i)).take(MOST_VARIABLES + 1).collect();
         let of_rows = task.rows.iter().flat_map(|rows| &rows.plans.program.terms);
-        if variables.len() > MOST_VARIABLES || of_rows.map(|term| term.runs.points()).sum::<usize>() > ROW_POINTS {
+        if variables.len() > MOST_VARIABLES
+            || of_rows.map(|term| term.runs.points()).sum::<usize>() > ROW_POINTS
+        {
             return None;
         }
         let mut graph = Graph::default();
-        let leaves = variables.iter().enumerate().map(|(k, &i)| (i, graph.leaf(k, ACTIVE))).collect();
+        let leaves =
+            variables.iter().enumerate().map(|(k, &i)| (i, graph.leaf(k, ACTIVE))).collect();
         let mut writer = Writer { graph, leaves, held: &|i| is_held(i).then_some(x[i]) };
         let objective = writer.results(&task.plans.program, POINTS)?[0];
         let mut rows = Vec::new();
@@ -76,7 +82,8 @@ impl Writer<'_> {
             for point in (0..term.runs.points()).step_by(step) {
                 let (kernel, _) = flattener.kernels(term, vec![point], self.held)?.pop()?;
                 nodes += kernel.graph.len();
-                let (value, row) = (self.copy(&kernel)?, term.addresses(&term.output().to, &[point])[0]);
+                let (value, row) =
+                    (self.copy(&kernel)?, term.addresses(&term.output().to, &[point])[0]);
                 results[row] = self.graph.binary(Binary::Add, results[row], value);
                 (nodes <= MOST_NODES).then_some(())?;
             }

@@ -81,7 +81,8 @@ pub fn climb(sequence: &mut Sequence, mut start: Vec<f64>) -> Result<Outcome> {
         let is_last_use = step == Descent && start.len() > MOST_RESTARTED;
         let from = if is_last_use { std::mem::take(&mut start) } else { start.clone() };
         let Some(end) = step.run(sequence, best.as_ref(), from)? else { continue };
-        let limit = matches!(end.ending, Ending::Stopped | Ending::IterationLimit).then(|| end.ending.clone());
+        let limit = matches!(end.ending, Ending::Stopped | Ending::IterationLimit)
+            .then(|| end.ending.clone());
         let end = match best.take() {
             Some(best) => better(task, best, end),
             None => end,
@@ -122,12 +123,23 @@ impl Step {
                 is_auto && task.rows.is_some_and(|rows| rows.equations() == unknowns())
             }
             // Least squares is the surer way to few unknowns that are not square, and to too many rows.
-            (Attempt(Interior), _) if task.rows.is_some_and(|rows| {
-                let (equations, unknowns) = (rows.equations(), unknowns());
-                !rows.has_objective && (equations > unknowns || equations < unknowns && unknowns <= 50)
-            }) => false,
-            (Attempt(Interior | CautiousInterior(_)), _) => is_open && is_auto && sequence.may_factorize,
-            (Attempt(Augmented), _) => is_open && (is_auto && sequence.may_factorize || task.rows.is_some_and(|rows| rows.has_objective)),
+            (Attempt(Interior), _)
+                if task.rows.is_some_and(|rows| {
+                    let (equations, unknowns) = (rows.equations(), unknowns());
+                    !rows.has_objective
+                        && (equations > unknowns || equations < unknowns && unknowns <= 50)
+                }) =>
+            {
+                false
+            }
+            (Attempt(Interior | CautiousInterior(_)), _) => {
+                is_open && is_auto && sequence.may_factorize
+            }
+            (Attempt(Augmented), _) => {
+                is_open
+                    && (is_auto && sequence.may_factorize
+                        || task.rows.is_some_and(|rows| rows.has_objective))
+            }
             (Attempt(_), _) => is_open,
             (_, None) => false,
             (Smoothing, Some(end)) => {
@@ -138,9 +150,16 @@ impl Step {
                 is_auto && is_held_up && task.has_corners()
             }
             (FormulaUnits, Some(end)) => {
-                let is_at_corner = matches!(end.ending, Ending::Stalled(Stall::Kink(_))) && task.has_corners();
-                let is_solved = end.is_regular() || matches!(end.ending, Ending::Minimum(Some(Caveat::NotUnique(_))));
-                is_auto && !sequence.is_in_units && task.fits.is_empty() && !is_solved && !is_at_corner && n > 0
+                let is_at_corner =
+                    matches!(end.ending, Ending::Stalled(Stall::Kink(_))) && task.has_corners();
+                let is_solved = end.is_regular()
+                    || matches!(end.ending, Ending::Minimum(Some(Caveat::NotUnique(_))));
+                is_auto
+                    && !sequence.is_in_units
+                    && task.fits.is_empty()
+                    && !is_solved
+                    && !is_at_corner
+                    && n > 0
             }
             (LimitedMemory, Some(end)) => is_auto && n > 0 && has_run_off(end),
             (Perturbed(..), Some(_)) => is_open && is_auto && sequence.effort.work < BUDGET,
@@ -148,15 +167,24 @@ impl Step {
     }
 
     /// `None` if it cannot be taken.
-    fn run(self, sequence: &mut Sequence, best: Option<&Outcome>, start: Vec<f64>) -> Result<Option<Outcome>> {
+    fn run(
+        self,
+        sequence: &mut Sequence,
+        best: Option<&Outcome>,
+        start: Vec<f64>,
+    ) -> Result<Option<Outcome>> {
         let task = sequence.task;
         match (self, best) {
             (Descent, _) => {
                 let stops_at_kinks = task.options.method == Method::Auto && task.has_corners();
-                sequence.descend(start, Options { stops_at_kinks, ..task.options.clone() }).map(Some)
+                sequence
+                    .descend(start, Options { stops_at_kinks, ..task.options.clone() })
+                    .map(Some)
             }
             (Attempt(approach), _) => sequence.attempt(approach, start),
-            (Perturbed(approach, distance), _) => sequence.attempt(approach, perturbed(task, &start, distance)),
+            (Perturbed(approach, distance), _) => {
+                sequence.attempt(approach, perturbed(task, &start, distance))
+            }
             (FormulaUnits, _) => units::solve_if_wild(sequence, start),
             (Smoothing, Some(first)) => smoothing::follow_kink(sequence, first, start),
             (LimitedMemory, Some(first)) => {
@@ -165,7 +193,8 @@ impl Step {
                     Ending::Stalled(Stall::RunOff(_)) => Ok(None),
                     Ending::Stopped => Ok(Some(end)),
                     _ => {
-                        let options = Options { origin: Some(first.origin), ..task.options.clone() };
+                        let options =
+                            Options { origin: Some(first.origin), ..task.options.clone() };
                         sequence.descend(end.x, options).map(Some)
                     }
                 }

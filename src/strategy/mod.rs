@@ -63,7 +63,8 @@ impl Task<'_> {
 
     /// Whether the user's own limit has ended the solve.
     fn is_at_limit(&self, end: &Outcome) -> bool {
-        end.ending == Ending::Stopped || end.ending == Ending::IterationLimit && self.is_limit_chosen
+        end.ending == Ending::Stopped
+            || end.ending == Ending::IterationLimit && self.is_limit_chosen
     }
 }
 

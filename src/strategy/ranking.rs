@@ -17,11 +17,17 @@ impl Task<'_> {
         let yields = |end: &Outcome, to: &Outcome| match end.ending {
             _ if end.ending.is_converged() || !to.ending.is_converged() => false,
             _ if self.is_cut_short(end) => true,
-            _ => to.ending.is_regular() && (margin == f64::INFINITY || to.value <= end.value + margin),
+            _ => {
+                to.ending.is_regular()
+                    && (margin == f64::INFINITY || to.value <= end.value + margin)
+            }
         };
         is_undefined(a)
             .cmp(&is_undefined(b))
-            .then((is_proof(b) && !a.ending.is_converged()).cmp(&(is_proof(a) && !b.ending.is_converged())))
+            .then(
+                (is_proof(b) && !a.ending.is_converged())
+                    .cmp(&(is_proof(a) && !b.ending.is_converged())),
+            )
             .then(is_infeasible(a).cmp(&is_infeasible(b)))
             .then_with(|| if is_infeasible(a) { by_violation(a, b) } else { Ordering::Equal })
             .then(yields(a, b).cmp(&yields(b, a)))
@@ -31,7 +37,10 @@ impl Task<'_> {
 
     /// By more than rounding, which for a fit that is exact goes by the size of its data.
     pub(super) fn is_lower(&self, a: &Outcome, b: &Outcome) -> bool {
-        let noise = 1e-9 * a.value.abs().min(b.value.abs()) + a.noise + b.noise + ROUNDING * self.data_squares;
+        let noise = 1e-9 * a.value.abs().min(b.value.abs())
+            + a.noise
+            + b.noise
+            + ROUNDING * self.data_squares;
         a.violation == 0.0 && a.value + if noise.is_finite() { noise } else { 0.0 } < b.value
     }
 
@@ -55,7 +64,8 @@ fn by_violation(a: &Outcome, b: &Outcome) -> Ordering {
         Ending::Infeasible(_) => 1e-3 * end.violation,
         _ => end.violation,
     };
-    let is_nearer = |a: &Outcome, b: &Outcome| weighted(a) < 0.99 * weighted(b) || b.violation.is_nan();
+    let is_nearer =
+        |a: &Outcome, b: &Outcome| weighted(a) < 0.99 * weighted(b) || b.violation.is_nan();
     is_nearer(b, a).cmp(&is_nearer(a, b))
 }
 

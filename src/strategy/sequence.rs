@@ -53,16 +53,24 @@ impl<'a, 'o> Sequence<'a, 'o> {
     /// One descent on the model itself.
     pub fn descend(&mut self, start: Vec<f64>, options: Options) -> Result<Outcome> {
         let objective = self.task.objective();
-        self.run(options, |_| (), |options, observer| solver::minimize(objective, start, options, observer))
+        self.run(
+            options,
+            |_| (),
+            |options, observer| solver::minimize(objective, start, options, observer),
+        )
     }
 
     /// One attempt on a model with constraints. `None` if the approach cannot be taken.
     pub fn attempt(&mut self, approach: Approach, start: Vec<f64>) -> Result<Option<Outcome>> {
         let (task, may_factorize) = (self.task, self.may_factorize);
         let Some(rows) = task.rows else { return Ok(None) };
-        let end = self.run(task.options.clone(), |_| (), |options, observer| {
-            rows.minimize(task, (approach, may_factorize), start, options, observer)
-        })?;
+        let end = self.run(
+            task.options.clone(),
+            |_| (),
+            |options, observer| {
+                rows.minimize(task, (approach, may_factorize), start, options, observer)
+            },
+        )?;
         self.may_factorize &= end.is_some() || approach == Approach::Newton;
         Ok(end)
     }

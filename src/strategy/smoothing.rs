@@ -5,7 +5,9 @@ use super::{Rows, Task};
 use crate::diff::Plans;
 use crate::error::Result;
 use crate::linalg::vector::{greatest, leading};
-use crate::solver::{self, Approach, Constraints, Ending, Method, Options, Outcome, Problem, Progress, Stall};
+use crate::solver::{
+    self, Approach, Constraints, Ending, Method, Options, Outcome, Problem, Progress, Stall,
+};
 use crate::stop::Stopped;
 
 /// The widths of the rounded kinks, as shares of the greatest variable. The interior method, which
@@ -14,7 +16,11 @@ const WIDTHS: [f64; 11] = [1e-1, 1e-2, 1e-3, 1e-4, 3e-6, 1e-7, 3e-9, 1e-10, 3e-1
 const INTERIOR_WIDTHS: [f64; 4] = [1e-2, 1e-4, 1e-6, 1e-8];
 
 /// Goes on from the `first` end, or with constraints from the `start` that led there.
-pub fn follow_kink(sequence: &mut Sequence, first: &Outcome, start: Vec<f64>) -> Result<Option<Outcome>> {
+pub fn follow_kink(
+    sequence: &mut Sequence,
+    first: &Outcome,
+    start: Vec<f64>,
+) -> Result<Option<Outcome>> {
     let task = sequence.task;
     let size = Some(greatest(first.x.len(), |i| first.x[i].abs())).filter(|&size| size > 1e-9);
     let (widths, mut x) = match task.rows {
@@ -38,13 +44,23 @@ pub fn follow_kink(sequence: &mut Sequence, first: &Outcome, start: Vec<f64>) ->
                 lowest.x.copy_from_slice(progress.x);
             }
         };
-        let options = if rows.is_some() { task.options.clone() } else { sequence.short(Method::Auto) };
+        let options =
+            if rows.is_some() { task.options.clone() } else { sequence.short(Method::Auto) };
         let end = sequence.run(options, as_written, |options, observer| match rows {
-            Some(rows) => rows.minimize(&smooth, (Approach::Interior, true), x.clone(), options, observer),
-            None => solver::minimize(smooth.objective().without_kinks(), x.clone(), options, observer).map(Some),
+            Some(rows) => {
+                rows.minimize(&smooth, (Approach::Interior, true), x.clone(), options, observer)
+            }
+            None => {
+                solver::minimize(smooth.objective().without_kinks(), x.clone(), options, observer)
+                    .map(Some)
+            }
         })?;
         sequence.effort.evaluations.function += values;
-        let Some(end) = end.filter(|end| rows.is_none() || end.ending.is_converged() || end.ending == Ending::Stopped) else { break };
+        let Some(end) = end.filter(|end| {
+            rows.is_none() || end.ending.is_converged() || end.ending == Ending::Stopped
+        }) else {
+            break;
+        };
         if end.ending == Ending::Stopped {
             return Ok(Some(Outcome { ending: Ending::Stopped, ..at_kink.unwrap_or(lowest) }));
         }
@@ -53,13 +69,19 @@ pub fn follow_kink(sequence: &mut Sequence, first: &Outcome, start: Vec<f64>) ->
             && let (Ok(variables), Ok(value)) = (jumps(task, &smooth, &x), model.value(&x))
         {
             let ending = Ending::Stalled(Stall::Kink(variables.clone()));
-            at_kink = (!variables.is_empty()).then_some(Outcome { ending, value, duals: None, ..end });
+            at_kink =
+                (!variables.is_empty()).then_some(Outcome { ending, value, duals: None, ..end });
         }
     }
     if task.rows.is_some() {
-        return if at_kink.is_some() { Ok(at_kink) } else { sequence.attempt(Approach::Interior, x) };
+        return if at_kink.is_some() {
+            Ok(at_kink)
+        } else {
+            sequence.attempt(Approach::Interior, x)
+        };
     }
-    let mut last = sequence.descend(x, Options { origin: Some(first.origin), ..task.options.clone() })?;
+    let mut last =
+        sequence.descend(x, Options { origin: Some(first.origin), ..task.options.clone() })?;
     // A descent that starts beside a kink lacks the typical sizes to recognise it.
     if let Ending::Stalled(_) = last.ending {
         last.ending = first.ending.clone();
@@ -78,6 +100,7 @@ fn jumps(model: &Task, smooth: &Task, x: &[f64]) -> Result<Vec<usize>, Stopped> 
         Ok(gradient.iter().zip(of_rows).map(|(a, b)| a + b).collect::<Vec<f64>>())
     };
     let (sharp, round) = (joint_gradient(model)?, joint_gradient(smooth)?);
-    let jump = |i: usize| Some((sharp[i] - round[i]).abs()).filter(|jump| *jump > 1e-9 * sharp[i].abs());
+    let jump =
+        |i: usize| Some((sharp[i] - round[i]).abs()).filter(|jump| *jump > 1e-9 * sharp[i].abs());
     Ok(leading(x.len(), |i| jump(i).unwrap_or(0.0)))
 }

@@ -108,7 +108,8 @@ impl Findings {
 
     fn add(&mut self, region: &Region, run: Outcome) {
         self.best.effort += run.effort;
-        let is_flat = matches!(run.ending, Ending::Minimum(Some(Caveat::Flat(_) | Caveat::NotUnique(_))));
+        let is_flat =
+            matches!(run.ending, Ending::Minimum(Some(Caveat::Flat(_) | Caveat::NotUnique(_))));
         let is_known = |known: &&mut DistinctMinimum| {
             region.is_same_point(&known.x, &run.x)
                 || (is_flat && known.is_flat && is_same_value(known.value, run.value))

@@ -27,7 +27,8 @@ pub fn solve(sequence: &mut Sequence, sizes: &[f64], start: &[f64]) -> Result<Ou
         false => 1.0,
     };
     let units: Vec<f64> = sizes.iter().map(unit).collect();
-    let scaled = |x: &[f64]| -> Vec<f64> { x.iter().zip(&units).map(|(x, unit)| x / unit).collect() };
+    let scaled =
+        |x: &[f64]| -> Vec<f64> { x.iter().zip(&units).map(|(x, unit)| x / unit).collect() };
     let unscaled = |x: &[f64]| -> Vec<f64> {
         (0..x.len()).map(|i| task.domain.clamp(i, x[i] * units[i])).collect()
     };
@@ -37,18 +38,22 @@ pub fn solve(sequence: &mut Sequence, sizes: &[f64], start: &[f64]) -> Result<Ou
     let bounds = task.domain.bounds.map(|bounds| [bounds.lower, bounds.upper].map(scaled));
     let bounds = bounds.as_ref().map(|[lower, upper]| Bounds { lower, upper });
     let may_factorize = sequence.may_factorize;
-    let mut end = sequence.run(task.options.clone(), |_| (), |options, observer| {
-        let domain = Domain { bounds, ..task.domain };
-        let in_units = Task { plans: &plans, rows, domain, options, ..task.clone() };
-        let mut translated = |progress: Progress| {
-            let x = &unscaled(progress.x);
-            observer(Progress { x, gradient_norm: gradient_norm(task, x), ..progress })
-        };
-        let mut inner = Sequence::new(&in_units, &mut translated);
-        (inner.is_in_units, inner.may_factorize) = (true, may_factorize);
-        let end = inner.solve(scaled(start))?;
-        Ok(Outcome { effort: inner.effort, ..end })
-    })?;
+    let mut end = sequence.run(
+        task.options.clone(),
+        |_| (),
+        |options, observer| {
+            let domain = Domain { bounds, ..task.domain };
+            let in_units = Task { plans: &plans, rows, domain, options, ..task.clone() };
+            let mut translated = |progress: Progress| {
+                let x = &unscaled(progress.x);
+                observer(Progress { x, gradient_norm: gradient_norm(task, x), ..progress })
+            };
+            let mut inner = Sequence::new(&in_units, &mut translated);
+            (inner.is_in_units, inner.may_factorize) = (true, may_factorize);
+            let end = inner.solve(scaled(start))?;
+            Ok(Outcome { effort: inner.effort, ..end })
+        },
+    )?;
     end.x = unscaled(&end.x);
     end.gradient_norm = match &mut end.duals {
         Some(duals) => {
@@ -63,7 +68,8 @@ pub fn solve(sequence: &mut Sequence, sizes: &[f64], start: &[f64]) -> Result<Ou
 /// That of a Lagrangian is not known without its multipliers.
 fn gradient_norm(task: &Task, x: &[f64]) -> f64 {
     let mut gradient = vec![0.0; x.len()];
-    let is_known = task.rows.is_none() && task.problem().value_and_gradient(x, &mut gradient).is_ok();
+    let is_known =
+        task.rows.is_none() && task.problem().value_and_gradient(x, &mut gradient).is_ok();
     if is_known { projected_norm(task, x, &gradient) } else { f64::NAN }
 }
 

@@ -26,8 +26,8 @@ use crate::limits::memory_allows;
 use crate::stop::{Stop, Stopped};
 use factor::Factor;
 use kernels::greatest;
-use sweep::Matrix;
 use std::sync::Arc;
+use sweep::Matrix;
 use tree::Tree;
 
 /// A pivot may be this small a part of its column. It is raised when a solution is inaccurate.
@@ -109,12 +109,12 @@ impl Indefinite {
     /// Another matrix with the same pattern and ordering.
     pub fn twin(&self) -> Self {
         let Self { threshold, highest_threshold, .. } = *self;
-Self { threshold, highest_threshold, ..Self::zero(self.tree.clone(), self.pattern.clone()) }
+        Self { threshold, highest_threshold, ..Self::zero(self.tree.clone(), self.pattern.clone()) }
     }
 
     pub fn len(&self) -> usize {
-self.scales.len()
-}
+        self.scales.len()
+    }
 
     /// As it was entered.
     pub fn diagonal(&self, row: usize) -> f64 {
@@ -140,7 +140,7 @@ self.scales.len()
     ) -> Result<Inertia, Failure> {
         self.modify(modification);
         let sweeps = if modification.scales.is_empty() && self.threshold == 0 { 1 } else { 3 };
-self.equilibrate(modification.scales, sweeps);
+        self.equilibrate(modification.scales, sweeps);
         for (&start, &original) in self.pattern.starts.iter().zip(&self.tree.order) {
             self.scaled[start as usize] += (modification.regularization)(original as usize);
         }

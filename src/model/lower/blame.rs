@@ -75,7 +75,14 @@ impl Compiled {
             Node::Binary(Binary::Pow, a, _) => point.recall(a) != 0.0,
             Node::Binary(Binary::Div, _, b) => point.recall(b) != 0.0,
             Node::Binary(op, ..) => {
-                matches!(op, Binary::Add | Binary::Sub | Binary::Mul | Binary::Chain | Binary::Bessel(Bessel::I))
+                matches!(
+                    op,
+                    Binary::Add
+                        | Binary::Sub
+                        | Binary::Mul
+                        | Binary::Chain
+                        | Binary::Bessel(Bessel::I)
+                )
             }
             _ => false,
         };

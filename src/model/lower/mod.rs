@@ -27,7 +27,7 @@ mod variables;
 mod zero_factor;
 
 pub use compiled::{Compiled, Objective, Programs};
-pub use constraints::{Constraint};
+pub use constraints::Constraint;
 pub use domain::Domain;
 pub use expressions::{
     Array, ArrayId, Atom, Definition, Expressions, LOOPS, LoopId, PENDING, SUMMED,

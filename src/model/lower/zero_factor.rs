@@ -41,9 +41,14 @@ impl Expressions {
             && match self.graph[id] {
                 Node::Unary(Unary::Neg, a) => within(a),
                 Node::Unary(Unary::PowI(power), a) => power < 0 || within(a),
-                Node::Unary(op, _) => matches!(op, Unary::Log | Unary::Log1p | Unary::Log2 | Unary::Log10 | Unary::Lgamma),
+                Node::Unary(op, _) => matches!(
+                    op,
+                    Unary::Log | Unary::Log1p | Unary::Log2 | Unary::Log10 | Unary::Lgamma
+                ),
                 Node::Binary(Binary::Div, a, b) => self.is_active(b) || within(a),
-                Node::Binary(Binary::Add | Binary::Sub | Binary::Mul | Binary::Chain, a, b) => within(a) || within(b),
+                Node::Binary(Binary::Add | Binary::Sub | Binary::Mul | Binary::Chain, a, b) => {
+                    within(a) || within(b)
+                }
                 Node::Binary(op, ..) => matches!(op, Binary::Xlogy | Binary::Pow),
                 _ => false,
             }

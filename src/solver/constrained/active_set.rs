@@ -10,7 +10,9 @@ use super::nlp::Nlp;
 use super::projection::Estimate;
 use crate::linalg::vector::greatest;
 use crate::simd::add_scaled;
-use crate::solver::tolerances::{CANCELLATION, LINEAR_RADIUS, NINE_DIGITS, ROUNDING_STEP, SHORT_STEP};
+use crate::solver::tolerances::{
+    CANCELLATION, LINEAR_RADIUS, NINE_DIGITS, ROUNDING_STEP, SHORT_STEP,
+};
 use crate::stop::Stopped;
 
 const MOST_ITERATIONS: usize = 24;
@@ -26,7 +28,8 @@ pub fn settle(
 ) -> Result<Option<(Estimate, Vec<f64>)>, Stopped> {
     let (n, m) = (nlp.n(), nlp.m());
     let (mut sizes, mut objective_size) = (Vec::new(), 0.0);
-    let (mut factorized, mut since_factor, mut last, mut idle) = (Vec::new(), 0.0, f64::INFINITY, 0);
+    let (mut factorized, mut since_factor, mut last, mut idle) =
+        (Vec::new(), 0.0, f64::INFINITY, 0);
     for iteration in 0..MOST_ITERATIONS {
         let x = at.primal[..n].to_vec();
         let (rows, derivatives) = (nlp.row_values(&x)?, nlp.bounded_derivatives(&x)?);
@@ -38,11 +41,16 @@ pub fn settle(
             let (_, beside) = nlp.gradient(&nlp.displaced(&x, &sizes, LINEAR_RADIUS, 0))?;
             objective_size = nlp.objective_size(&x, &sizes, [&derivatives.gradient, &beside]);
         }
-        let (gradient, terms) = (derivatives.lagrangian_gradient(1.0, &y), derivatives.gradient_terms(&y));
+        let (gradient, terms) =
+            (derivatives.lagrangian_gradient(1.0, &y), derivatives.gradient_terms(&y));
         for k in 0..n + m {
             let (slope, least) = match k.checked_sub(n) {
-                None => (gradient[k], NINE_DIGITS * terms[k] + CANCELLATION * objective_size / sizes[k]),
-                Some(i) => (-y[i], CANCELLATION * objective_size / derivatives.row_terms(i, &sizes)),
+                None => {
+                    (gradient[k], NINE_DIGITS * terms[k] + CANCELLATION * objective_size / sizes[k])
+                }
+                Some(i) => {
+                    (-y[i], CANCELLATION * objective_size / derivatives.row_terms(i, &sizes))
+                }
             };
             let pulls_away = slope.abs() > least && !nlp.is_pressed(k, at.primal[k], slope);
             at.held[k] &= !(pulls_away && iteration > 0 && !nlp.is_fixed(k));
@@ -54,7 +62,9 @@ pub fn settle(
                 (at.primal[n + i], y[i]) = (nlp.clamp(n + i, row), 0.0);
                 at.held[n + i] = nlp.excess(i, row).abs() > rounding;
             }
-            residuals[i] = Some(row - at.primal[n + i]).filter(|left| left.abs() > rounding / 64.0).unwrap_or(0.0);
+            residuals[i] = Some(row - at.primal[n + i])
+                .filter(|left| left.abs() > rounding / 64.0)
+                .unwrap_or(0.0);
         }
         let changes = at.held.iter().zip(&factorized).filter(|(now, then)| now != then).count();
         if at.held != factorized || since_factor > NEAR {
@@ -63,11 +73,16 @@ pub fn settle(
                 0.0 => objective_size / sizes[j] / sizes[j],
                 curvature => curvature,
             };
-            let sigma = at.held.iter().enumerate().map(|(k, &is_held)| match k < n {
-                _ if is_held => f64::INFINITY,
-                true => 10.0 * ROUNDING_STEP * curvature(k),
-false => 0.0,
-}).collect();
+            let sigma = at
+                .held
+                .iter()
+                .enumerate()
+                .map(|(k, &is_held)| match k < n {
+                    _ if is_held => f64::INFINITY,
+                    true => 10.0 * ROUNDING_STEP * curvature(k),
+                    false => 0.0,
+                })
+                .collect();
             let scales = System::scales_at(&derivatives, &sizes, objective_size);
             if !kkt.factorize_unshifted(System { sigma, relaxation: 0.0, scales })? {
                 break;
@@ -77,7 +92,9 @@ false => 0.0,
         let gradient = [derivatives.lagrangian_gradient(1.0, &y), vec![0.0; m]].concat();
         let step = kkt.stable_step(&derivatives, &gradient, &residuals);
         let length = greatest(n, |j| step.primal[j].abs() / sizes[j]);
-if std::env::var("DBG2").is_ok() { eprintln!("  settle {iteration} changes {changes} len {length:.1e}"); }
+        if std::env::var("DBG2").is_ok() {
+            eprintln!("  settle {iteration} changes {changes} len {length:.1e}");
+        }
         if !step.primal.iter().all(|part| part.is_finite()) || length > 1.0 {
             break;
         }

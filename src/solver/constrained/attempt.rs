@@ -30,7 +30,9 @@ pub enum Approach {
     CautiousInterior(Scaling),
     Augmented,
     /// The least violation first, with each row scaled or as it is written.
-    Feasibility { is_scaled: bool },
+    Feasibility {
+        is_scaled: bool,
+    },
 }
 
 struct Attempt<'a, 'm> {
@@ -95,8 +97,10 @@ impl Attempt<'_, '_> {
         // The observer sees the end too.
         if conclusion.multipliers.is_some() || !self.monitor.has_begun() {
             let point = self.nlp.evaluate(conclusion.x.clone())?;
-            let solved = Optimality { gradient_norm: 0.0, complementarity: 0.0, metric: Metric::Kkt };
-            let optimality = if conclusion.multipliers.is_some() { solved } else { Optimality::UNKNOWN };
+            let solved =
+                Optimality { gradient_norm: 0.0, complementarity: 0.0, metric: Metric::Kkt };
+            let optimality =
+                if conclusion.multipliers.is_some() { solved } else { Optimality::UNKNOWN };
             if point.x != self.monitor.best.x || !self.monitor.has_begun() {
                 self.monitor.record(&mut self.nlp, &point, optimality)?;
             }
@@ -115,7 +119,9 @@ impl Attempt<'_, '_> {
         const MOST_ROUNDS: usize = 32;
         let (main, scaling) = match approach {
             Approach::CautiousInterior(scaling) => (approach, scaling),
-            _ if approach == Approach::Augmented || !has_factor => (Approach::Augmented, Scaling::Gradients),
+            _ if approach == Approach::Augmented || !has_factor => {
+                (Approach::Augmented, Scaling::Gradients)
+            }
             _ => (Approach::Interior, Scaling::Mild),
         };
         let mut resumptions = 0..if main == Approach::Augmented { 1 } else { 2 };
@@ -132,7 +138,9 @@ impl Attempt<'_, '_> {
                 }
                 End::Stuck(start.clone())
             }
-            (None, Approach::Interior) => self.iterate(main, scaling, start.clone(), Start::COLD)?,
+            (None, Approach::Interior) => {
+                self.iterate(main, scaling, start.clone(), Start::COLD)?
+            }
             (None, _) => self.iterate(main, scaling, start.clone(), Start::CAUTIOUS)?,
         };
         for _ in 0..MOST_ROUNDS {
@@ -141,7 +149,8 @@ impl Attempt<'_, '_> {
                 End::Lower(x) => x,
                 End::Diverged(far) => return self.follow_divergence(start, &far),
                 End::Stuck(x) => {
-                    let is_lost = self.nlp.growth(&x) > HUGE && self.nlp.relative_violation(&x)? > NEARLY;
+                    let is_lost =
+                        self.nlp.growth(&x) > HUGE && self.nlp.relative_violation(&x)? > NEARLY;
                     match self.restore(if is_lost { start.clone() } else { x })? {
                         Ok(x) if !self.nlp.problem.has_objective => return self.conclude_from(&x),
                         Ok(x) if !is_lost && resumptions.next().is_some() => x,
@@ -155,11 +164,19 @@ impl Attempt<'_, '_> {
         Ok(None)
     }
 
-    fn iterate(&mut self, method: Approach, scaling: Scaling, x: Vec<f64>, start: Start) -> Result<End, Halt> {
+    fn iterate(
+        &mut self,
+        method: Approach,
+        scaling: Scaling,
+        x: Vec<f64>,
+        start: Start,
+    ) -> Result<End, Halt> {
         let Self { nlp, kkt, monitor, stall, .. } = self;
         nlp.rescale(&x, scaling, monitor.options.method == Method::Auto && kkt.is_some())?;
         match kkt {
-            Some(kkt) if method != Approach::Augmented => interior::solve(nlp, kkt, monitor, &x, start),
+            Some(kkt) if method != Approach::Augmented => {
+                interior::solve(nlp, kkt, monitor, &x, start)
+            }
             _ => Augmented { nlp, kkt: kkt.as_mut(), monitor, stall }.solve(x),
         }
     }
@@ -169,15 +186,22 @@ impl Attempt<'_, '_> {
         let (nlp, Some(kkt)) = (&mut self.nlp, &mut self.kkt) else { return Ok(None) };
         let end = match nlp.problem.has_objective {
             true => finish_if_stationary(nlp, kkt, x)?,
-            false => match nearly_active(nlp, x)? { Some(_) => equations::conclude(nlp, Some(kkt), x)?, None => None },
+            false => match nearly_active(nlp, x)? {
+                Some(_) => equations::conclude(nlp, Some(kkt), x)?,
+                None => None,
+            },
         };
-        Ok(end.filter(|end| !matches!(end, End::Concluded(Conclusion { ending: Ending::Stalled(_), .. }))))
+        Ok(end.filter(|end| {
+            !matches!(end, End::Concluded(Conclusion { ending: Ending::Stalled(_), .. }))
+        }))
     }
 
     /// `None` if the steps do not lead to a solution.
     fn newton(&mut self, x: Vec<f64>) -> Result<Option<End>, Halt> {
         let Some(kkt) = &self.kkt else { return Ok(None) };
-        let Some(x) = square::newton(&mut self.nlp, kkt, &mut self.monitor, x)? else { return Ok(None) };
+        let Some(x) = square::newton(&mut self.nlp, kkt, &mut self.monitor, x)? else {
+            return Ok(None);
+        };
         Ok(self.conclude_from(&x)?.map(End::Concluded))
     }
 
@@ -189,7 +213,7 @@ impl Attempt<'_, '_> {
             Some(kkt) => {
                 let at = nearly_active(nlp, x)?.unwrap_or_else(|| Estimate::of_equations(nlp, x));
                 let y = vec![0.0; nlp.m()];
-finish(nlp, kkt, at, y, MOST_ITERATIONS)?
+                finish(nlp, kkt, at, y, MOST_ITERATIONS)?
             }
             None => None,
         };
@@ -212,7 +236,11 @@ finish(nlp, kkt, at, y, MOST_ITERATIONS)?
 
     /// Only the descent on feasible points shows an objective to be unbounded. So far out, rows that
     /// contradict each other can both seem met, so some point near the `start` must be feasible too.
-    fn follow_divergence(&mut self, start: Vec<f64>, far: &[f64]) -> Result<Option<Conclusion>, Halt> {
+    fn follow_divergence(
+        &mut self,
+        start: Vec<f64>,
+        far: &[f64],
+    ) -> Result<Option<Conclusion>, Halt> {
         let sizes = std::mem::replace(&mut self.nlp.sizes, crate::solver::size::Sizes::of(&start));
         let near = match self.restore(start)? {
             Ok(near) => near,

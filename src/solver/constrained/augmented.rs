@@ -9,14 +9,14 @@
 use super::Halt;
 use super::equations;
 use super::finish::{End, FEW_ITERATIONS, MOST_ITERATIONS, finish};
-use super::outcome::Conclusion;
-use super::projection::Estimate;
 use super::kkt::Kkt;
 use super::monitor::Monitor;
 use super::nlp::{Nlp, Point};
+use super::outcome::Conclusion;
 use super::penalty::Penalty;
-use crate::solver::tolerances::{LINEAR_RADIUS, NEARLY};
+use super::projection::Estimate;
 use crate::linalg::vector::greatest;
+use crate::solver::tolerances::{LINEAR_RADIUS, NEARLY};
 use crate::solver::{Ending, Method, Options, Outcome, Stall};
 
 /// The penalty rises tenfold unless the violation has fallen to this share.
@@ -132,13 +132,20 @@ impl Augmented<'_, '_, '_> {
         }
         if let Some(kkt) = &mut self.kkt {
             let is_last = ending != Ending::SmallGradient && ending != Ending::IterationLimit;
-return finish(nlp, kkt, at, y.to_vec(), if is_last { MOST_ITERATIONS } else { FEW_ITERATIONS });
+            return finish(
+                nlp,
+                kkt,
+                at,
+                y.to_vec(),
+                if is_last { MOST_ITERATIONS } else { FEW_ITERATIONS },
+            );
         }
         if !matches!(ending, Ending::Minimum(_)) {
             return Ok(None);
         }
         let row_sizes = nlp.row_sizes_at(x, &point.rows)?;
-        let is_slack = |i: usize| y[i] != 0.0 && nlp.gap(i, point.rows[i]) > row_sizes[i].tolerance();
+        let is_slack =
+            |i: usize| y[i] != 0.0 && nlp.gap(i, point.rows[i]) > row_sizes[i].tolerance();
         if (0..y.len()).any(is_slack) || !nlp.is_feasible(x, None)? {
             return Ok(None);
         }
@@ -149,7 +156,7 @@ return finish(nlp, kkt, at, y.to_vec(), if is_last { MOST_ITERATIONS } else { FE
         let least = NEARLY * nlp.objective_size(x, &sizes, [&gradients[0], &gradients[1]]);
         let gradient = nlp.lagrangian_gradient(x, y)?;
         let is_stationary = |j: usize| {
-nlp.is_pressed(j, x[j], gradient[j]) || gradient[j].abs() * sizes[j] <= least
+            nlp.is_pressed(j, x[j], gradient[j]) || gradient[j].abs() * sizes[j] <= least
         };
         let multipliers = Some(nlp.multipliers_as_written(y));
         let conclusion = Conclusion { multipliers, ..Conclusion::new(x.clone(), ending) };

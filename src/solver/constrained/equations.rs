@@ -25,7 +25,11 @@ pub fn conclude(nlp: &mut Nlp, kkt: Option<&Kkt>, x: &[f64]) -> Result<Option<En
 }
 
 /// A point that is shown to be feasible, and the projection that has led there from `x`.
-pub fn feasible_near(nlp: &mut Nlp, kkt: Option<&Kkt>, x: &[f64]) -> Result<Option<(Vec<f64>, Option<Projection>)>, Stopped> {
+pub fn feasible_near(
+    nlp: &mut Nlp,
+    kkt: Option<&Kkt>,
+    x: &[f64],
+) -> Result<Option<(Vec<f64>, Option<Projection>)>, Stopped> {
     let mut at = Estimate::of_equations(nlp, x);
     let mut projection = kkt.map(|kkt| Projection::at(nlp, kkt, x)).transpose()?;
     if let Some(projection) = &mut projection
@@ -49,7 +53,10 @@ fn second_solution(
         let mut at = Estimate::of_equations(nlp, &nlp.displaced(x, &sizes, radius, 0));
         let is_met = projection.project(nlp, &mut at)?;
         let distance = projection.length(x, |j| at.primal[j] - x[j]);
-        if !is_met || distance < radius * NEAR_RADIUS || !nlp.is_feasible(&at.primal[..x.len()], Some(projection))? {
+        if !is_met
+            || distance < radius * NEAR_RADIUS
+            || !nlp.is_feasible(&at.primal[..x.len()], Some(projection))?
+        {
             return Ok(None);
         }
         variables = leading(x.len(), |j| (at.primal[j] - x[j]) / sizes[j]);

@@ -5,7 +5,10 @@ use super::nlp::{Derivatives, Nlp};
 use super::projection::Projection;
 use crate::linalg::vector::scrambled;
 use crate::solver::size::RowSize;
-use crate::solver::tolerances::{CANCELLATION, CLEAR, FLAT_RADIUS, HUGE, LINEAR_RADIUS, NEAR_RADIUS, NEARLY, SHRINKINGS, UNDERFLOW, WITHOUT_FACTOR};
+use crate::solver::tolerances::{
+    CANCELLATION, CLEAR, FLAT_RADIUS, HUGE, LINEAR_RADIUS, NEAR_RADIUS, NEARLY, SHRINKINGS,
+    UNDERFLOW, WITHOUT_FACTOR,
+};
 use crate::stop::Stopped;
 
 /// A move in one direction may happen to change nothing.
@@ -33,7 +36,9 @@ impl Nlp<'_> {
         }
         let magnitudes: Vec<f64> = (0..x.len()).map(|j| self.sizes.magnitude(j, x[j])).collect();
         let (terms, roundings) = (self.row_changes(x, &magnitudes)?, self.rounding_errors(x)?);
-        let size = |i: usize| RowSize::new(rows[i], terms[i], roundings[i] + WITHOUT_FACTOR / 4.0 * terms[i]);
+        let size = |i: usize| {
+            RowSize::new(rows[i], terms[i], roundings[i] + WITHOUT_FACTOR / 4.0 * terms[i])
+        };
         Ok((0..self.m()).map(size).collect())
     }
 
@@ -49,7 +54,11 @@ impl Nlp<'_> {
     }
 
     /// The certificate of feasibility: each row is within its tolerance, and that means something.
-    pub fn is_feasible(&mut self, x: &[f64], projection: Option<&mut Projection>) -> Result<bool, Stopped> {
+    pub fn is_feasible(
+        &mut self,
+        x: &[f64],
+        projection: Option<&mut Projection>,
+    ) -> Result<bool, Stopped> {
         let rows = self.row_values(x)?;
         let sizes = self.row_sizes_at(x, &rows)?;
         let excesses: Vec<f64> = (0..self.m()).map(|i| self.excess(i, rows[i])).collect();
@@ -62,28 +71,43 @@ impl Nlp<'_> {
 
     /// Beside a pole, or on a wave that doubles cannot resolve, slopes are vast and excuse any
     /// excess. There a short move changes the row far less than they say.
-    fn is_beside_pole(&mut self, x: &[f64], rows: &[f64], sizes: &[RowSize]) -> Result<bool, Stopped> {
-        let least: Vec<f64> = (0..self.m()).map(|i| CLEAR * self.excess(i, rows[i]).abs()).collect();
-        let is_steep = |&i: &usize| least[i] > 0.0 && CANCELLATION * sizes[i].variable_terms > sizes[i].tolerance();
+    fn is_beside_pole(
+        &mut self,
+        x: &[f64],
+        rows: &[f64],
+        sizes: &[RowSize],
+    ) -> Result<bool, Stopped> {
+        let least: Vec<f64> =
+            (0..self.m()).map(|i| CLEAR * self.excess(i, rows[i]).abs()).collect();
+        let is_steep = |&i: &usize| {
+            least[i] > 0.0 && CANCELLATION * sizes[i].variable_terms > sizes[i].tolerance()
+        };
         let steep = (0..self.m()).filter(is_steep).collect();
         Ok(!self.unmoved(steep, (x, rows), (x, LINEAR_RADIUS), |i| least[i])?.is_empty())
     }
 
     /// Whether a row is at its limit only because rounding or underflow has taken the rest, as in
     /// exp(x) = 0 or tanh(x) = 1. It is then level all around, yet violated at other magnitudes.
-    fn is_on_asymptote(&mut self, x: &[f64], rows: &[f64], sizes: &[RowSize]) -> Result<bool, Stopped> {
+    fn is_on_asymptote(
+        &mut self,
+        x: &[f64],
+        rows: &[f64],
+        sizes: &[RowSize],
+    ) -> Result<bool, Stopped> {
         let least = |i: usize| CLEAR * sizes[i].tolerance() + UNDERFLOW;
         let may_be_level = |&i: &usize| {
             self.gap(i, rows[i]) <= least(i) && NEAR_RADIUS * sizes[i].variable_terms < least(i)
         };
         let in_doubt = (0..self.m()).filter(may_be_level).collect();
-        let steps: Vec<f64> = (0..x.len()).map(|j| if x[j] == 0.0 { self.sizes.typical(j) } else { x[j] }).collect();
+        let steps: Vec<f64> =
+            (0..x.len()).map(|j| if x[j] == 0.0 { self.sizes.typical(j) } else { x[j] }).collect();
         let level = self.unmoved(in_doubt, (x, rows), (&steps, FLAT_RADIUS), least)?;
         for factor in SHRINKINGS.into_iter().chain([2.0, 1e3]).filter(|_| !level.is_empty()) {
             let far: Vec<f64> = (0..x.len()).map(|j| self.clamp(j, factor * x[j])).collect();
             let values = self.row_values(&far)?;
             let sizes = self.row_sizes_at(&far, &values)?;
-            if level.iter().any(|&i| self.excess(i, values[i]).abs() > CLEAR * sizes[i].tolerance()) {
+            if level.iter().any(|&i| self.excess(i, values[i]).abs() > CLEAR * sizes[i].tolerance())
+            {
                 return Ok(true);
             }
         }
@@ -111,10 +135,15 @@ impl Nlp<'_> {
     /// Where vast terms cancel, their rounding swamps the constants, and rows that contradict each
     /// other all seem met. So an excess that shows beside a constant must be one that a step could
     /// remove.
-    fn hides_conflict(&mut self, x: &[f64], rows: &[f64], projection: Option<&mut Projection>) -> Result<bool, Stopped> {
+    fn hides_conflict(
+        &mut self,
+        x: &[f64],
+        rows: &[f64],
+        projection: Option<&mut Projection>,
+    ) -> Result<bool, Stopped> {
         if (0..self.m()).all(|i| self.excess(i, rows[i]) == 0.0) {
-return Ok(false);
-}
+            return Ok(false);
+        }
         let constants = self.constants(x)?;
         let swamped = |i: usize| {
             let excess = self.excess(i, rows[i]);

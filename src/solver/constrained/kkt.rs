@@ -9,7 +9,7 @@
 //! The slacks are eliminated. The shift δ is raised until the matrix has as many negative
 //! eigenvalues as rows, which is when H + Σ + δW is positive definite along the constraints.
 
-use super::nlp::{Nlp, Derivatives};
+use super::nlp::{Derivatives, Nlp};
 use crate::limits::memory_allows;
 use crate::linalg::vector::{norm, scrambled};
 use crate::linalg::{Entries, Failure, Indefinite, Indices, LowRank, Modification, Scaled};
@@ -154,7 +154,8 @@ impl Kkt {
     /// Gives up its factor.
     pub fn take_factor(&mut self) -> Self {
         let Self { has_hessian, is_mostly_hessian, last_shift, unshifted_in, .. } = *self;
-        let blank = Self { has_hessian, is_mostly_hessian, last_shift, unshifted_in, ..self.twin() };
+        let blank =
+            Self { has_hessian, is_mostly_hessian, last_shift, unshifted_in, ..self.twin() };
         std::mem::replace(self, blank)
     }
 
@@ -184,7 +185,13 @@ impl Kkt {
         }
         self.matrix.clear();
         let weights = [weight * nlp.scales.objective, f64::from(u8::from(has_curvature))];
-        self.border = emit(nlp, derivatives, self.has_hessian.then_some(weights), self.border.len(), &mut self.matrix);
+        self.border = emit(
+            nlp,
+            derivatives,
+            self.has_hessian.then_some(weights),
+            self.border.len(),
+            &mut self.matrix,
+        );
         Ok(())
     }
 
@@ -330,7 +337,9 @@ impl Kkt {
     ) -> Step {
         loop {
             let (step, error) = self.solve(derivatives, gradient, residual, CANCELLATION);
-if std::env::var("DBG2").is_ok() && error > CANCELLATION { eprintln!("  solve error {error:.1e}"); }
+            if std::env::var("DBG2").is_ok() && error > CANCELLATION {
+                eprintln!("  solve error {error:.1e}");
+            }
             if error <= ACCURATE || !self.matrix.raise_threshold() {
                 return step;
             }
@@ -340,7 +349,12 @@ if std::env::var("DBG2").is_ok() && error > CANCELLATION { eprintln!("  solve er
         }
     }
 
-    pub fn rough_step(&mut self, derivatives: &Derivatives, gradient: &[f64], residual: &[f64]) -> Step {
+    pub fn rough_step(
+        &mut self,
+        derivatives: &Derivatives,
+        gradient: &[f64],
+        residual: &[f64],
+    ) -> Step {
         self.solve(derivatives, gradient, residual, ROUGH).0
     }
 

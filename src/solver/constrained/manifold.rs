@@ -57,7 +57,10 @@ impl Manifold<'_, '_> {
             Some(latest) if latest.at.primal == primal => latest,
             _ => {
                 let retracted = self.retracted.as_ref().filter(|known| known.primal == primal);
-                let is_held = |k: usize| retracted.is_some_and(|known| known.held[k]) || self.nlp.is_at_limit(k, primal[k]);
+                let is_held = |k: usize| {
+                    retracted.is_some_and(|known| known.held[k])
+                        || self.nlp.is_at_limit(k, primal[k])
+                };
                 let at = Estimate { held: (0..v.len()).map(is_held).collect(), primal };
                 let derivatives = self.nlp.bounded_derivatives(&at.primal[..self.nlp.n()])?;
                 let mut y = self.centre.y.clone();
@@ -71,12 +74,15 @@ impl Manifold<'_, '_> {
     /// Of the Lagrangian, by the variables and the slacks. What rounding could leave is zero.
     pub fn gradient(&self, Multipliers { at, y, derivatives }: &Multipliers) -> Vec<f64> {
         let (n, sizes) = (self.nlp.n(), &self.sizes);
-        let (mut gradient, terms) = (derivatives.lagrangian_gradient(1.0, y), derivatives.gradient_terms(y));
+        let (mut gradient, terms) =
+            (derivatives.lagrangian_gradient(1.0, y), derivatives.gradient_terms(y));
         // A limit holds only by more than the rounding that the greatest multiplier causes.
         let force = ROUNDING_STEP * greatest(y.len(), |i| y[i].abs() * sizes[n + i]);
         let mut inherited = vec![0.0; n];
         for i in (0..y.len()).filter(|&i| y[i] != 0.0) {
-            derivatives.row(i).for_each(|(j, slope)| inherited[j] += slope.abs() * force / sizes[n + i]);
+            derivatives
+                .row(i)
+                .for_each(|(j, slope)| inherited[j] += slope.abs() * force / sizes[n + i]);
         }
         for (j, slope) in gradient.iter_mut().enumerate() {
             let noise = 4.0 * f64::EPSILON * terms[j];
@@ -84,7 +90,9 @@ impl Manifold<'_, '_> {
                 *slope = 0.0;
             }
         }
-        gradient.extend(y.iter().zip(&sizes[n..]).map(|(y, size)| if y.abs() * size > force.max(SHORT_STEP * self.objective_size) { -y } else { 0.0 }));
+        gradient.extend(y.iter().zip(&sizes[n..]).map(|(y, size)| {
+            if y.abs() * size > force.max(SHORT_STEP * self.objective_size) { -y } else { 0.0 }
+        }));
         gradient
     }
 
@@ -126,7 +134,8 @@ impl Problem for &mut Manifold<'_, '_> {
                 y: self.centre.y.clone(),
             },
         };
-        for ((out, slope), size) in gradient.iter_mut().zip(self.gradient(&known)).zip(&self.sizes) {
+        for ((out, slope), size) in gradient.iter_mut().zip(self.gradient(&known)).zip(&self.sizes)
+        {
             *out = slope * size / self.objective_size;
         }
         self.lagrangian(known.derivatives.value, &known.at.primal, &known.y)
@@ -147,7 +156,8 @@ impl Problem for &mut Manifold<'_, '_> {
     fn rounding_error(&mut self, v: &[f64]) -> Result<f64, Stopped> {
         let primal = self.unscaled(v);
         let (x, slacks) = primal.split_at(self.nlp.n());
-        let of_objective = self.nlp.scales.objective * self.nlp.problem.objective.rounding_error(x)?;
+        let of_objective =
+            self.nlp.scales.objective * self.nlp.problem.objective.rounding_error(x)?;
         let (errors, y) = (self.nlp.rounding_errors(x)?, &self.known_multipliers().y);
         let part = |i: usize| y[i].abs() * (errors[i] + f64::EPSILON * slacks[i].abs());
         let of_rows: f64 = (0..y.len()).filter(|&i| y[i] != 0.0).map(part).sum();
@@ -164,19 +174,31 @@ impl Problem for &mut Manifold<'_, '_> {
 }
 
 impl SecondDerivatives for Manifold<'_, '_> {
-    fn hessian_vector(&mut self, v: &[f64], vector: &[f64], product: &mut [f64]) -> Result<(), Stopped> {
+    fn hessian_vector(
+        &mut self,
+        v: &[f64],
+        vector: &[f64],
+        product: &mut [f64],
+    ) -> Result<(), Stopped> {
         self.move_centre(v)?;
         let (n, vector) = (self.nlp.n(), self.unscaled(vector));
         let (nlp, x) = (&mut *self.nlp, &self.centre.at.primal[..n]);
         nlp.evaluations.hessian_vector += 1;
         product.fill(0.0);
-        nlp.second_derivatives(&self.centre.y).hessian_vector(x, &vector[..n], &mut product[..n])?;
+        nlp.second_derivatives(&self.centre.y).hessian_vector(
+            x,
+            &vector[..n],
+            &mut product[..n],
+        )?;
         if let Some(of_objective) = nlp.problem.objective.second_derivatives() {
             let mut part = vec![0.0; n];
             of_objective.hessian_vector(x, &vector[..n], &mut part)?;
             add_scaled(&mut product[..n], nlp.scales.objective, &part);
         }
-        product.iter_mut().zip(&self.sizes).for_each(|(out, size)| *out *= size / self.objective_size);
+        product
+            .iter_mut()
+            .zip(&self.sizes)
+            .for_each(|(out, size)| *out *= size / self.objective_size);
         Ok(())
     }
 

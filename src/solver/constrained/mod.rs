@@ -63,5 +63,3 @@ impl From<Stopped> for Halt {
         Self::Ended(Ending::Stopped)
     }
 }
-
-pub fn knob(name: &str, default: f64) -> f64 { std::env::var(name).map_or(default, |v| v.parse().unwrap()) }

@@ -51,14 +51,7 @@ impl<'a> Monitor<'a> {
             gradient_norm: f64::NAN,
             rank: [f64::INFINITY; 2],
         };
-        Self {
-            observer,
-            options,
-            seen: 0,
-            by_metric: Vec::new(),
-            corrections: 0,
-            best,
-        }
+        Self { observer, options, seen: 0, by_metric: Vec::new(), corrections: 0, best }
     }
 
     pub fn iterations(&self) -> usize {
@@ -103,8 +96,7 @@ impl<'a> Monitor<'a> {
         let is_small =
             |gtol: f64| [gradient_norm, complementarity, violation].iter().all(|&own| own < gtol);
         let is_done = self.options.gtol.is_some_and(is_small);
-        let rank =
-            [if nlp.infeasibility(point) <= NEARLY { 0.0 } else { violation }, value];
+        let rank = [if nlp.infeasibility(point) <= NEARLY { 0.0 } else { violation }, value];
         if rank <= self.best.rank || is_done {
             self.best = Best { x: point.x.clone(), value, violation, gradient_norm, rank };
         }

@@ -24,16 +24,18 @@ impl Conclusion {
     }
 
     pub fn outcome(self, mut nlp: Nlp, monitor: &Monitor, factor_work: f64) -> Outcome {
-let of_gradient = nlp.problem.constraints.work() + nlp.problem.objective.structure().gradient_work;
-let work = (of_gradient + factor_work / 2.0) * nlp.evaluations.gradient as f64;
+        let of_gradient =
+            nlp.problem.constraints.work() + nlp.problem.objective.structure().gradient_work;
+        let work = (of_gradient + factor_work / 2.0) * nlp.evaluations.gradient as f64;
         nlp.set_scales(Scales { objective: 1.0, rows: vec![1.0; nlp.m()], ..Scales::default() });
         let duals = self.duals(&mut nlp).ok().flatten();
         let (Self { x, ending, noise, .. }, best, n) = (self, &monitor.best, nlp.n());
         let value = nlp.value(&x).unwrap_or(best.value);
         let gradient_norm = match &duals {
             Some(Duals { gradient, .. }) => {
-                let is_pressed: Vec<bool> = (0..n).map(|j| nlp.is_pressed(j, x[j], gradient[j])).collect();
-norm(n, |j| if is_pressed[j] { 0.0 } else { gradient[j] })
+                let is_pressed: Vec<bool> =
+                    (0..n).map(|j| nlp.is_pressed(j, x[j], gradient[j])).collect();
+                norm(n, |j| if is_pressed[j] { 0.0 } else { gradient[j] })
             }
             None if x == best.x => best.gradient_norm,
             None => f64::NAN,
@@ -59,7 +61,7 @@ norm(n, |j| if is_pressed[j] { 0.0 } else { gradient[j] })
                 iterations: monitor.iterations(),
                 evaluations: nlp.evaluations,
                 corrections: monitor.corrections,
-work,
+                work,
             },
             metric: monitor.metric().unwrap_or(Metric::Kkt),
         }
@@ -76,7 +78,8 @@ work,
                 active[i] |= nlp.gap(i, rows[i]) <= size.tolerance();
             }
         }
-        let (gradient, are_regular) = (nlp.lagrangian_gradient(x, y)?, self.has_regular_multipliers);
+        let (gradient, are_regular) =
+            (nlp.lagrangian_gradient(x, y)?, self.has_regular_multipliers);
         Ok(Some(Duals { multipliers: y.clone(), active, gradient, are_regular }))
     }
 }

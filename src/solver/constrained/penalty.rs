@@ -5,7 +5,7 @@
 
 use super::Halt;
 use super::monitor::{Monitor, Optimality};
-use super::nlp::{Nlp, Point, Derivatives};
+use super::nlp::{Derivatives, Nlp, Point};
 use crate::linalg::vector::add_scaled;
 use crate::linalg::{Entries, Indices, LowRank};
 use crate::solver::{
@@ -179,9 +179,9 @@ impl Problem for Function<'_, '_, '_> {
             gradient_work: of_objective.gradient_work + problem.constraints.work(),
             may_have_kinks: of_objective.may_have_kinks && !is_plain
                 || problem.constraints.may_have_kinks(),
-is_piecewise: true,
+            is_piecewise: true,
             is_nonnegative: of_objective.is_nonnegative || is_plain,
-..Structure::default()
+            ..Structure::default()
         }
     }
 
@@ -207,7 +207,8 @@ impl SecondDerivatives for Function<'_, '_, '_> {
         product: &mut [f64],
     ) -> Result<(), Stopped> {
         let multipliers = self.multipliers_at(x)?;
-        let (row_curvatures, nlp) = (self.row_curvatures(&multipliers), &mut self.shared.borrow_mut().nlp);
+        let (row_curvatures, nlp) =
+            (self.row_curvatures(&multipliers), &mut self.shared.borrow_mut().nlp);
         nlp.evaluations.hessian_vector += 1;
         nlp.second_derivatives(&multipliers).hessian_vector(x, vector, product)?;
         let changes = nlp.jacobian_vector(x, vector)?.into_iter().zip(row_curvatures);
@@ -249,7 +250,8 @@ impl SecondDerivatives for Function<'_, '_, '_> {
 
     fn compute_hessian(&mut self, x: &[f64]) -> Result<(), Stopped> {
         let multipliers = self.multipliers_at(x)?;
-        let (row_curvatures, nlp) = (self.row_curvatures(&multipliers), &mut self.shared.borrow_mut().nlp);
+        let (row_curvatures, nlp) =
+            (self.row_curvatures(&multipliers), &mut self.shared.borrow_mut().nlp);
         self.curvature = Some((nlp.derivatives(x)?, row_curvatures));
         nlp.compute_hessian(x, 1.0, &multipliers)
     }
@@ -263,8 +265,10 @@ impl SecondDerivatives for Function<'_, '_, '_> {
         let (mut vectors, mut weights) = (Vec::new(), Vec::new());
         for (i, &own) in row_curvatures.iter().enumerate() {
             let line = derivatives.pattern.line(i);
-            let (variables, row) =
-                (Indices::Listed(&derivatives.pattern.indices[line.clone()]), &derivatives.jacobian[line]);
+            let (variables, row) = (
+                Indices::Listed(&derivatives.pattern.indices[line.clone()]),
+                &derivatives.jacobian[line],
+            );
             if is_long(row.len()) {
                 let mut vector = vec![0.0; nlp.n()];
                 derivatives.row(i).filter(|_| own != 0.0).for_each(|(j, slope)| vector[j] = slope);
@@ -298,7 +302,8 @@ impl LeastSquares for Function<'_, '_, '_> {
 
     fn triangular_factor(&mut self, x: &[f64], free: &[bool]) -> Result<DMatrix<f64>, Stopped> {
         let (n, multipliers) = (x.len(), self.multipliers_at(x)?);
-        let (row_curvatures, nlp) = (self.row_curvatures(&multipliers), &mut self.shared.borrow_mut().nlp);
+        let (row_curvatures, nlp) =
+            (self.row_curvatures(&multipliers), &mut self.shared.borrow_mut().nlp);
         let (derivatives, root) = (nlp.derivatives(x)?, (self.penalty.rho / 2.0).sqrt());
         let held: Vec<usize> = (0..nlp.m()).filter(|&i| row_curvatures[i] > 0.0).collect();
         let mut matrix = DMatrix::zeros(held.len().max(n + 1), n + 1);

@@ -60,7 +60,8 @@ impl Projection {
     /// With the sizes at `x`.
     pub fn at(nlp: &mut Nlp, kkt: &Kkt, x: &[f64]) -> Result<Self, Stopped> {
         let (rows, derivatives) = (nlp.row_values(x)?, nlp.bounded_derivatives(x)?);
-        let (kkt, sizes) = (kkt.for_projections(nlp, x)?, nlp.variable_sizes(x, &rows, &derivatives));
+        let (kkt, sizes) =
+            (kkt.for_projections(nlp, x)?, nlp.variable_sizes(x, &rows, &derivatives));
         Ok(Self { kkt, sizes, weight: 1.0, x: x.to_vec(), derivatives, held: Vec::new() })
     }
 
@@ -73,7 +74,7 @@ impl Projection {
     /// Whether the factor holds the same limits, and was made within this distance.
     fn serves(&self, at: &Estimate, distance: f64) -> bool {
         let x = &self.x;
-self.held == at.held && self.length(x, |j| at.primal[j] - x[j]) <= distance
+        self.held == at.held && self.length(x, |j| at.primal[j] - x[j]) <= distance
     }
 
     pub fn has_dependent_rows(&mut self) -> bool {
@@ -84,7 +85,8 @@ self.held == at.held && self.length(x, |j| at.primal[j] - x[j]) <= distance
     pub fn factorize(&mut self, nlp: &mut Nlp, at: &Estimate) -> Result<bool, Stopped> {
         let x = at.primal[..nlp.n()].to_vec();
         let derivatives = nlp.bounded_derivatives(&x)?;
-        let sizes: Vec<f64> = x.iter().zip(&self.sizes).map(|(x, size)| size.max(x.abs())).collect();
+        let sizes: Vec<f64> =
+            x.iter().zip(&self.sizes).map(|(x, size)| size.max(x.abs())).collect();
         let sigma = at.held.iter().enumerate().map(|(k, &is_held)| match sizes.get(k) {
             _ if is_held => f64::INFINITY,
             Some(size) => self.weight / size / size,
@@ -93,16 +95,20 @@ self.held == at.held && self.length(x, |j| at.primal[j] - x[j]) <= distance
         let scales = System::scales_at(&derivatives, &sizes, 1.0);
         self.kkt.assemble(nlp, &x, &derivatives, 0.0, &[])?;
         let system = System { sigma: sigma.collect(), relaxation: 0.0, scales };
-        let t = std::time::Instant::now(); let has_factor = self.kkt.factorize_unshifted(system)?;
-if std::env::var("DBG2").is_ok() { eprintln!("  proj factor w={} {:?}", self.weight, t.elapsed()); }
+        let t = std::time::Instant::now();
+        let has_factor = self.kkt.factorize_unshifted(system)?;
+        if std::env::var("DBG2").is_ok() {
+            eprintln!("  proj factor w={} {:?}", self.weight, t.elapsed());
+        }
         (self.x, self.derivatives) = (x, derivatives);
-self.held = if has_factor { at.held.clone() } else { Vec::new() };
+        self.held = if has_factor { at.held.clone() } else { Vec::new() };
         Ok(has_factor)
     }
 
     /// The shortest step that removes the `residuals`, as far as the factor knows.
     pub fn step(&mut self, residuals: &[f64]) -> Option<Vec<f64>> {
-        let (derivatives, n) = ((!self.held.is_empty()).then_some(&self.derivatives)?, self.sizes.len());
+        let (derivatives, n) =
+            ((!self.held.is_empty()).then_some(&self.derivatives)?, self.sizes.len());
         let zeros = vec![0.0; n + residuals.len()];
         let mut step = self.kkt.stable_step(derivatives, &zeros, residuals).primal;
         step.truncate(n);
@@ -117,12 +123,15 @@ self.held = if has_factor { at.held.clone() } else { Vec::new() };
         nlp: &mut Nlp,
         at: &Estimate,
         residuals: &[f64],
-are_clear: bool,
+        are_clear: bool,
     ) -> Result<Option<Vec<f64>>, Stopped> {
         loop {
             self.factorize(nlp, at)?;
             let Some(step) = self.step(residuals) else { return Ok(None) };
-            if !are_clear || self.share_left(residuals, &step) <= NEAR_RADIUS || self.weight < VANISHED {
+            if !are_clear
+                || self.share_left(residuals, &step) <= NEAR_RADIUS
+                || self.weight < VANISHED
+            {
                 return Ok(Some(step));
             }
             self.weight *= 1e-6;
@@ -142,13 +151,19 @@ are_clear: bool,
     }
 
     /// Whether the linearised rows are consistent with these `residuals`.
-    pub fn can_remove(&mut self, nlp: &mut Nlp, x: &[f64], residuals: &[f64]) -> Result<bool, Stopped> {
+    pub fn can_remove(
+        &mut self,
+        nlp: &mut Nlp,
+        x: &[f64],
+        residuals: &[f64],
+    ) -> Result<bool, Stopped> {
         let mut at = Estimate::of_equations(nlp, x);
         (0..residuals.len()).for_each(|i| at.held[x.len() + i] |= residuals[i] != 0.0);
         self.factorize(nlp, &at)?;
         let Some(step) = self.step(residuals) else { return Ok(false) };
         let left = |i: usize| residuals[i] + self.derivatives.row_times(i, &step);
-        Ok((0..residuals.len()).all(|i| residuals[i] == 0.0 || left(i).abs() < NEAR_RADIUS * residuals[i].abs()))
+        Ok((0..residuals.len())
+            .all(|i| residuals[i] == 0.0 || left(i).abs() < NEAR_RADIUS * residuals[i].abs()))
     }
 
     /// Meets the rows that are held. A limit that is crossed on the way is held too. Returns whether
@@ -158,7 +173,8 @@ are_clear: bool,
         const MOST_STEPS: usize = 150;
         const MOST_IDLE_STEPS: usize = 2;
         let weight = self.weight;
-        let (mut last, mut shortest, mut idle, mut is_slow) = (f64::INFINITY, f64::INFINITY, 0, false);
+        let (mut last, mut shortest, mut idle, mut is_slow) =
+            (f64::INFINITY, f64::INFINITY, 0, false);
         for count in 0..MOST_STEPS {
             nlp.problem.stop.check()?;
             // Near a multiple root the slopes, and so the tolerances, shrink with each step.
@@ -181,11 +197,17 @@ are_clear: bool,
             };
             let Some(step) = step else { break };
             let length = self.length(&at.primal, |j| step[j]);
-if std::env::var("DBG2").is_ok() { eprintln!("  proj step {count} err {error:.1e} len {length:.1e} held {}", at.held.iter().filter(|h| **h).count()); }
+            if std::env::var("DBG2").is_ok() {
+                eprintln!(
+                    "  proj step {count} err {error:.1e} len {length:.1e} held {}",
+                    at.held.iter().filter(|h| **h).count()
+                );
+            }
             is_slow = length > CONTRACTION * std::mem::replace(&mut last, length);
             idle = if length < 0.95 * shortest { 0 } else { idle + 1 };
             shortest = shortest.min(length);
-            let is_inconsistent = length > LINEAR_RADIUS && self.share_left(&residuals, &step) > 0.5;
+            let is_inconsistent =
+                length > LINEAR_RADIUS && self.share_left(&residuals, &step) > 0.5;
             if idle > MOST_IDLE_STEPS || length > 1.0 / CONTRACTION || is_inconsistent {
                 break;
             }
@@ -256,12 +278,15 @@ if std::env::var("DBG2").is_ok() { eprintln!("  proj step {count} err {error:.1e
                 true => (rows[i] - at.primal[n + i]).abs() <= sizes[i].tolerance(),
                 false => nlp.excess(i, rows[i]).abs() <= sizes[i].tolerance(),
             } && rows[i].is_finite();
-            let unmet: Vec<usize> = (0..rows.len()).filter(|&i| !is_met(i) && reads(&is_zero, i)).collect();
+            let unmet: Vec<usize> =
+                (0..rows.len()).filter(|&i| !is_met(i) && reads(&is_zero, i)).collect();
             if unmet.is_empty() {
                 at.primal[..n].copy_from_slice(&x);
                 return Ok(true);
             }
-            unmet.into_iter().for_each(|i| derivatives.row(i).for_each(|(j, _)| is_zero[j] = false));
+            unmet
+                .into_iter()
+                .for_each(|i| derivatives.row(i).for_each(|(j, _)| is_zero[j] = false));
         }
         Ok(false)
     }
@@ -277,7 +302,9 @@ if std::env::var("DBG2").is_ok() { eprintln!("  proj step {count} err {error:.1e
     ) -> Result<bool, Stopped> {
         const MOST_STEPS: usize = 4;
         let n = nlp.n();
-        y.iter_mut().zip(&at.held[n..]).for_each(|(y, &is_held)| *y = if is_held { *y } else { 0.0 });
+        y.iter_mut()
+            .zip(&at.held[n..])
+            .for_each(|(y, &is_held)| *y = if is_held { *y } else { 0.0 });
         if !at.held[n..].contains(&true) {
             return Ok(true);
         }

@@ -5,9 +5,9 @@
 
 use super::kkt::{Kkt, System};
 use super::nlp::Derivatives;
-use crate::solver::tolerances::{NEAR_RADIUS, ROUNDING_STEP};
 use crate::linalg::vector::greatest;
 use crate::linalg::{Entries, Indices, Symmetric, Work};
+use crate::solver::tolerances::{NEAR_RADIUS, ROUNDING_STEP};
 
 pub struct ReducedHessian {
     /// Assembled.
@@ -31,7 +31,7 @@ impl ReducedHessian {
         kkt: Kkt,
         (x, y, derivatives): (&[f64], &[f64], Derivatives),
         (sizes, objective_size): (&[f64], f64),
-free: Option<Vec<bool>>,
+        free: Option<Vec<bool>>,
     ) -> Self {
         let grown: Vec<f64> = x.iter().zip(sizes).map(|(x, size)| size.max(x.abs())).collect();
         let terms = derivatives.gradient_terms(y);
@@ -40,7 +40,16 @@ free: Option<Vec<bool>>,
         let mut diagonal: Vec<f64> = of_variables.map(|part| part / objective_size).collect();
         diagonal.resize(sizes.len(), 0.0);
         let scales = System::scales_at(&derivatives, &grown, objective_size);
-        Self { kkt, derivatives, sizes: sizes.to_vec(), objective_size, scales, diagonal, is_given: free.is_some(), free: free.unwrap_or_default() }
+        Self {
+            kkt,
+            derivatives,
+            sizes: sizes.to_vec(),
+            objective_size,
+            scales,
+            diagonal,
+            is_given: free.is_some(),
+            free: free.unwrap_or_default(),
+        }
     }
 }
 
@@ -63,8 +72,12 @@ impl Symmetric for ReducedHessian {
     fn each_off_diagonal(&self, _: &mut dyn FnMut(usize, usize, f64)) {}
 
     fn factorize(&mut self, diagonal: &[f64], free: &[bool]) -> bool {
-        let is_unshifted = |k: usize| !free[k] || diagonal[k] <= (1.0 + ROUNDING_STEP) * self.diagonal[k];
-        if std::mem::take(&mut self.is_given) && self.free == free && (0..free.len()).all(is_unshifted) {
+        let is_unshifted =
+            |k: usize| !free[k] || diagonal[k] <= (1.0 + ROUNDING_STEP) * self.diagonal[k];
+        if std::mem::take(&mut self.is_given)
+            && self.free == free
+            && (0..free.len()).all(is_unshifted)
+        {
             return true;
         }
         let added = |k: usize| match free[k] {
@@ -74,23 +87,35 @@ impl Symmetric for ReducedHessian {
         let sigma = (0..free.len()).map(added).collect();
         self.free = free.to_vec();
         let system = System { sigma, relaxation: 0.0, scales: self.scales.clone() };
-let t = std::time::Instant::now(); let r = self.kkt.factorize_unshifted(system).unwrap_or(false);
-if std::env::var("DBG2").is_ok() { eprintln!("  hess factor {r} free {} {:?}", free.iter().filter(|h| **h).count(), t.elapsed()); } r
+        let t = std::time::Instant::now();
+        let r = self.kkt.factorize_unshifted(system).unwrap_or(false);
+        if std::env::var("DBG2").is_ok() {
+            eprintln!(
+                "  hess factor {r} free {} {:?}",
+                free.iter().filter(|h| **h).count(),
+                t.elapsed()
+            );
+        }
+        r
     }
 
     fn solve(&mut self, vector: &mut [f64]) {
         let (n, sizes) = (self.derivatives.gradient.len(), &self.sizes);
-        let slope = |k: usize| if self.free[k] { -vector[k] * self.objective_size / sizes[k] } else { 0.0 };
+        let slope =
+            |k: usize| if self.free[k] { -vector[k] * self.objective_size / sizes[k] } else { 0.0 };
         // A free slack follows its row, so its slope passes to the variables.
         let of_slacks: Vec<f64> = (n..sizes.len()).map(slope).collect();
         let mut gradient = self.derivatives.lagrangian_gradient(0.0, &of_slacks);
         gradient.iter_mut().enumerate().for_each(|(j, sum)| *sum += slope(j));
         gradient.resize(sizes.len(), 0.0);
-        let step = self.kkt.stable_step(&self.derivatives, &gradient, &vec![0.0; of_slacks.len()]).primal;
+        let step =
+            self.kkt.stable_step(&self.derivatives, &gradient, &vec![0.0; of_slacks.len()]).primal;
         // Where there is no tangent, the regularisation lets a minute step through that leaves the rows.
         let length = greatest(n, |j| step[j].abs() / self.scales[j]);
         let leaves = |i: usize| {
-            !self.free[n + i] && self.derivatives.row_times(i, &step).abs() * self.scales[n + i] > NEAR_RADIUS * length
+            !self.free[n + i]
+                && self.derivatives.row_times(i, &step).abs() * self.scales[n + i]
+                    > NEAR_RADIUS * length
         };
         if (0..of_slacks.len()).any(leaves) {
             return vector.fill(0.0);

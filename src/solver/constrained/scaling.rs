@@ -1,7 +1,6 @@
 //! Scales that make the methods indifferent to the units of the objective and of each row.
 
 use super::nlp::Nlp;
-use super::knob;
 use crate::linalg::vector::{greatest, scrambled};
 use crate::solver::tolerances::ROUNDING_STEP;
 use crate::stop::Stopped;
@@ -19,8 +18,8 @@ pub struct Scales {
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Scaling {
-    /// Sizes and gradients within a few decades of 1 stay as the model has them. A start says
-    /// little about the solution, and a modeller's units often say more.
+    /// Only steep gradients and extreme sizes are scaled, much as in IPOPT. A start says little
+    /// about the solution, and a modeller's units often say more.
     Mild,
     /// They all become 1.
     Full,
@@ -65,7 +64,10 @@ impl Nlp<'_> {
         }
         let (sizes, m) = (self.start_sizes(), self.m());
         let [of_units, of_rows, of_objective] = match scaling {
-            Scaling::Mild => [[knob("U0", 1e-4), knob("U1", 1e2)], [knob("R0", 1e-2), 1e2], [knob("F0", 1.0), 1e2]],
+            // The barriers of many variables would outweigh a small objective.
+            Scaling::Mild => {
+                [[1e-8, 1e6], [1e-8, 1e2], [(1e-3 * x.len() as f64).clamp(1e-2, 1.0), 1e2]]
+            }
             Scaling::Gradients => [[0.0, f64::INFINITY], [1.0; 2], [1.0; 2]],
             Scaling::Full => [[1.0; 2], [1.0; 2], [1.0; 2]],
         };
@@ -101,7 +103,10 @@ impl Nlp<'_> {
             let derivatives = self.derivatives(x)?;
             let of_row =
                 |i| derivatives.row(i).map(|(j, slope)| slope.abs() * units[j]).fold(0.0, f64::max);
-            return Ok((0..self.m()).map(of_row).chain([of_objective(&derivatives.gradient)]).collect());
+            return Ok((0..self.m())
+                .map(of_row)
+                .chain([of_objective(&derivatives.gradient)])
+                .collect());
         }
         let mut norms = self.row_changes(x, &units)?;
         norms.push(of_objective(&self.gradient(x)?.1));

@@ -23,7 +23,12 @@ struct Square<'r, 'a, 'm> {
 }
 
 /// A point that meets the rows, if the steps from `x` lead to one.
-pub fn newton(nlp: &mut Nlp, kkt: &Kkt, monitor: &mut Monitor, x: Vec<f64>) -> Result<Option<Vec<f64>>, Halt> {
+pub fn newton(
+    nlp: &mut Nlp,
+    kkt: &Kkt,
+    monitor: &mut Monitor,
+    x: Vec<f64>,
+) -> Result<Option<Vec<f64>>, Halt> {
     let (projection, first) = (Projection::at(nlp, kkt, &x)?, nlp.evaluate(x)?);
     monitor.record(nlp, &first, Optimality::UNKNOWN)?;
     let whole = Block {
@@ -44,7 +49,9 @@ impl Square<'_, '_, '_> {
         /// From a fair start, Newton's method needs far fewer.
         const MOST_STEPS: usize = 16;
         let mut near = NEAR_RADIUS;
-        while near > ROUNDING_STEP && self.approach(vec![self.whole.clone()], near, MOST_STEPS)?.is_empty() {
+        while near > ROUNDING_STEP
+            && self.approach(vec![self.whole.clone()], near, MOST_STEPS)?.is_empty()
+        {
             let mut at = Estimate::of_equations(self.nlp, &self.point.x);
             if self.projection.project(self.nlp, &mut at)? {
                 at.primal.truncate(self.nlp.n());
@@ -63,13 +70,20 @@ impl Square<'_, '_, '_> {
         const MOST_STARTS: u64 = 10;
         let (nlp, first) = (&mut *self.nlp, self.point.x.clone());
         let derivatives = nlp.derivatives(&first)?;
-        let reads = |&i: &usize| derivatives.row(i).map(|(j, _)| j).filter(|&j| !nlp.is_fixed(j)).collect();
-        let levels = blocks::levels(&self.whole.rows.iter().map(reads).collect::<Vec<_>>(), nlp.n());
+        let reads =
+            |&i: &usize| derivatives.row(i).map(|(j, _)| j).filter(|&j| !nlp.is_fixed(j)).collect();
+        let levels =
+            blocks::levels(&self.whole.rows.iter().map(reads).collect::<Vec<_>>(), nlp.n());
         let work = self.projection.kkt.work();
-        let is_of_use = |levels: &Vec<Vec<Block>>| levels.iter().flatten().count() > 1 && levels.len() as f64 * work < BUDGET;
+        let is_of_use = |levels: &Vec<Vec<Block>>| {
+            levels.iter().flatten().count() > 1 && levels.len() as f64 * work < BUDGET
+        };
         let Some(levels) = levels.filter(is_of_use) else { return Ok(false) };
         for mut level in levels {
-            level.iter_mut().flat_map(|block| &mut block.rows).for_each(|row| *row = self.whole.rows[*row]);
+            level
+                .iter_mut()
+                .flat_map(|block| &mut block.rows)
+                .for_each(|row| *row = self.whole.rows[*row]);
             for round in 1.. {
                 level = self.approach(level, NEARLY, MOST_STEPS)?;
                 if level.is_empty() {
@@ -78,7 +92,8 @@ impl Square<'_, '_, '_> {
                     return Ok(false);
                 }
                 // Equal guesses, as for two phases, make a block singular at its start.
-                let (displaced, mut x) = (self.nlp.displaced(&first, &first, 0.1, round), self.point.x.clone());
+                let (displaced, mut x) =
+                    (self.nlp.displaced(&first, &first, 0.1, round), self.point.x.clone());
                 level.iter().flat_map(|block| &block.columns).for_each(|&j| x[j] = displaced[j]);
                 self.point = self.nlp.evaluate(x)?;
             }
@@ -88,7 +103,12 @@ impl Square<'_, '_, '_> {
 
     /// Steps on some independent blocks, each until its step is shorter than `near`. Returns those
     /// that do not get there.
-    fn approach(&mut self, mut open: Vec<Block>, near: f64, most_steps: usize) -> Result<Vec<Block>, Halt> {
+    fn approach(
+        &mut self,
+        mut open: Vec<Block>,
+        near: f64,
+        most_steps: usize,
+    ) -> Result<Vec<Block>, Halt> {
         let (n, mut failed) = (self.nlp.n(), Vec::new());
         for _ in 0..most_steps {
             let mut at = Estimate::of_equations(self.nlp, &self.point.x);
@@ -98,13 +118,19 @@ impl Square<'_, '_, '_> {
                 columns.iter().for_each(|&j| at.held[j] = false);
             }
             let derivatives = self.nlp.bounded_derivatives(&self.point.x)?;
-            self.projection.sizes = self.nlp.variable_sizes(&self.point.x, &self.point.rows, &derivatives);
+            self.projection.sizes =
+                self.nlp.variable_sizes(&self.point.x, &self.point.rows, &derivatives);
             let residuals = self.residuals(&at);
-            let Some(step) = self.projection.newton_step(self.nlp, &at, &residuals, true)? else { break };
+            let Some(step) = self.projection.newton_step(self.nlp, &at, &residuals, true)? else {
+                break;
+            };
             // Steps towards a root at zero are never short beside the variable itself.
-            let sizes: Vec<f64> = (0..n).map(|j| self.projection.sizes[j].max(self.nlp.sizes.peak[j])).collect();
+            let sizes: Vec<f64> =
+                (0..n).map(|j| self.projection.sizes[j].max(self.nlp.sizes.peak[j])).collect();
             let shortness = |j: usize| step[j].abs() / sizes[j];
-            open.retain(|Block { columns, .. }| greatest(columns.len(), |c| shortness(columns[c])) > near);
+            open.retain(|Block { columns, .. }| {
+                greatest(columns.len(), |c| shortness(columns[c])) > near
+            });
             if open.is_empty() {
                 break;
             }
@@ -122,19 +148,29 @@ impl Square<'_, '_, '_> {
 
     fn residuals(&self, at: &Estimate) -> Vec<f64> {
         let (is_held, rows) = (&at.held[self.nlp.n()..], &self.point.rows);
-        let excess = |i: usize| Some(self.nlp.excess(i, rows[i])).filter(|excess| is_held[i] && excess.is_finite());
+        let excess = |i: usize| {
+            Some(self.nlp.excess(i, rows[i])).filter(|excess| is_held[i] && excess.is_finite())
+        };
         (0..rows.len()).map(|i| excess(i).unwrap_or(0.0)).collect()
     }
 
     /// Moves each block, and returns whether it could. The whole step must do much, or it may have
     /// passed the nearest root. Otherwise each variable keeps within a share of its size, which is
     /// halved until the block comes closer: by its residual, or by the next step (Deuflhard, 2004).
-    fn search(&mut self, blocks: &[Block], at: &Estimate, (step, sizes): (&[f64], &[f64])) -> Result<Vec<bool>, Stopped> {
+    fn search(
+        &mut self,
+        blocks: &[Block],
+        at: &Estimate,
+        (step, sizes): (&[f64], &[f64]),
+    ) -> Result<Vec<bool>, Stopped> {
         const MOST_TRIALS: i32 = 12;
-        let (mut trials, from, before) = (vec![0; blocks.len()], self.point.x.clone(), self.residuals(at));
+        let (mut trials, from, before) =
+            (vec![0; blocks.len()], self.point.x.clone(), self.residuals(at));
         loop {
             let mut x = from.clone();
-            for (block, &trial) in blocks.iter().zip(&trials).filter(|&(_, &trial)| trial < MOST_TRIALS) {
+            for (block, &trial) in
+                blocks.iter().zip(&trials).filter(|&(_, &trial)| trial < MOST_TRIALS)
+            {
                 for &j in &block.columns {
                     let cut = 0.5_f64.powi(trial) * (2.0 * step[j]).clamp(-sizes[j], sizes[j]);
                     let end = x[j] + if trial == 0 { step[j] } else { cut };
@@ -145,14 +181,17 @@ impl Square<'_, '_, '_> {
             }
             self.point = self.nlp.evaluate(x)?;
             let after = self.residuals(at);
-            let (next, tried) = (self.projection.step(&after).unwrap_or_else(|| step.to_vec()), trials.clone());
+            let (next, tried) =
+                (self.projection.step(&after).unwrap_or_else(|| step.to_vec()), trials.clone());
             let units = &self.projection.sizes;
             for (Block { rows, columns }, trial) in blocks.iter().zip(&mut trials) {
-                let length = |step: &[f64]| norm(columns.len(), |c| step[columns[c]] / units[columns[c]]);
+                let length =
+                    |step: &[f64]| norm(columns.len(), |c| step[columns[c]] / units[columns[c]]);
                 let excess = |all: &[f64]| norm(rows.len(), |r| all[rows[r]]);
                 let share = if *trial == 0 { 0.25 } else { 1.0 };
                 let is_closer = rows.iter().all(|&i| self.point.rows[i].is_finite())
-                    && (length(&next) < share * length(step) || excess(&after) < share * excess(&before));
+                    && (length(&next) < share * length(step)
+                        || excess(&after) < share * excess(&before));
                 *trial += i32::from(!is_closer && *trial < MOST_TRIALS);
             }
             if trials == tried {

@@ -30,7 +30,8 @@ pub fn least_violation(
     // Once the rows seem met a whole region may be as low, so the test is spared at first.
     let mut enough = Some(if kkt.is_some() { NEARLY } else { WITHOUT_FACTOR }.powi(2));
     loop {
-        let Outcome { x: end, ending, .. } = penalty.minimize(nlp, monitor, x, &options, enough.take())?;
+        let Outcome { x: end, ending, .. } =
+            penalty.minimize(nlp, monitor, x, &options, enough.take())?;
         if let Some((x, _)) = feasible_near(nlp, kkt, &end)? {
             return Ok(Ok(x));
         }
@@ -43,7 +44,12 @@ pub fn least_violation(
 }
 
 /// What the `ending` of the descent at `x` says of the constraints.
-fn conflict(nlp: &mut Nlp, kkt: Option<&Kkt>, x: &[f64], ending: Ending) -> Result<Ending, Stopped> {
+fn conflict(
+    nlp: &mut Nlp,
+    kkt: Option<&Kkt>,
+    x: &[f64],
+    ending: Ending,
+) -> Result<Ending, Stopped> {
     let rows = nlp.row_values(x)?;
     let sizes = nlp.row_sizes_at(x, &rows)?;
     let excesses: Vec<f64> = (0..nlp.m()).map(|i| nlp.excess(i, rows[i])).collect();
@@ -54,7 +60,8 @@ fn conflict(nlp: &mut Nlp, kkt: Option<&Kkt>, x: &[f64], ending: Ending) -> Resu
     let share = if ending.is_regular() { WITHOUT_FACTOR } else { CLEAR * NEARLY };
     let magnitudes: Vec<f64> = (0..x.len()).map(|j| nlp.sizes.magnitude(j, x[j])).collect();
     let terms = nlp.row_changes(x, &magnitudes)?;
-    let is_clear = |i: usize| excesses[i].abs() > (CLEAR * sizes[i].tolerance()).max(share * terms[i]);
+    let is_clear =
+        |i: usize| excesses[i].abs() > (CLEAR * sizes[i].tolerance()).max(share * terms[i]);
     match ending {
         Ending::Minimum(_) if (0..nlp.m()).any(is_clear) => {
             let least = NEARLY * greatest(nlp.m(), |i| excesses[i].abs());
@@ -79,34 +86,45 @@ fn farkas_multipliers(
 ) -> Result<Option<Vec<f64>>, Stopped> {
     const ROUNDS: usize = 6;
     let (n, is_nonlinear) = (x.len(), nlp.nonlinear_rows());
-    let mut y: Vec<f64> = (0..nlp.m()).map(|i| if is_nonlinear[i] { 0.0 } else { excesses[i] }).collect();
+    let mut y: Vec<f64> =
+        (0..nlp.m()).map(|i| if is_nonlinear[i] { 0.0 } else { excesses[i] }).collect();
     let most = greatest(y.len(), |i| y[i].abs());
     let Some(kkt) = kkt.filter(|_| most.is_normal()) else { return Ok(None) };
     y.iter_mut().for_each(|y| *y /= most);
-    let (mut projection, mut derivatives) = (Projection::at(nlp, kkt, x)?, nlp.bounded_derivatives(x)?);
+    let (mut projection, mut derivatives) =
+        (Projection::at(nlp, kkt, x)?, nlp.bounded_derivatives(x)?);
     derivatives.gradient.fill(0.0);
     let mut at = Estimate::of_equations(nlp, x);
     (0..n).for_each(|j| at.held[j] = nlp.is_at_limit(j, x[j]));
-    (0..y.len()).for_each(|i| at.held[n + i] = !is_nonlinear[i] && (y[i] != 0.0 || nlp.gap(i, rows[i]) <= sizes[i].tolerance()));
+    (0..y.len()).for_each(|i| {
+        at.held[n + i] =
+            !is_nonlinear[i] && (y[i] != 0.0 || nlp.gap(i, rows[i]) <= sizes[i].tolerance())
+    });
     for _ in 0..ROUNDS {
         let before = greatest(y.len(), |i| (y[i] * excesses[i]).abs());
         projection.estimate_multipliers(nlp, &at, (&derivatives, 0.0), &mut y)?;
-        let force = greatest(y.len(), |i| (y[i] * derivatives.row_terms(i, &projection.sizes)).abs());
+        let force =
+            greatest(y.len(), |i| (y[i] * derivatives.row_terms(i, &projection.sizes)).abs());
         let mut beyond = 0.0;
         for i in 0..y.len() {
             let limit = if y[i] > 0.0 { nlp.upper[n + i] } else { nlp.lower[n + i] };
             let weight = y[i].abs() * derivatives.row_terms(i, &projection.sizes);
-            if y[i] == 0.0 || limit.is_infinite() || 0.0 < weight && weight < NEARLY.powi(2) * force {
+            if y[i] == 0.0 || limit.is_infinite() || 0.0 < weight && weight < NEARLY.powi(2) * force
+            {
                 (y[i], at.held[n + i]) = (0.0, false);
             } else {
                 beyond += y[i] * (rows[i] - limit) - y[i].abs() * sizes[i].tolerance();
             }
         }
-        let (slopes, terms) = (derivatives.lagrangian_gradient(0.0, &y), derivatives.gradient_terms(&y));
+        let (slopes, terms) =
+            (derivatives.lagrangian_gradient(0.0, &y), derivatives.gradient_terms(&y));
         let is_balanced = |j: usize| {
-nlp.is_pressed(j, x[j], slopes[j]) || slopes[j].abs() <= ROUNDING_STEP * terms[j]
+            nlp.is_pressed(j, x[j], slopes[j]) || slopes[j].abs() <= ROUNDING_STEP * terms[j]
         };
-        if !(beyond > NEAR_RADIUS * before && beyond.is_finite() && terms.iter().all(|sum| sum.is_finite())) {
+        if !(beyond > NEAR_RADIUS * before
+            && beyond.is_finite()
+            && terms.iter().all(|sum| sum.is_finite()))
+        {
             break;
         }
         if (0..n).all(is_balanced) {
@@ -124,12 +142,12 @@ fn named(nlp: &mut Nlp, x: &[f64], y: &[f64], is_linear: bool) -> Result<Ending,
     rows.sort_by_key(|&i| y[i].abs() < 0.5 * most);
     let slopes = nlp.weighted_gradient(x, y)?;
     let terms = match nlp.known_pattern() {
-        Some(_) => Derivatives { gradient: vec![0.0; x.len()], ..nlp.bounded_derivatives(x)? }.gradient_terms(y),
+        Some(_) => Derivatives { gradient: vec![0.0; x.len()], ..nlp.bounded_derivatives(x)? }
+            .gradient_terms(y),
         None => vec![0.0; x.len()],
     };
-    let presses = |&j: &usize| {
-nlp.is_pressed(j, x[j], slopes[j]) && slopes[j].abs() > NEARLY * terms[j]
-    };
+    let presses =
+        |&j: &usize| nlp.is_pressed(j, x[j], slopes[j]) && slopes[j].abs() > NEARLY * terms[j];
     let bounds = (0..x.len()).filter(presses).map(|j| (j, slopes[j] < 0.0)).collect();
     let rows = rows.into_iter().map(|i| nlp.problem.rows[i]).collect();
     Ok(Ending::Infeasible(Conflict { rows, bounds, is_linear }))

@@ -118,7 +118,8 @@ impl HessianCache {
         };
         let n = state.len();
         state.objective.evaluations.hessian += 1;
-        let (stop, is_manifold) = (state.objective.stop.clone(), state.objective.structure.is_manifold);
+        let (stop, is_manifold) =
+            (state.objective.stop.clone(), state.objective.structure.is_manifold);
         match state.objective.second_derivatives() {
             Some(exact) if is_manifold => {
                 let reduced = exact.reduced_hessian(&state.current.x)?;

@@ -26,7 +26,8 @@ impl Diagonal {
             return Ok(None);
         };
         // Where the curvature vanishes, the slope still limits the step.
-        let longest_step = 10.0 * if state.sizes.greatest > 0.0 { state.sizes.greatest } else { 1.0 };
+        let longest_step =
+            10.0 * if state.sizes.greatest > 0.0 { state.sizes.greatest } else { 1.0 };
         assign(&mut inverse, |i, own| {
             1.0 / own.abs().max(state.free_gradient(i).abs() / longest_step)
         });

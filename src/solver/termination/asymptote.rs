@@ -9,17 +9,20 @@ use crate::solver::tolerances::{CLEAR, SHRINKINGS};
 use crate::stop::Stopped;
 
 /// The free variables along which the objective only levels out. Those `in_doubt` are tried first.
-pub fn variables_on_asymptotes(state: &mut State, in_doubt: &[usize]) -> Result<Vec<usize>, Stopped> {
+pub fn variables_on_asymptotes(
+    state: &mut State,
+    in_doubt: &[usize],
+) -> Result<Vec<usize>, Stopped> {
     /// Of all that are tried.
     const BUDGET: f64 = 1e7;
     let (domain, structure) = (state.objective.domain, state.objective.structure);
-if structure.is_piecewise || structure.is_quadratic || in_doubt.is_empty() {
-return Ok(Vec::new());
-}
+    if structure.is_piecewise || structure.is_quadratic || in_doubt.is_empty() {
+        return Ok(Vec::new());
+    }
     let mut x = state.current.x.clone();
     let is_endless = |&i: &usize| {
         let (lower, upper) = domain.interval(i);
-state.free[i] && x[i] != 0.0 && (if x[i] < 0.0 { lower } else { upper }).is_infinite()
+        state.free[i] && x[i] != 0.0 && (if x[i] < 0.0 { lower } else { upper }).is_infinite()
     };
     let mut candidates: Vec<usize> = (0..x.len() - structure.slacks).filter(is_endless).collect();
     candidates.sort_by_key(|i| in_doubt.binary_search(i).is_err());

@@ -25,7 +25,10 @@ pub fn has_lower_point(
 ) -> Result<bool, Stopped> {
     let (structure, domain, n) = (state.objective.structure, state.objective.domain, state.len());
     let mut is_in_doubt = vec![false; n];
-    caveat.iter().flat_map(|caveat| caveat.variables_in_doubt()).for_each(|&i| is_in_doubt[i] = true);
+    caveat
+        .iter()
+        .flat_map(|caveat| caveat.variables_in_doubt())
+        .for_each(|&i| is_in_doubt[i] = true);
     let mut is_pinned = vec![false; n];
     domain.unused.iter().for_each(|&i| is_pinned[i as usize] = structure.is_singular);
     let is_degenerate = structure.is_singular || is_in_doubt.contains(&true);
@@ -55,7 +58,9 @@ pub fn has_lower_point(
         if let Some(model) = &model {
             let radii = [0.5, FLAT_RADIUS, NEAR_RADIUS];
             inward(state, round, |state, i| {
-                is_pinned[i] || free[i] && (structure.is_singular || is_in_doubt[i] || sense(state, i).is_some())
+                is_pinned[i]
+                    || free[i]
+                        && (structure.is_singular || is_in_doubt[i] || sense(state, i).is_some())
             });
             (0..n).for_each(|i| state.free[i] |= is_pinned[i]);
             let is_lower = falls_at(state, &radii, noise);

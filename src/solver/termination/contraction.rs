@@ -78,9 +78,11 @@ fn miss_from_corner(
     for _ in 0..MOST_STEPS {
         state.place_trial_along(1.0, &offset);
         // So short a tangent stays on a manifold, unless a bound has cut it.
-let is_cut = is_manifold && (0..n).any(|i| state.trial.x[i] != state.current.x[i] + offset[i]);
-let value = if is_cut { state.evaluate_trial()? } else { state.evaluate_trial_as_placed()? };
-let change = value - state.current.value;
+        let is_cut =
+            is_manifold && (0..n).any(|i| state.trial.x[i] != state.current.x[i] + offset[i]);
+        let value =
+            if is_cut { state.evaluate_trial()? } else { state.evaluate_trial_as_placed()? };
+        let change = value - state.current.value;
         // No gradient shows a jump.
         let has_jumped = state.objective.structure.may_have_kinks && change < -least_jump(state);
         if has_jumped || !change.is_finite() || !state.trial.has_finite_gradient() {

@@ -7,8 +7,8 @@ use super::{Verdict, run_off};
 use crate::linalg::vector::{dot, greatest};
 use crate::solver::metric::HessianCache;
 use crate::solver::state::State;
-use crate::solver::{Caveat, Ending, noise};
 use crate::solver::tolerances::{NEAR_RADIUS, SHORT_STEP};
+use crate::solver::{Caveat, Ending, noise};
 use crate::stop::Stopped;
 
 /// Whether the curvature along the weakest direction is negative by no more than rounding.
@@ -67,8 +67,9 @@ pub fn verdict(
         if rise < -noise {
             return Ok(Verdict::Lower);
         }
-        let moved = |i: usize| (state.trial.x[i] - state.current.x[i]).abs() / state.typical_size(i);
-is_flat |= rise <= noise && greatest(state.len(), moved) > NEAR_RADIUS / 2.0;
+        let moved =
+            |i: usize| (state.trial.x[i] - state.current.x[i]).abs() / state.typical_size(i);
+        is_flat |= rise <= noise && greatest(state.len(), moved) > NEAR_RADIUS / 2.0;
     }
     let caveat = if is_flat { Caveat::Flat } else { Caveat::Degenerate };
     Ok(Verdict::Final(Ending::Minimum(Some(caveat(doubt.variables)))))

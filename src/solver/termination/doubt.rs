@@ -3,11 +3,11 @@
 
 use super::contraction::direction_in_doubt;
 use super::profile::{Doubt, Profile, Trace};
-use crate::solver::tolerances::{FLAT_RADIUS, NEAR_RADIUS, RADII};
 use super::quadratic::QuadraticModel;
 use super::{LEAST_WORK, TerminationTest, Verdict, obstacle, run_off, sorted};
 use crate::solver::metric::HessianCache;
 use crate::solver::state::State;
+use crate::solver::tolerances::{FLAT_RADIUS, NEAR_RADIUS, RADII};
 use crate::solver::{Caveat, Ending, Evaluations, Stall};
 use crate::stop::Stopped;
 
@@ -71,7 +71,7 @@ impl Doubt {
             // Profiles may take a share of the solve's work: ten times that at a saddle, or where
             // cancellation may hide a slope. In the second case, all of them must be done.
             let is_manifold = state.objective.structure.is_manifold;
-let share = if cancels || model.is_indefinite() || is_manifold { 10.0 } else { 1.0 };
+            let share = if cancels || model.is_indefinite() || is_manifold { 10.0 } else { 1.0 };
             let is_spent = work_so_far(state, cache) > spent + share * LEAST_WORK.max(spent / 4.0);
             if (is_spent && !cancels) || !state.free.contains(&true) {
                 break;

@@ -61,7 +61,8 @@ fn find(state: &mut State) -> Result<Option<Kink>, Stopped> {
     let terms = state.decrease().min(state.current.value.abs() + far.total / LINEAR_RADIUS);
     let noise = CANCELLATION * terms;
     let slope_jumps = near.total > 0.1 * far.total && near.total > noise;
-    let smooth_change = 1e6 * state.current.last_digits() + noise + 100.0 * LINEAR_RADIUS * far.total;
+    let smooth_change =
+        1e6 * state.current.last_digits() + noise + 100.0 * LINEAR_RADIUS * far.total;
     let value_jumps = (0..2)
         .any(|side| near.changes[side].abs() > smooth_change.max(far.changes[side].abs() / 2.0));
     let variables = match slope_jumps {

@@ -1,10 +1,10 @@
 //! Second derivatives without a matrix: a bounded number of conjugate gradient steps, which are
 //! Lanczos's in another form. They find strong negative curvature, but can miss a faint one.
 
-use crate::solver::tolerances::FAINT;
 use crate::linalg::vector::{add_scaled, assign, dot, norm, scrambled};
 use crate::solver::metric::Hessian;
 use crate::solver::state::State;
+use crate::solver::tolerances::FAINT;
 use crate::stop::Stopped;
 
 const STEPS: usize = 20;

@@ -2,9 +2,9 @@
 
 use super::kink::kink_variables;
 use super::run_off::unbounded;
-use crate::solver::tolerances::{CLEAR, ROUNDING_STEP, SHORT_STEP};
 use crate::linalg::vector::leading;
 use crate::solver::state::State;
+use crate::solver::tolerances::{CLEAR, ROUNDING_STEP, SHORT_STEP};
 use crate::solver::{Ending, Stall};
 use crate::stop::Stopped;
 
@@ -53,5 +53,8 @@ fn falls_without_limit(state: &mut State, gap: f64) -> Result<bool, Stopped> {
     }
     let [near, middle, far] = values;
     let noise = CLEAR * state.current.last_digits();
-    Ok(state.current.value < near && far.is_finite() && middle.is_finite() && middle - near > noise.max(0.9 * (far - middle)))
+    Ok(state.current.value < near
+        && far.is_finite()
+        && middle.is_finite()
+        && middle - near > noise.max(0.9 * (far - middle)))
 }

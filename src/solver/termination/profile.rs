@@ -30,7 +30,7 @@ impl Doubt {
     pub fn along(state: &State, model: &QuadraticModel, mut direction: Vec<f64>) -> Self {
         let share = |i: usize, part: f64| part.abs() / model.size(state, i);
         let unknowns = state.len() - state.objective.structure.slacks;
-let variables = leading(unknowns, |i| share(i, direction[i]));
+        let variables = leading(unknowns, |i| share(i, direction[i]));
         // A part that is only rounding would still show where the objective has no noise, as at 0.
         let least = f64::EPSILON.powi(2) * greatest(state.len(), |i| share(i, direction[i]));
         assign(&mut direction, |i, part| if share(i, part) < least { 0.0 } else { part });
@@ -131,7 +131,7 @@ impl<'d> Profile<'d> {
             noise,
             least_slope: SHORT_STEP * greatest(state.len(), shift),
             budget: model.budget,
-diagonal: &model.diagonal,
+            diagonal: &model.diagonal,
             radii,
             curved_to: f64::INFINITY,
             most_steps: MOST_STEPS,
@@ -224,12 +224,12 @@ diagonal: &model.diagonal,
                 Height::Higher(rise) => rises.push(rise),
                 Height::Undefined => side.is_undefined = true,
                 Height::Infeasible if radius >= NEAR_RADIUS => {
-side.is_blocked = side.level_to < NEAR_RADIUS && rises.is_empty();
-side.is_closed = side.is_blocked || !rises.is_empty();
-side.meets_bound = true;
-break;
-}
-Height::Infeasible | Height::Unknown => {}
+                    side.is_blocked = side.level_to < NEAR_RADIUS && rises.is_empty();
+                    side.is_closed = side.is_blocked || !rises.is_empty();
+                    side.meets_bound = true;
+                    break;
+                }
+                Height::Infeasible | Height::Unknown => {}
             }
             // Rounding, a jump or a pole can pass for a rise, but not for one that grows with the
             // distance. One rise will do where there is no second to compare.
@@ -268,14 +268,16 @@ Height::Infeasible | Height::Unknown => {}
         side.meets_bound |= domain.bounds.is_some() && state.first_breakpoint() < 1.0;
         let sample = Search::new(state, Default::default()).sample(1.0)?;
         if !sample.change.is_finite() {
-let is_infeasible = state.objective.structure.is_manifold && state.trial.value == f64::INFINITY;
-return Ok(if is_infeasible { Height::Infeasible } else { Height::Undefined });
+            let is_infeasible =
+                state.objective.structure.is_manifold && state.trial.value == f64::INFINITY;
+            return Ok(if is_infeasible { Height::Infeasible } else { Height::Undefined });
         }
         let meets_bound = |i: usize| {
             let ((lower, upper), x) = (domain.interval(i), state.trial.x[i]);
             x != state.current.x[i] && (x == lower || x == upper)
         };
-        side.meets_bound |= state.objective.structure.is_manifold && (0..state.len()).any(meets_bound);
+        side.meets_bound |=
+            state.objective.structure.is_manifold && (0..state.len()).any(meets_bound);
         // Where a large offset hides a dip from values, a slope that steepens still shows it.
         let before = std::mem::replace(slope, sample.slope * (self.unit / step).abs());
         let is_steepening = before < -self.least_slope && *slope < RISE * before;

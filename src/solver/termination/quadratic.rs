@@ -2,8 +2,8 @@
 //!
 //! It comes from a factorisation where that is affordable, and otherwise from [`krylov`] steps.
 
-use super::krylov::{self, Preconditioner};
 use super::LEAST_WORK;
+use super::krylov::{self, Preconditioner};
 use crate::linalg::vector::{assign, greatest, norm, scrambled};
 use crate::solver::metric::{Hessian, HessianCache};
 use crate::solver::noise;
@@ -91,7 +91,7 @@ impl QuadraticModel {
     pub fn measure_noise(&self, state: &mut State) -> Result<f64, Stopped> {
         let unresolved = (ROUNDING_STEP.powi(2) * self.scale).min(f64::EPSILON * state.decrease());
         state.rounding = noise::near(&state.current, &mut state.objective)?;
-state.measured_noise = state.rounding.max(unresolved);
+        state.measured_noise = state.rounding.max(unresolved);
         Ok(state.measured_noise)
     }
 
@@ -138,7 +138,11 @@ state.measured_noise = state.rounding.max(unresolved);
 
     /// Multiplies by the inverse of the factor, which on a manifold gives a tangent.
     pub fn solve(&self, cache: &mut HessianCache, vector: &mut [f64]) {
-        cache.hessian().filter(|_| self.shift.is_some()).into_iter().for_each(|hessian| hessian.solve(vector));
+        cache
+            .hessian()
+            .filter(|_| self.shift.is_some())
+            .into_iter()
+            .for_each(|hessian| hessian.solve(vector));
     }
 
     /// Where a Newton step with this Hessian H leads from the trial point x + p, relative to x.

@@ -17,12 +17,17 @@ pub fn divergence(state: &State) -> Option<Ending> {
     }
     let part = |i: usize| (-state.free_gradient(i) * x[i]).clamp(f64::MIN, f64::MAX);
     let is_far = |i: usize| x[i].abs() >= state.variable_limit.sqrt().sqrt();
-    let far: Vec<usize> = (0..state.len() - state.objective.structure.slacks).filter(|&i| is_far(i)).collect();
+    let far: Vec<usize> =
+        (0..state.len() - state.objective.structure.slacks).filter(|&i| is_far(i)).collect();
     let meets_bound = |&i: &usize| {
         let (lower, upper) = state.objective.domain.interval(i);
         (if x[i] < 0.0 { lower } else { upper }).is_finite() && state.free[i]
     };
-    let has_room = if far.is_empty() { state.current.value > state.value_limit } else { far.iter().any(meets_bound) };
+    let has_room = if far.is_empty() {
+        state.current.value > state.value_limit
+    } else {
+        far.iter().any(meets_bound)
+    };
     if state.current.value.is_finite() && has_room {
         return None;
     }
@@ -93,9 +98,14 @@ pub fn in_level_valley(
     let are_huge = state.origin.growth(x, variables) > HUGE;
     let cancels = cancels(state, model, variables);
     // Noise that grew along the way hides a slope: in a level valley, or on the way into a 0/0.
-    let has_vanished = variables.iter().all(|&i| x[i].abs() < LEAST_MAGNITUDE * state.sizes.peak[i]);
-    let swamps_data = |&i: &usize| model.diagonal[i] * x[i] * x[i] > HUGE * HUGE * structure.data_squares;
-    let is_far_along = is_flat && (outward.is_curved || inward.is_curved) && structure.data_squares > 0.0 && variables.iter().any(swamps_data);
+    let has_vanished =
+        variables.iter().all(|&i| x[i].abs() < LEAST_MAGNITUDE * state.sizes.peak[i]);
+    let swamps_data =
+        |&i: &usize| model.diagonal[i] * x[i] * x[i] > HUGE * HUGE * structure.data_squares;
+    let is_far_along = is_flat
+        && (outward.is_curved || inward.is_curved)
+        && structure.data_squares > 0.0
+        && variables.iter().any(swamps_data);
     let noise_has_grown = is_far_along || cancels && ((have_grown && is_flat) || has_vanished);
 
     let (lower, upper) = state.objective.domain.interval(lead);
@@ -124,8 +134,15 @@ pub fn in_level_valley(
     }
     // No variable has settled anywhere: none is on a bound or has curvature, or those that have are still at 0.
     let has_curvature = (0..state.len()).any(|i| state.free[i] && model.diagonal[i] > 0.0);
-    let is_pressed = |i: usize| !state.free[i] && state.current.gradient[i] != 0.0 && { let (lower, upper) = state.objective.domain.interval(i); lower < upper };
-    let has_settled = model.scale > 0.0 || (0..state.len()).any(is_pressed) || (has_curvature && state.decrease() > 0.0);
+    let is_pressed = |i: usize| {
+        !state.free[i] && state.current.gradient[i] != 0.0 && {
+            let (lower, upper) = state.objective.domain.interval(i);
+            lower < upper
+        }
+    };
+    let has_settled = model.scale > 0.0
+        || (0..state.len()).any(is_pressed)
+        || (has_curvature && state.decrease() > 0.0);
     let is_plateau = has_underflowed && is_first && !has_settled && !inward.is_curved;
     is_plateau.then(|| Ending::Stalled(Stall::Plateau(variables.clone())))
 }

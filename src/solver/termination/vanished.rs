@@ -15,9 +15,8 @@ pub enum Vanished {
 }
 
 pub fn vanished_variables(state: &mut State) -> Result<Vanished, Stopped> {
-    let has_vanished = |state: &State, i: usize| {
-        state.free[i] && state.sizes.has_vanished(i, state.current.x[i])
-    };
+    let has_vanished =
+        |state: &State, i: usize| state.free[i] && state.sizes.has_vanished(i, state.current.x[i]);
     // A manifold's peaks are only the sizes that its zeros were given.
     let is_given = |i: usize| state.objective.structure.is_manifold && state.current.x[i] == 0.0;
     if !(0..state.len()).any(|i| has_vanished(state, i) && !is_given(i)) {

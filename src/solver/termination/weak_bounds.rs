@@ -1,8 +1,8 @@
 //! Bounds whose multipliers are zero to rounding, and so do not settle their variables.
 
-use crate::solver::tolerances::SHORT_STEP;
 use crate::linalg::vector::scrambled;
 use crate::solver::state::State;
+use crate::solver::tolerances::SHORT_STEP;
 use crate::stop::Stopped;
 
 /// Whether [`release`] would free any. It keeps the direction and the free variables.

@@ -14,18 +14,24 @@ pub fn roots(task: &Task, formula: &Formula, base: &[f64], sizes: &[f64]) -> Vec
     let equation = rows.general.iter().find(|&&i| rows.lower[i] == rows.upper[i]);
     let Some(&row) = equation.or(rows.general.first()) else { return Vec::new() };
     let limit = if rows.lower[row].is_finite() { rows.lower[row] } else { rows.upper[row] };
-    let (mut constraints, mut x, mut values) = (rows.compiled(task), base.to_vec(), vec![0.0; rows.lower.len()]);
+    let (mut constraints, mut x, mut values) =
+        (rows.compiled(task), base.to_vec(), vec![0.0; rows.lower.len()]);
     let points = grid(task.domain.interval(unknown), sizes[unknown]);
     let step = (points.len() as f64 * constraints.work() / BUDGET).ceil().max(1.0) as usize;
     let mut excess_at = |value: f64| {
         x[unknown] = value;
         constraints.values(&x, &mut values).map_or(f64::NAN, |()| values[row] - limit)
     };
-    let points: Vec<[f64; 2]> = points.into_iter().step_by(step).map(|x| [x, excess_at(x)]).collect();
-    let mut brackets: Vec<_> = points.array_windows().filter(|[a, b]| side(a[1]) != side(b[1])).collect();
+    let points: Vec<[f64; 2]> =
+        points.into_iter().step_by(step).map(|x| [x, excess_at(x)]).collect();
+    let mut brackets: Vec<_> =
+        points.array_windows().filter(|[a, b]| side(a[1]) != side(b[1])).collect();
     let distance = |x: f64| (x < 0.0, ((x.abs() / sizes[unknown]).ln().abs()).to_bits());
     brackets.sort_by_key(|[a, b]| distance(a[0]).min(distance(b[0])));
-    let roots = brackets.into_iter().take(10 * MOST_ROOTS).filter_map(|&[a, b]| bisect(a, b, &mut excess_at));
+    let roots = brackets
+        .into_iter()
+        .take(10 * MOST_ROOTS)
+        .filter_map(|&[a, b]| bisect(a, b, &mut excess_at));
     let candidate = |root: f64| {
         let (mut x, mut sizes) = (base.to_vec(), sizes.to_vec());
         (x[unknown], sizes[unknown]) = (root, root);

@@ -100,7 +100,12 @@ pub struct Convention<'a, 's> {
 }
 
 impl<'a, 's> Convention<'a, 's> {
-    pub fn new(projection: &'a mut Projection<'s>, paths: &[Vec<Path>], violation: Violation<'a>, x: &[f64]) -> Self {
+    pub fn new(
+        projection: &'a mut Projection<'s>,
+        paths: &[Vec<Path>],
+        violation: Violation<'a>,
+        x: &[f64],
+    ) -> Self {
         let (sample, nonlinear) = (projection.sample, &projection.nonlinear);
         let mut phases = vec![None; x.len()];
         let (mut moves, mut exchangeable) = (Vec::new(), Vec::new());
@@ -128,7 +133,14 @@ impl<'a, 's> Convention<'a, 's> {
                 _ => None,
             })
         });
-        Self { differences: differences.collect(), projection, violation, phases, moves, exchangeable }
+        Self {
+            differences: differences.collect(),
+            projection,
+            violation,
+            phases,
+            moves,
+            exchangeable,
+        }
     }
 
     /// Less is more usual. A negative difference weighs most, then a negative width or rate, then a
@@ -210,7 +222,7 @@ impl<'a, 's> Convention<'a, 's> {
             let mut reduced = x.clone();
             reduced[own] -= period * ((x[own] - centre) / period).round();
             let is_allowed = (self.violation)(&reduced) <= 1.001 * (self.violation)(&x);
-x = self.checked(reduced, is_same).filter(|_| is_allowed).unwrap_or(x);
+            x = self.checked(reduced, is_same).filter(|_| is_allowed).unwrap_or(x);
         }
         x
     }

@@ -32,7 +32,8 @@ pub fn starts(task: &Task, base: &[f64], is_held: Subset, is_near: bool) -> Vec<
     let mut value_at = |x: &[f64]| {
         let value = problem.value_and_gradient(x, &mut gradient).ok()?;
         let is_finite = value.is_finite() && gradient.iter().all(|slope| slope.is_finite());
-        (is_finite && task.rows.is_none_or(|rows| rows.violation(task, x).is_some())).then_some(value)
+        (is_finite && task.rows.is_none_or(|rows| rows.violation(task, x).is_some()))
+            .then_some(value)
     };
     let movable: Vec<usize> = (0..base.len()).filter(|&i| !is_held(i)).collect();
     let mut draw = || {

@@ -17,40 +17,80 @@ use crate::strategy::formula::Formula;
 use std::sync::Arc;
 
 /// For each start, the decades over which it is drawn and the chance of a positive sign.
-const SPREADS: [(f64, f64); 10] =
-    [(0.0, 1.0), (1.0, 1.0), (3.0, 1.0), (0.0, 0.0), (1.0, 0.5), (8.0, 1.0), (2.0, 0.7), (3.0, 1.0), (1.0, 0.5), (20.0, 1.0)];
+const SPREADS: [(f64, f64); 10] = [
+    (0.0, 1.0),
+    (1.0, 1.0),
+    (3.0, 1.0),
+    (0.0, 0.0),
+    (1.0, 0.5),
+    (8.0, 1.0),
+    (2.0, 0.7),
+    (3.0, 1.0),
+    (1.0, 0.5),
+    (20.0, 1.0),
+];
 
 /// Variables that the formula does not have keep their values in `base`.
-pub fn starts(task: &Task, formula: &Formula, base: &[f64], sizes: &[f64], must_meet: bool) -> Vec<Candidate> {
+pub fn starts(
+    task: &Task,
+    formula: &Formula,
+    base: &[f64],
+    sizes: &[f64],
+    must_meet: bool,
+) -> Vec<Candidate> {
     /// Draws for each start, while the model is undefined at them or cannot be balanced.
     const DRAWS: usize = 20;
     let budget = if must_meet { 1e7 } else { 5e8 };
     let (mut random, mut problem, mut work) = (Random::default(), task.problem(), 0.0);
     let mut is_defined = |x: &[f64]| {
-        problem.value(x).is_ok_and(f64::is_finite) && task.rows.is_none_or(|rows| rows.violation(task, x).is_some())
+        problem.value(x).is_ok_and(f64::is_finite)
+            && task.rows.is_none_or(|rows| rows.violation(task, x).is_some())
     };
     let mut found: Vec<(bool, Candidate)> = Vec::new();
     for (decades, positive) in SPREADS {
-        let signs: Vec<f64> = formula.variables.iter().map(|&i| match task.domain.interval(i) {
-            (0.0.., _) => 1.0,
-            (_, ..=0.0) => -1.0,
-            _ => random.sign(positive),
-        }).collect();
+        let signs: Vec<f64> = formula
+            .variables
+            .iter()
+            .map(|&i| match task.domain.interval(i) {
+                (0.0.., _) => 1.0,
+                (_, ..=0.0) => -1.0,
+                _ => random.sign(positive),
+            })
+            .collect();
         let bounds = log_bounds(task, formula, &signs);
         let sample = imbalances(formula, &signs, &bounds);
         let mut projection = Projection::new(&sample, Vec::new());
         let mut polisher = Polisher::new(&projection);
         let mut best: Option<(f64, Vec<f64>)> = None;
         for _ in 0..if decades > 0.0 { DRAWS } else { 1 } {
-            let mut logs: Vec<f64> = formula.variables.iter().enumerate().map(|(k, &i)| {
-                let (log, [lower, upper]) = ((sizes[i] * random.magnitude(-decades, decades)).ln(), [bounds[0][k], bounds[1][k]]);
-                // Strictly inside, since a model is often undefined on a bound.
-                let margin = ((upper - lower) / 2.0).min(random.between(0.1, 1.0));
-                if log >= upper - 1e-3 { upper - margin } else if log <= lower + 1e-3 { lower + margin } else { log }
-            }).collect();
+            let mut logs: Vec<f64> = formula
+                .variables
+                .iter()
+                .enumerate()
+                .map(|(k, &i)| {
+                    let (log, [lower, upper]) = (
+                        (sizes[i] * random.magnitude(-decades, decades)).ln(),
+                        [bounds[0][k], bounds[1][k]],
+                    );
+                    // Strictly inside, since a model is often undefined on a bound.
+                    let margin = ((upper - lower) / 2.0).min(random.between(0.1, 1.0));
+                    if log >= upper - 1e-3 {
+                        upper - margin
+                    } else if log <= lower + 1e-3 {
+                        lower + margin
+                    } else {
+                        log
+                    }
+                })
+                .collect();
             let mut values = sample.part_of(&logs);
-            let termination = Termination { iterations: 100, least_share: 1e-6, incumbent: f64::INFINITY };
-            let cost = if values.is_empty() { 0.0 } else { polisher.polish(&mut projection, &mut values, termination) };
+            let termination =
+                Termination { iterations: 100, least_share: 1e-6, incumbent: f64::INFINITY };
+            let cost = if values.is_empty() {
+                0.0
+            } else {
+                polisher.polish(&mut projection, &mut values, termination)
+            };
             let is_met = cost < 1e-12;
             if is_met {
                 sample.write(&values, &mut logs);
@@ -59,7 +99,10 @@ pub fn starts(task: &Task, formula: &Formula, base: &[f64], sizes: &[f64], must_
             for (k, &i) in formula.variables.iter().enumerate() {
                 x[i] = task.domain.clamp(i, signs[k] * logs[k].exp());
             }
-            if x.iter().all(|x| x.is_finite()) && best.as_ref().is_none_or(|best| cost < best.0) && is_defined(&x) {
+            if x.iter().all(|x| x.is_finite())
+                && best.as_ref().is_none_or(|best| cost < best.0)
+                && is_defined(&x)
+            {
                 best = Some((if is_met { 0.0 } else { cost }, x));
             }
             if best.as_ref().is_some_and(|best| best.0 == 0.0) || work + projection.work > budget {
@@ -68,7 +111,11 @@ pub fn starts(task: &Task, formula: &Formula, base: &[f64], sizes: &[f64], must_
         }
         work += projection.work;
         found.extend(best.map(|(cost, x)| {
-            let sizes = x.iter().zip(sizes).map(|(x, size)| if x.is_normal() { x.abs() } else { *size }).collect();
+            let sizes = x
+                .iter()
+                .zip(sizes)
+                .map(|(x, size)| if x.is_normal() { x.abs() } else { *size })
+                .collect();
             (cost > 0.0, Candidate { x, sizes: Some(sizes) })
         }));
         if work > budget || task.stop.is_due() {
@@ -111,7 +158,9 @@ fn imbalances(formula: &Formula, signs: &[f64], [lower, upper]: &[Vec<f64>; 2]) 
             });
             let imbalance = graph.binary(Binary::Sub, positive, negative);
             let value = side.map_or(imbalance, |side| graph.with_constant(side, imbalance, 0.0));
-            stage.outputs.push(Output { value, to: View::array(Slot::RESULT, stage.runs.per_point(0)) });
+            stage
+                .outputs
+                .push(Output { value, to: View::array(Slot::RESULT, stage.runs.per_point(0)) });
             sample.push(stage, [Row::plain(0)].into_iter(), domain);
         }
     }

@@ -92,7 +92,9 @@ fn affine(stage: &Stage, set: &[usize], powers: &mut [Option<f64>]) -> Option<Fo
             Node::Unary(Unary::Neg, a) => of(a),
             Node::Unary(Unary::PowI(exponent), a) => raised(of(a), exponent.into())?,
             Node::Unary(Unary::Sqrt, a) => raised(of(a), 0.5)?,
-            Node::Binary(Binary::Mul | Binary::Chain | Binary::Div, a, b) if of(b) == Constant => of(a),
+            Node::Binary(Binary::Mul | Binary::Chain | Binary::Div, a, b) if of(b) == Constant => {
+                of(a)
+            }
             Node::Binary(Binary::Mul | Binary::Chain, a, b) if of(a) == Constant => of(b),
             Node::Binary(Binary::Div, a, b) if of(a) == Constant => raised(of(b), -1.0)?,
             Node::Binary(Binary::Add | Binary::Sub, a, b) => {

@@ -34,7 +34,11 @@ impl Candidate {
 
 /// Searches for the variables that are not given, unless their default leads to a regular solution.
 /// Where constraints are not met from a start that is given, it searches for all.
-pub fn solve(sequence: &mut Sequence, start: Vec<f64>, is_given: Subset) -> Result<(Outcome, Option<Found>)> {
+pub fn solve(
+    sequence: &mut Sequence,
+    start: Vec<f64>,
+    is_given: Subset,
+) -> Result<(Outcome, Option<Found>)> {
     let (task, n) = (sequence.task, start.len());
     let default = (n <= crate::strategy::formula::MOST_VARIABLES * 50).then(|| start.clone());
     let first = sequence.solve(start)?;
@@ -48,10 +52,14 @@ pub fn solve(sequence: &mut Sequence, start: Vec<f64>, is_given: Subset) -> Resu
         return Ok((first, None));
     }
     let base = default.as_ref().unwrap_or(&first.x);
-    let Some((candidate, probe)) = most_promising(task, candidates(task, base, &is_held, (&first, are_all_given)))? else {
+    let Some((candidate, probe)) =
+        most_promising(task, candidates(task, base, &is_held, (&first, are_all_given)))?
+    else {
         return Ok((task.unless_stopped(first), None));
     };
-    if !task.rank(&probe, &first, f64::INFINITY).is_lt() || are_all_given && !probe.ending.is_converged() {
+    if !task.rank(&probe, &first, f64::INFINITY).is_lt()
+        || are_all_given && !probe.ending.is_converged()
+    {
         return Ok((task.unless_stopped(first), None));
     }
     sequence.renew_default_limit();
@@ -60,13 +68,18 @@ pub fn solve(sequence: &mut Sequence, start: Vec<f64>, is_given: Subset) -> Resu
         return Ok((first, None));
     }
     // Nobody chose the default start, so its end matters only if it is lower.
-    let is_notable = (0..n).any(is_given) && (are_all_given || first.ending.is_undefined()) || task.is_lower(&first, &end);
-    Ok((end, Some(Found { start: candidate.x, replaced: is_notable.then_some(first), poor_share: None })))
+    let is_notable = (0..n).any(is_given) && (are_all_given || first.ending.is_undefined())
+        || task.is_lower(&first, &end);
+    Ok((
+        end,
+        Some(Found { start: candidate.x, replaced: is_notable.then_some(first), poor_share: None }),
+    ))
 }
 
 /// Whether no other start is called for.
 fn is_final(task: &Task, end: &Outcome) -> bool {
-    let is_quadratic = || task.plans.program.is_quadratic() && task.rows.is_none_or(|rows| rows.are_linear());
+    let is_quadratic =
+        || task.plans.program.is_quadratic() && task.rows.is_none_or(|rows| rows.are_linear());
     match end.ending {
         Ending::Stalled(Stall::Kink(_)) => task.has_corners() && end.violation == 0.0,
         Ending::Minimum(Some(Caveat::NotUnique(_))) => true,
@@ -75,7 +88,12 @@ fn is_final(task: &Task, end: &Outcome) -> bool {
 }
 
 /// The likeliest first. In place of a start that `was_given`, only points that meet the rows.
-fn candidates(task: &Task, base: &[f64], is_held: Subset, (first, was_given): (&Outcome, bool)) -> Vec<Candidate> {
+fn candidates(
+    task: &Task,
+    base: &[f64],
+    is_held: Subset,
+    (first, was_given): (&Outcome, bool),
+) -> Vec<Candidate> {
     let mut all = Vec::new();
     let formula = Formula::read(task, base, is_held);
     if let Some(formula) = &formula {
@@ -84,7 +102,11 @@ fn candidates(task: &Task, base: &[f64], is_held: Subset, (first, was_given): (&
         all.extend(imbalance::starts(task, formula, base, &sizes, was_given));
     }
     if first.ending.is_undefined() || formula.is_some() && !was_given {
-        all.extend(draws::starts(task, base, is_held, false).into_iter().map(|x| Candidate { x, sizes: None }));
+        all.extend(
+            draws::starts(task, base, is_held, false)
+                .into_iter()
+                .map(|x| Candidate { x, sizes: None }),
+        );
     }
     all
 }
@@ -102,7 +124,10 @@ fn most_promising(task: &Task, candidates: Vec<Candidate>) -> Result<Option<(Can
             task.rank(&end, best, f64::INFINITY).then(negatives(&end).cmp(&negatives(best))).is_lt()
         };
         // Any solution of equations is as good as another.
-        let is_enough = is_proof(&end) || task.rows.is_some_and(|rows| !rows.has_objective) && end.is_regular() && negatives(&end) == 0;
+        let is_enough = is_proof(&end)
+            || task.rows.is_some_and(|rows| !rows.has_objective)
+                && end.is_regular()
+                && negatives(&end) == 0;
         if best.as_ref().is_none_or(is_better) {
             best = Some((candidate, end));
         }

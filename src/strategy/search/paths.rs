@@ -41,7 +41,11 @@ pub fn is_sum(node: Node) -> bool {
 /// A change of sign, a product, a quotient or a sum.
 pub fn is_arithmetic(node: Node) -> bool {
     is_sum(node)
-        || matches!(node, Node::Unary(Unary::Neg, _) | Node::Binary(Binary::Mul | Binary::Chain | Binary::Div, ..))
+        || matches!(
+            node,
+            Node::Unary(Unary::Neg, _)
+                | Node::Binary(Binary::Mul | Binary::Chain | Binary::Div, ..)
+        )
 }
 
 impl Path {

@@ -289,7 +289,9 @@ impl Random {
                 (Node::Unary(Unary::PowI(k), _), _) => {
                     (values.map(|own| own.powi(k.into())), power * f64::from(k))
                 }
-                (Node::Binary(Binary::Mul | Binary::Chain, ..), _) => ([values[0] * a, values[1] * b], power),
+                (Node::Binary(Binary::Mul | Binary::Chain, ..), _) => {
+                    ([values[0] * a, values[1] * b], power)
+                }
                 (Node::Binary(Binary::Div, ..), 0) => ([values[0] / a, values[1] / b], power),
                 (Node::Binary(Binary::Div, ..), _) => ([a / values[0], b / values[1]], -power),
                 _ => return None,

@@ -125,7 +125,11 @@ impl<'a> Search<'a> {
             sample.write(&values, &mut x);
             x
         };
-        let points = trials.finish(&|values| self.violation(sample, values), 0.03 * BUDGET).into_iter().map(whole).collect();
+        let points = trials
+            .finish(&|values| self.violation(sample, values), 0.03 * BUDGET)
+            .into_iter()
+            .map(whole)
+            .collect();
         self.work += trials.work();
         Findings { points, is_settled: trials.is_settled(), has_waves: trials.has_waves() }
     }

@@ -3,7 +3,6 @@
 //! Some trials draw all nonlinear parameters afresh. The rest redraw a few of the best point so
 //! far, which moves one term of a sum while the others stay in their places.
 
-use crate::strategy::ranking::ROUNDING;
 use super::convention::{Convention, Violation, is_aliased};
 use super::linearity::linear_parameters;
 use super::polish::{Polisher, Termination};
@@ -11,6 +10,7 @@ use super::projection::Projection;
 use super::proposal::Proposer;
 use super::sample::Sample;
 use crate::stop::Stop;
+use crate::strategy::ranking::ROUNDING;
 
 /// Draws in a trial.
 const DRAWS: usize = 24;
@@ -207,6 +207,7 @@ impl<'s> Trials<'s> {
         let cost = self.projection.cost(&mut x);
         let tolerance = self.tolerance(cost, 1e-7);
         let is_same = |other: f64| (other - cost).abs() <= tolerance;
-        Convention::new(&mut self.projection, &self.proposer.paths, violation, &x).usual(x, is_same, budget)
+        Convention::new(&mut self.projection, &self.proposer.paths, violation, &x)
+            .usual(x, is_same, budget)
     }
 }

@@ -5,7 +5,7 @@
 
 use crate::linalg::vector::larger;
 use crate::solver::constrained::kkt::Step;
-use crate::solver::constrained::nlp::{Nlp, Point, Derivatives};
+use crate::solver::constrained::nlp::{Derivatives, Nlp, Point};
 use crate::stop::Stopped;
 
 /// A gap with no limit on its other side is weighed by this share of μ, lest it grow for ever.

@@ -12,10 +12,10 @@ pub use barrier::{COLD_PUSH, pushed_inside};
 use super::Halt;
 use super::equations;
 use super::finish::{self, End, FEW_ITERATIONS, finish};
-use super::projection::Estimate;
 use super::kkt::{Kkt, Step, System};
 use super::monitor::{Monitor, Optimality};
 use super::nlp::Nlp;
+use super::projection::Estimate;
 use crate::solver::Metric;
 use crate::solver::tolerances::NEAR_RADIUS;
 use crate::stop::Stopped;
@@ -95,7 +95,7 @@ pub fn solve(
         watchdog: None,
         reviewed: None,
         adaptive,
-patience: FEW_ITERATIONS,
+        patience: FEW_ITERATIONS,
     };
     method.estimate_multipliers(LARGE_MULTIPLIER)?;
     let last = method.monitor.iterations() + MOST_ITERATIONS;
@@ -194,7 +194,8 @@ impl Interior<'_, '_, '_> {
         }
         self.lower_mu(errors);
         let (gradient, residual) = (self.barrier.with_barrier(gradient), self.barrier.residuals());
-        let step = self.kkt.accurate_step(self.nlp, &self.barrier.derivatives, &gradient, &residual)?;
+        let step =
+            self.kkt.accurate_step(self.nlp, &self.barrier.derivatives, &gradient, &residual)?;
         match step {
             Some(step) if self.take(&gradient, &step)? => Ok(None),
             _ => self.restore(),
@@ -302,7 +303,9 @@ impl Interior<'_, '_, '_> {
         }
         let step = self.kkt.step(&barrier.derivatives, gradient, &barrier.residuals());
         let mut at = Estimate::of_equations(nlp, x);
-        let is_short = |j: usize| step.primal[j].abs() <= 2.0 * (x[j].abs() + NEAR_RADIUS * nlp.sizes.typical(j));
+        let is_short = |j: usize| {
+            step.primal[j].abs() <= 2.0 * (x[j].abs() + NEAR_RADIUS * nlp.sizes.typical(j))
+        };
         if self.kkt.shift == 0.0 && (0..x.len()).all(is_short) {
             (0..x.len()).for_each(|j| at.primal[j] = nlp.clamp(j, x[j] + step.primal[j]));
             crate::simd::add_scaled(&mut y, 1.0, &step.y);
@@ -313,7 +316,7 @@ impl Interior<'_, '_, '_> {
             }
         }
         self.patience = self.patience.saturating_mul(2);
-let iterations = if is_last { finish::MOST_ITERATIONS } else { self.patience / 2 };
+        let iterations = if is_last { finish::MOST_ITERATIONS } else { self.patience / 2 };
         finish(nlp, self.kkt, at, y, iterations.min(finish::MOST_ITERATIONS))
     }
 
