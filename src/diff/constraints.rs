@@ -4,7 +4,7 @@ use super::rows::RowSizes;
 use super::{Evaluator, Plans};
 use crate::linalg::Pattern;
 use crate::program::Slot;
-use crate::solver::{Constraints, SecondDerivatives};
+use crate::solver::{Constraints, SecondDerivatives, Structure};
 use crate::stop::{Stop, Stopped};
 use std::slice;
 
@@ -81,16 +81,14 @@ impl Constraints for CompiledConstraints<'_> {
         &mut self.evaluator
     }
 
-    fn work(&self) -> f64 {
-        self.evaluator.plans.gradient_work() + self.evaluator.plans.value().work()
-    }
-
-    fn may_have_kinks(&self) -> bool {
-        self.evaluator.plans.program.may_have_kinks()
-    }
-
-    fn is_piecewise(&self) -> bool {
-        self.evaluator.plans.program.is_piecewise()
+    fn structure(&self) -> Structure {
+        let plans = self.evaluator.plans;
+        Structure {
+            gradient_work: plans.gradient_work() + plans.value().work(),
+            may_have_kinks: plans.program.may_have_kinks(),
+            is_piecewise: plans.program.is_piecewise(),
+            ..Structure::default()
+        }
     }
 
     fn nonlinear_rows(&self) -> Vec<bool> {

@@ -1,6 +1,6 @@
 //! Vectors, and symmetric matrices with their Cholesky factors: dense, banded or sparse, plus a
-//! low-rank term; and a sparse LDLᵀ for those that are indefinite. Work is counted in the unit of
-//! one vectorised addition.
+//! low-rank term; and a sparse LDLᵀ for those that are indefinite, such as a KKT matrix. Work is
+//! counted in the unit of one vectorised addition.
 
 mod band;
 pub mod blocks;
@@ -9,6 +9,8 @@ mod fill;
 mod indefinite;
 mod indices;
 mod inverse;
+mod kkt;
+mod limited_memory;
 mod low_rank;
 mod pattern;
 mod product;
@@ -23,6 +25,8 @@ pub use dense::Dense;
 pub use indefinite::{Failure, Indefinite, Modification};
 pub use indices::Indices;
 pub use inverse::{Inverse, Triangle};
+pub use kkt::{Derivatives, Kkt, ReducedHessian, Step, System};
+pub use limited_memory::Pairs;
 pub use low_rank::{LowRank, Update};
 pub use pattern::Pattern;
 pub use product::{PRODUCT_COST, add_product};

@@ -129,3 +129,14 @@ fn a_large_factor_is_the_same_on_any_number_of_threads() {
         assert!(on_a_cube(side, is_dense, 1.001 * least_eigenvalue).is_none());
     }
 }
+
+#[test]
+fn conjugate_pairs_give_the_inverse_hessian() {
+    // (1, 0) and (−1, 4) are conjugate under A = [4 1; 1 3].
+    let mut pairs = Pairs::new(2);
+    pairs.remember(|step, change| (*step, *change) = (vec![1.0, 0.0], vec![4.0, 1.0]));
+    pairs.remember(|step, change| (*step, *change) = (vec![-1.0, 4.0], vec![0.0, 11.0]));
+    let mut b = [1.0, 2.0];
+    pairs.apply(&mut b);
+    assert!((b[0] - 1.0 / 11.0).abs() + (b[1] - 7.0 / 11.0).abs() < 1e-15, "{b:?}");
+}

@@ -3,12 +3,13 @@
 
 use super::continuation::Continuation;
 use super::direction::{Previous, Rule, rule_for};
+use super::ending::MetricCounts;
 use super::line_search::{Condition, Sample, Search, StepRule};
 use super::metric::HessianCache;
 use super::ray::Ray;
 use super::stagnation::Stagnation;
 use super::state::State;
-use super::termination::{self, NineDigits, TerminationTest, Vanished, Verdict};
+use super::termination::{self, AfterTest, NineDigits, TerminationTest, Verdict};
 use super::tolerances::ROUNDING_STEP;
 use super::trust_radius::{self, TrustRadius};
 use super::{Effort, Ending, Evaluations, LineSearch, Method, Metric, Objective, Options};
@@ -51,12 +52,13 @@ pub fn minimize(
         continuation: Continuation::new(),
         stagnation: Stagnation::default(),
         test: TerminationTest::default(),
-        counts: Counts::default(),
+        iterations: 0,
+        metrics: MetricCounts::default(),
     };
     let ending = descent.run(observer).unwrap_or(Ending::Stopped);
     let work = termination::work_so_far(&mut descent.state, &mut descent.cache);
-    let Descent { state, rule, counts, .. } = descent;
-    let most_used = counts.by_metric.iter().rev().max_by_key(|(_, iterations)| *iterations);
+    let Descent { state, rule, iterations, metrics, .. } = descent;
+    let (evaluations, corrections) = (state.objective.evaluations, rule.corrections());
     Ok(Outcome {
         ending,
         x: state.current.x,
@@ -66,20 +68,9 @@ pub fn minimize(
         duals: None,
         gradient_norm: state.gradient_norm,
         origin: state.origin,
-        effort: Effort {
-            iterations: counts.iterations,
-            evaluations: state.objective.evaluations,
-            corrections: rule.corrections(),
-            work,
-        },
-        metric: most_used.map_or(rule.metric(), |&(metric, _)| metric),
+        effort: Effort { iterations, evaluations, corrections, work },
+        metric: metrics.most_used().unwrap_or(rule.metric()),
     })
-}
-
-#[derive(Default)]
-struct Counts {
-    iterations: usize,
-    by_metric: Vec<(Metric, usize)>,
 }
 
 struct Descent<'a> {
@@ -93,15 +84,8 @@ struct Descent<'a> {
     stagnation: Stagnation,
     test: TerminationTest,
     nine_digits: Option<NineDigits>,
-    counts: Counts,
-}
-
-/// What a termination test leads to.
-enum AfterTest {
-    End(Ending),
-    Moved,
-    /// The method starts afresh at the same point.
-    Restart,
+    iterations: usize,
+    metrics: MetricCounts,
 }
 
 impl Descent<'_> {
@@ -115,7 +99,7 @@ impl Descent<'_> {
             }
             let State { current, gradient_norm, objective, .. } = &self.state;
             let progress = Progress {
-                iteration: self.counts.iterations,
+                iteration: self.iterations,
                 x: &current.x,
                 value: current.value,
                 violation: 0.0,
@@ -134,7 +118,7 @@ impl Descent<'_> {
             if let Break(ending) = self.iterate()? {
                 return Ok(ending);
             }
-            self.counts.iterations += 1;
+            self.iterations += 1;
             self.cache.is_current = false;
         }
     }
@@ -163,7 +147,7 @@ impl Descent<'_> {
                     }
                     if let Some(sample) = self.search(self.options.line_search, ray, rule)? {
                         self.previous = Previous::Step(sample);
-                        self.count_metric();
+                        self.metrics.0[self.rule.metric() as usize] += 1;
                         return Ok(Continue(()));
                     }
                     if self.rule.retry() {
@@ -182,9 +166,8 @@ impl Descent<'_> {
 
     /// Returns whether it has moved.
     fn follow_valley(&mut self) -> Result<bool, Stopped> {
-        let of_jacobian = self.counts.by_metric.iter().find(|(by, _)| *by == Metric::GaussNewton);
         let factorisations =
-            self.state.objective.evaluations.hessian + of_jacobian.map_or(0, |(_, count)| *count);
+            self.state.objective.evaluations.hessian + self.metrics.0[Metric::GaussNewton as usize];
         let is_due = self.options.method == Method::Auto
             && self.has_iterations_left()
             && self.continuation.is_due(factorisations);
@@ -215,15 +198,7 @@ impl Descent<'_> {
     }
 
     fn has_iterations_left(&self) -> bool {
-        self.counts.iterations < self.options.max_iterations
-    }
-
-    fn count_metric(&mut self) {
-        let metric = self.rule.metric();
-        match self.counts.by_metric.iter_mut().find(|(known, _)| *known == metric) {
-            Some((_, iterations)) => *iterations += 1,
-            None => self.counts.by_metric.push((metric, 1)),
-        }
+        self.iterations < self.options.max_iterations
     }
 
     /// Searches along the direction, and moves if that succeeds.
@@ -258,47 +233,41 @@ impl Descent<'_> {
         Ok(Some(sample))
     }
 
-    /// Decides what to do when the method gets no further.
+    /// When the method gets no further, the termination test decides, or else the method recovers.
     fn test_for_termination(&mut self) -> Result<AfterTest, Stopped> {
         let was_blocked = self.stagnation.is_blocked();
         self.stagnation.reset();
         self.previous = Previous::Nothing;
-        if self.options.gtol.is_none() && self.has_iterations_left() {
-            match termination::vanished_variables(&mut self.state)? {
-                Vanished::Negligible => {}
-                Vanished::Rescaled => return Ok(AfterTest::Restart),
-                Vanished::LowerAtZero => {
-                    self.state.advance();
-                    return Ok(AfterTest::Moved);
-                }
-            }
+        if self.options.gtol.is_some() {
+            self.test.record_stall();
+            return self.recover(None, was_blocked);
         }
-        self.test.record_stall();
-        let mut newton_step = None;
-        if self.options.gtol.is_none() {
-            let budget = termination::factorisation_budget(
-                &mut self.state,
-                &mut self.cache,
-                self.options.method,
-            );
-            match self.test.run(&mut self.state, &mut self.cache, budget)? {
-                Verdict::Final(Ending::Stalled(_)) | Verdict::Lower | Verdict::Open(_)
-                    if !self.has_iterations_left() =>
-                {
-                    return Ok(AfterTest::End(Ending::IterationLimit));
-                }
-                Verdict::Final(ending) => return Ok(AfterTest::End(ending)),
-                Verdict::Lower if self.test.may_escape() => {
-                    self.stagnation.record_escape(&self.state);
-                    self.test.escape(&mut self.state);
-                    return Ok(AfterTest::Moved);
-                }
-                Verdict::Lower => {
-                    return termination::obstacle(&mut self.state).map(AfterTest::End);
-                }
-                Verdict::Open(ray) => newton_step = Some(ray),
-            }
+        let has_iterations_left = self.has_iterations_left();
+        let Self { state, cache, test, .. } = self;
+        if has_iterations_left && let Some(after) = termination::vanished_variables(state)? {
+            return Ok(after);
         }
+        test.record_stall();
+        let budget = termination::factorisation_budget(state, cache, self.options.method);
+        match test.run(state, cache, budget)? {
+            Verdict::Final(Ending::Stalled(_)) | Verdict::Lower | Verdict::Open(_)
+                if !has_iterations_left =>
+            {
+                Ok(AfterTest::End(Ending::IterationLimit))
+            }
+            Verdict::Final(ending) => Ok(AfterTest::End(ending)),
+            Verdict::Lower if test.may_escape() => {
+                self.stagnation.record_escape(state);
+                test.escape(state);
+                Ok(AfterTest::Moved)
+            }
+            Verdict::Lower => termination::obstacle(state).map(AfterTest::End),
+            Verdict::Open(newton_step) => self.recover(Some(newton_step), was_blocked),
+        }
+    }
+
+    /// Takes the test's Newton step and changes the metric, unless that has been done too often.
+    fn recover(&mut self, mut step: Option<Ray>, was_blocked: bool) -> Result<AfterTest, Stopped> {
         if self.test.is_last() {
             return termination::obstacle(&mut self.state).map(AfterTest::End);
         }
@@ -306,27 +275,16 @@ impl Descent<'_> {
             return Ok(AfterTest::End(Ending::Stalled(Stall::Kink(variables))));
         }
         self.rule.switch_metric(&mut self.state);
-        if self.state.objective.structure.is_manifold {
-            newton_step = Some(self.tangent_step()?);
-        }
-        let newton = StepRule {
-            initial_step: 1.0,
-            condition: Condition::StrongWolfe(if self.state.objective.structure.is_manifold {
-                0.25
-            } else {
-                0.9
-            }),
-        };
-        let moved = newton_step.map_or(Ok(None), |ray| self.search(LineSearch::Wolfe, ray, newton));
-        Ok(if moved?.is_some() { AfterTest::Moved } else { AfterTest::Restart })
-    }
-
-    /// The Newton step that crosses no bound at once. Merely cut short, it would be no tangent.
-    fn tangent_step(&mut self) -> Result<Ray, Stopped> {
-        if let Some(hessian) = self.cache.hessian().filter(|hessian| hessian.shift.is_some()) {
+        let is_manifold = self.state.objective.structure.is_manifold;
+        // Merely cut short at a bound, the step would be no tangent.
+        if let Some(hessian) = self.cache.hessian().filter(|_| is_manifold) {
             hessian.hold_blocked(&mut self.state)?;
+            step = Some(self.state.ray());
         }
-        Ok(self.state.ray())
+        let condition = Condition::StrongWolfe(if is_manifold { 0.25 } else { 0.9 });
+        let newton = StepRule { initial_step: 1.0, condition };
+        let moved = step.map_or(Ok(None), |ray| self.search(LineSearch::Wolfe, ray, newton));
+        Ok(if moved?.is_some() { AfterTest::Moved } else { AfterTest::Restart })
     }
 
     /// The variables of a kink, if the caller has a better way along one. Keeps the direction.

@@ -67,6 +67,17 @@ impl std::ops::AddAssign for Effort {
     }
 }
 
+/// The iterations that each metric has served.
+#[derive(Default)]
+pub struct MetricCounts(pub [usize; Metric::ALL.len()]);
+
+impl MetricCounts {
+    pub fn most_used(&self) -> Option<Metric> {
+        let used = Metric::ALL.iter().copied().filter(|&metric| self.0[metric as usize] > 0);
+        used.max_by_key(|&metric| self.0[metric as usize])
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Ending {
     /// The Newton step is at the level of rounding, and no direction curves down.
@@ -102,12 +113,8 @@ impl Ending {
     pub(super) fn among_variables(mut self, n: usize) -> Self {
         match &mut self {
             Self::Minimum(Some(Caveat::Degenerate(all) | Caveat::Flat(all)))
-            | Self::Stalled(
-                Stall::Kink(all)
-                | Stall::RunOff(all)
-                | Stall::Plateau(all)
-                | Stall::DomainEdge(all),
-            )
+            | Self::Stalled(Stall::Kink(all) | Stall::RunOff(all))
+            | Self::Stalled(Stall::Plateau(all) | Stall::DomainEdge(all))
             | Self::Unbounded(all) => all.retain(|&k| k < n),
             _ => {}
         }

@@ -140,12 +140,8 @@ pub trait Constraints {
     /// Those of yᵀc. With no y, those that were last asked for.
     fn second_derivatives(&mut self, y: &[f64]) -> &mut dyn SecondDerivatives;
 
-    /// The work of the values and of a weighted gradient.
-    fn work(&self) -> f64;
-
-    fn may_have_kinks(&self) -> bool;
-
-    fn is_piecewise(&self) -> bool;
+    /// Its work is that of the values and of a weighted gradient.
+    fn structure(&self) -> Structure;
 
     /// For each row, unless it is known to be linear.
     fn nonlinear_rows(&self) -> Vec<bool>;

@@ -2,9 +2,8 @@
 
 use super::continuation::Continuation;
 use super::line_search::{Condition, Search, StepRule};
-use super::metric::Pairs;
 use super::stagnation::Stagnation;
-use super::testing::{BOWL_MINIMUM, ClosedForm, assert_near, bowl, rosenbrock, square};
+use super::testing::{ClosedForm, assert_near, bowl, rosenbrock, square};
 use super::trust_radius::TrustRadius;
 use super::*;
 use crate::stop::Stop;
@@ -97,17 +96,6 @@ fn the_trust_radius_limits_the_first_trial_and_grows_with_success() {
     assert_eq!(first_step(&radius, [-200.0, -1.0]), Some(0.04));
     radius.update(0.01);
     assert_eq!(first_step(&radius, [-200.0, -1.0]), Some(0.01));
-}
-
-#[test]
-fn conjugate_pairs_give_the_inverse_hessian() {
-    // (1, 0) and (−1, 4) are conjugate under A = [4 1; 1 3].
-    let mut pairs = Pairs::new(2);
-    pairs.remember(|step, change| (*step, *change) = (vec![1.0, 0.0], vec![4.0, 1.0]));
-    pairs.remember(|step, change| (*step, *change) = (vec![-1.0, 4.0], vec![0.0, 11.0]));
-    let mut b = [1.0, 2.0];
-    pairs.apply(&mut b);
-    assert_near(&b, &BOWL_MINIMUM, 1e-15);
 }
 
 #[test]

@@ -45,6 +45,8 @@ pub const CLEAR: f64 = 100.0;
 /// its size. The first suits most problems; the second, features far finer than the variable's
 /// size; the third, noise.
 pub const BOXES: [(f64, f64); 3] = [(0.0, 1e-9), (1e-12, 1e-26), (0.0, 1e-5)];
+/// Those of a large manifold, where the noise of all variables adds up.
+pub const LARGE_BOXES: [(f64, f64); 2] = [(0.0, 1e-9), (0.0, 1e-4)];
 /// Newton's map has returned once it is within this many half-widths of the Newton point, in the
 /// Euclidean norm, which a corner's part along any one direction is unlikely to be.
 pub const RETURNED: f64 = 1e-2;

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::linalg::vector::scrambled;
 use crate::solver::{Approach, Caveat, Ending, Method, Options, Outcome, Scaling, Stall};
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Debug)]
 enum Step {
     Descent,
     Attempt(Approach),
@@ -15,17 +15,15 @@ enum Step {
     Smoothing,
     /// The whole ladder again, with each variable in the unit that the formula gives it.
     FormulaUnits,
+    NewtonInFormulaUnits,
     /// L-BFGS, which tends to run off on other problems than Newton's method does.
     LimitedMemory,
     /// From a point at this relative distance from the start.
     Perturbed(Approach, f64),
 }
 
-use Approach::{Augmented, CautiousInterior, Interior, Newton};
-use Step::{Attempt, Descent, FormulaUnits, LimitedMemory, Perturbed, Smoothing};
-
-const SCALED_VIOLATION: Approach = Approach::Feasibility { is_scaled: true };
-const WRITTEN_VIOLATION: Approach = Approach::Feasibility { is_scaled: false };
+use Approach::{Augmented, CautiousInterior, Interior, Newton, ScaledViolation, WrittenViolation};
+use Step::{Attempt, Descent, FormulaUnits, LimitedMemory, NewtonInFormulaUnits, Perturbed, Smoothing};
 
 const WITHIN_BOUNDS: &[Step] = &[Descent, Smoothing, LimitedMemory, FormulaUnits];
 
@@ -36,8 +34,8 @@ const WITH_CONSTRAINTS: &[Step] = &[
     FormulaUnits,
     Attempt(CautiousInterior(Scaling::Full)),
     Attempt(Augmented),
-    Attempt(SCALED_VIOLATION),
-    Attempt(WRITTEN_VIOLATION),
+    Attempt(ScaledViolation),
+    Attempt(WrittenViolation),
     Perturbed(Augmented, 0.01),
     Perturbed(CautiousInterior(Scaling::Mild), 0.4),
     Perturbed(CautiousInterior(Scaling::Full), 0.6),
@@ -48,20 +46,21 @@ const WITH_CONSTRAINTS: &[Step] = &[
 
 const WITHOUT_OBJECTIVE: &[Step] = &[
     Attempt(Newton),
+    NewtonInFormulaUnits,
     Attempt(Interior),
-    Attempt(SCALED_VIOLATION),
+    Attempt(ScaledViolation),
     Smoothing,
     FormulaUnits,
-    Attempt(WRITTEN_VIOLATION),
+    Attempt(WrittenViolation),
     Attempt(CautiousInterior(Scaling::Mild)),
     Attempt(CautiousInterior(Scaling::Full)),
     Attempt(Augmented),
     Perturbed(CautiousInterior(Scaling::Mild), 0.01),
-    Perturbed(SCALED_VIOLATION, 0.4),
-    Perturbed(WRITTEN_VIOLATION, 0.6),
+    Perturbed(ScaledViolation, 0.4),
+    Perturbed(WrittenViolation, 0.6),
     Perturbed(CautiousInterior(Scaling::Mild), 0.8),
-    Perturbed(SCALED_VIOLATION, 1.0),
-    Perturbed(WRITTEN_VIOLATION, 1.2),
+    Perturbed(ScaledViolation, 1.0),
+    Perturbed(WrittenViolation, 1.2),
 ];
 
 /// The best end of the steps that are due.
@@ -81,6 +80,7 @@ pub fn climb(sequence: &mut Sequence, mut start: Vec<f64>) -> Result<Outcome> {
         let is_last_use = step == Descent && start.len() > MOST_RESTARTED;
         let from = if is_last_use { std::mem::take(&mut start) } else { start.clone() };
         let Some(end) = step.run(sequence, best.as_ref(), from)? else { continue };
+        if std::env::var("DBG").is_ok() { eprintln!("step {step:?} {:.60} {} viol {} it {}", format!("{:?}", end.ending), end.value, end.violation, sequence.effort.iterations); }
         let limit = matches!(end.ending, Ending::Stopped | Ending::IterationLimit)
             .then(|| end.ending.clone());
         let end = match best.take() {
@@ -149,16 +149,15 @@ impl Step {
                 };
                 is_auto && is_held_up && task.has_corners()
             }
+            (NewtonInFormulaUnits, Some(_)) => is_open && !sequence.is_in_units,
             (FormulaUnits, Some(end)) => {
-                let is_at_corner =
-                    matches!(end.ending, Ending::Stalled(Stall::Kink(_))) && task.has_corners();
                 let is_solved = end.is_regular()
                     || matches!(end.ending, Ending::Minimum(Some(Caveat::NotUnique(_))));
                 is_auto
                     && !sequence.is_in_units
                     && task.fits.is_empty()
                     && !is_solved
-                    && !is_at_corner
+                    && !task.is_at_corner(end)
                     && n > 0
             }
             (LimitedMemory, Some(end)) => is_auto && n > 0 && has_run_off(end),
@@ -185,7 +184,8 @@ impl Step {
             (Perturbed(approach, distance), _) => {
                 sequence.attempt(approach, perturbed(task, &start, distance))
             }
-            (FormulaUnits, _) => units::solve_if_wild(sequence, start),
+            (FormulaUnits, _) => units::if_wild(sequence, &start, &|inner, x| inner.solve(x).map(Some)),
+            (NewtonInFormulaUnits, _) => units::if_wild(sequence, &start, &|inner, x| inner.attempt(Newton, x)),
             (Smoothing, Some(first)) => smoothing::follow_kink(sequence, first, start),
             (LimitedMemory, Some(first)) => {
                 let end = sequence.descend(start, sequence.short(Method::Lbfgs))?;
@@ -206,10 +206,9 @@ impl Step {
 
 /// Whether another method from the same start has nothing to add.
 fn is_settled(task: &Task, end: &Outcome) -> bool {
-    match end.ending {
-        Ending::Stalled(Stall::Kink(_)) => task.has_corners() && end.violation == 0.0,
-        _ => end.ending.is_converged() || matches!(end.ending, Ending::Unbounded(_)),
-    }
+    end.ending.is_converged()
+        || matches!(end.ending, Ending::Unbounded(_))
+        || task.is_at_corner(end) && end.violation == 0.0
 }
 
 /// Variables that have grown, and end where the curvature vanishes, count too.

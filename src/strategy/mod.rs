@@ -22,7 +22,7 @@ pub use starts::{Findings, MOST_STARTS, from_many_starts};
 use crate::diff::{CompiledProblem, Plans};
 use crate::error::Result;
 use crate::model::Observations;
-use crate::solver::{Domain, Ending, Objective, Observer, Options, Outcome};
+use crate::solver::{Domain, Ending, Objective, Observer, Options, Outcome, Stall};
 use crate::stop::Stop;
 use sequence::Sequence;
 
@@ -59,6 +59,11 @@ impl Task<'_> {
     fn has_corners(&self) -> bool {
         self.plans.program.has_corners()
             || self.rows.is_some_and(|rows| rows.plans.program.has_corners())
+    }
+
+    /// Whether it has stalled at a kink that smoothing can follow.
+    fn is_at_corner(&self, end: &Outcome) -> bool {
+        matches!(end.ending, Ending::Stalled(Stall::Kink(_))) && self.has_corners()
     }
 
     /// Whether the user's own limit has ended the solve.

@@ -14,13 +14,10 @@ impl Task<'_> {
     pub(super) fn rank(&self, a: &Outcome, b: &Outcome, margin: f64) -> Ordering {
         let is_undefined = |end: &Outcome| end.ending.is_undefined() || end.value.is_nan();
         let is_infeasible = |end: &Outcome| end.violation != 0.0;
-        let yields = |end: &Outcome, to: &Outcome| match end.ending {
-            _ if end.ending.is_converged() || !to.ending.is_converged() => false,
-            _ if self.is_cut_short(end) => true,
-            _ => {
-                to.ending.is_regular()
-                    && (margin == f64::INFINITY || to.value <= end.value + margin)
-            }
+        let yields = |end: &Outcome, to: &Outcome| match self.is_cut_short(end) {
+            _ if end.ending.is_converged() => false,
+            true => to.ending.is_converged() || self.rows.is_some() && self.is_at_corner(to),
+            false => to.ending.is_regular() && (margin.is_infinite() || to.value <= end.value + margin),
         };
         is_undefined(a)
             .cmp(&is_undefined(b))
@@ -41,7 +38,10 @@ impl Task<'_> {
             + a.noise
             + b.noise
             + ROUNDING * self.data_squares;
-        a.violation == 0.0 && a.value + if noise.is_finite() { noise } else { 0.0 } < b.value
+        let are_unbounded = [a, b].iter().all(|end| matches!(end.ending, Ending::Unbounded(_)));
+        a.violation == 0.0
+            && !are_unbounded
+            && a.value + if noise.is_finite() { noise } else { 0.0 } < b.value
     }
 
     /// Whether it shows nothing. With constraints, a point that has stalled may be lower only by

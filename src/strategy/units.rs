@@ -1,4 +1,4 @@
-//! Solves with each variable in a unit of its own, so that the methods' scales of 1 suit it.
+//! Solves with each variable in a unit that fits it, so that the methods' scales of 1 suit it.
 
 use super::formula::Formula;
 use super::sequence::Sequence;
@@ -8,18 +8,27 @@ use crate::error::Result;
 use crate::linalg::vector::norm;
 use crate::solver::{Bounds, Domain, Outcome, Problem, Progress};
 
+/// What is run from a start. `None` if it cannot be.
+type Solve<'s> = &'s dyn Fn(&mut Sequence, Vec<f64>) -> Result<Option<Outcome>>;
+
 /// In the units that the formula gives, unless the methods can cope with those as they are.
-pub fn solve_if_wild(sequence: &mut Sequence, start: Vec<f64>) -> Result<Option<Outcome>> {
+pub fn if_wild(sequence: &mut Sequence, start: &[f64], solve: Solve) -> Result<Option<Outcome>> {
     const TAME: std::ops::Range<f64> = 1e-4..1e4;
     let task = sequence.task;
-    let formula = Formula::read(task, &start, &|i| !task.can_move(i));
-    let sizes = formula.map(|formula| balance::sizes(task, &formula, &start));
+    let formula = Formula::read(task, start, &|i| !task.can_move(i));
+    let sizes = formula.map(|formula| balance::sizes(task, &formula, start));
     let wild = sizes.filter(|sizes| !sizes.iter().all(|size| TAME.contains(size)));
-    wild.map(|sizes| solve(sequence, &sizes, &start)).transpose()
+    wild.map_or(Ok(None), |sizes| in_units(sequence, &sizes, start, solve))
 }
 
-/// Up the whole ladder. Each unit is the power of 2 nearest to a size, so bounds stay exact.
+/// Up the whole ladder.
 pub fn solve(sequence: &mut Sequence, sizes: &[f64], start: &[f64]) -> Result<Outcome> {
+    let end = in_units(sequence, sizes, start, &|inner, x| inner.solve(x).map(Some))?;
+    Ok(end.expect("the ladder always has an end"))
+}
+
+/// Each unit is the power of 2 nearest to a size, so bounds stay exact.
+fn in_units(sequence: &mut Sequence, sizes: &[f64], start: &[f64], solve: Solve) -> Result<Option<Outcome>> {
     let task = sequence.task;
     // A tolerance on the gradient is in the caller's units.
     let unit = |size: &f64| match size.is_normal() && task.options.gtol.is_none() {
@@ -38,7 +47,7 @@ pub fn solve(sequence: &mut Sequence, sizes: &[f64], start: &[f64]) -> Result<Ou
     let bounds = task.domain.bounds.map(|bounds| [bounds.lower, bounds.upper].map(scaled));
     let bounds = bounds.as_ref().map(|[lower, upper]| Bounds { lower, upper });
     let may_factorize = sequence.may_factorize;
-    let mut end = sequence.run(
+    let end = sequence.run(
         task.options.clone(),
         |_| (),
         |options, observer| {
@@ -50,10 +59,11 @@ pub fn solve(sequence: &mut Sequence, sizes: &[f64], start: &[f64]) -> Result<Ou
             };
             let mut inner = Sequence::new(&in_units, &mut translated);
             (inner.is_in_units, inner.may_factorize) = (true, may_factorize);
-            let end = inner.solve(scaled(start))?;
-            Ok(Outcome { effort: inner.effort, ..end })
+            let end = solve(&mut inner, scaled(start))?;
+            Ok(end.map(|end| Outcome { effort: inner.effort, ..end }))
         },
     )?;
+    let Some(mut end) = end else { return Ok(None) };
     end.x = unscaled(&end.x);
     end.gradient_norm = match &mut end.duals {
         Some(duals) => {
@@ -62,7 +72,7 @@ pub fn solve(sequence: &mut Sequence, sizes: &[f64], start: &[f64]) -> Result<Ou
         }
         None => gradient_norm(task, &end.x),
     };
-    Ok(end)
+    Ok(Some(end))
 }
 
 /// That of a Lagrangian is not known without its multipliers.

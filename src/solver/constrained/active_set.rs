@@ -5,14 +5,13 @@
 //! equations are regularised towards the given multipliers, so that where those are not unique they
 //! stay as the interior method has centred them.
 
-use super::kkt::{Kkt, System};
+use super::estimate::Estimate;
 use super::nlp::Nlp;
-use super::projection::Estimate;
 use crate::linalg::vector::greatest;
+use crate::linalg::{Kkt, System};
 use crate::simd::add_scaled;
-use crate::solver::tolerances::{
-    CANCELLATION, LINEAR_RADIUS, NINE_DIGITS, ROUNDING_STEP, SHORT_STEP,
-};
+use crate::solver::tolerances::{CANCELLATION, LINEAR_RADIUS, NINE_DIGITS};
+use crate::solver::tolerances::{ROUNDING_STEP, SHORT_STEP};
 use crate::stop::Stopped;
 
 const MOST_ITERATIONS: usize = 24;
@@ -28,8 +27,7 @@ pub fn settle(
 ) -> Result<Option<(Estimate, Vec<f64>)>, Stopped> {
     let (n, m) = (nlp.n(), nlp.m());
     let (mut sizes, mut objective_size) = (Vec::new(), 0.0);
-    let (mut factorized, mut since_factor, mut last, mut idle) =
-        (Vec::new(), 0.0, f64::INFINITY, 0);
+    let (mut factorized, mut moved, mut last, mut idle) = (Vec::new(), 0.0, f64::INFINITY, 0);
     for iteration in 0..MOST_ITERATIONS {
         let x = at.primal[..n].to_vec();
         let (rows, derivatives) = (nlp.row_values(&x)?, nlp.bounded_derivatives(&x)?);
@@ -38,22 +36,17 @@ pub fn settle(
         }
         if iteration == 0 {
             sizes = nlp.variable_sizes(&x, &rows, &derivatives);
-            let (_, beside) = nlp.gradient(&nlp.displaced(&x, &sizes, LINEAR_RADIUS, 0))?;
-            objective_size = nlp.objective_size(&x, &sizes, [&derivatives.gradient, &beside]);
+            objective_size = nlp.objective_size(&x, &sizes, &derivatives.gradient)?;
         }
         let (gradient, terms) =
             (derivatives.lagrangian_gradient(1.0, &y), derivatives.gradient_terms(&y));
-        for k in 0..n + m {
+        let faint = CANCELLATION * objective_size;
+        for k in (0..n + m).filter(|&k| iteration > 0 && !nlp.is_fixed(k)) {
             let (slope, least) = match k.checked_sub(n) {
-                None => {
-                    (gradient[k], NINE_DIGITS * terms[k] + CANCELLATION * objective_size / sizes[k])
-                }
-                Some(i) => {
-                    (-y[i], CANCELLATION * objective_size / derivatives.row_terms(i, &sizes))
-                }
+                None => (gradient[k], NINE_DIGITS * terms[k] + faint / sizes[k]),
+                Some(i) => (-y[i], faint / derivatives.row_terms(i, &sizes)),
             };
-            let pulls_away = slope.abs() > least && !nlp.is_pressed(k, at.primal[k], slope);
-            at.held[k] &= !(pulls_away && iteration > 0 && !nlp.is_fixed(k));
+            at.held[k] &= !(slope.abs() > least && !nlp.is_pressed(k, at.primal[k], slope));
         }
         let mut residuals = vec![0.0; m];
         for (i, &row) in rows.iter().enumerate() {
@@ -62,45 +55,37 @@ pub fn settle(
                 (at.primal[n + i], y[i]) = (nlp.clamp(n + i, row), 0.0);
                 at.held[n + i] = nlp.excess(i, row).abs() > rounding;
             }
-            residuals[i] = Some(row - at.primal[n + i])
-                .filter(|left| left.abs() > rounding / 64.0)
-                .unwrap_or(0.0);
+            let left = row - at.primal[n + i];
+            residuals[i] = if left.abs() > rounding / 64.0 { left } else { 0.0 };
         }
         let changes = at.held.iter().zip(&factorized).filter(|(now, then)| now != then).count();
-        if at.held != factorized || since_factor > NEAR {
-            kkt.assemble(nlp, &x, &derivatives, 1.0, &y)?;
+        if at.held != factorized || moved > NEAR {
+            nlp.assemble(kkt, (&x, &y), &derivatives, 1.0)?;
             let curvature = |j: usize| match kkt.matrix.diagonal(j).abs() + terms[j] / sizes[j] {
                 0.0 => objective_size / sizes[j] / sizes[j],
                 curvature => curvature,
             };
-            let sigma = at
-                .held
-                .iter()
-                .enumerate()
-                .map(|(k, &is_held)| match k < n {
-                    _ if is_held => f64::INFINITY,
-                    true => 10.0 * ROUNDING_STEP * curvature(k),
-                    false => 0.0,
-                })
-                .collect();
+            let sigma = |k: usize| match k < n {
+                _ if at.held[k] => f64::INFINITY,
+                true => 10.0 * ROUNDING_STEP * curvature(k),
+                false => 0.0,
+            };
+            let sigma = (0..n + m).map(sigma).collect();
             let scales = System::scales_at(&derivatives, &sizes, objective_size);
             if !kkt.factorize_unshifted(System { sigma, relaxation: 0.0, scales })? {
                 break;
             }
-            (factorized, since_factor) = (at.held.clone(), 0.0);
+            (factorized, moved) = (at.held.clone(), 0.0);
         }
         let gradient = [derivatives.lagrangian_gradient(1.0, &y), vec![0.0; m]].concat();
         let step = kkt.stable_step(&derivatives, &gradient, &residuals);
         let length = greatest(n, |j| step.primal[j].abs() / sizes[j]);
-        if std::env::var("DBG2").is_ok() {
-            eprintln!("  settle {iteration} changes {changes} len {length:.1e}");
-        }
         if !step.primal.iter().all(|part| part.is_finite()) || length > 1.0 {
             break;
         }
         at.advance(nlp, &step.primal[..n]);
         add_scaled(&mut y, 1.0, &step.y);
-        since_factor += length;
+        moved += length;
         let is_slow = length > 0.25 * std::mem::replace(&mut last, length);
         let is_at_rest = length <= SHORT_STEP || is_slow && length <= LINEAR_RADIUS;
         if is_at_rest && iteration > 0 && changes == 0 && at.held == factorized {

@@ -1,10 +1,11 @@
 //! The verdict on a point that only has to be feasible.
 
+use super::estimate::Estimate;
 use super::finish::End;
-use super::kkt::Kkt;
 use super::nlp::Nlp;
 use super::outcome::Conclusion;
-use super::projection::{Estimate, Projection};
+use super::projection::Projection;
+use crate::linalg::Kkt;
 use crate::linalg::vector::leading;
 use crate::solver::tolerances::{FLAT_RADIUS, NEAR_RADIUS};
 use crate::solver::{Caveat, Ending};

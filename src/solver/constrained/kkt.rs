@@ -1,457 +1,110 @@
-//! The Newton equations of the barrier problem, of a projection and of the manifold.
-//!
-//! With slacks s for the rows, so that c(x) = s, and a diagonal Σ from the limits of x and s:
-//!
-//! ```text
-//! (H + Σ + δW) dx + Jᵀdy = −gₓ        (Σ + δ) ds − dy = −gₛ        J dx − ds − ε dy = −r
-//! ```
-//!
-//! The slacks are eliminated. The shift δ is raised until the matrix has as many negative
-//! eigenvalues as rows, which is when H + Σ + δW is positive definite along the constraints.
+//! Enters the derivatives of a problem into its [`Kkt`] matrix.
 
-use super::nlp::{Derivatives, Nlp};
+use super::nlp::Nlp;
 use crate::limits::memory_allows;
-use crate::linalg::vector::{norm, scrambled};
-use crate::linalg::{Entries, Failure, Indefinite, Indices, LowRank, Modification, Scaled};
-use crate::solver::tolerances::CANCELLATION;
-use crate::stop::{Stop, Stopped};
+use crate::linalg::vector::add_scaled;
+use crate::linalg::{Derivatives, Entries, Indefinite, Kkt, LowRank, Scaled};
+use crate::solver::HessianCost;
+use crate::stop::Stopped;
 
-/// The first shift, and the range of all (Wächter and Biegler, 2006).
-const FIRST_SHIFT: f64 = 1e-4;
-const LEAST_SHIFT: f64 = 1e-40;
-const MOST_SHIFT: f64 = 1e40;
-/// What dependent rows get on their diagonal after equilibration, from the start and if need be.
-const DUAL_REGULARIZATIONS: [f64; 3] = [1e-14, 1e-9, 1e-5];
-/// The relative residual that a Newton step is refined to, that will do for it, and that will do
-/// for an estimate.
-const REFINED: f64 = 1e-10;
-const ACCURATE: f64 = 1e-8;
-const ROUGH: f64 = 1e-6;
-
-pub struct Kkt {
-    pub matrix: Indefinite,
-    n: usize,
-    stop: Stop,
-    /// Whether its pattern has room for H, and whether that is most of it.
-    has_hessian: bool,
-    is_mostly_hessian: bool,
-    /// A term ±vvᵀ of H has a row and column of its own, with ∓1 on the diagonal. These are the
-    /// signs.
-    border: Vec<f64>,
-    /// Of the factor, and the last that was not zero.
-    pub shift: f64,
-    last_shift: f64,
-    /// Factors until none is tried again.
-    unshifted_in: usize,
-    dual_level: usize,
-    system: System,
-    diagonal: Vec<f64>,
-    kept: Vec<bool>,
-}
-
-/// What is added to the derivatives.
-#[derive(Clone, Default)]
-pub struct System {
-    /// Σ. It is infinite for what does not move, and 0 for a row that is left out.
-    pub sigma: Vec<f64>,
-    /// ε.
-    pub relaxation: f64,
-    /// See [`System::scales_at`]. Empty where the problem's own scales serve.
-    pub scales: Vec<f64>,
-}
-
-impl System {
-    /// What makes the matrix free of units, given the `sizes` of the variables and the objective.
-    pub fn scales_at(derivatives: &Derivatives, sizes: &[f64], objective: f64) -> Vec<f64> {
-        let (root, m) = (objective.sqrt(), derivatives.pattern.starts.len() - 1);
-        let of_rows = (0..m).map(|i| root / derivatives.row_terms(i, sizes));
-        let all = sizes.iter().map(|size| size / root).chain(of_rows);
-        all.map(|scale| if (scale * scale).is_normal() { scale } else { 1.0 }).collect()
-    }
-
-    /// With no H, its steps are the shortest that meet the rows.
-    pub fn projection(nlp: &Nlp, is_held: impl Fn(usize) -> bool) -> Self {
-        let sigma = (0..nlp.lower.len())
-            .map(|k| if is_held(k) { f64::INFINITY } else { nlp.unit(k).powi(-2) });
-        Self { sigma: sigma.collect(), ..Self::default() }
-    }
-}
-
-#[derive(Clone)]
-pub struct Step {
-    /// dx, and then ds.
-    pub primal: Vec<f64>,
-    pub y: Vec<f64>,
-}
-
-impl Kkt {
+impl Nlp<'_> {
     /// Finds its pattern. `None` if a factor would take more than `budget`, or does not fit.
-    pub fn new(
-        nlp: &mut Nlp,
+    pub fn kkt(
+        &mut self,
         x: &[f64],
         has_hessian: bool,
         budget: f64,
-    ) -> Result<Option<Self>, Stopped> {
+    ) -> Result<Option<Kkt>, Stopped> {
         /// For each entry of the Jacobian: its list, its pattern, and some copies of its values.
         const ENTRY_BYTES: f64 = 80.0;
         /// To list, order and place an entry.
         const ENTRY_COST: f64 = 300.0;
-        let (n, zeros) = (nlp.n(), vec![0.0; nlp.m()]);
-        let (mut rank, mut in_hessian, mut bytes) = (0, 0.0, 0.0);
-        if has_hessian {
-            let of_objective =
-                nlp.problem.objective.second_derivatives().and_then(|f| f.hessian_cost());
-            let Some((f, c)) = of_objective.zip(nlp.second_derivatives(&zeros).hessian_cost())
-            else {
-                return Ok(None);
-            };
-            (rank, bytes) = (f.rank + c.rank, f.bytes + c.bytes);
-            in_hessian = f.entries + c.entries + (rank * n) as f64;
-        }
-        let in_jacobian = nlp.problem.constraints.jacobian_entries();
+        let (n, zeros) = (self.n(), vec![0.0; self.m()]);
+        let cost =
+            if has_hessian { self.hessian_cost(&zeros) } else { Some(HessianCost::default()) };
+        let Some(HessianCost { rank, bytes, entries, .. }) = cost else { return Ok(None) };
+        let in_hessian = entries + (rank * n) as f64;
+        let in_jacobian = self.problem.constraints.jacobian_entries();
         let entries = in_hessian + in_jacobian;
         if ENTRY_COST * entries > budget || !memory_allows(bytes + ENTRY_BYTES * entries) {
             return Ok(None);
         }
-        let (derivatives, stop) = (nlp.derivatives(x)?, nlp.problem.stop.clone());
+        let (derivatives, stop) = (self.derivatives(x)?, self.problem.stop.clone());
         if has_hessian {
-            nlp.compute_hessian(x, 1.0, &zeros)?;
+            self.compute_hessian(x, 1.0, &zeros)?;
         }
-        let matrix = Indefinite::analyse(n + nlp.m() + rank, entries, budget, &stop, |sink| {
-            emit(nlp, &derivatives, has_hessian.then_some([0.0; 2]), rank, sink);
+        let matrix = Indefinite::analyse(n + self.m() + rank, entries, budget, &stop, |sink| {
+            let low_rank = has_hessian.then(|| self.emit_hessian([0.0; 2], sink)).flatten();
+            derivatives.emit_bordered(low_rank, rank, sink);
         })?;
-        Ok(matrix.map(|matrix| Self {
-            has_hessian,
-            is_mostly_hessian: in_hessian > 10.0 * (in_jacobian + n as f64),
-            ..Self::of(matrix, n, rank, stop)
-        }))
-    }
-
-    fn of(matrix: Indefinite, n: usize, rank: usize, stop: Stop) -> Self {
-        Self {
-            matrix,
-            n,
-            stop,
-            has_hessian: true,
-            is_mostly_hessian: false,
-            border: vec![1.0; rank],
-            shift: 0.0,
-            last_shift: 0.0,
-            unshifted_in: 0,
-            dual_level: 0,
-            system: System::default(),
-            diagonal: Vec::new(),
-            kept: Vec::new(),
-        }
-    }
-
-    /// Another with the same pattern.
-    pub fn twin(&self) -> Self {
-        let twin = Self::of(self.matrix.twin(), self.n, self.border.len(), self.stop.clone());
-        Self { has_hessian: self.has_hessian, ..twin }
-    }
-
-    /// Gives up its factor.
-    pub fn take_factor(&mut self) -> Self {
-        let Self { has_hessian, is_mostly_hessian, last_shift, unshifted_in, .. } = *self;
-        let blank =
-            Self { has_hessian, is_mostly_hessian, last_shift, unshifted_in, ..self.twin() };
-        std::mem::replace(self, blank)
-    }
-
-    /// One that serves for systems without H.
-    pub fn for_projections(&self, nlp: &mut Nlp, x: &[f64]) -> Result<Self, Stopped> {
-        let sparser = self.is_mostly_hessian.then(|| Self::new(nlp, x, false, f64::INFINITY));
-        Ok(sparser.transpose()?.flatten().unwrap_or_else(|| self.twin()))
-    }
-
-    /// Of a factor and its steps, which take about 2000 for each variable and row besides.
-    pub fn work(&self) -> f64 {
-        self.matrix.work() + 2e3 * self.matrix.len() as f64
+        let Some(mut kkt) = matrix.map(|all| Kkt::new(all, n, rank, stop)) else { return Ok(None) };
+        kkt.has_hessian = has_hessian;
+        kkt.is_mostly_hessian = in_hessian > 10.0 * (in_jacobian + n as f64);
+        Ok(Some(kkt))
     }
 
     /// Enters J, and the Hessian of `weight` f + yᵀc.
     pub fn assemble(
         &mut self,
-        nlp: &mut Nlp,
-        x: &[f64],
+        kkt: &mut Kkt,
+        (x, y): (&[f64], &[f64]),
         derivatives: &Derivatives,
         weight: f64,
-        y: &[f64],
     ) -> Result<(), Stopped> {
         let has_curvature = y.iter().any(|&y| y != 0.0);
         if weight != 0.0 || has_curvature {
-            nlp.compute_hessian(x, weight, y)?;
+            self.compute_hessian(x, weight, y)?;
         }
-        self.matrix.clear();
-        let weights = [weight * nlp.scales.objective, f64::from(u8::from(has_curvature))];
-        self.border = emit(
-            nlp,
-            derivatives,
-            self.has_hessian.then_some(weights),
-            self.border.len(),
-            &mut self.matrix,
-        );
+        let weights = [weight * self.scales.objective, f64::from(u8::from(has_curvature))];
+        kkt.matrix.clear();
+        let low_rank = kkt.has_hessian.then(|| self.emit_hessian(weights, &mut kkt.matrix));
+        kkt.border =
+            derivatives.emit_bordered(low_rank.flatten(), kkt.border.len(), &mut kkt.matrix);
+        kkt.units.clone_from(&self.scales.units);
         Ok(())
     }
 
-    /// With the least shift that gives the right inertia. Returns whether there is one.
-    pub fn factorize(&mut self, nlp: &Nlp, system: System) -> Result<bool, Stopped> {
-        (self.system, self.shift, self.dual_level) = (system, 0.0, 0);
-        self.correct_inertia(nlp)
+    /// Of the objective and of yᵀc together.
+    pub fn hessian_cost(&mut self, y: &[f64]) -> Option<HessianCost> {
+        let f = self.problem.objective.second_derivatives()?.hessian_cost()?;
+        let c = self.second_derivatives(y).hessian_cost()?;
+        let (work, bytes, entries) = (f.work + c.work, f.bytes + c.bytes, f.entries + c.entries);
+        Some(HessianCost { work, bytes, entries, rank: f.rank + c.rank, ..HessianCost::default() })
     }
 
-    /// The same for the next of a series of like matrices. While the shift keeps having to rise,
-    /// no factor is spent on trying none.
-    pub fn factorize_next(&mut self, nlp: &Nlp, system: System) -> Result<bool, Stopped> {
-        const SHIFTED_AFTER_RISE: usize = 2;
-        (self.system, self.shift, self.dual_level) = (system, 0.0, 0);
-        if self.unshifted_in > 0 {
-            self.raise_shift();
-        }
-        let (last, has_factor) = (self.last_shift, self.correct_inertia(nlp)?);
-        let has_risen = last > 0.0 && self.shift > last;
-        self.unshifted_in =
-            if has_risen { SHIFTED_AFTER_RISE } else { self.unshifted_in.saturating_sub(1) };
-        Ok(has_factor)
-    }
-
-    /// With no shift. Returns whether the inertia is right.
-    pub fn factorize_unshifted(&mut self, system: System) -> Result<bool, Stopped> {
-        (self.system, self.shift, self.dual_level) = (system, 0.0, 0);
-        Ok(self.has_right_inertia(&[])? == Some(true))
-    }
-
-    fn correct_inertia(&mut self, nlp: &Nlp) -> Result<bool, Stopped> {
-        while self.shift <= MOST_SHIFT {
-            match self.has_right_inertia(&nlp.scales.units)? {
-                None => break,
-                Some(false) => self.raise_shift(),
-                Some(true) => {
-                    self.last_shift = if self.shift > 0.0 { self.shift } else { self.last_shift };
-                    return Ok(true);
-                }
-            }
-        }
-        Ok(false)
-    }
-
-    /// Factorises with the present shift. `None` if there is no factor.
-    fn has_right_inertia(&mut self, units: &[f64]) -> Result<Option<bool>, Stopped> {
-        let rows = self.n..self.system.sigma.len();
-        let wanted = rows.len() + self.border.iter().filter(|&&sign| sign > 0.0).count();
-        self.modify(units);
-        loop {
-            let dual = DUAL_REGULARIZATIONS[self.dual_level];
-            let modification = Modification {
-                diagonal: &self.diagonal,
-                kept: &self.kept,
-                scales: &self.system.scales,
-                regularization: &|k| if rows.contains(&k) { -dual } else { 0.0 },
-            };
-            match self.matrix.factorize(&modification, wanted, &self.stop) {
-                Err(Failure::Stopped) => return Err(Stopped),
-                Err(Failure::NotFinite | Failure::TooLarge) => return Ok(None),
-                // No shift makes eigenvalues negative: the rows are dependent, or the pivots poor.
-                Ok(inertia) if inertia.negative + inertia.zero < wanted && self.stabilize() => {}
-                Ok(inertia) => return Ok(Some(inertia.negative == wanted && inertia.zero == 0)),
-            }
-        }
-    }
-
-    fn raise_shift(&mut self) {
-        self.shift = match (self.shift, self.last_shift) {
-            (0.0, 0.0) => FIRST_SHIFT,
-            (0.0, last) => (last / 3.0).max(LEAST_SHIFT),
-            (shift, last) if last == 0.0 || shift > 1e5 * last => 100.0 * shift,
-            (shift, _) => 8.0 * shift,
-        };
-    }
-
-    /// Returns whether there was a way left.
-    fn stabilize(&mut self) -> bool {
-        if self.dual_level > 0 && self.matrix.raise_threshold() {
-            return true;
-        }
-        let can_rise = self.dual_level + 1 < DUAL_REGULARIZATIONS.len();
-        self.dual_level += usize::from(can_rise);
-        can_rise
-    }
-
-    /// Shifts start again from the first.
-    pub fn forget_shift(&mut self) {
-        (self.last_shift, self.unshifted_in) = (0.0, 0);
-    }
-
-    fn modify(&mut self, units: &[f64]) {
-        let (System { sigma, relaxation, .. }, shift) = (&self.system, self.shift);
-        let (of_variables, of_rows) = sigma.split_at(self.n);
-        let variables = of_variables.iter().enumerate().map(|(j, &own)| match own {
-            f64::INFINITY => (1.0, false),
-            _ if shift == 0.0 => (own, true),
-            _ => (own + shift / (units[j] * units[j]), true),
-        });
-        let rows = of_rows.iter().map(|&own| match own {
-            0.0 => (-1.0, false),
-            _ => (-1.0 / (own + shift) - relaxation, true),
-        });
-        let border = self.border.iter().map(|sign| (-sign, true));
-        (self.diagonal, self.kept) = variables.chain(rows).chain(border).unzip();
-    }
-
-    /// The step for the `gradient` g and the `residual` r. If that is inaccurate the factor is made
-    /// more stable, and `None` means that nothing has helped.
-    pub fn accurate_step(
+    /// The product of the Hessian of `weight` f + yᵀc with a vector.
+    pub fn hessian_vector(
         &mut self,
-        nlp: &Nlp,
-        derivatives: &Derivatives,
-        gradient: &[f64],
-        residual: &[f64],
-    ) -> Result<Option<Step>, Stopped> {
-        loop {
-            let (step, error) = self.solve(derivatives, gradient, residual, REFINED);
-            if error <= ACCURATE {
-                return Ok(Some(step));
-            }
-            if !self.matrix.raise_threshold() {
-                self.stabilize();
-                self.raise_shift();
-            }
-            if !self.correct_inertia(nlp)? {
-                return Ok(None);
-            }
+        (x, y): (&[f64], &[f64]),
+        weight: f64,
+        vector: &[f64],
+        product: &mut [f64],
+    ) -> Result<(), Stopped> {
+        self.evaluations.hessian_vector += 1;
+        self.second_derivatives(y).hessian_vector(x, vector, product)?;
+        if let Some(f) = self.problem.objective.second_derivatives().filter(|_| weight != 0.0) {
+            let mut part = vec![0.0; x.len()];
+            f.hessian_vector(x, vector, &mut part)?;
+            add_scaled(product, weight * self.scales.objective, &part);
         }
+        Ok(())
     }
 
-    /// The same with the factor as it is.
-    pub fn step(&mut self, derivatives: &Derivatives, gradient: &[f64], residual: &[f64]) -> Step {
-        self.solve(derivatives, gradient, residual, ACCURATE).0
-    }
-
-    /// The same, with more stable pivots if it is inaccurate.
-    pub fn stable_step(
-        &mut self,
-        derivatives: &Derivatives,
-        gradient: &[f64],
-        residual: &[f64],
-    ) -> Step {
-        loop {
-            let (step, error) = self.solve(derivatives, gradient, residual, CANCELLATION);
-            if std::env::var("DBG2").is_ok() && error > CANCELLATION {
-                eprintln!("  solve error {error:.1e}");
-            }
-            if error <= ACCURATE || !self.matrix.raise_threshold() {
-                return step;
-            }
-            if !matches!(self.has_right_inertia(&[]), Ok(Some(_))) {
-                return step;
-            }
-        }
-    }
-
-    pub fn rough_step(
-        &mut self,
-        derivatives: &Derivatives,
-        gradient: &[f64],
-        residual: &[f64],
-    ) -> Step {
-        self.solve(derivatives, gradient, residual, ROUGH).0
-    }
-
-    /// With the relative residual of the equations.
-    fn solve(
-        &mut self,
-        derivatives: &Derivatives,
-        gradient: &[f64],
-        residual: &[f64],
-        tolerance: f64,
-    ) -> (Step, f64) {
-        let (n, System { sigma, relaxation, .. }) = (derivatives.gradient.len(), &self.system);
-        let right = |k: usize| match k.checked_sub(n) {
-            _ if !self.kept[k] || k >= gradient.len() => 0.0,
-            None => -gradient[k],
-            Some(i) => -residual[i] - gradient[k] / (sigma[k] + self.shift),
-        };
-        let mut primal: Vec<f64> = (0..self.kept.len()).map(right).collect();
-        let error = self.matrix.solve(&mut primal, tolerance);
-        primal.truncate(gradient.len());
-        let y = primal[n..].to_vec();
-        for (i, k) in (n..gradient.len()).enumerate() {
-            // Either equation gives ds. The one that is used does not cancel.
-            primal[k] = match sigma[k] + self.shift {
-                stiff @ 1.0.. if self.kept[k] => (y[i] - gradient[k]) / stiff,
-                _ => derivatives.row_times(i, &primal) + residual[i] - relaxation * y[i],
-            };
-        }
-        (Step { primal, y }, error)
-    }
-
-    /// Whether the rows in the factor are linearly dependent: only the regularisation then answers
-    /// some residual.
-    pub fn has_dependent_rows(&mut self) -> bool {
-        let weight = DUAL_REGULARIZATIONS[self.dual_level];
-        let is_row = |k: usize| (self.n..self.system.sigma.len()).contains(&k) && self.kept[k];
-        let start = |k: usize| if is_row(k) { scrambled(k, 0) } else { 0.0 };
-        let mut vector: Vec<f64> = (0..self.kept.len()).map(start).collect();
-        let mut growth = 0.0;
-        // Inverse iteration in the equilibrated matrix.
-        for _ in 0..2 {
-            let before = norm(vector.len(), |k| vector[k]);
-            (0..vector.len()).for_each(|k| vector[k] /= self.matrix.scale(k));
-            self.matrix.solve(&mut vector, ROUGH);
-            for (k, own) in vector.iter_mut().enumerate() {
-                *own *= if is_row(k) { weight / self.matrix.scale(k) } else { 0.0 };
-            }
-            growth = norm(vector.len(), |k| vector[k]) / before;
-            if growth.is_nan() || growth < 1e-6 {
-                break;
-            }
-        }
-        growth > 0.9
-    }
-}
-
-impl Nlp<'_> {
     /// Of the objective unless its `weight` is 0, and of yᵀc.
     pub fn compute_hessian(&mut self, x: &[f64], weight: f64, y: &[f64]) -> Result<(), Stopped> {
         self.evaluations.hessian += 1;
         let of_objective = self.problem.objective.second_derivatives().filter(|_| weight != 0.0);
-        of_objective.map_or(Ok(()), |own| own.compute_hessian(x))?;
+        of_objective.map_or(Ok(()), |f| f.compute_hessian(x))?;
         self.second_derivatives(y).compute_hessian(x)
     }
 
     /// Passes on the sparse parts of those two with these weights, and returns the rest.
     pub fn emit_hessian(&mut self, weights: [f64; 2], sink: &mut dyn Entries) -> Option<LowRank> {
         let of_objective = self.problem.objective.second_derivatives();
-        let first = of_objective.and_then(|own| own.emit_hessian(&mut Scaled(sink, weights[0])));
+        let first = of_objective.and_then(|f| f.emit_hessian(&mut Scaled(sink, weights[0])));
         let of_rows = self.problem.constraints.second_derivatives(&[]);
         let second = of_rows.emit_hessian(&mut Scaled(sink, weights[1]));
         let parts = [first, second].into_iter().zip(weights);
         parts.filter_map(|(part, weight)| Some(part?.times(weight))).reduce(LowRank::joined)
     }
-}
-
-/// The whole matrix but for its modification. Returns the signs of the `rank` terms of the border.
-fn emit(
-    nlp: &mut Nlp,
-    derivatives: &Derivatives,
-    weights: Option<[f64; 2]>,
-    rank: usize,
-    sink: &mut dyn Entries,
-) -> Vec<f64> {
-    let (n, m) = (nlp.n(), nlp.m());
-    let low_rank = weights.and_then(|weights| nlp.emit_hessian(weights, sink));
-    for i in 0..m {
-        let line = derivatives.pattern.line(i);
-        let variables = Indices::Listed(&derivatives.pattern.indices[line.clone()]);
-        sink.add(Indices::fixed(n + i), variables, &derivatives.jacobian[line], 1.0);
-    }
-    let undefined = || vec![(1.0, vec![f64::NAN; n])];
-    let mut terms =
-        low_rank.map_or(Vec::new(), |own| own.signed_vectors().unwrap_or_else(undefined));
-    terms.resize_with(rank, || (1.0, vec![0.0; n]));
-    for (k, (_, vector)) in (n + m..).zip(&terms) {
-        sink.add(Indices::fixed(k), Indices::Strided { first: 0, stride: 1 }, vector, 1.0);
-    }
-    terms.into_iter().map(|(sign, _)| sign).collect()
 }

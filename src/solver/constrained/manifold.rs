@@ -5,13 +5,13 @@
 //! follows the same profiles as without constraints. The value is the Lagrangian f + yᵀ(c − s),
 //! which leaves out what a projection has left of c − s.
 
-use super::kkt::Kkt;
-use super::nlp::{Derivatives, Nlp};
-use super::projection::{Estimate, Projection};
-use super::reduced_hessian::ReducedHessian;
-use crate::linalg::vector::{add_scaled, greatest};
-use crate::linalg::{Entries, LowRank, Symmetric};
-use crate::solver::tolerances::{ROUNDING_STEP, SHORT_STEP};
+use super::estimate::Estimate;
+use super::nlp::Nlp;
+use super::projection::Projection;
+use crate::linalg::vector::greatest;
+use crate::linalg::{Derivatives, Entries, Kkt, LowRank, ReducedHessian, Symmetric};
+use crate::solver::tolerances::{CLEAR, HUGE, LINEAR_RADIUS, NEAR_RADIUS};
+use crate::solver::tolerances::{ROUNDING_STEP, SHORT_STEP, VANISHED};
 use crate::solver::{HessianCost, Problem, SecondDerivatives, Structure};
 use crate::stop::Stopped;
 
@@ -41,7 +41,78 @@ pub struct Multipliers {
     pub derivatives: Derivatives,
 }
 
-impl Manifold<'_, '_> {
+impl<'r, 'a> Manifold<'r, 'a> {
+    /// `None` if the limits that are held cannot be met near the estimate.
+    pub fn through(
+        nlp: &'r mut Nlp<'a>,
+        kkt: &'r Kkt,
+        (mut at, mut y): (Estimate, Vec<f64>),
+        mut factor: Option<(Kkt, Vec<bool>)>,
+    ) -> Result<Option<Self>, Stopped> {
+        let (n, given) = (nlp.n(), at.primal[..nlp.n()].to_vec());
+        let mut projection = Projection::at(nlp, kkt, &given)?;
+        if !projection.project(nlp, &mut at)? {
+            return Ok(None);
+        }
+        zero_if_as_low(nlp, &projection, &mut at)?;
+        (0..at.held.len()).for_each(|k| at.held[k] = nlp.is_at_limit(k, at.primal[k]));
+        let (x, slacks) = at.primal.split_at(n);
+        let derivatives = nlp.bounded_derivatives(x)?;
+        if !derivatives.is_finite() || !derivatives.value.is_finite() {
+            return Ok(None);
+        }
+        let mut sizes = nlp.variable_sizes(x, slacks, &derivatives);
+        sizes.iter_mut().for_each(|size| *size = power_of_two(*size));
+        projection.sizes.clone_from(&sizes);
+        let objective_size = nlp.objective_size(x, &sizes, &derivatives.gradient)?;
+        let singular = add_slack_sizes(nlp, &at, &derivatives, &mut sizes)?;
+        // Only the method's multipliers show that such a point is stationary, beside it.
+        if !singular.is_empty() {
+            let gradient = nlp.lagrangian_gradient(&given, &y)?;
+            let left = |j: usize| if at.held[j] { 0.0 } else { gradient[j].abs() * sizes[j] };
+            if greatest(n, left) > NEAR_RADIUS * objective_size {
+                return Ok(None);
+            }
+        }
+        // A row with no tangent keeps its variables where they are, but for the test's samples.
+        let mut pinned = Vec::new();
+        for &i in &singular {
+            y[i] = 0.0;
+            pinned.extend(derivatives.row(i).map(|(j, _)| j as u32));
+        }
+        pinned.sort_unstable();
+        pinned.dedup();
+        pinned.iter().for_each(|&j| at.held[j as usize] = true);
+        let distance = projection.length(&given, |j| at.primal[j] - given[j]);
+        factor.take_if(|_| !singular.is_empty() || distance > LINEAR_RADIUS);
+        if factor.is_none() && !projection.estimate_multipliers(nlp, &at, &derivatives, &mut y)? {
+            return Ok(None);
+        }
+        let (force, whole) = (greatest(y.len(), |i| y[i].abs() * sizes[n + i]), nlp.structure());
+        let structure = Structure {
+            // With its retraction.
+            gradient_work: 5.0 * whole.gradient_work + 2.0 * kkt.work(),
+            is_quadratic: whole.is_quadratic && !nlp.nonlinear_rows().contains(&true),
+            is_manifold: true,
+            slacks: y.len(),
+            is_singular: !singular.is_empty() || force > HUGE * objective_size,
+            ..whole
+        };
+        Ok(Some(Self {
+            nlp,
+            kkt,
+            factor,
+            projection,
+            sizes,
+            objective_size: power_of_two(objective_size),
+            structure,
+            pinned,
+            centre: Multipliers { at, y, derivatives },
+            latest: None,
+            retracted: None,
+        }))
+    }
+
     pub fn unscaled(&self, v: &[f64]) -> Vec<f64> {
         v.iter().zip(&self.sizes).map(|(v, size)| v * size).collect()
     }
@@ -64,7 +135,7 @@ impl Manifold<'_, '_> {
                 let at = Estimate { held: (0..v.len()).map(is_held).collect(), primal };
                 let derivatives = self.nlp.bounded_derivatives(&at.primal[..self.nlp.n()])?;
                 let mut y = self.centre.y.clone();
-                self.projection.estimate_multipliers(self.nlp, &at, (&derivatives, 1.0), &mut y)?;
+                self.projection.estimate_multipliers(self.nlp, &at, &derivatives, &mut y)?;
                 Multipliers { at, y, derivatives }
             }
         };
@@ -80,9 +151,8 @@ impl Manifold<'_, '_> {
         let force = ROUNDING_STEP * greatest(y.len(), |i| y[i].abs() * sizes[n + i]);
         let mut inherited = vec![0.0; n];
         for i in (0..y.len()).filter(|&i| y[i] != 0.0) {
-            derivatives
-                .row(i)
-                .for_each(|(j, slope)| inherited[j] += slope.abs() * force / sizes[n + i]);
+            let error = force / sizes[n + i];
+            derivatives.row(i).for_each(|(j, slope)| inherited[j] += slope.abs() * error);
         }
         for (j, slope) in gradient.iter_mut().enumerate() {
             let noise = 4.0 * f64::EPSILON * terms[j];
@@ -96,23 +166,55 @@ impl Manifold<'_, '_> {
         gradient
     }
 
-    fn known_multipliers(&self) -> &Multipliers {
-        self.latest.as_ref().unwrap_or(&self.centre)
-    }
-
     fn lagrangian(&mut self, value: f64, primal: &[f64], y: &[f64]) -> Result<f64, Stopped> {
         let (x, slacks) = primal.split_at(self.nlp.n());
         let rows = self.nlp.row_values(x)?;
         let part = |i: usize| if y[i] == 0.0 { 0.0 } else { y[i] * (rows[i] - slacks[i]) };
         Ok((value + (0..y.len()).map(part).sum::<f64>()) / self.objective_size)
     }
+}
 
-    fn move_centre(&mut self, v: &[f64]) -> Result<(), Stopped> {
-        if self.centre.at.primal != self.unscaled(v) {
-            (self.centre, self.factor) = (self.multipliers_at(v)?.clone(), None);
+fn power_of_two(size: f64) -> f64 {
+    if size.is_normal() { size.log2().round().clamp(-1000.0, 1000.0).exp2() } else { 1.0 }
+}
+
+/// Sets the variables that have vanished to zero, unless the objective minds.
+fn zero_if_as_low(nlp: &mut Nlp, by: &Projection, at: &mut Estimate) -> Result<(), Stopped> {
+    let (n, mut zeroed) = (nlp.n(), at.clone());
+    if by.zero_vanished(nlp, &mut zeroed, VANISHED, None)? {
+        let (value, gradient) = nlp.gradient(&zeroed.primal[..n])?;
+        let before = nlp.value(&at.primal[..n])?;
+        let is_as_low = value - before <= CLEAR * f64::EPSILON * before.abs();
+        if is_as_low && gradient.iter().all(|slope| slope.is_finite()) {
+            *at = zeroed;
         }
-        Ok(())
     }
+    Ok(())
+}
+
+/// Returns the rows that are held and have no tangent: a minute move turns their whole gradient.
+fn add_slack_sizes(
+    nlp: &mut Nlp,
+    Estimate { primal, held }: &Estimate,
+    here: &Derivatives,
+    sizes: &mut Vec<f64>,
+) -> Result<Vec<usize>, Stopped> {
+    let ((x, slacks), mut singular) = (primal.split_at(nlp.n()), Vec::new());
+    let beside = nlp.bounded_derivatives(&nlp.displaced(x, sizes, LINEAR_RADIUS, 0))?;
+    for (i, &slack) in slacks.iter().enumerate() {
+        let (mut turn, mut has_tangent) = (0.0, false);
+        for ((j, a), (_, b)) in here.row(i).zip(beside.row(i)).filter(|((j, _), _)| !held[*j]) {
+            turn += (b - a).abs() * sizes[j];
+            has_tangent |= (b - a).abs() < NEAR_RADIUS * a.abs();
+        }
+        let (slope, turn) = (here.row_terms(i, sizes), if turn.is_finite() { turn } else { 0.0 });
+        if held[x.len() + i] && turn > NEAR_RADIUS * slope && !has_tangent {
+            singular.push(i);
+        }
+        let size = (slope + turn / LINEAR_RADIUS).max(slack.abs()).max(nlp.gap(i, slack));
+        sizes.push(power_of_two(size));
+    }
+    Ok(singular)
 }
 
 impl Problem for &mut Manifold<'_, '_> {
@@ -134,9 +236,8 @@ impl Problem for &mut Manifold<'_, '_> {
                 y: self.centre.y.clone(),
             },
         };
-        for ((out, slope), size) in gradient.iter_mut().zip(self.gradient(&known)).zip(&self.sizes)
-        {
-            *out = slope * size / self.objective_size;
+        for (k, slope) in self.gradient(&known).into_iter().enumerate() {
+            gradient[k] = slope * self.sizes[k] / self.objective_size;
         }
         self.lagrangian(known.derivatives.value, &known.at.primal, &known.y)
     }
@@ -154,14 +255,11 @@ impl Problem for &mut Manifold<'_, '_> {
     }
 
     fn rounding_error(&mut self, v: &[f64]) -> Result<f64, Stopped> {
-        let primal = self.unscaled(v);
+        let (primal, y) = (self.unscaled(v), &self.latest.as_ref().unwrap_or(&self.centre).y);
         let (x, slacks) = primal.split_at(self.nlp.n());
-        let of_objective =
-            self.nlp.scales.objective * self.nlp.problem.objective.rounding_error(x)?;
-        let (errors, y) = (self.nlp.rounding_errors(x)?, &self.known_multipliers().y);
-        let part = |i: usize| y[i].abs() * (errors[i] + f64::EPSILON * slacks[i].abs());
-        let of_rows: f64 = (0..y.len()).filter(|&i| y[i] != 0.0).map(part).sum();
-        Ok((of_objective + of_rows) / self.objective_size)
+        let of_slacks: f64 = y.iter().zip(slacks).map(|(y, slack)| (y * slack).abs()).sum();
+        let error = self.nlp.lagrangian_rounding(x, 1.0, y)? + f64::EPSILON * of_slacks;
+        Ok(error / self.objective_size)
     }
 
     fn structure(&self) -> Structure {
@@ -174,31 +272,12 @@ impl Problem for &mut Manifold<'_, '_> {
 }
 
 impl SecondDerivatives for Manifold<'_, '_> {
-    fn hessian_vector(
-        &mut self,
-        v: &[f64],
-        vector: &[f64],
-        product: &mut [f64],
-    ) -> Result<(), Stopped> {
-        self.move_centre(v)?;
-        let (n, vector) = (self.nlp.n(), self.unscaled(vector));
-        let (nlp, x) = (&mut *self.nlp, &self.centre.at.primal[..n]);
-        nlp.evaluations.hessian_vector += 1;
-        product.fill(0.0);
-        nlp.second_derivatives(&self.centre.y).hessian_vector(
-            x,
-            &vector[..n],
-            &mut product[..n],
-        )?;
-        if let Some(of_objective) = nlp.problem.objective.second_derivatives() {
-            let mut part = vec![0.0; n];
-            of_objective.hessian_vector(x, &vector[..n], &mut part)?;
-            add_scaled(&mut product[..n], nlp.scales.objective, &part);
-        }
-        product
-            .iter_mut()
-            .zip(&self.sizes)
-            .for_each(|(out, size)| *out *= size / self.objective_size);
+    fn hessian_vector(&mut self, v: &[f64], by: &[f64], out: &mut [f64]) -> Result<(), Stopped> {
+        self.compute_hessian(v)?;
+        let (n, by, Multipliers { at, y, .. }) = (self.nlp.n(), self.unscaled(by), &self.centre);
+        out.fill(0.0);
+        self.nlp.hessian_vector((&at.primal[..n], y), 1.0, &by[..n], &mut out[..n])?;
+        (0..n).for_each(|j| out[j] *= self.sizes[j] / self.objective_size);
         Ok(())
     }
 
@@ -207,7 +286,10 @@ impl SecondDerivatives for Manifold<'_, '_> {
     }
 
     fn compute_hessian(&mut self, v: &[f64]) -> Result<(), Stopped> {
-        self.move_centre(v)
+        if self.centre.at.primal != self.unscaled(v) {
+            (self.centre, self.factor) = (self.multipliers_at(v)?.clone(), None);
+        }
+        Ok(())
     }
 
     fn emit_hessian(&self, _: &mut dyn Entries) -> Option<LowRank> {
@@ -218,12 +300,10 @@ impl SecondDerivatives for Manifold<'_, '_> {
         self.compute_hessian(v)?;
         let Multipliers { at, y, derivatives } = &self.centre;
         let x = &at.primal[..self.nlp.n()];
-        let (mut kkt, free) = match self.factor.take() {
-            Some((kkt, free)) => (kkt, Some(free)),
-            None => (self.kkt.twin(), None),
-        };
+        let (kkt, free) = self.factor.take().unzip();
+        let mut kkt = kkt.unwrap_or_else(|| self.kkt.twin());
         if free.is_none() {
-            kkt.assemble(self.nlp, x, derivatives, 1.0, y)?;
+            self.nlp.assemble(&mut kkt, (x, y), derivatives, 1.0)?;
         }
         let sizes = (&self.sizes[..], self.objective_size);
         Ok(Some(Box::new(ReducedHessian::new(kkt, (x, y, derivatives.clone()), sizes, free))))

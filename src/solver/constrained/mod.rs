@@ -12,6 +12,7 @@ mod active_set;
 mod attempt;
 mod augmented;
 mod equations;
+mod estimate;
 mod feasibility;
 mod finish;
 mod interior;
@@ -22,10 +23,11 @@ mod nlp;
 mod outcome;
 mod penalty;
 mod projection;
-mod reduced_hessian;
 mod scaling;
+mod sizes;
 mod square;
-mod start;
+#[cfg(test)]
+mod tests;
 mod violation;
 
 pub use attempt::{Approach, minimize_subject_to};

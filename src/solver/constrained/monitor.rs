@@ -2,16 +2,16 @@
 
 use super::Halt;
 use super::nlp::{Nlp, Point};
+use crate::solver::ending::MetricCounts;
 use crate::solver::tolerances::NEARLY;
-use crate::solver::{Ending, Metric, Observer, Options, Progress};
+use crate::solver::{Ending, Observer, Options, Progress};
 
 pub struct Monitor<'a> {
     observer: Observer<'a>,
     pub options: &'a Options,
     /// The iterates so far, the start included.
     seen: usize,
-    /// The iterations that each metric has served.
-    by_metric: Vec<(Metric, usize)>,
+    pub metrics: MetricCounts,
     pub corrections: usize,
     pub best: Best,
 }
@@ -33,25 +33,19 @@ pub struct Optimality {
     pub gradient_norm: f64,
     /// The greatest product of a multiplier and the distance to its limit.
     pub complementarity: f64,
-    pub metric: Metric,
 }
 
 impl Optimality {
     /// Of a step that only seeks feasibility.
-    pub const UNKNOWN: Self =
-        Self { gradient_norm: f64::NAN, complementarity: f64::NAN, metric: Metric::Kkt };
+    pub const UNKNOWN: Self = Self { gradient_norm: f64::NAN, complementarity: f64::NAN };
+    pub const SOLVED: Self = Self { gradient_norm: 0.0, complementarity: 0.0 };
 }
 
 impl<'a> Monitor<'a> {
     pub fn new(options: &'a Options, observer: Observer<'a>, start: &[f64]) -> Self {
-        let best = Best {
-            x: start.to_vec(),
-            value: f64::NAN,
-            violation: f64::NAN,
-            gradient_norm: f64::NAN,
-            rank: [f64::INFINITY; 2],
-        };
-        Self { observer, options, seen: 0, by_metric: Vec::new(), corrections: 0, best }
+        let ([value, violation, gradient_norm], rank) = ([f64::NAN; 3], [f64::INFINITY; 2]);
+        let best = Best { x: start.to_vec(), value, violation, gradient_norm, rank };
+        Self { observer, options, seen: 0, metrics: MetricCounts::default(), corrections: 0, best }
     }
 
     pub fn iterations(&self) -> usize {
@@ -60,18 +54,6 @@ impl<'a> Monitor<'a> {
 
     pub fn has_begun(&self) -> bool {
         self.seen > 0
-    }
-
-    /// The one that served most iterations.
-    pub fn metric(&self) -> Option<Metric> {
-        self.by_metric.iter().max_by_key(|(_, count)| *count).map(|&(metric, _)| metric)
-    }
-
-    pub fn count(&mut self, metric: Metric, iterations: usize) {
-        match self.by_metric.iter_mut().find(|(known, _)| *known == metric) {
-            Some((_, count)) => *count += iterations,
-            None => self.by_metric.push((metric, iterations)),
-        }
     }
 
     /// Takes note of an iterate, unless a limit has been reached.
@@ -85,16 +67,14 @@ impl<'a> Monitor<'a> {
             return Err(Halt::Ended(Ending::IterationLimit));
         }
         self.seen += 1;
-        if optimality.metric == Metric::Kkt {
-            self.count(Metric::Kkt, 1);
-        }
         nlp.sizes.record(&point.x, |_| 0.0);
         let [value, gradient_norm, complementarity] =
             [point.value, optimality.gradient_norm, optimality.complementarity]
-                .map(|own| own / nlp.scales.objective);
+                .map(|scaled| scaled / nlp.scales.objective);
         let violation = nlp.violation(point);
-        let is_small =
-            |gtol: f64| [gradient_norm, complementarity, violation].iter().all(|&own| own < gtol);
+        let is_small = |gtol: f64| {
+            [gradient_norm, complementarity, violation].iter().all(|&error| error < gtol)
+        };
         let is_done = self.options.gtol.is_some_and(is_small);
         let rank = [if nlp.infeasibility(point) <= NEARLY { 0.0 } else { violation }, value];
         if rank <= self.best.rank || is_done {

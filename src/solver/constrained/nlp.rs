@@ -2,11 +2,11 @@
 
 use super::ConstrainedProblem;
 use super::scaling::Scales;
-use crate::linalg::Pattern;
 use crate::linalg::vector::{greatest, larger};
+use crate::linalg::{Derivatives, Pattern};
 use crate::solver::size::Sizes;
 use crate::solver::tolerances::DIVERGED;
-use crate::solver::{Evaluations, SecondDerivatives};
+use crate::solver::{Constraints, Evaluations, SecondDerivatives, Structure};
 use crate::stop::Stopped;
 use std::sync::Arc;
 
@@ -21,7 +21,8 @@ pub struct Nlp<'a> {
     pub sizes: Sizes,
     /// A number for each row of the problem, whether it counts or not.
     all_rows: Vec<f64>,
-    pattern: Option<Arc<Pattern>>,
+    /// Of the Jacobian, once that has turned out affordable.
+    pub pattern: Option<Arc<Pattern>>,
 }
 
 #[derive(Clone, Default)]
@@ -37,64 +38,11 @@ impl Point {
     }
 }
 
-/// The first derivatives. Those by a fixed variable are zero.
-#[derive(Clone)]
-pub struct Derivatives {
-    /// Of the objective, which comes with its gradient.
-    pub value: f64,
-    pub gradient: Vec<f64>,
-    pub pattern: Arc<Pattern>,
-    pub jacobian: Vec<f64>,
-}
-
-impl Derivatives {
-    pub fn is_finite(&self) -> bool {
-        self.gradient.iter().chain(&self.jacobian).all(|slope| slope.is_finite())
-    }
-
-    /// The variables of a row of the Jacobian, with its entries.
-    #[inline]
-    pub fn row(&self, i: usize) -> impl Iterator<Item = (usize, f64)> {
-        let line = self.pattern.line(i);
-        let variables = self.pattern.indices[line.clone()].iter().map(|&j| j as usize);
-        variables.zip(self.jacobian[line].iter().copied())
-    }
-
-    #[inline]
-    pub fn row_times(&self, i: usize, vector: &[f64]) -> f64 {
-        self.row(i).map(|(j, slope)| slope * vector[j]).sum()
-    }
-
-    /// Σ |Jᵢⱼ vⱼ|.
-    #[inline]
-    pub fn row_terms(&self, i: usize, vector: &[f64]) -> f64 {
-        self.row(i).map(|(j, slope)| (slope * vector[j]).abs()).sum()
-    }
-
-    /// For each variable, the sum of the absolute values of the terms of ∇f + Jᵀy.
-    pub fn gradient_terms(&self, y: &[f64]) -> Vec<f64> {
-        let mut terms: Vec<f64> = self.gradient.iter().map(|slope| slope.abs()).collect();
-        for (i, y) in y.iter().enumerate().filter(|&(_, &y)| y != 0.0) {
-            self.row(i).for_each(|(j, slope)| terms[j] += (slope * y).abs());
-        }
-        terms
-    }
-
-    /// `weight` ∇f + Jᵀy.
-    pub fn lagrangian_gradient(&self, weight: f64, y: &[f64]) -> Vec<f64> {
-        let mut sum: Vec<f64> = self.gradient.iter().map(|slope| weight * slope).collect();
-        for (i, y) in y.iter().enumerate().filter(|&(_, &y)| y != 0.0) {
-            self.row(i).for_each(|(j, slope)| sum[j] += slope * y);
-        }
-        sum
-    }
-}
-
 impl<'a> Nlp<'a> {
     pub fn new(problem: ConstrainedProblem<'a>, start: &[f64]) -> Self {
-        let (n, m) = (start.len(), problem.rows.len());
+        let intervals = (0..start.len()).map(|j| problem.domain.interval(j));
         let (mut lower, mut upper): (Vec<_>, Vec<_>) =
-            (0..n).map(|j| problem.domain.interval(j)).unzip();
+            intervals.chain(problem.rows.iter().map(|_| (0.0, 0.0))).unzip();
         for j in problem.domain.unused.iter().map(|&j| j as usize) {
             (lower[j], upper[j]) = (start[j], start[j]);
         }
@@ -109,13 +57,19 @@ impl<'a> Nlp<'a> {
             pattern: None,
             problem,
         };
-        nlp.set_scales(Scales {
-            objective: 1.0,
-            rows: vec![1.0; m],
-            units: vec![1.0; n],
-            origin: None,
-        });
+        nlp.unscale(vec![1.0; start.len()]);
         nlp
+    }
+
+    /// Of the objective and the rows together.
+    pub fn structure(&self) -> Structure {
+        let (f, c) = (self.problem.objective.structure(), self.problem.constraints.structure());
+        Structure {
+            gradient_work: f.gradient_work + c.gradient_work,
+            may_have_kinks: f.may_have_kinks || c.may_have_kinks,
+            is_piecewise: f.is_piecewise || c.is_piecewise,
+            ..f
+        }
     }
 
     pub fn n(&self) -> usize {
@@ -124,18 +78,6 @@ impl<'a> Nlp<'a> {
 
     pub fn m(&self) -> usize {
         self.problem.rows.len()
-    }
-
-    pub fn set_scales(&mut self, scales: Scales) {
-        let (n, problem) = (self.n(), &self.problem);
-        for (scaled, given) in [(&mut self.lower, problem.lower), (&mut self.upper, problem.upper)]
-        {
-            scaled.truncate(n);
-            scaled.extend(
-                problem.rows.iter().zip(&scales.rows).map(|(&row, scale)| scale * given[row]),
-            );
-        }
-        self.scales = scales;
     }
 
     /// The step that counts as 1 in a variable, or from `n` on in a row.
@@ -161,6 +103,15 @@ impl<'a> Nlp<'a> {
         value - self.clamp(self.n() + i, value)
     }
 
+    pub fn excesses(&self, rows: &[f64]) -> Vec<f64> {
+        rows.iter().enumerate().map(|(i, &row)| self.excess(i, row)).collect()
+    }
+
+    /// From a value of row `i` to the nearer of its limits.
+    pub fn gap(&self, i: usize, value: f64) -> f64 {
+        (value - self.lower[self.n() + i]).abs().min((value - self.upper[self.n() + i]).abs())
+    }
+
     /// The greatest excess of a scaled row.
     pub fn infeasibility(&self, point: &Point) -> f64 {
         (0..self.m()).map(|i| self.excess(i, point.rows[i]).abs()).fold(0.0, larger)
@@ -184,10 +135,15 @@ impl<'a> Nlp<'a> {
         self.problem.rows.iter().map(|&row| all[row]).collect()
     }
 
-    /// Whether a variable, or from `n` on a slack, has the limit that this `slope` presses it against.
+    /// The limit that this `slope` presses a variable against, or from `n` on a slack.
+    #[inline]
+    pub fn limit(&self, k: usize, slope: f64) -> f64 {
+        if slope > 0.0 { self.lower[k] } else { self.upper[k] }
+    }
+
     #[inline]
     pub fn is_pressed(&self, k: usize, value: f64, slope: f64) -> bool {
-        value == if slope > 0.0 { self.lower[k] } else { self.upper[k] }
+        value == self.limit(k, slope)
     }
 
     /// Whether a variable, or from `n` on a row, is at one of its limits at this value.
@@ -202,18 +158,6 @@ impl<'a> Nlp<'a> {
         size(x) / size(&self.start)
     }
 
-    pub fn multipliers_as_written(&self, y: &[f64]) -> Vec<f64> {
-        y.iter()
-            .zip(&self.scales.rows)
-            .map(|(y, scale)| y * scale / self.scales.objective)
-            .collect()
-    }
-
-    /// Of the Jacobian, once that has turned out affordable.
-    pub fn known_pattern(&self) -> Option<Arc<Pattern>> {
-        self.pattern.clone()
-    }
-
     pub fn value(&mut self, x: &[f64]) -> Result<f64, Stopped> {
         self.evaluations.function += 1;
         Ok(self.scales.objective * self.problem.objective.value(x)?)
@@ -224,32 +168,35 @@ impl<'a> Nlp<'a> {
     }
 
     pub fn row_values(&mut self, x: &[f64]) -> Result<Vec<f64>, Stopped> {
-        self.problem.constraints.values(x, &mut self.all_rows)?;
-        Ok(self.counted_rows())
+        self.by_row(|constraints, out| constraints.values(x, out))
     }
 
     pub fn rounding_errors(&mut self, x: &[f64]) -> Result<Vec<f64>, Stopped> {
-        self.problem.constraints.rounding_errors(x, &mut self.all_rows)?;
-        Ok(self.counted_rows())
+        self.by_row(|constraints, out| constraints.rounding_errors(x, out))
     }
 
-    pub fn constants(&mut self, x: &[f64]) -> Result<Vec<f64>, Stopped> {
-        self.problem.constraints.constants(x, &mut self.all_rows)?;
-        Ok(self.counted_rows())
+    /// A bound on that of `weight` f + yᵀc.
+    pub fn lagrangian_rounding(
+        &mut self,
+        x: &[f64],
+        weight: f64,
+        y: &[f64],
+    ) -> Result<f64, Stopped> {
+        let errors = self.rounding_errors(x)?.into_iter().zip(y).filter(|&(_, &y)| y != 0.0);
+        let of_objective =
+            if weight == 0.0 { 0.0 } else { self.problem.objective.rounding_error(x)? };
+        Ok(weight * self.scales.objective * of_objective
+            + errors.map(|(e, y)| e * y.abs()).sum::<f64>())
     }
 
-    pub fn jacobian_vector(&mut self, x: &[f64], vector: &[f64]) -> Result<Vec<f64>, Stopped> {
-        self.problem.constraints.jacobian_vector(x, vector, &mut self.all_rows)?;
-        Ok(self.counted_rows())
-    }
-
-    fn counted_rows(&self) -> Vec<f64> {
-        self.problem
-            .rows
-            .iter()
-            .zip(&self.scales.rows)
-            .map(|(&row, scale)| scale * self.all_rows[row])
-            .collect()
+    /// What `compute` gives for the rows that count, scaled as they are.
+    pub fn by_row(
+        &mut self,
+        compute: impl FnOnce(&mut dyn Constraints, &mut [f64]) -> Result<(), Stopped>,
+    ) -> Result<Vec<f64>, Stopped> {
+        compute(self.problem.constraints, &mut self.all_rows)?;
+        let rows = self.problem.rows.iter().zip(&self.scales.rows);
+        Ok(rows.map(|(&row, scale)| scale * self.all_rows[row]).collect())
     }
 
     fn spread(&mut self, y: &[f64]) {
@@ -292,7 +239,7 @@ impl<'a> Nlp<'a> {
         self.problem.constraints.second_derivatives(&self.all_rows)
     }
 
-    /// The same, where an infinite slope on a bound, as of a root, counts as a vast one.
+    /// An infinite slope on a bound, as of a root, counts as a vast one.
     pub fn bounded_derivatives(&mut self, x: &[f64]) -> Result<Derivatives, Stopped> {
         let mut all = self.derivatives(x)?;
         let variables = (0..x.len()).chain(all.pattern.indices.iter().map(|&j| j as usize));
@@ -304,6 +251,7 @@ impl<'a> Nlp<'a> {
         Ok(all)
     }
 
+    /// Those by a fixed variable are zero.
     pub fn derivatives(&mut self, x: &[f64]) -> Result<Derivatives, Stopped> {
         let (value, mut gradient) = self.gradient(x)?;
         (0..x.len()).filter(|&j| self.is_fixed(j)).for_each(|j| gradient[j] = 0.0);

@@ -1,9 +1,8 @@
 //! The end of an attempt, in the terms of the problem as it is written.
 
-use super::monitor::Monitor;
+use super::attempt::Attempt;
 use super::nlp::Nlp;
-use super::scaling::Scales;
-use crate::linalg::vector::{greatest, norm};
+use crate::linalg::vector::greatest;
 use crate::solver::state::Origin;
 use crate::solver::tolerances::NEARLY;
 use crate::solver::{Duals, Effort, Ending, Metric, Outcome};
@@ -14,28 +13,27 @@ pub struct Conclusion {
     pub ending: Ending,
     /// At a minimum. Like the noise, they are of the objective and the rows as these are written.
     pub multipliers: Option<Vec<f64>>,
-    pub has_regular_multipliers: bool,
     pub noise: f64,
+    /// The multipliers are not unique, or not bounded.
+    pub is_degenerate: bool,
 }
 
 impl Conclusion {
     pub fn new(x: Vec<f64>, ending: Ending) -> Self {
-        Self { x, ending, multipliers: None, has_regular_multipliers: true, noise: 0.0 }
+        Self { x, ending, multipliers: None, noise: 0.0, is_degenerate: false }
     }
 
-    pub fn outcome(self, mut nlp: Nlp, monitor: &Monitor, factor_work: f64) -> Outcome {
-        let of_gradient =
-            nlp.problem.constraints.work() + nlp.problem.objective.structure().gradient_work;
-        let work = (of_gradient + factor_work / 2.0) * nlp.evaluations.gradient as f64;
-        nlp.set_scales(Scales { objective: 1.0, rows: vec![1.0; nlp.m()], ..Scales::default() });
+    pub fn outcome(self, Attempt { mut nlp, kkt, monitor, .. }: Attempt) -> Outcome {
+        let of_iteration = nlp.structure().gradient_work + kkt.map_or(0.0, |kkt| kkt.work()) / 2.0;
+        let work = of_iteration * nlp.evaluations.gradient as f64;
+        nlp.unscale(Vec::new());
         let duals = self.duals(&mut nlp).ok().flatten();
         let (Self { x, ending, noise, .. }, best, n) = (self, &monitor.best, nlp.n());
         let value = nlp.value(&x).unwrap_or(best.value);
         let gradient_norm = match &duals {
             Some(Duals { gradient, .. }) => {
-                let is_pressed: Vec<bool> =
-                    (0..n).map(|j| nlp.is_pressed(j, x[j], gradient[j])).collect();
-                norm(n, |j| if is_pressed[j] { 0.0 } else { gradient[j] })
+                let free = (0..n).filter(|&j| !nlp.is_pressed(j, x[j], gradient[j]));
+                free.fold(0.0, |norm: f64, j| norm.hypot(gradient[j]))
             }
             None if x == best.x => best.gradient_norm,
             None => f64::NAN,
@@ -48,6 +46,7 @@ impl Conclusion {
                 share => share,
             },
         };
+        let (iterations, corrections) = (monitor.iterations(), monitor.corrections);
         Outcome {
             ending,
             x,
@@ -57,13 +56,8 @@ impl Conclusion {
             gradient_norm,
             duals,
             origin: Origin { value, size: greatest(n, |j| nlp.start[j].abs()).max(1.0) },
-            effort: Effort {
-                iterations: monitor.iterations(),
-                evaluations: nlp.evaluations,
-                corrections: monitor.corrections,
-                work,
-            },
-            metric: monitor.metric().unwrap_or(Metric::Kkt),
+            effort: Effort { iterations, evaluations: nlp.evaluations, corrections, work },
+            metric: monitor.metrics.most_used().unwrap_or(Metric::Kkt),
         }
     }
 
@@ -78,8 +72,7 @@ impl Conclusion {
                 active[i] |= nlp.gap(i, rows[i]) <= size.tolerance();
             }
         }
-        let (gradient, are_regular) =
-            (nlp.lagrangian_gradient(x, y)?, self.has_regular_multipliers);
+        let (gradient, are_regular) = (nlp.lagrangian_gradient(x, y)?, !self.is_degenerate);
         Ok(Some(Duals { multipliers: y.clone(), active, gradient, are_regular }))
     }
 }

@@ -4,18 +4,17 @@
 //! of Powell, Hestenes and Rockafellar, and with w = 0 and y = 0 it measures infeasibility.
 
 use super::Halt;
-use super::monitor::{Monitor, Optimality};
-use super::nlp::{Derivatives, Nlp, Point};
+use super::attempt::Attempt;
+use super::monitor::Optimality;
+use super::nlp::{Nlp, Point};
 use crate::linalg::vector::add_scaled;
-use crate::linalg::{Entries, Indices, LowRank};
-use crate::solver::{
-    self, HessianCost, LeastSquares, Metric, Objective, Options, Outcome, Problem, Progress,
-    SecondDerivatives, Structure,
-};
+use crate::linalg::{Derivatives, Entries, LowRank};
+use crate::solver::{self, Ending, HessianCost, LeastSquares, Objective, Options, Outcome};
+use crate::solver::{Problem, Progress, SecondDerivatives, Structure};
 use crate::stop::Stopped;
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 use std::cell::RefCell;
-use std::ops::ControlFlow;
+use std::ops::ControlFlow::{Break, Continue};
 
 #[derive(Clone)]
 pub struct Penalty {
@@ -33,63 +32,44 @@ impl Penalty {
         };
         rows.iter().zip(&self.y).enumerate().map(of_row).collect()
     }
+}
 
+impl Attempt<'_, '_> {
     /// Descends from `x`. The monitor sees each iteration in the problem's terms. It ends as
     /// `Stopped` once the value is below `enough`, and falls no longer fast.
-    pub fn minimize(
-        &self,
-        nlp: &mut Nlp,
-        monitor: &mut Monitor,
+    pub fn descend(
+        &mut self,
+        penalty: &Penalty,
         x: Vec<f64>,
-        options: &Options,
+        options: Options,
         enough: Option<f64>,
     ) -> Result<Outcome, Halt> {
+        let Self { nlp, monitor, .. } = self;
         let (domain, stop) = (nlp.problem.domain, nlp.problem.stop.clone());
         let shared = RefCell::new(Shared { nlp, latest: Point::default() });
-        let function = Function { penalty: self, shared: &shared, curvature: None };
+        let function = Function { penalty, shared: &shared, curvature: None };
         let (mut halt, mut is_met, mut before) = (None, false, 0.0);
-        let outcome =
-            solver::minimize(Objective::new(function, domain, stop), x, options, &mut |progress| {
-                let has_settled = progress.value == 0.0
-                    || progress.value >= 0.1 * std::mem::replace(&mut before, progress.value);
-                is_met = has_settled && enough.is_some_and(|enough| progress.value <= enough);
-                if progress.iteration > 0 || !monitor.has_begun() {
-                    halt = self.record(&mut shared.borrow_mut(), monitor, progress).err();
-                }
-                if halt.is_some() || is_met {
-                    ControlFlow::Break(())
-                } else {
-                    ControlFlow::Continue(())
-                }
-            })
+        let mut observer = |Progress { iteration, x, value, gradient_norm, .. }: Progress| {
+            let has_settled = value == 0.0 || value >= 0.1 * std::mem::replace(&mut before, value);
+            is_met = has_settled && enough.is_some_and(|enough| value <= enough);
+            if iteration > 0 || !monitor.has_begun() {
+                let shared = &mut *shared.borrow_mut();
+                let optimality = shared.optimality(penalty, x, gradient_norm).map_err(Halt::from);
+                halt =
+                    optimality.and_then(|at| monitor.record(shared.nlp, &shared.latest, at)).err();
+            }
+            if halt.is_some() || is_met { Break(()) } else { Continue(()) }
+        };
+        let (objective, origin) = (Objective::new(function, domain, stop), None);
+        let outcome = solver::minimize(objective, x, &Options { origin, ..options }, &mut observer)
             .map_err(Halt::Refused)?;
-        monitor.count(outcome.metric, outcome.effort.iterations);
+        monitor.metrics.0[outcome.metric as usize] += outcome.effort.iterations;
         monitor.corrections += outcome.effort.corrections;
         match halt {
             Some(halt) => Err(halt),
-            None if outcome.ending == solver::Ending::Stopped && !is_met => Err(Stopped.into()),
+            None if outcome.ending == Ending::Stopped && !is_met => Err(Stopped.into()),
             None => Ok(outcome),
         }
-    }
-
-    fn record(
-        &self,
-        shared: &mut Shared,
-        monitor: &mut Monitor,
-        progress: Progress,
-    ) -> Result<(), Halt> {
-        let pairs = shared.multipliers_at(self, progress.x)?.into_iter().zip(&self.y);
-        let products = pairs.map(|(next, y)| (next * (next - y) / self.rho).abs());
-        let optimality = Optimality {
-            gradient_norm: if self.objective_weight > 0.0 {
-                progress.gradient_norm
-            } else {
-                f64::NAN
-            },
-            complementarity: products.fold(0.0, f64::max),
-            metric: Metric::Identity,
-        };
-        monitor.record(shared.nlp, &shared.latest, optimality)
     }
 }
 
@@ -107,6 +87,14 @@ impl Shared<'_, '_> {
         }
         Ok(penalty.multipliers(self.nlp, &self.latest.rows))
     }
+
+    /// Given the `norm` of the penalty's gradient.
+    fn optimality(&mut self, of: &Penalty, x: &[f64], norm: f64) -> Result<Optimality, Stopped> {
+        let pairs = self.multipliers_at(of, x)?.into_iter().zip(&of.y);
+        let products = pairs.map(|(next, y)| (next * (next - y) / of.rho).abs());
+        let gradient_norm = if of.objective_weight > 0.0 { norm } else { f64::NAN };
+        Ok(Optimality { gradient_norm, complementarity: products.fold(0.0, f64::max) })
+    }
 }
 
 struct Function<'s, 'r, 'a> {
@@ -116,26 +104,28 @@ struct Function<'s, 'r, 'a> {
     curvature: Option<(Derivatives, Vec<f64>)>,
 }
 
-/// A row with more entries is a term of low rank in the Hessian, if there are few of those.
-const LONG_ROW: usize = 64;
-
 impl Function<'_, '_, '_> {
     fn multipliers_at(&self, x: &[f64]) -> Result<Vec<f64>, Stopped> {
         self.shared.borrow_mut().multipliers_at(self.penalty, x)
     }
 
-    fn value_with(&self, multipliers: &[f64]) -> f64 {
-        let (Penalty { objective_weight, rho, .. }, latest) =
-            (self.penalty, &self.shared.borrow().latest);
-        let squares = multipliers.iter().map(|own| own * own).sum::<f64>() / (2.0 * rho);
-        if latest.is_finite() { objective_weight * latest.value + squares } else { f64::NAN }
+    fn value_with(&self, y: &[f64]) -> f64 {
+        let (penalty, latest) = (self.penalty, &self.shared.borrow().latest);
+        let squares = y.iter().map(|y| y * y).sum::<f64>() / (2.0 * penalty.rho);
+        if latest.is_finite() {
+            penalty.objective_weight * latest.value + squares
+        } else {
+            f64::NAN
+        }
     }
 
-    /// The second derivative by each row.
-    fn row_curvatures(&self, multipliers: &[f64]) -> Vec<f64> {
-        let nlp = &self.shared.borrow().nlp;
-        let is_held = |i: usize| multipliers[i] != 0.0 || nlp.is_fixed(nlp.n() + i);
-        (0..nlp.m()).map(|i| if is_held(i) { self.penalty.rho } else { 0.0 }).collect()
+    /// The first and the second derivative by each row.
+    fn by_rows(&self, x: &[f64]) -> Result<[Vec<f64>; 2], Stopped> {
+        let (y, nlp) = (self.multipliers_at(x)?, &self.shared.borrow().nlp);
+        let is_held = |i: usize| y[i] != 0.0 || nlp.is_fixed(nlp.n() + i);
+        let curvatures = (0..nlp.m()).map(|i| if is_held(i) { self.penalty.rho } else { 0.0 });
+        let curvatures = curvatures.collect();
+        Ok([y, curvatures])
     }
 }
 
@@ -160,28 +150,19 @@ impl Problem for Function<'_, '_, '_> {
     }
 
     fn rounding_error(&mut self, x: &[f64]) -> Result<f64, Stopped> {
-        let multipliers = self.multipliers_at(x)?;
-        let nlp = &mut self.shared.borrow_mut().nlp;
-        let of_rows = nlp.rounding_errors(x)?.into_iter().zip(multipliers);
-        let of_rows: f64 =
-            of_rows.filter(|&(_, y)| y != 0.0).map(|(error, y)| error * y.abs()).sum();
-        Ok(match self.penalty.objective_weight * nlp.scales.objective {
-            0.0 => of_rows,
-            weight => of_rows + weight * nlp.problem.objective.rounding_error(x)?,
-        })
+        let y = self.multipliers_at(x)?;
+        self.shared.borrow_mut().nlp.lagrangian_rounding(x, self.penalty.objective_weight, &y)
     }
 
     fn structure(&self) -> Structure {
-        let (problem, is_plain) =
-            (&self.shared.borrow().nlp.problem, self.penalty.objective_weight == 0.0);
-        let of_objective = problem.objective.structure();
+        let (nlp, is_plain) = (&self.shared.borrow().nlp, self.penalty.objective_weight == 0.0);
+        let (of_both, of_rows) = (nlp.structure(), nlp.problem.constraints.structure());
         Structure {
-            gradient_work: of_objective.gradient_work + problem.constraints.work(),
-            may_have_kinks: of_objective.may_have_kinks && !is_plain
-                || problem.constraints.may_have_kinks(),
+            may_have_kinks: if is_plain { of_rows } else { of_both }.may_have_kinks,
             is_piecewise: true,
-            is_nonnegative: of_objective.is_nonnegative || is_plain,
-            ..Structure::default()
+            is_quadratic: false,
+            is_nonnegative: of_both.is_nonnegative || is_plain,
+            ..of_both
         }
     }
 
@@ -194,35 +175,14 @@ impl Problem for Function<'_, '_, '_> {
     }
 }
 
-fn long_rows(lengths: impl Iterator<Item = usize> + Clone) -> impl Fn(usize) -> bool {
-    let are_few = lengths.filter(|&len| len > LONG_ROW).count() <= LONG_ROW;
-    move |len| are_few && len > LONG_ROW
-}
-
 impl SecondDerivatives for Function<'_, '_, '_> {
-    fn hessian_vector(
-        &mut self,
-        x: &[f64],
-        vector: &[f64],
-        product: &mut [f64],
-    ) -> Result<(), Stopped> {
-        let multipliers = self.multipliers_at(x)?;
-        let (row_curvatures, nlp) =
-            (self.row_curvatures(&multipliers), &mut self.shared.borrow_mut().nlp);
-        nlp.evaluations.hessian_vector += 1;
-        nlp.second_derivatives(&multipliers).hessian_vector(x, vector, product)?;
-        let changes = nlp.jacobian_vector(x, vector)?.into_iter().zip(row_curvatures);
-        let forces: Vec<f64> =
-            changes.map(|(change, own)| if own == 0.0 { 0.0 } else { own * change }).collect();
-        let mut part = nlp.weighted_gradient(x, &forces)?;
-        add_scaled(product, 1.0, &part);
-        let weight = self.penalty.objective_weight * nlp.scales.objective;
-        if let Some(of_objective) =
-            nlp.problem.objective.second_derivatives().filter(|_| weight != 0.0)
-        {
-            of_objective.hessian_vector(x, vector, &mut part)?;
-            add_scaled(product, weight, &part);
-        }
+    fn hessian_vector(&mut self, x: &[f64], v: &[f64], product: &mut [f64]) -> Result<(), Stopped> {
+        let ([y, curvatures], nlp) = (self.by_rows(x)?, &mut self.shared.borrow_mut().nlp);
+        nlp.hessian_vector((x, &y), self.penalty.objective_weight, v, product)?;
+        let changes = nlp.by_row(|rows, out| rows.jacobian_vector(x, v, out))?;
+        let force = |(change, rho): (f64, f64)| if rho == 0.0 { 0.0 } else { rho * change };
+        let forces: Vec<f64> = changes.into_iter().zip(curvatures).map(force).collect();
+        add_scaled(product, 1.0, &nlp.weighted_gradient(x, &forces)?);
         Ok(())
     }
 
@@ -230,61 +190,29 @@ impl SecondDerivatives for Function<'_, '_, '_> {
         /// Of passing on one entry.
         const ENTRY_COST: f64 = 8.0;
         let nlp = &mut self.shared.borrow_mut().nlp;
-        let pattern = nlp.known_pattern()?;
-        let f = nlp.problem.objective.second_derivatives()?.hessian_cost()?;
-        let c = nlp.problem.constraints.second_derivatives(&[]).hessian_cost()?;
-        let lengths = (0..nlp.m()).map(|i| pattern.line(i).len());
-        let is_long = long_rows(lengths.clone());
-        let rank = lengths.clone().filter(|&len| is_long(len)).count();
-        let pairs: f64 =
-            lengths.filter(|&len| !is_long(len)).map(|len| (len * (len + 1) / 2) as f64).sum();
+        let (pattern, cost) = (nlp.pattern.clone()?, nlp.hessian_cost(&[])?);
+        let (pairs, rank) = Derivatives::normal_matrix_size(&pattern);
         Some(HessianCost {
-            bandwidth: 0,
-            is_stencil: false,
-            work: f.work + c.work + ENTRY_COST * (pairs + pattern.indices.len() as f64),
-            bytes: f.bytes + c.bytes + 8.0 * (rank * nlp.n() + pattern.indices.len()) as f64,
-            entries: f.entries + c.entries + pairs,
-            rank: f.rank + c.rank + rank,
+            work: cost.work + ENTRY_COST * (pairs + pattern.indices.len() as f64),
+            bytes: cost.bytes + 8.0 * (rank * nlp.n() + pattern.indices.len()) as f64,
+            entries: cost.entries + pairs,
+            rank: cost.rank + rank,
+            ..cost
         })
     }
 
     fn compute_hessian(&mut self, x: &[f64]) -> Result<(), Stopped> {
-        let multipliers = self.multipliers_at(x)?;
-        let (row_curvatures, nlp) =
-            (self.row_curvatures(&multipliers), &mut self.shared.borrow_mut().nlp);
-        self.curvature = Some((nlp.derivatives(x)?, row_curvatures));
-        nlp.compute_hessian(x, 1.0, &multipliers)
+        let ([y, curvatures], nlp) = (self.by_rows(x)?, &mut self.shared.borrow_mut().nlp);
+        self.curvature = Some((nlp.derivatives(x)?, curvatures));
+        nlp.compute_hessian(x, 1.0, &y)
     }
 
     fn emit_hessian(&self, sink: &mut dyn Entries) -> Option<LowRank> {
-        let ((derivatives, row_curvatures), nlp) =
-            (self.curvature.as_ref()?, &mut self.shared.borrow_mut().nlp);
+        let (derivatives, curvatures) = self.curvature.as_ref()?;
+        let nlp = &mut self.shared.borrow_mut().nlp;
         let weight = self.penalty.objective_weight * nlp.scales.objective;
         let of_hessians = nlp.emit_hessian([weight, 1.0], sink);
-        let is_long = long_rows((0..nlp.m()).map(|i| derivatives.pattern.line(i).len()));
-        let (mut vectors, mut weights) = (Vec::new(), Vec::new());
-        for (i, &own) in row_curvatures.iter().enumerate() {
-            let line = derivatives.pattern.line(i);
-            let (variables, row) = (
-                Indices::Listed(&derivatives.pattern.indices[line.clone()]),
-                &derivatives.jacobian[line],
-            );
-            if is_long(row.len()) {
-                let mut vector = vec![0.0; nlp.n()];
-                derivatives.row(i).filter(|_| own != 0.0).for_each(|(j, slope)| vector[j] = slope);
-                vectors.push(vector);
-                weights.push(own);
-                continue;
-            }
-            for (k, &slope) in row.iter().enumerate() {
-                let (at, scale) =
-                    (Indices::fixed(variables.at(k)), if own == 0.0 { 0.0 } else { own * slope });
-                sink.add(at, variables, &row[..k], scale);
-                sink.add(at, at, &[slope], scale / 2.0);
-            }
-        }
-        let core = DMatrix::from_diagonal(&DVector::from_vec(weights));
-        let of_rows = (!vectors.is_empty()).then_some(LowRank { vectors, core });
+        let of_rows = derivatives.emit_normal_matrix(curvatures, sink);
         of_hessians.into_iter().chain(of_rows).reduce(LowRank::joined)
     }
 }
@@ -295,24 +223,20 @@ impl LeastSquares for Function<'_, '_, '_> {
         const MOST_VARIABLES: usize = 100;
         let nlp = &self.shared.borrow().nlp;
         let (rows, columns) = ((nlp.m() + nlp.n() + 1) as f64, (nlp.n() + 1) as f64);
-        nlp.known_pattern()
-            .filter(|_| nlp.n() <= MOST_VARIABLES)
-            .map(|_| (4.0 * rows * columns * columns, 16.0 * rows * columns))
+        let cost = (4.0 * rows * columns * columns, 16.0 * rows * columns);
+        (nlp.pattern.is_some() && nlp.n() <= MOST_VARIABLES).then_some(cost)
     }
 
     fn triangular_factor(&mut self, x: &[f64], free: &[bool]) -> Result<DMatrix<f64>, Stopped> {
-        let (n, multipliers) = (x.len(), self.multipliers_at(x)?);
-        let (row_curvatures, nlp) =
-            (self.row_curvatures(&multipliers), &mut self.shared.borrow_mut().nlp);
-        let (derivatives, root) = (nlp.derivatives(x)?, (self.penalty.rho / 2.0).sqrt());
-        let held: Vec<usize> = (0..nlp.m()).filter(|&i| row_curvatures[i] > 0.0).collect();
+        let ([y, curvatures], nlp) = (self.by_rows(x)?, &mut self.shared.borrow_mut().nlp);
+        let (n, derivatives, root) =
+            (x.len(), nlp.derivatives(x)?, (self.penalty.rho / 2.0).sqrt());
+        let held: Vec<usize> = (0..nlp.m()).filter(|&i| curvatures[i] > 0.0).collect();
         let mut matrix = DMatrix::zeros(held.len().max(n + 1), n + 1);
         for (k, &i) in held.iter().enumerate() {
-            derivatives
-                .row(i)
-                .filter(|&(j, _)| free[j])
-                .for_each(|(j, slope)| matrix[(k, j)] = root * slope);
-            matrix[(k, n)] = multipliers[i] / (2.0 * root);
+            let slopes = derivatives.row(i).filter(|&(j, _)| free[j]);
+            slopes.for_each(|(j, slope)| matrix[(k, j)] = root * slope);
+            matrix[(k, n)] = y[i] / (2.0 * root);
         }
         Ok(matrix.qr().unpack_r())
     }

@@ -1,47 +1,16 @@
 //! Newton's method on the rows alone: the shortest steps that meet those which are held, to
 //! rounding. The same factor gives the multipliers that best balance a gradient.
 
-use super::kkt::{Kkt, System};
-use super::nlp::{Derivatives, Nlp};
-use crate::linalg::vector::greatest;
+use super::estimate::Estimate;
+use super::nlp::Nlp;
+use crate::linalg::vector::{add_scaled, greatest};
+use crate::linalg::{Derivatives, Kkt, System};
 use crate::solver::size::RowSize;
-use crate::solver::tolerances::{CANCELLATION, CLEAR, LINEAR_RADIUS, NEAR_RADIUS, VANISHED};
+use crate::solver::tolerances::{CLEAR, LINEAR_RADIUS, NEAR_RADIUS, VANISHED};
 use crate::stop::Stopped;
 
 /// A factor serves while each step is at most this share of the last.
 const CONTRACTION: f64 = 0.05;
-
-/// A point, and what stays where it is.
-#[derive(Clone)]
-pub struct Estimate {
-    /// The variables, and then a slack for each row: the value that it is held at, or else has.
-    pub primal: Vec<f64>,
-    pub held: Vec<bool>,
-}
-
-impl Estimate {
-    /// Holds what is fixed and the equations, and nothing else.
-    pub fn of_equations(nlp: &Nlp, x: &[f64]) -> Self {
-        let slacks = (x.len()..nlp.lower.len()).map(|k| nlp.clamp(k, 0.0));
-        let held = (0..nlp.lower.len()).map(|k| nlp.is_fixed(k)).collect();
-        Self { primal: x.iter().copied().chain(slacks).collect(), held }
-    }
-
-    /// Moves the variables by a step. One that would cross a bound is held there.
-    pub fn advance(&mut self, nlp: &Nlp, step: &[f64]) {
-        for (j, step) in step.iter().enumerate().filter(|(_, step)| **step != 0.0) {
-            let end = self.primal[j] + step;
-            // What a cancellation leaves is only the error of the step.
-            let end = if end.abs() <= CANCELLATION * step.abs() { 0.0 } else { end };
-            self.primal[j] = nlp.clamp(j, end);
-            self.held[j] |= self.primal[j] != end;
-        }
-    }
-
-    pub fn hold(&mut self, k: usize, value: f64) {
-        (self.primal[k], self.held[k]) = (value, true);
-    }
-}
 
 pub struct Projection {
     pub kkt: Kkt,
@@ -60,8 +29,9 @@ impl Projection {
     /// With the sizes at `x`.
     pub fn at(nlp: &mut Nlp, kkt: &Kkt, x: &[f64]) -> Result<Self, Stopped> {
         let (rows, derivatives) = (nlp.row_values(x)?, nlp.bounded_derivatives(x)?);
-        let (kkt, sizes) =
-            (kkt.for_projections(nlp, x)?, nlp.variable_sizes(x, &rows, &derivatives));
+        let sparser = kkt.is_mostly_hessian.then(|| nlp.kkt(x, false, f64::INFINITY));
+        let kkt = sparser.transpose()?.flatten().unwrap_or_else(|| kkt.twin());
+        let sizes = nlp.variable_sizes(x, &rows, &derivatives);
         Ok(Self { kkt, sizes, weight: 1.0, x: x.to_vec(), derivatives, held: Vec::new() })
     }
 
@@ -93,13 +63,9 @@ impl Projection {
             None => 0.0,
         });
         let scales = System::scales_at(&derivatives, &sizes, 1.0);
-        self.kkt.assemble(nlp, &x, &derivatives, 0.0, &[])?;
+        nlp.assemble(&mut self.kkt, (&x, &[]), &derivatives, 0.0)?;
         let system = System { sigma: sigma.collect(), relaxation: 0.0, scales };
-        let t = std::time::Instant::now();
         let has_factor = self.kkt.factorize_unshifted(system)?;
-        if std::env::var("DBG2").is_ok() {
-            eprintln!("  proj factor w={} {:?}", self.weight, t.elapsed());
-        }
         (self.x, self.derivatives) = (x, derivatives);
         self.held = if has_factor { at.held.clone() } else { Vec::new() };
         Ok(has_factor)
@@ -107,11 +73,10 @@ impl Projection {
 
     /// The shortest step that removes the `residuals`, as far as the factor knows.
     pub fn step(&mut self, residuals: &[f64]) -> Option<Vec<f64>> {
-        let (derivatives, n) =
-            ((!self.held.is_empty()).then_some(&self.derivatives)?, self.sizes.len());
-        let zeros = vec![0.0; n + residuals.len()];
+        let derivatives = (!self.held.is_empty()).then_some(&self.derivatives)?;
+        let zeros = vec![0.0; self.held.len()];
         let mut step = self.kkt.stable_step(derivatives, &zeros, residuals).primal;
-        step.truncate(n);
+        step.truncate(self.sizes.len());
         step.iter().all(|part| part.is_finite()).then_some(step)
     }
 
@@ -128,10 +93,8 @@ impl Projection {
         loop {
             self.factorize(nlp, at)?;
             let Some(step) = self.step(residuals) else { return Ok(None) };
-            if !are_clear
-                || self.share_left(residuals, &step) <= NEAR_RADIUS
-                || self.weight < VANISHED
-            {
+            let is_damped = are_clear && self.share_left(residuals, &step) > NEAR_RADIUS;
+            if !is_damped || self.weight < VANISHED {
                 return Ok(Some(step));
             }
             self.weight *= 1e-6;
@@ -150,20 +113,14 @@ impl Projection {
         if before > 0.0 { after / before } else { 0.0 }
     }
 
-    /// Whether the linearised rows are consistent with these `residuals`.
-    pub fn can_remove(
-        &mut self,
-        nlp: &mut Nlp,
-        x: &[f64],
-        residuals: &[f64],
-    ) -> Result<bool, Stopped> {
+    /// Whether the linearised rows are consistent with the residuals `r`.
+    pub fn can_remove(&mut self, nlp: &mut Nlp, x: &[f64], r: &[f64]) -> Result<bool, Stopped> {
         let mut at = Estimate::of_equations(nlp, x);
-        (0..residuals.len()).for_each(|i| at.held[x.len() + i] |= residuals[i] != 0.0);
+        (0..r.len()).for_each(|i| at.held[x.len() + i] |= r[i] != 0.0);
         self.factorize(nlp, &at)?;
-        let Some(step) = self.step(residuals) else { return Ok(false) };
-        let left = |i: usize| residuals[i] + self.derivatives.row_times(i, &step);
-        Ok((0..residuals.len())
-            .all(|i| residuals[i] == 0.0 || left(i).abs() < NEAR_RADIUS * residuals[i].abs()))
+        let Some(step) = self.step(r) else { return Ok(false) };
+        let left = |i: usize| r[i] + self.derivatives.row_times(i, &step);
+        Ok((0..r.len()).all(|i| r[i] == 0.0 || left(i).abs() < NEAR_RADIUS * r[i].abs()))
     }
 
     /// Meets the rows that are held. A limit that is crossed on the way is held too. Returns whether
@@ -172,9 +129,8 @@ impl Projection {
         /// Enough for the linear convergence to a multiple root.
         const MOST_STEPS: usize = 150;
         const MOST_IDLE_STEPS: usize = 2;
-        let weight = self.weight;
-        let (mut last, mut shortest, mut idle, mut is_slow) =
-            (f64::INFINITY, f64::INFINITY, 0, false);
+        let (weight, mut idle, mut is_slow) = (self.weight, 0, false);
+        let [mut last, mut shortest] = [f64::INFINITY; 2];
         for count in 0..MOST_STEPS {
             nlp.problem.stop.check()?;
             // Near a multiple root the slopes, and so the tolerances, shrink with each step.
@@ -197,12 +153,6 @@ impl Projection {
             };
             let Some(step) = step else { break };
             let length = self.length(&at.primal, |j| step[j]);
-            if std::env::var("DBG2").is_ok() {
-                eprintln!(
-                    "  proj step {count} err {error:.1e} len {length:.1e} held {}",
-                    at.held.iter().filter(|h| **h).count()
-                );
-            }
             is_slow = length > CONTRACTION * std::mem::replace(&mut last, length);
             idle = if length < 0.95 * shortest { 0 } else { idle + 1 };
             shortest = shortest.min(length);
@@ -217,8 +167,8 @@ impl Projection {
         Ok(false)
     }
 
-    /// What is left to remove of each row, and the most of that in multiples
-    /// of its tolerance. It holds any row that is beyond a limit. `None` if one is undefined.
+    /// What is left to remove of each row, and the most of that in multiples of its tolerance. It
+    /// holds any row that is beyond a limit. `None` if one is undefined.
     fn residuals(
         &self,
         nlp: &mut Nlp,
@@ -246,8 +196,8 @@ impl Projection {
     }
 
     /// A row whose terms all tend to zero is met only there. So this sets to zero the variables that
-    /// are below this `share` of their typical sizes, but for those that some row needs. Given `residuals`, it looks only at the
-    /// rows that have one. Returns whether it has changed any.
+    /// are below this `share` of their typical sizes, but for those that some row needs. Given
+    /// `residuals`, it looks only at the rows that have one. Returns whether it has changed any.
     pub fn zero_vanished(
         &self,
         nlp: &mut Nlp,
@@ -274,37 +224,34 @@ impl Projection {
             let x: Vec<f64> = (0..n).map(|j| if is_zero[j] { 0.0 } else { at.primal[j] }).collect();
             let rows = nlp.row_values(&x)?;
             let sizes = nlp.row_sizes(&x, &rows, derivatives)?;
-            let is_met = |i: usize| match at.held[n + i] {
-                true => (rows[i] - at.primal[n + i]).abs() <= sizes[i].tolerance(),
-                false => nlp.excess(i, rows[i]).abs() <= sizes[i].tolerance(),
-            } && rows[i].is_finite();
+            let left = |i: usize| match at.held[n + i] {
+                true => rows[i] - at.primal[n + i],
+                false => nlp.excess(i, rows[i]),
+            };
+            let is_met = |i: usize| left(i).abs() <= sizes[i].tolerance() && rows[i].is_finite();
             let unmet: Vec<usize> =
                 (0..rows.len()).filter(|&i| !is_met(i) && reads(&is_zero, i)).collect();
             if unmet.is_empty() {
                 at.primal[..n].copy_from_slice(&x);
                 return Ok(true);
             }
-            unmet
-                .into_iter()
-                .for_each(|i| derivatives.row(i).for_each(|(j, _)| is_zero[j] = false));
+            unmet.iter().flat_map(|&i| derivatives.row(i)).for_each(|(j, _)| is_zero[j] = false);
         }
         Ok(false)
     }
 
-    /// Changes `y` as little as it takes to balance `weight` ∇f best, by the variables and rows that
-    /// are not held and held. So multipliers that are not unique stay as a method has centred them.
+    /// Changes `y` as little as it takes to balance ∇f best in the free variables, by the rows that
+    /// are held. So multipliers that are not unique stay as a method has centred them.
     pub fn estimate_multipliers(
         &mut self,
         nlp: &mut Nlp,
         at: &Estimate,
-        (derivatives, weight): (&Derivatives, f64),
+        derivatives: &Derivatives,
         y: &mut [f64],
     ) -> Result<bool, Stopped> {
         const MOST_STEPS: usize = 4;
         let n = nlp.n();
-        y.iter_mut()
-            .zip(&at.held[n..])
-            .for_each(|(y, &is_held)| *y = if is_held { *y } else { 0.0 });
+        (0..y.len()).filter(|i| !at.held[n + i]).for_each(|i| y[i] = 0.0);
         if !at.held[n..].contains(&true) {
             return Ok(true);
         }
@@ -313,9 +260,9 @@ impl Projection {
         }
         let zeros = vec![0.0; y.len()];
         for _ in 0..MOST_STEPS {
-            let gradient = [derivatives.lagrangian_gradient(weight, y), zeros.clone()].concat();
+            let gradient = [derivatives.lagrangian_gradient(1.0, y), zeros.clone()].concat();
             let step = self.kkt.stable_step(&self.derivatives, &gradient, &zeros);
-            crate::simd::add_scaled(y, 1.0, &step.y);
+            add_scaled(y, 1.0, &step.y);
             let [change, whole] = [&step.y[..], &*y].map(|all| {
                 greatest(all.len(), |i| (all[i] * derivatives.row_terms(i, &self.sizes)).abs())
             });

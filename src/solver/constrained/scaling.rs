@@ -23,11 +23,30 @@ pub enum Scaling {
     Mild,
     /// They all become 1.
     Full,
-    /// For the descent loop, which has no units.
+    /// For the method of multipliers, whose descent loop has no units.
     Gradients,
 }
 
 impl Nlp<'_> {
+    fn set_scales(&mut self, scales: Scales) {
+        let (n, problem) = (self.n(), &self.problem);
+        for (i, (&row, scale)) in problem.rows.iter().zip(&scales.rows).enumerate() {
+            self.lower[n + i] = scale * problem.lower[row];
+            self.upper[n + i] = scale * problem.upper[row];
+        }
+        self.scales = scales;
+    }
+
+    /// Takes the objective and the rows as they are written.
+    pub fn unscale(&mut self, units: Vec<f64>) {
+        self.set_scales(Scales { objective: 1.0, rows: vec![1.0; self.m()], units, origin: None });
+    }
+
+    pub fn multipliers_as_written(&self, y: &[f64]) -> Vec<f64> {
+        let Scales { objective, rows, .. } = &self.scales;
+        y.iter().zip(rows).map(|(y, scale)| y * scale / objective).collect()
+    }
+
     /// `x`, with each variable moved by about `share` of its size in a direction of no meaning, or
     /// in the opposite one where a bound is in the way.
     pub fn displaced(&self, x: &[f64], sizes: &[f64], share: f64, round: u64) -> Vec<f64> {
@@ -63,17 +82,16 @@ impl Nlp<'_> {
             return Ok(());
         }
         let (sizes, m) = (self.start_sizes(), self.m());
+        // The barriers of many variables would outweigh a small objective.
+        let least = (1e-3 * x.len() as f64).clamp(1e-2, 1.0);
         let [of_units, of_rows, of_objective] = match scaling {
-            // The barriers of many variables would outweigh a small objective.
-            Scaling::Mild => {
-                [[1e-8, 1e6], [1e-8, 1e2], [(1e-3 * x.len() as f64).clamp(1e-2, 1.0), 1e2]]
-            }
+            Scaling::Mild => [[1e-8, 1e6], [1e-8, 1e2], [least, 1e2]],
             Scaling::Gradients => [[0.0, f64::INFINITY], [1.0; 2], [1.0; 2]],
             Scaling::Full => [[1.0; 2], [1.0; 2], [1.0; 2]],
         };
-        let units: Vec<f64> =
-            sizes.iter().map(|size| size / size.clamp(of_units[0], of_units[1])).collect();
-        self.set_scales(Scales { objective: 1.0, rows: vec![1.0; m], units, origin: None });
+        self.unscale(
+            sizes.iter().map(|size| size / size.clamp(of_units[0], of_units[1])).collect(),
+        );
         let here = self.gradient_norms(x, has_jacobian)?;
         let nearby = match here.iter().all(|&norm| norm >= VANISHING) {
             true => here.clone(),
@@ -87,29 +105,25 @@ impl Nlp<'_> {
             };
             if norm.is_normal() { norm.clamp(least, most) / norm } else { 1.0 }
         };
-        let (rows, units) =
-            ((0..m).map(|i| scale(i, of_rows)).collect(), self.scales.units.clone());
-        self.set_scales(Scales { objective: scale(m, of_objective), rows, units, origin });
+        let (objective, rows) =
+            (scale(m, of_objective), (0..m).map(|i| scale(i, of_rows)).collect());
+        self.set_scales(Scales { objective, rows, units: self.scales.units.clone(), origin });
         Ok(())
     }
 
     /// The greatest entry in the gradient of each row, and last of the objective.
     fn gradient_norms(&mut self, x: &[f64], has_jacobian: bool) -> Result<Vec<f64>, Stopped> {
-        let units: Vec<f64> = (0..x.len())
-            .map(|j| if self.is_fixed(j) { 0.0 } else { self.scales.units[j] })
-            .collect();
-        let of_objective = |gradient: &[f64]| greatest(x.len(), |j| gradient[j].abs() * units[j]);
-        if has_jacobian {
-            let derivatives = self.derivatives(x)?;
+        let unit = |j: usize| if self.is_fixed(j) { 0.0 } else { self.unit(j) };
+        let units: Vec<f64> = (0..x.len()).map(unit).collect();
+        let (mut norms, gradient) = if has_jacobian {
+            let all = self.derivatives(x)?;
             let of_row =
-                |i| derivatives.row(i).map(|(j, slope)| slope.abs() * units[j]).fold(0.0, f64::max);
-            return Ok((0..self.m())
-                .map(of_row)
-                .chain([of_objective(&derivatives.gradient)])
-                .collect());
-        }
-        let mut norms = self.row_changes(x, &units)?;
-        norms.push(of_objective(&self.gradient(x)?.1));
+                |i| all.row(i).map(|(j, slope)| slope.abs() * units[j]).fold(0.0, f64::max);
+            ((0..self.m()).map(of_row).collect(), all.gradient)
+        } else {
+            (self.row_changes(x, &units)?, self.gradient(x)?.1)
+        };
+        norms.push(greatest(x.len(), |j| gradient[j].abs() * units[j]));
         Ok(norms)
     }
 }

@@ -2,12 +2,14 @@
 //! block triangular form after another.
 
 use super::Halt;
-use super::kkt::Kkt;
+use super::estimate::Estimate;
 use super::monitor::{Monitor, Optimality};
 use super::nlp::{Nlp, Point};
-use super::projection::{Estimate, Projection};
+use super::projection::Projection;
+use crate::linalg::Kkt;
 use crate::linalg::blocks::{self, Block};
 use crate::linalg::vector::{greatest, norm};
+use crate::solver::Metric;
 use crate::solver::tolerances::{NEAR_RADIUS, NEARLY, ROUNDING_STEP};
 use crate::stop::Stopped;
 
@@ -80,10 +82,8 @@ impl Square<'_, '_, '_> {
         };
         let Some(levels) = levels.filter(is_of_use) else { return Ok(false) };
         for mut level in levels {
-            level
-                .iter_mut()
-                .flat_map(|block| &mut block.rows)
-                .for_each(|row| *row = self.whole.rows[*row]);
+            let rows = level.iter_mut().flat_map(|block| &mut block.rows);
+            rows.for_each(|row| *row = self.whole.rows[*row]);
             for round in 1.. {
                 level = self.approach(level, NEARLY, MOST_STEPS)?;
                 if level.is_empty() {
@@ -141,6 +141,7 @@ impl Square<'_, '_, '_> {
             if self.stepped >= self.whole.rows.len() {
                 self.stepped = 0;
                 self.monitor.record(self.nlp, &self.point, Optimality::UNKNOWN)?;
+                self.monitor.metrics.0[Metric::SparseHessian as usize] += 1;
             }
         }
         Ok([failed, open].concat())

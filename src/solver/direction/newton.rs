@@ -5,8 +5,9 @@
 use super::correction::{Corrector, Schedule};
 use super::renewal::Renewal;
 use super::{Decrement, Previous, Rule, unscaled_step};
+use crate::linalg::Pairs;
 use crate::solver::line_search::{Condition, StepRule};
-use crate::solver::metric::{HessianCache, Pairs};
+use crate::solver::metric::HessianCache;
 use crate::solver::state::State;
 use crate::solver::{Correction, Metric};
 use crate::stop::Stopped;

@@ -3,9 +3,7 @@
 mod cache;
 mod diagonal;
 mod hessian;
-mod limited_memory;
 
 pub use cache::HessianCache;
 pub use diagonal::Diagonal;
 pub use hessian::Hessian;
-pub use limited_memory::Pairs;

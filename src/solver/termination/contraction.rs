@@ -5,13 +5,14 @@
 //! describe the gradient over the box: at an inflection or a kink, along a flat valley, or where
 //! the box is lost in rounding. So it needs no estimate of any of those.
 
+use super::LEAST_WORK;
 use super::kink::least_jump;
 use super::profile::Doubt;
 use super::quadratic::QuadraticModel;
 use crate::linalg::vector::{assign, greatest, norm, scrambled};
 use crate::solver::metric::HessianCache;
 use crate::solver::state::State;
-use crate::solver::tolerances::{BOXES, RETURNED};
+use crate::solver::tolerances::{BOXES, LARGE_BOXES, RETURNED};
 use crate::stop::Stopped;
 
 const MOST_STEPS: usize = 3;
@@ -24,9 +25,11 @@ pub fn direction_in_doubt(
 ) -> Result<Option<Doubt>, Stopped> {
     let mut direction = model.weak_direction(state, cache)?;
     if direction.is_none() {
-        for shares in BOXES {
-            let half_width = |state: &State, i: usize| {
-                shares.0 * state.current.x[i].abs() + shares.1 * model.size(state, i)
+        for &shares in if is_large_manifold(state) { &LARGE_BOXES[..] } else { &BOXES } {
+            // On a manifold each variable moves with the others, so none has a narrower side.
+            let half_width = |state: &State, i: usize| match state.objective.structure.is_manifold {
+                true => (shares.0 + shares.1) * state.typical_size(i),
+                false => shares.0 * state.current.x[i].abs() + shares.1 * model.size(state, i),
             };
             if (0..state.len()).any(|i| 2.0 * state.direction[i].abs() > half_width(state, i)) {
                 continue;
@@ -46,6 +49,11 @@ pub fn direction_in_doubt(
     Ok(Some(Doubt::along(state, model, direction)))
 }
 
+/// There a retraction would cost a factor, so the corners are tangents, which need none.
+pub fn is_large_manifold(state: &State) -> bool {
+    state.objective.structure.is_manifold && state.iteration_work() > LEAST_WORK
+}
+
 /// Where the map leaves a corner, relative to the iterate, unless it returns.
 fn miss_from_corner(
     state: &mut State,
@@ -61,28 +69,17 @@ fn miss_from_corner(
     };
     let (mut offset, mut distance) = (vec![0.0; n], f64::INFINITY);
     assign(&mut offset, |i, _| corner(state, i));
-    let is_manifold = state.objective.structure.is_manifold;
-    if is_manifold {
-        // The weights favour directions without curvature, and a change of the gradient those with.
-        if sign > 0.0 {
-            model.weigh(state, cache, &mut offset);
-        } else {
-            state.place_trial_along(1.0, &offset);
-            state.evaluate_trial_as_placed()?;
-            assign(&mut offset, |i, _| state.trial.gradient[i] - state.current.gradient[i]);
-        }
-        model.solve(cache, &mut offset);
-        let length = greatest(n, |i| offset[i].abs() / half_width(state, i));
-        assign(&mut offset, |_, part| if length.is_normal() { part / length } else { 0.0 });
+    let is_tangent = is_large_manifold(state);
+    if is_tangent {
+        offset = model.tangent(state, cache, &offset)?;
+        let length = greatest(n, |i| offset[i].abs() / half_width(state, i)).max(1.0);
+        assign(&mut offset, |_, part| part / length);
     }
     for _ in 0..MOST_STEPS {
         state.place_trial_along(1.0, &offset);
-        // So short a tangent stays on a manifold, unless a bound has cut it.
-        let is_cut =
-            is_manifold && (0..n).any(|i| state.trial.x[i] != state.current.x[i] + offset[i]);
-        let value =
-            if is_cut { state.evaluate_trial()? } else { state.evaluate_trial_as_placed()? };
-        let change = value - state.current.value;
+        let is_placed = is_tangent && (0..n).all(|i| state.trial.x[i] == state.current.x[i] + offset[i]);
+        let value = if is_placed { state.evaluate_trial_as_placed() } else { state.evaluate_trial() };
+        let change = value? - state.current.value;
         // No gradient shows a jump.
         let has_jumped = state.objective.structure.may_have_kinks && change < -least_jump(state);
         if has_jumped || !change.is_finite() || !state.trial.has_finite_gradient() {
@@ -91,6 +88,7 @@ fn miss_from_corner(
         model.chord_step(state, cache, &mut offset)?;
         let missed = |i: usize| (offset[i] - state.direction[i]) / half_width(state, i);
         let before = std::mem::replace(&mut distance, norm(n, missed));
+        if std::env::var("DBG").is_ok() { eprintln!("dist {distance} {is_placed}"); }
         if distance <= RETURNED {
             return Ok(None);
         }

@@ -28,12 +28,12 @@ pub use kink::kink_variables;
 pub use nine_digits::NineDigits;
 pub use obstacle::obstacle;
 pub use run_off::divergence;
-pub use vanished::{Vanished, vanished_variables};
+pub use vanished::vanished_variables;
 
 use super::metric::HessianCache;
 use super::ray::Ray;
 use super::state::State;
-use super::tolerances::{CLEAR, SHORT_STEP};
+use super::tolerances::{CLEAR, NINE_DIGITS, SHORT_STEP};
 use super::{Caveat, Ending, Method, Stall};
 use crate::limits::memory_allows;
 use crate::stop::Stopped;
@@ -54,6 +54,14 @@ pub enum Verdict {
     Lower,
     /// Nothing is shown yet. The state's direction is the Newton step.
     Open(Ray),
+}
+
+/// What a termination test leads to.
+pub enum AfterTest {
+    End(Ending),
+    Moved,
+    /// The method starts afresh at the same point.
+    Restart,
 }
 
 /// What the tests of one descent remember.
@@ -125,7 +133,10 @@ impl TerminationTest {
         }
         let model = QuadraticModel::new(state, cache, budget)?;
         let (ray, length) = (state.ray(), model.relative_length(state));
-        if !self.is_settled(length) {
+        if std::env::var("DBG").is_ok() { eprintln!("len {length:e} gain {:e} {:e}", -ray.slope, state.current.last_digits()); }
+        // Each further step would cost several factors, for the last digits of an active-set method.
+        let is_enough = contraction::is_large_manifold(state) && length <= 10.0 * NINE_DIGITS;
+        if !self.is_settled(length) && !is_enough {
             return Ok(Verdict::Open(ray));
         }
         let Some(doubt) = contraction::direction_in_doubt(state, cache, &model)? else {

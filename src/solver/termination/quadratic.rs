@@ -128,21 +128,14 @@ impl QuadraticModel {
         factor.map(|(shift, hessian)| inverse_iteration(hessian, state, shift, round)).transpose()
     }
 
-    /// Multiplies by the weights of the factor's shift.
-    pub fn weigh(&self, state: &State, cache: &mut HessianCache, vector: &mut [f64]) {
-        if let Some(hessian) = cache.hessian() {
-            let weights = hessian.weights(state);
-            assign(vector, |i, part| weights[i] * part);
+    /// H⁻¹Hv, which on a manifold projects v onto the tangents.
+    pub fn tangent(&self, state: &mut State, cache: &mut HessianCache, v: &[f64]) -> Result<Vec<f64>, Stopped> {
+        let mut product = vec![0.0; v.len()];
+        state.objective.hessian_vector(&state.current.x, &state.sizes, v, &mut product)?;
+        if let Some(hessian) = cache.hessian().filter(|_| self.shift.is_some()) {
+            hessian.solve(&mut product);
         }
-    }
-
-    /// Multiplies by the inverse of the factor, which on a manifold gives a tangent.
-    pub fn solve(&self, cache: &mut HessianCache, vector: &mut [f64]) {
-        cache
-            .hessian()
-            .filter(|_| self.shift.is_some())
-            .into_iter()
-            .for_each(|hessian| hessian.solve(vector));
+        Ok(product)
     }
 
     /// Where a Newton step with this Hessian H leads from the trial point x + p, relative to x.

@@ -81,7 +81,9 @@ pub fn lost_in_noise(state: &State, variables: &[usize], uncertainty: f64) -> Op
         true => has_run_away && is_noisy && (has_fallen_far || uncertainty > HUGE * start),
         false => (has_fallen_far && (has_run_away || is_noisy)) || (has_run_away && is_noisy),
     };
-    is_unbounded.then(|| unbounded(state, variables.to_vec()))
+    let (x, unknowns) = (&state.current.x, state.len() - state.objective.structure.slacks);
+    let named = || if has_run_away { leading(unknowns, |i| x[i]) } else { variables.to_vec() };
+    is_unbounded.then(|| unbounded(state, named()))
 }
 
 /// The ending, if a profile shows no way down only because rounding has swallowed its slope.

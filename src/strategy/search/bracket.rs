@@ -17,7 +17,9 @@ pub fn roots(task: &Task, formula: &Formula, base: &[f64], sizes: &[f64]) -> Vec
     let (mut constraints, mut x, mut values) =
         (rows.compiled(task), base.to_vec(), vec![0.0; rows.lower.len()]);
     let points = grid(task.domain.interval(unknown), sizes[unknown]);
-    let step = (points.len() as f64 * constraints.work() / BUDGET).ceil().max(1.0) as usize;
+    let step = (points.len() as f64 * constraints.structure().gradient_work / BUDGET)
+        .ceil()
+        .max(1.0) as usize;
     let mut excess_at = |value: f64| {
         x[unknown] = value;
         constraints.values(&x, &mut values).map_or(f64::NAN, |()| values[row] - limit)

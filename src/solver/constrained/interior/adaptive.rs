@@ -3,8 +3,8 @@
 
 use super::barrier::{Barrier, Errors};
 use super::{End, FINISHING_MU, Interior, LEAST_MU, Start};
+use crate::linalg::Step;
 use crate::solver::constrained::Halt;
-use crate::solver::constrained::kkt::Step;
 use crate::stop::Stopped;
 use std::ops::ControlFlow;
 
@@ -21,8 +21,8 @@ pub struct Adaptive {
 
 impl Adaptive {
     pub fn new(barrier: &Barrier) -> Option<Self> {
-        let own = Self { least: [f64::INFINITY; 2], idle: 0, finishing: FINISHING_MU };
-        (barrier.limits.len() >= LEAST_LIMITS).then_some(own)
+        let first = Self { least: [f64::INFINITY; 2], idle: 0, finishing: FINISHING_MU };
+        (barrier.limits.len() >= LEAST_LIMITS).then_some(first)
     }
 
     fn makes_progress(&mut self, barrier: &Barrier, errors: Errors) -> bool {
@@ -82,12 +82,12 @@ impl Interior<'_, '_, '_> {
         barrier.predict(&affine, LEAST_SHARES[usize::from(kkt.shift > 0.0)]);
         let plain = barrier.with_barrier(gradient.to_vec());
         let mut gradient = barrier.with_corrections(plain.clone());
-        let mut step = kkt.accurate_step(self.nlp, &barrier.derivatives, &gradient, &residual)?;
+        let mut step = kkt.accurate_step(&barrier.derivatives, &gradient, &residual)?;
         // A correction that shortens the step is dropped.
         let wanted = barrier.longest_step(&affine).min(0.5);
         if step.as_ref().is_some_and(|step| barrier.longest_step(&step.primal) < wanted) {
             barrier.corrections.clear();
-            step = kkt.accurate_step(self.nlp, &barrier.derivatives, &plain, &residual)?;
+            step = kkt.accurate_step(&barrier.derivatives, &plain, &residual)?;
             gradient = plain;
         }
         self.filter.clear();

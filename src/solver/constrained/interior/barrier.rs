@@ -3,9 +3,10 @@
 //!
 //! The constants are those of Wächter and Biegler (2006).
 
+use crate::linalg::Derivatives;
+use crate::linalg::Step;
 use crate::linalg::vector::larger;
-use crate::solver::constrained::kkt::Step;
-use crate::solver::constrained::nlp::{Derivatives, Nlp, Point};
+use crate::solver::constrained::nlp::{Nlp, Point};
 use crate::stop::Stopped;
 
 /// A gap with no limit on its other side is weighed by this share of μ, lest it grow for ever.
@@ -128,24 +129,13 @@ impl Barrier {
                 let damping = if is_near && !is_enclosed { DAMPING / unit } else { 0.0 };
                 let at = at - sign * margin(nlp, index, at, relaxation);
                 let limit = Limit { index, sign, at, relaxation, damping };
-                z.push(if is_near && push >= COLD_PUSH {
-                    1.0 / unit
-                } else {
-                    mu / limit.gap(&all)
-                });
+                let is_cold = is_near && push >= COLD_PUSH;
+                z.push(if is_cold { 1.0 / unit } else { mu / limit.gap(&all) });
                 limits.push(limit);
             }
         }
-        let y = vec![0.0; nlp.m()];
-        Ok(Some(Self {
-            limits,
-            mu,
-            primal: Primal { all, point },
-            derivatives,
-            y,
-            z,
-            corrections: Vec::new(),
-        }))
+        let (primal, y, corrections) = (Primal { all, point }, vec![0.0; nlp.m()], Vec::new());
+        Ok(Some(Self { limits, mu, primal, derivatives, y, z, corrections }))
     }
 
     /// An ill-conditioned problem has another solution at a limit that is off by 10⁻⁹. So as μ
@@ -180,8 +170,8 @@ impl Barrier {
     /// Those that are more than rounding. Dependent rows would answer that with huge multipliers.
     pub fn residuals(&self) -> Vec<f64> {
         let terms = |i: usize| self.derivatives.row_terms(i, &self.primal.all);
-        let cleaned = |(i, own): (usize, f64)| {
-            if own.abs() <= 2.0 * f64::EPSILON * terms(i) { 0.0 } else { own }
+        let cleaned = |(i, left): (usize, f64)| {
+            if left.abs() <= 2.0 * f64::EPSILON * terms(i) { 0.0 } else { left }
         };
         self.primal.residuals().enumerate().map(cleaned).collect()
     }
@@ -278,12 +268,10 @@ impl Barrier {
             let product = z * limit.gap(&self.primal.all);
             products = [products[0].min(product), larger(products[1], product)];
         }
-        let duals = (0..gradient.len())
-            .filter(|&k| !nlp.is_fixed(k))
-            .map(|k| gradient[k].abs() * nlp.unit(k));
-        let multipliers = self.y.iter().chain(&self.z).map(|own| own.abs()).sum::<f64>();
+        let free = (0..gradient.len()).filter(|&k| !nlp.is_fixed(k));
+        let multipliers = self.y.iter().chain(&self.z).map(|y| y.abs()).sum::<f64>();
         Errors {
-            dual: duals.fold(0.0, larger),
+            dual: free.map(|k| gradient[k].abs() * nlp.unit(k)).fold(0.0, larger),
             primal: self.primal.residuals().map(f64::abs).fold(0.0, larger),
             products,
             gradient_norm: crate::linalg::vector::norm(nlp.n(), |j| gradient[j]),
@@ -304,7 +292,7 @@ impl Barrier {
 
     pub fn trial(&self, nlp: &mut Nlp, direction: &[f64], length: f64) -> Result<Primal, Stopped> {
         let mut all: Vec<f64> =
-            self.primal.all.iter().zip(direction).map(|(own, d)| own + length * d).collect();
+            self.primal.all.iter().zip(direction).map(|(x, d)| x + length * d).collect();
         // Rounding must not close a gap.
         for limit in &self.limits {
             if limit.gap(&all) <= 0.0 {
@@ -313,7 +301,7 @@ impl Barrier {
         }
         let mut point = nlp.evaluate((0..nlp.n()).map(|j| nlp.clamp(j, all[j])).collect())?;
         if point.x != all[..nlp.n()] {
-            let beyond: Vec<f64> = all.iter().zip(&point.x).map(|(own, x)| own - x).collect();
+            let beyond: Vec<f64> = all.iter().zip(&point.x).map(|(outer, x)| outer - x).collect();
             point.value += crate::simd::dot(&beyond, &self.derivatives.gradient);
             (0..nlp.m()).for_each(|i| point.rows[i] += self.derivatives.row_times(i, &beyond));
         }
@@ -336,20 +324,16 @@ impl Barrier {
         }
         let corrections = std::mem::take(&mut self.corrections);
         let change = |(k, (limit, z)): (usize, (&Limit, &f64))| {
-            (self.mu
-                - corrections.get(k).unwrap_or(&0.0)
-                - z * limit.sign * step.primal[limit.index])
-                / limit.gap(&self.primal.all)
-                - z
+            let target = self.mu - corrections.get(k).unwrap_or(&0.0);
+            (target - z * limit.sign * step.primal[limit.index]) / limit.gap(&self.primal.all) - z
         };
         let changes: Vec<f64> = self.limits.iter().zip(&self.z).enumerate().map(change).collect();
         let rate = changes.iter().zip(&self.z).map(|(change, z)| -change / z).fold(0.0, larger);
         let dual_length = (self.fraction_to_boundary() / rate).min(1.0);
         for ((z, change), limit) in self.z.iter_mut().zip(changes).zip(&self.limits) {
             let central = self.mu / limit.gap(&trial.all);
-            *z = (*z + dual_length * change)
-                .max(central / MOST_DEVIATION)
-                .min(central * MOST_DEVIATION);
+            *z += dual_length * change;
+            *z = z.max(central / MOST_DEVIATION).min(central * MOST_DEVIATION);
         }
         crate::simd::add_scaled(&mut self.y, length, &step.y);
         (self.primal, self.derivatives) = (trial, derivatives);

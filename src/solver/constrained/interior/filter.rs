@@ -6,7 +6,7 @@
 
 use super::barrier::{Barrier, Primal};
 use crate::linalg::vector::dot;
-use crate::solver::constrained::kkt::{Kkt, Step};
+use crate::linalg::{Kkt, Step};
 use crate::solver::constrained::nlp::Nlp;
 use crate::stop::Stopped;
 
@@ -26,10 +26,8 @@ pub struct Merit {
 
 impl Merit {
     pub fn of(barrier: &Barrier, primal: &Primal) -> Self {
-        Self {
-            theta: primal.infeasibility(),
-            phi: primal.point.value + barrier.penalty(&primal.all),
-        }
+        let phi = primal.point.value + barrier.penalty(&primal.all);
+        Self { theta: primal.infeasibility(), phi }
     }
 
     fn improves_on(self, other: Self) -> bool {
@@ -78,14 +76,8 @@ struct Accepted {
 
 impl Filter {
     pub fn new(theta: f64) -> Self {
-        let size = theta.max(1.0);
-        Self {
-            entries: Vec::new(),
-            small_theta: 1e-4 * size,
-            most_theta: 1e4 * size,
-            obstructions: 0,
-            resets: 0,
-        }
+        let [small_theta, most_theta] = [1e-4, 1e4].map(|share| share * theta.max(1.0));
+        Self { entries: Vec::new(), small_theta, most_theta, obstructions: 0, resets: 0 }
     }
 
     pub fn clear(&mut self) {
@@ -104,22 +96,17 @@ impl Filter {
     }
 
     /// `None` unless the step is good enough, and else whether it is so by Armijo's condition.
-    fn progress(
-        &self,
-        Origin { merit: from, slope }: Origin,
-        length: f64,
-        to: Merit,
-    ) -> Option<bool> {
+    fn progress(&self, origin: Origin, length: f64, to: Merit) -> Option<bool> {
         /// φ may not rise by more than this many times its size.
         const MOST_RISE: f64 = 1e5;
+        let Origin { merit: from, slope } = origin;
         let is_for_phi =
             slope < 0.0 && length * (-slope).powf(SLOPE_POWER) > from.theta.powf(THETA_POWER);
         let is_armijo = to.phi - from.phi <= from.rounding() + ARMIJO * length * slope;
+        let is_moderate = to.phi - from.phi <= MOST_RISE * from.phi.abs().max(10.0);
         let is_enough = match is_for_phi && from.theta <= self.small_theta {
             true => is_armijo,
-            false => {
-                to.improves_on(from) && to.phi - from.phi <= MOST_RISE * from.phi.abs().max(10.0)
-            }
+            false => to.improves_on(from) && is_moderate,
         };
         is_enough.then_some(is_for_phi && is_armijo)
     }
@@ -166,8 +153,7 @@ impl Filter {
                     Some(Accepted { trial, corrected: None, taken: length, is_armijo })
                 }
                 _ if length == longest
-                    && merit.theta >= origin.merit.theta
-                    && merit.theta.is_finite() =>
+                    && (origin.merit.theta..f64::INFINITY).contains(&merit.theta) =>
                 {
                     self.correct(nlp, kkt, barrier, gradient, (origin, length), trial)?
                 }
@@ -205,18 +191,16 @@ impl Filter {
         let (mut residual, mut length): (Vec<f64>, _) =
             (barrier.primal.residuals().collect(), first_length);
         for _ in 0..MOST_CORRECTIONS {
-            residual
-                .iter_mut()
-                .zip(trial.residuals())
-                .for_each(|(sum, left)| *sum = length * *sum + left);
+            for (sum, left) in residual.iter_mut().zip(trial.residuals()) {
+                *sum = length * *sum + left;
+            }
             let (step, before) =
                 (kkt.step(&barrier.derivatives, gradient, &residual), trial.infeasibility());
             length = barrier.longest_step(&step.primal);
             trial = barrier.trial(nlp, &step.primal, length)?;
             let merit = Merit::of(barrier, &trial);
-            if let Some(is_armijo) =
-                self.progress(origin, first_length, merit).filter(|_| self.admits(merit))
-            {
+            let progress = self.progress(origin, first_length, merit);
+            if let Some(is_armijo) = progress.filter(|_| self.admits(merit)) {
                 return Ok(Some(Accepted {
                     trial,
                     corrected: Some(step),

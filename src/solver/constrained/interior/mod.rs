@@ -11,11 +11,11 @@ pub use barrier::{COLD_PUSH, pushed_inside};
 
 use super::Halt;
 use super::equations;
+use super::estimate::Estimate;
 use super::finish::{self, End, FEW_ITERATIONS, finish};
-use super::kkt::{Kkt, Step, System};
 use super::monitor::{Monitor, Optimality};
 use super::nlp::Nlp;
-use super::projection::Estimate;
+use crate::linalg::{Kkt, Step, System};
 use crate::solver::Metric;
 use crate::solver::tolerances::NEAR_RADIUS;
 use crate::stop::Stopped;
@@ -117,16 +117,15 @@ impl Interior<'_, '_, '_> {
         let (nlp, barrier) = (&mut *self.nlp, &mut self.barrier);
         barrier.y.fill(0.0);
         let mut gradient = barrier.lagrangian_gradient(1.0, &barrier.y);
-        barrier
-            .limits
-            .iter()
-            .zip(&barrier.z)
-            .for_each(|(limit, z)| gradient[limit.index] -= limit.sign * z);
+        for (limit, z) in barrier.limits.iter().zip(&barrier.z) {
+            gradient[limit.index] -= limit.sign * z;
+        }
         if gradient.iter().all(|&slope| slope == 0.0) {
             return Ok(());
         }
-        self.kkt.assemble(nlp, &barrier.primal.point.x, &barrier.derivatives, 0.0, &barrier.y)?;
-        if self.kkt.factorize(nlp, System::projection(nlp, |k| nlp.is_fixed(k)))? {
+        nlp.assemble(self.kkt, (&barrier.primal.point.x, &[]), &barrier.derivatives, 0.0)?;
+        let sigma = |k: usize| if nlp.is_fixed(k) { f64::INFINITY } else { nlp.unit(k).powi(-2) };
+        if self.kkt.factorize(System::of((0..gradient.len()).map(sigma).collect()))? {
             let Step { y, .. } = self.kkt.step(&barrier.derivatives, &gradient, &barrier.y);
             if y.iter().all(|y| y.abs() <= most) {
                 barrier.y = y;
@@ -139,17 +138,17 @@ impl Interior<'_, '_, '_> {
     /// They then start again, if that leaves a smaller error.
     fn review_multipliers(&mut self) -> Result<(), Stopped> {
         const REVIEW: usize = 8;
-        const HUGE: f64 = 1e8;
+        const VAST: f64 = 1e8;
         let is_due = self.on_this_problem % REVIEW == REVIEW - 1 && self.watchdog.is_none();
-        if !is_due || self.kkt.shift < 1.0 || self.barrier.y.iter().all(|y| y.abs() < HUGE) {
+        if !is_due || self.kkt.shift < 1.0 || self.barrier.y.iter().all(|y| y.abs() < VAST) {
             return Ok(());
         }
-        let error = |own: &Self| {
-            own.barrier.errors(own.nlp, &own.barrier.lagrangian_gradient(1.0, &own.barrier.y)).dual
+        let error = |Self { barrier, nlp, .. }: &Self| {
+            barrier.errors(nlp, &barrier.lagrangian_gradient(1.0, &barrier.y)).dual
         };
         let (before, y, z) = (error(self), self.barrier.y.clone(), self.barrier.z.clone());
-        self.barrier.z.iter_mut().for_each(|z| *z = z.min(HUGE.sqrt()));
-        self.estimate_multipliers(HUGE)?;
+        self.barrier.z.iter_mut().for_each(|z| *z = z.min(VAST.sqrt()));
+        self.estimate_multipliers(VAST)?;
         if error(self) > before {
             (self.barrier.y, self.barrier.z) = (y, z);
         }
@@ -165,11 +164,8 @@ impl Interior<'_, '_, '_> {
         let errors = self.barrier.errors(self.nlp, &gradient);
         let Errors { gradient_norm, products: [_, complementarity], .. } = errors;
         let point = &self.barrier.primal.point;
-        self.monitor.record(
-            self.nlp,
-            point,
-            Optimality { gradient_norm, complementarity, metric: Metric::Kkt },
-        )?;
+        self.monitor.record(self.nlp, point, Optimality { gradient_norm, complementarity })?;
+        self.monitor.metrics.0[Metric::Kkt as usize] += 1;
         if self.watchdog.is_none() && self.nlp.has_diverged(point) {
             return Ok(Some(End::Diverged(point.x.clone())));
         }
@@ -194,8 +190,7 @@ impl Interior<'_, '_, '_> {
         }
         self.lower_mu(errors);
         let (gradient, residual) = (self.barrier.with_barrier(gradient), self.barrier.residuals());
-        let step =
-            self.kkt.accurate_step(self.nlp, &self.barrier.derivatives, &gradient, &residual)?;
+        let step = self.kkt.accurate_step(&self.barrier.derivatives, &gradient, &residual)?;
         match step {
             Some(step) if self.take(&gradient, &step)? => Ok(None),
             _ => self.restore(),
@@ -212,11 +207,8 @@ impl Interior<'_, '_, '_> {
 
     fn factorize(&mut self) -> Result<bool, Stopped> {
         let Barrier { primal, derivatives, y, .. } = &self.barrier;
-        self.kkt.assemble(self.nlp, &primal.point.x, derivatives, 1.0, y)?;
-        self.kkt.factorize_next(
-            self.nlp,
-            System { sigma: self.barrier.sigma(self.nlp), ..System::default() },
-        )
+        self.nlp.assemble(self.kkt, (&primal.point.x, y), derivatives, 1.0)?;
+        self.kkt.factorize_next(System::of(self.barrier.sigma(self.nlp)))
     }
 
     fn is_solved(&self, errors: Errors) -> bool {
@@ -242,15 +234,11 @@ impl Interior<'_, '_, '_> {
         let is_long = self.on_this_problem >= LONG_STAY && self.on_this_problem.is_power_of_two();
         let is_due =
             self.is_solved(errors) || self.is_at_rest || is_long && errors.primal <= FINISHING_MU;
-        match self.nlp.problem.has_objective {
-            true => {
-                is_due && self.barrier.mu <= FINISHING_MU && self.is_gap_small(self.barrier.mu)
-                    || errors.overall(0.0) <= LEAST_MU
-            }
-            false => {
-                errors.primal <= FINISHING_MU && (is_due || errors.primal <= FINISHING_MU.powi(2))
-            }
+        if !self.nlp.problem.has_objective {
+            return errors.primal <= if is_due { FINISHING_MU } else { FINISHING_MU.powi(2) };
         }
+        is_due && self.barrier.mu <= FINISHING_MU && self.is_gap_small(self.barrier.mu)
+            || errors.overall(0.0) <= LEAST_MU
     }
 
     fn lower_mu(&mut self, errors: Errors) {
@@ -268,15 +256,15 @@ impl Interior<'_, '_, '_> {
     /// Returns whether the iterate has moved.
     fn take(&mut self, gradient: &[f64], step: &Step) -> Result<bool, Stopped> {
         let barrier = &mut self.barrier;
-        let is_lost = |(k, (change, own)): (usize, (&f64, &f64))| {
+        let is_lost = |(k, (change, value)): (usize, (&f64, &f64))| {
             let floor = if k < self.nlp.n() { 0.0 } else { 1.0 };
-            change.abs() <= 100.0 * f64::EPSILON * (own.abs() + floor + 1e-10)
+            change.abs() <= 100.0 * f64::EPSILON * (value.abs() + floor + 1e-10)
         };
         self.is_at_rest = step.primal.iter().zip(&barrier.primal.all).enumerate().all(is_lost);
         if self.is_at_rest {
             let length = barrier.longest_step(&step.primal);
             let trial = barrier.trial(self.nlp, &step.primal, length)?;
-            let is_feasible = trial.residuals().all(|own| own.abs() <= FINISHING_MU);
+            let is_feasible = trial.residuals().all(|left| left.abs() <= FINISHING_MU);
             return Ok(is_feasible
                 && trial.point.is_finite()
                 && barrier.advance(self.nlp, trial, step, length)?);
@@ -312,7 +300,7 @@ impl Interior<'_, '_, '_> {
         }
         for limit @ &Limit { index, sign, .. } in &barrier.limits {
             if -sign * step.primal[index] > 0.5 * limit.gap(&barrier.primal.all) {
-                at.hold(index, if sign > 0.0 { nlp.lower[index] } else { nlp.upper[index] });
+                at.hold(index, nlp.limit(index, sign));
             }
         }
         self.patience = self.patience.saturating_mul(2);
@@ -327,7 +315,7 @@ impl Interior<'_, '_, '_> {
             return Ok(None);
         }
         let merit = Merit::of(&self.barrier, &self.barrier.primal);
-        if self.barrier.primal.residuals().all(|own| own.abs() <= self.barrier.mu.min(1e-8)) {
+        if self.barrier.primal.residuals().all(|left| left.abs() <= self.barrier.mu.min(1e-8)) {
             // It is rounding, or a kink, that hides the descent.
             let was_at_rest = std::mem::replace(&mut self.is_at_rest, true);
             return Ok((was_at_rest || self.barrier.mu <= LEAST_MU).then(|| self.stuck()));

@@ -6,8 +6,8 @@
 use super::barrier::{Barrier, Primal, next_mu};
 use super::filter::{Filter, Merit};
 use crate::linalg::vector::{dot, norm};
+use crate::linalg::{Kkt, Step, System};
 use crate::solver::constrained::Halt;
-use crate::solver::constrained::kkt::{Kkt, Step, System};
 use crate::solver::constrained::monitor::{Monitor, Optimality};
 use crate::solver::constrained::nlp::Nlp;
 use crate::stop::Stopped;
@@ -42,19 +42,19 @@ pub fn restore(
         origin.iter().zip(&nlp.scales.units).map(|(x, unit)| x.abs().max(*unit).powi(-2)).collect();
     let relaxation = norm(residuals.len(), |i| residuals[i]) / MULTIPLIERS;
     let restoration = Restoration { relaxation, origin, weights };
-    barrier.mu = residuals.iter().fold(mu, |most, own| most.max(own.abs()));
+    barrier.mu = residuals.iter().fold(mu, |most, left| most.max(left.abs()));
     barrier.z.iter_mut().for_each(|z| *z = z.min(MULTIPLIERS));
     for _ in 0..MOST_ITERATIONS {
         if !restoration.iterate(nlp, kkt, barrier)? {
             break;
         }
-        let own_mu = std::mem::replace(&mut barrier.mu, mu);
+        let inner_mu = std::mem::replace(&mut barrier.mu, mu);
         let merit = Merit::of(barrier, &barrier.primal);
         if merit.theta <= ENOUGH * theta && filter.admits(merit) {
             barrier.center_multipliers();
             return Ok(true);
         }
-        barrier.mu = own_mu;
+        barrier.mu = inner_mu;
         monitor.record(nlp, &barrier.primal.point, Optimality::UNKNOWN)?;
     }
     Ok(false)
@@ -62,7 +62,7 @@ pub fn restore(
 
 impl Restoration {
     fn merit(&self, barrier: &Barrier, primal: &Primal) -> f64 {
-        let squares: f64 = primal.residuals().map(|own| own * own).sum();
+        let squares: f64 = primal.residuals().map(|left| left * left).sum();
         let distances =
             primal.point.x.iter().zip(&self.origin).map(|(x, origin)| (x - origin).powi(2));
         let pull: f64 = distances.zip(&self.weights).map(|(square, weight)| square * weight).sum();
@@ -85,23 +85,17 @@ impl Restoration {
         kkt: &mut Kkt,
         barrier: &mut Barrier,
     ) -> Result<bool, Stopped> {
-        barrier.y = barrier.primal.residuals().map(|own| own / self.relaxation).collect();
+        barrier.y = barrier.primal.residuals().map(|left| left / self.relaxation).collect();
         let mut sigma = barrier.sigma(nlp);
         crate::simd::add_scaled(&mut sigma[..nlp.n()], barrier.mu.sqrt(), &self.weights);
-        kkt.assemble(nlp, &barrier.primal.point.x, &barrier.derivatives, 0.0, &barrier.y)?;
-        if !kkt.factorize_next(
-            nlp,
-            System { sigma, relaxation: self.relaxation, scales: Vec::new() },
-        )? {
+        nlp.assemble(kkt, (&barrier.primal.point.x, &barrier.y), &barrier.derivatives, 0.0)?;
+        if !kkt.factorize_next(System { relaxation: self.relaxation, ..System::of(sigma) })? {
             return Ok(false);
         }
         while barrier.mu >= LEAST_MU * self.relaxation.min(1.0) {
             let gradient = barrier.with_barrier(self.gradient(barrier));
-            let Some(step) =
-                kkt.accurate_step(nlp, &barrier.derivatives, &gradient, &vec![0.0; nlp.m()])?
-            else {
-                break;
-            };
+            let step = kkt.accurate_step(&barrier.derivatives, &gradient, &vec![0.0; nlp.m()])?;
+            let Some(step) = step else { break };
             // The Newton decrement tells when the barrier problem is solved.
             let slope = dot(&gradient, &step.primal);
             if -slope > barrier.mu && self.search(nlp, barrier, &step, slope)? {

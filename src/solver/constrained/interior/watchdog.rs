@@ -2,7 +2,7 @@
 
 use super::barrier::Barrier;
 use super::filter::{Filter, Merit, Origin};
-use crate::solver::constrained::kkt::Step;
+use crate::linalg::Step;
 use crate::solver::constrained::nlp::Nlp;
 use crate::stop::Stopped;
 

@@ -1,8 +1,6 @@
 //! BFGS updates by the latest few steps, on top of any starting metric (Nocedal, 1980).
 
-use crate::linalg::vector::{
-    add_scaled, add_scaled_then_dot, assign, dot, multiply, weighted_square,
-};
+use super::vector::{add_scaled, add_scaled_then_dot, assign, dot, multiply, weighted_square};
 use std::collections::VecDeque;
 
 /// Beyond this length, vectors are streamed from memory and not from a cache.

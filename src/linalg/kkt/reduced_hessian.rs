@@ -1,19 +1,22 @@
-//! The Hessian of the Lagrangian along the manifold, as a matrix for the descent loop.
+//! The Hessian of a Lagrangian along the tangents of its constraints, as a [`Symmetric`] matrix.
 //!
 //! It is never formed. It is positive definite where the KKT matrix has the right inertia, and a
 //! solve with that matrix gives a tangent.
 
-use super::kkt::{Kkt, System};
-use super::nlp::Derivatives;
+use super::{Derivatives, Kkt, System};
 use crate::linalg::vector::greatest;
 use crate::linalg::{Entries, Indices, Symmetric, Work};
-use crate::solver::tolerances::{NEAR_RADIUS, ROUNDING_STEP};
+
+/// A diagonal that is raised by no more than this share is raised only against rounding.
+const NO_SHIFT: f64 = 1e-14;
+/// A tangent changes no row by more than this share of its length.
+const TANGENT: f64 = 1e-3;
 
 pub struct ReducedHessian {
     /// Assembled.
     kkt: Kkt,
     derivatives: Derivatives,
-    /// Of the variables, and then of the slacks. The descent loop sees each divided by its size.
+    /// Of the variables, and then of the slacks. Its user sees each divided by its size.
     sizes: Vec<f64>,
     objective_size: f64,
     scales: Vec<f64>,
@@ -73,7 +76,7 @@ impl Symmetric for ReducedHessian {
 
     fn factorize(&mut self, diagonal: &[f64], free: &[bool]) -> bool {
         let is_unshifted =
-            |k: usize| !free[k] || diagonal[k] <= (1.0 + ROUNDING_STEP) * self.diagonal[k];
+            |k: usize| !free[k] || diagonal[k] <= (1.0 + NO_SHIFT) * self.diagonal[k];
         if std::mem::take(&mut self.is_given)
             && self.free == free
             && (0..free.len()).all(is_unshifted)
@@ -87,16 +90,7 @@ impl Symmetric for ReducedHessian {
         let sigma = (0..free.len()).map(added).collect();
         self.free = free.to_vec();
         let system = System { sigma, relaxation: 0.0, scales: self.scales.clone() };
-        let t = std::time::Instant::now();
-        let r = self.kkt.factorize_unshifted(system).unwrap_or(false);
-        if std::env::var("DBG2").is_ok() {
-            eprintln!(
-                "  hess factor {r} free {} {:?}",
-                free.iter().filter(|h| **h).count(),
-                t.elapsed()
-            );
-        }
-        r
+        self.kkt.factorize_unshifted(system).unwrap_or(false)
     }
 
     fn solve(&mut self, vector: &mut [f64]) {
@@ -115,7 +109,7 @@ impl Symmetric for ReducedHessian {
         let leaves = |i: usize| {
             !self.free[n + i]
                 && self.derivatives.row_times(i, &step).abs() * self.scales[n + i]
-                    > NEAR_RADIUS * length
+                    > TANGENT * length
         };
         if (0..of_slacks.len()).any(leaves) {
             return vector.fill(0.0);
@@ -129,7 +123,7 @@ impl Symmetric for ReducedHessian {
         }
     }
 
-    /// The manifold counts it as a part of each gradient, so that the descent is Newton's method.
+    /// Its user counts that as a part of each gradient.
     fn work(&self) -> Work {
         Work { factorize: 0.0, solve: 0.0 }
     }
