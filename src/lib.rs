@@ -44,6 +44,7 @@ mod phrase;
 
 mod error;
 
+mod choices;
 mod limits;
 mod parallel;
 mod simd;

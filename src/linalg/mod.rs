@@ -4,6 +4,7 @@
 
 mod band;
 pub mod blocks;
+mod damped;
 mod dense;
 mod fill;
 mod indefinite;
@@ -21,6 +22,7 @@ mod symmetric;
 mod tests;
 pub mod vector;
 
+pub use damped::DampedLeastSquares;
 pub use dense::Dense;
 pub use indefinite::{Failure, Indefinite, Modification};
 pub use indices::Indices;

@@ -140,3 +140,24 @@ fn conjugate_pairs_give_the_inverse_hessian() {
     pairs.apply(&mut b);
     assert!((b[0] - 1.0 / 11.0).abs() + (b[1] - 7.0 / 11.0).abs() < 1e-15, "{b:?}");
 }
+
+#[test]
+fn blocks_come_after_those_that_they_read() {
+    // Row 2 gives column 0. Rows 0 and 3 then give 1 and 2 together, and row 1 gives 3.
+    let levels = blocks::levels(&[vec![0, 1, 2], vec![2, 3], vec![0], vec![1, 2]], 4).unwrap();
+    let sorted = |all: &[usize]| all.iter().copied().collect::<std::collections::BTreeSet<_>>();
+    let found: Vec<_> =
+        levels.iter().flatten().map(|b| (sorted(&b.rows), sorted(&b.columns))).collect();
+    let wanted = [(&[2][..], &[0][..]), (&[0, 3], &[1, 2]), (&[1], &[3])];
+    assert_eq!(found, wanted.map(|(rows, columns)| (sorted(rows), sorted(columns))));
+    assert_eq!(blocks::levels(&[vec![0], vec![0], vec![0, 1, 2]], 3), None);
+}
+
+#[test]
+fn a_damped_step_is_that_of_least_squares_until_the_radius_binds() {
+    // J = diag(2, 4) and r = (−2, −8), so d = (1, 2) and Dd = (2, 8).
+    let factor = DMatrix::from_row_slice(3, 3, &[2.0, 0.0, -2.0, 0.0, 4.0, -8.0, 0.0, 0.0, 0.0]);
+    let damped = DampedLeastSquares::new(&factor, &mut DVector::zeros(2)).unwrap();
+    assert!((damped.step(100.0).0 - DVector::from_vec(vec![2.0, 8.0])).norm() < 1e-14);
+    assert!((1.0..=1.1).contains(&damped.step(1.0).1));
+}

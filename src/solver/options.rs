@@ -1,50 +1,9 @@
 //! What the caller chooses.
 
 use super::state::Origin;
+use crate::choices::choices;
 use crate::error::Error;
 use crate::limits;
-use crate::phrase::{did_you_mean, listed};
-
-/// Defines an enum whose variants have names on the command line.
-macro_rules! choices {
-    ($(#[$doc:meta])* $kind:ident, $noun:literal { $($(#[$attribute:meta])* $variant:ident = $name:literal),* $(,)? }) => {
-        $(#[$doc])*
-        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-        #[non_exhaustive]
-        pub enum $kind { $($(#[$attribute])* $variant),* }
-
-        impl $kind {
-            /// Every choice.
-            pub const ALL: &[Self] = &[$(Self::$variant),*];
-
-            /// The name on the command line and in JSON, which `parse` reads back.
-            pub fn name(self) -> &'static str {
-                match self { $(Self::$variant => $name),* }
-            }
-        }
-
-        impl std::fmt::Display for $kind {
-            fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                out.pad(self.name())
-            }
-        }
-
-        impl std::str::FromStr for $kind {
-            type Err = Error;
-
-            fn from_str(name: &str) -> Result<Self, Error> {
-                let found = Self::ALL.iter().find(|choice| choice.name().eq_ignore_ascii_case(name));
-                found.copied().ok_or_else(|| unknown($noun, name, &[$($name),*]))
-            }
-        }
-    };
-}
-
-fn unknown(noun: &str, name: &str, names: &[&str]) -> Error {
-    let help = did_you_mean(name, names.iter().copied())
-        .unwrap_or_else(|| format!("choose one of {}", listed(names.iter())));
-    Error::argument(format!("there is no {noun} `{name}`")).help(help)
-}
 
 choices! {
     /// How the search direction is chosen.
@@ -141,8 +100,7 @@ pub struct Options {
     /// Do not end a long solve at nine digits.
     pub full_precision: bool,
     pub max_iterations: usize,
-    /// End at the first kink that holds the solve up, for the caller to smooth it. With
-    /// constraints, try no other method once the first has stalled.
+    /// End at the first kink that holds the solve up, for the caller to smooth it.
     pub stops_at_kinks: bool,
     /// Of the solve that this descent continues.
     pub origin: Option<Origin>,

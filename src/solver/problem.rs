@@ -65,12 +65,7 @@ pub struct Structure {
 }
 
 pub trait SecondDerivatives {
-    fn hessian_vector(
-        &mut self,
-        x: &[f64],
-        vector: &[f64],
-        product: &mut [f64],
-    ) -> Result<(), Stopped>;
+    fn hessian_vector(&mut self, x: &[f64], v: &[f64], product: &mut [f64]) -> Result<(), Stopped>;
 
     /// `None` if the Hessian cannot be written out.
     fn hessian_cost(&self) -> Option<HessianCost>;
@@ -122,20 +117,10 @@ pub trait Constraints {
     fn constants(&mut self, x: &[f64], constants: &mut [f64]) -> Result<(), Stopped>;
 
     /// Jv, for the Jacobian J.
-    fn jacobian_vector(
-        &mut self,
-        x: &[f64],
-        vector: &[f64],
-        product: &mut [f64],
-    ) -> Result<(), Stopped>;
+    fn jacobian_vector(&mut self, x: &[f64], v: &[f64], out: &mut [f64]) -> Result<(), Stopped>;
 
     /// Jᵀy.
-    fn weighted_gradient(
-        &mut self,
-        x: &[f64],
-        y: &[f64],
-        gradient: &mut [f64],
-    ) -> Result<(), Stopped>;
+    fn weighted_gradient(&mut self, x: &[f64], y: &[f64], out: &mut [f64]) -> Result<(), Stopped>;
 
     /// Those of yᵀc. With no y, those that were last asked for.
     fn second_derivatives(&mut self, y: &[f64]) -> &mut dyn SecondDerivatives;

@@ -205,9 +205,8 @@ impl<'a> State<'a> {
         let Iterate { x, gradient, .. } = &self.current;
         if let Some(bounds @ Bounds { lower, upper }) = self.objective.domain.bounds {
             // So that holding them again does not count as a change.
-            self.held
-                .iter()
-                .for_each(|&i| self.free[i as usize] = lower[i as usize] < upper[i as usize]);
+            let held = self.held.iter().map(|&i| i as usize);
+            held.for_each(|i| self.free[i] = lower[i] < upper[i]);
             let release = |first: usize, chunk: &mut [bool]| {
                 (first..).zip(chunk).fold(false, |changed, (i, free)| {
                     let is_free = lower[i] < upper[i] && !bounds.blocks(i, x[i], -gradient[i]);
@@ -225,11 +224,19 @@ impl<'a> State<'a> {
             let peak = &self.sizes.peak;
             self.sizes.greatest = vector::greatest(x.len() - slacks, |i| peak[i]);
         }
-        self.gradient_norm = if squares.is_normal() {
-            squares.sqrt()
-        } else {
-            vector::norm(self.len(), |i| self.free_gradient(i))
-        };
+        let scaled_norm = || vector::norm(self.len(), |i| self.free_gradient(i));
+        self.gradient_norm = if squares.is_normal() { squares.sqrt() } else { scaled_norm() };
+    }
+
+    /// The variables without the slacks.
+    pub fn unknowns(&self) -> usize {
+        self.len() - self.objective.structure.slacks
+    }
+
+    /// Whether no bound lies beyond the variable, seen from zero.
+    pub fn is_endless(&self, i: usize) -> bool {
+        let (lower, upper) = self.objective.domain.interval(i);
+        (if self.current.x[i] < 0.0 { lower } else { upper }).is_infinite()
     }
 
     #[inline]

@@ -3,20 +3,20 @@
 use super::metric::HessianCache;
 use super::state::State;
 use super::{Bounds, Domain, HessianCost, LeastSquares, Objective, Problem};
-use super::{SecondDerivatives, Structure};
-use crate::linalg::{Entries, Indices, LowRank};
+use super::{Constraints, SecondDerivatives, Structure};
+use crate::linalg::{Entries, Indices, LowRank, Pattern};
 use crate::stop::{Stop, Stopped};
 use nalgebra::{DMatrix, DVector};
 use num_dual::HyperDual64;
 
 pub type Number = HyperDual64;
-type Formula = dyn Fn(&[Number]) -> Number;
-type Residuals = fn(&[Number]) -> Vec<Number>;
+pub type Formula = fn(&[Number]) -> Number;
+pub type Functions = fn(&[Number]) -> Vec<Number>;
 
 /// A formula whose derivatives come from hyper-dual numbers.
 pub struct ClosedForm {
-    formula: Box<Formula>,
-    residuals: Option<Residuals>,
+    formula: Box<dyn Fn(&[Number]) -> Number>,
+    residuals: Option<Functions>,
     hessian: DMatrix<f64>,
 }
 
@@ -25,7 +25,7 @@ impl ClosedForm {
         Self { formula: Box::new(formula), residuals: None, hessian: DMatrix::zeros(0, 0) }
     }
 
-    pub fn least_squares(residuals: Residuals) -> Self {
+    pub fn least_squares(residuals: Functions) -> Self {
         let squares = Self::new(move |x| residuals(x).into_iter().map(|r| r * r).sum());
         Self { residuals: Some(residuals), ..squares }
     }
@@ -80,14 +80,7 @@ impl SecondDerivatives for ClosedForm {
     }
 
     fn hessian_cost(&self) -> Option<HessianCost> {
-        Some(HessianCost {
-            work: 100.0,
-            bytes: 0.0,
-            entries: 100.0,
-            rank: 0,
-            bandwidth: 0,
-            is_stencil: false,
-        })
+        Some(HessianCost { work: 100.0, entries: 100.0, ..HessianCost::default() })
     }
 
     fn compute_hessian(&mut self, x: &[f64]) -> Result<(), Stopped> {
@@ -115,6 +108,79 @@ impl LeastSquares for ClosedForm {
         let columns: Vec<_> = (0..=n).map(|j| residuals(&seeded(x, j, j))).collect();
         let entry = |i: usize, j: usize| if j < n { columns[j][i].eps1 } else { columns[j][i].re };
         Ok(DMatrix::from_fn(columns[0].len(), n + 1, entry).qr().r())
+    }
+}
+
+pub struct ClosedRows {
+    rows: Functions,
+    pub len: usize,
+    /// yᵀc.
+    weighted: ClosedForm,
+    jacobian: (Pattern, Vec<f64>),
+}
+
+impl ClosedRows {
+    pub fn new(rows: Functions, n: usize) -> Self {
+        let len = rows(&vec![1.0.into(); n]).len();
+        let entries: Vec<_> = (0..len * n).map(|k| [(k / n) as u32, (k % n) as u32]).collect();
+        Self { rows, len, weighted: bowl(), jacobian: (Pattern::new(len, &entries), Vec::new()) }
+    }
+
+    fn along(&self, x: &[f64], v: &[f64]) -> Vec<Number> {
+        (self.rows)(&x.iter().zip(v).map(|(&x, &v)| Number::new(x, v, v, 0.0)).collect::<Vec<_>>())
+    }
+}
+
+impl Constraints for ClosedRows {
+    fn values(&mut self, x: &[f64], values: &mut [f64]) -> Result<(), Stopped> {
+        values.iter_mut().zip(self.along(x, x)).for_each(|(out, row)| *out = row.re);
+        Ok(())
+    }
+
+    fn rounding_errors(&mut self, _: &[f64], errors: &mut [f64]) -> Result<(), Stopped> {
+        errors.fill(0.0);
+        Ok(())
+    }
+
+    fn constants(&mut self, x: &[f64], constants: &mut [f64]) -> Result<(), Stopped> {
+        self.values(&vec![0.0; x.len()], constants)
+    }
+
+    fn jacobian_vector(&mut self, x: &[f64], v: &[f64], out: &mut [f64]) -> Result<(), Stopped> {
+        out.iter_mut().zip(self.along(x, v)).for_each(|(out, row)| *out = row.eps1);
+        Ok(())
+    }
+
+    fn weighted_gradient(&mut self, x: &[f64], y: &[f64], out: &mut [f64]) -> Result<(), Stopped> {
+        Constraints::second_derivatives(self, y);
+        self.weighted.value_and_gradient(x, out).map(drop)
+    }
+
+    fn second_derivatives(&mut self, y: &[f64]) -> &mut dyn SecondDerivatives {
+        if let (rows, y, false) = (self.rows, y.to_vec(), y.is_empty()) {
+            self.weighted =
+                ClosedForm::new(move |x| rows(x).iter().zip(&y).map(|(c, &y)| *c * y).sum());
+        }
+        &mut self.weighted
+    }
+
+    fn structure(&self) -> Structure {
+        self.weighted.structure()
+    }
+
+    fn nonlinear_rows(&self) -> Vec<bool> {
+        let ones = vec![1.0; self.jacobian.0.line(0).len()];
+        self.along(&ones, &ones).iter().map(|row| row.eps1eps2 != 0.0).collect()
+    }
+
+    fn jacobian_entries(&self) -> f64 {
+        self.jacobian.0.indices.len() as f64
+    }
+
+    fn jacobian(&mut self, x: &[f64]) -> Result<(&Pattern, &[f64]), Stopped> {
+        let entry = |k: usize| (self.rows)(&seeded(x, k % x.len(), 0))[k / x.len()].eps1;
+        self.jacobian.1 = (0..self.len * x.len()).map(entry).collect();
+        Ok((&self.jacobian.0, &self.jacobian.1))
     }
 }
 

@@ -23,7 +23,9 @@ enum Step {
 }
 
 use Approach::{Augmented, CautiousInterior, Interior, Newton, ScaledViolation, WrittenViolation};
-use Step::{Attempt, Descent, FormulaUnits, LimitedMemory, NewtonInFormulaUnits, Perturbed, Smoothing};
+use Step::{
+    Attempt, Descent, FormulaUnits, LimitedMemory, NewtonInFormulaUnits, Perturbed, Smoothing,
+};
 
 const WITHIN_BOUNDS: &[Step] = &[Descent, Smoothing, LimitedMemory, FormulaUnits];
 
@@ -80,7 +82,6 @@ pub fn climb(sequence: &mut Sequence, mut start: Vec<f64>) -> Result<Outcome> {
         let is_last_use = step == Descent && start.len() > MOST_RESTARTED;
         let from = if is_last_use { std::mem::take(&mut start) } else { start.clone() };
         let Some(end) = step.run(sequence, best.as_ref(), from)? else { continue };
-        if std::env::var("DBG").is_ok() { eprintln!("step {step:?} {:.60} {} viol {} it {}", format!("{:?}", end.ending), end.value, end.violation, sequence.effort.iterations); }
         let limit = matches!(end.ending, Ending::Stopped | Ending::IterationLimit)
             .then(|| end.ending.clone());
         let end = match best.take() {
@@ -184,8 +185,12 @@ impl Step {
             (Perturbed(approach, distance), _) => {
                 sequence.attempt(approach, perturbed(task, &start, distance))
             }
-            (FormulaUnits, _) => units::if_wild(sequence, &start, &|inner, x| inner.solve(x).map(Some)),
-            (NewtonInFormulaUnits, _) => units::if_wild(sequence, &start, &|inner, x| inner.attempt(Newton, x)),
+            (FormulaUnits, _) => {
+                units::if_wild(sequence, &start, &|inner, x| inner.solve(x).map(Some))
+            }
+            (NewtonInFormulaUnits, _) => {
+                units::if_wild(sequence, &start, &|inner, x| inner.attempt(Newton, x))
+            }
             (Smoothing, Some(first)) => smoothing::follow_kink(sequence, first, start),
             (LimitedMemory, Some(first)) => {
                 let end = sequence.descend(start, sequence.short(Method::Lbfgs))?;

@@ -17,7 +17,9 @@ impl Task<'_> {
         let yields = |end: &Outcome, to: &Outcome| match self.is_cut_short(end) {
             _ if end.ending.is_converged() => false,
             true => to.ending.is_converged() || self.rows.is_some() && self.is_at_corner(to),
-            false => to.ending.is_regular() && (margin.is_infinite() || to.value <= end.value + margin),
+            false => {
+                to.ending.is_regular() && (margin.is_infinite() || to.value <= end.value + margin)
+            }
         };
         is_undefined(a)
             .cmp(&is_undefined(b))

@@ -28,7 +28,12 @@ pub fn solve(sequence: &mut Sequence, sizes: &[f64], start: &[f64]) -> Result<Ou
 }
 
 /// Each unit is the power of 2 nearest to a size, so bounds stay exact.
-fn in_units(sequence: &mut Sequence, sizes: &[f64], start: &[f64], solve: Solve) -> Result<Option<Outcome>> {
+fn in_units(
+    sequence: &mut Sequence,
+    sizes: &[f64],
+    start: &[f64],
+    solve: Solve,
+) -> Result<Option<Outcome>> {
     let task = sequence.task;
     // A tolerance on the gradient is in the caller's units.
     let unit = |size: &f64| match size.is_normal() && task.options.gtol.is_none() {

@@ -10,7 +10,8 @@ use std::path::Path;
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 /// They serve all, and so stand above the table.
-const SMALL_MODULES: [&str; 6] = ["phrase", "error", "limits", "parallel", "simd", "stop"];
+const SMALL_MODULES: [&str; 7] =
+    ["phrase", "error", "choices", "limits", "parallel", "simd", "stop"];
 
 /// The paths that each module's file names, by the module's own path, such as `crate::cli::args`.
 struct Modules(BTreeMap<String, Vec<String>>);

@@ -110,7 +110,6 @@ impl Manifold<'_, '_> {
         let are_dependent = self.factor.as_mut().map(|(kkt, _)| kkt.has_dependent_rows());
         let (start, Outcome { ending, x: v, value: last, noise, effort, .. }) =
             self.descend(iterations)?;
-        if std::env::var("DBG").is_ok() { eprintln!("finish {ending:?} {effort:?} sing {} {value} {last}", self.structure.is_singular); }
         let (x, gain) = (self.unscaled(&v)[..n].to_vec(), value - last);
         let is_unpinned = self.pinned.iter().any(|&j| v[j as usize] != start[j as usize]);
         let ending = match ending.among_variables(n) {

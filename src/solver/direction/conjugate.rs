@@ -63,22 +63,14 @@ impl Rule for Conjugate {
             self.conjugate(state)?;
         }
         self.square = state.gradient_norm.powi(2);
-        let mut slope = if self.is_steepest {
-            f64::NAN
-        } else {
-            dot(&state.direction, &state.current.gradient)
-        };
-        if !(slope < 0.0 && slope.is_finite()) {
+        let mut slope = dot(&state.direction, &state.current.gradient);
+        if self.is_steepest || !(slope < 0.0 && slope.is_finite()) {
             state.set_steepest_descent();
             (slope, self.is_steepest) = (-self.square, true);
         }
         // Expect as much decrease as the last step promised.
-        let initial_step = match previous {
-            Previous::Step(last) if (last.linear_change / slope).is_normal() => {
-                last.linear_change / slope
-            }
-            _ => unscaled_step(state),
-        };
+        let expected = previous.step().map_or(0.0, |last| last.linear_change / slope);
+        let initial_step = if expected.is_normal() { expected } else { unscaled_step(state) };
         Ok(StepRule { initial_step, condition: Condition::StrongWolfe(0.1) })
     }
 

@@ -1,36 +1,25 @@
-//! Levenberg-Marquardt: a damped Gauss-Newton step, with a trust region choosing the damping
-//! (Moré, 1978).
-//!
-//! With J = QR and D the lengths of J's columns, the step minimises |Jd + r|² + λ|Dd|². It is
-//! read off the singular values of RD⁻¹, so trying another λ costs no pass over the rows.
+//! Levenberg-Marquardt: a damped Gauss-Newton step, with a trust region choosing the damping.
 
 use super::{Decrement, Previous};
 use crate::limits::memory_allows;
+use crate::linalg::DampedLeastSquares;
 use crate::solver::line_search::Sample;
 use crate::solver::state::State;
 use crate::stop::Stopped;
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 
 pub struct LevenbergMarquardt {
-    /// The greatest length that each column has had.
+    /// D: the greatest length that each column of the Jacobian has had.
     lengths: DVector<f64>,
     /// The bound on |Dd|.
     radius: f64,
     /// `None` after a move, unless that was minute.
-    linearised: Option<Linearised>,
+    linearised: Option<DampedLeastSquares>,
     /// |Dd| of the latest proposal.
     proposed: f64,
     decrement: Decrement,
     /// Consecutive iterations that converged slowly.
     slow_iterations: usize,
-}
-
-struct Linearised {
-    triangle: DMatrix<f64>,
-    singular_values: DVector<f64>,
-    /// The residuals, along the left singular vectors.
-    residuals: DVector<f64>,
-    right_vectors: DMatrix<f64>,
 }
 
 impl LevenbergMarquardt {
@@ -82,77 +71,29 @@ impl LevenbergMarquardt {
     /// Returns `false` if the Jacobian is not finite.
     fn propose(&mut self, state: &mut State) -> Result<bool, Stopped> {
         if self.linearised.is_none() {
-            self.linearised = self.linearise(state)?;
+            state.objective.evaluations.gradient += 1;
+            let Some(residuals) = state.objective.least_squares() else { return Ok(false) };
+            let factor = residuals.triangular_factor(&state.current.x, &state.free)?;
+            self.linearised = DampedLeastSquares::new(&factor, &mut self.lengths);
         }
-        let Some(Linearised { singular_values, residuals, right_vectors, .. }) = &self.linearised
-        else {
+        let (Some(linearised), lengths) = (&self.linearised, &self.lengths) else {
             return Ok(false);
         };
-        let negligible = f64::EPSILON * singular_values.max();
-        let step = |damping: f64| {
-            singular_values.zip_map(residuals, |value, residual| {
-                if value > negligible { -value * residual / (value * value + damping) } else { 0.0 }
-            })
-        };
-        // Newton's method on 1/|step(λ)| = 1/radius, which is nearly linear and never overshoots.
-        let (mut damping, mut scaled) = (0.0, step(0.0));
-        for _ in 0..30 {
-            let length = scaled.norm();
-            if length <= 1.1 * self.radius {
-                break;
-            }
-            let rate: f64 = scaled
-                .zip_map(singular_values, |part, value| {
-                    if part == 0.0 {
-                        0.0
-                    } else {
-                        (part / length).powi(2) / (value * value + damping)
-                    }
-                })
-                .sum();
-            damping += (length / self.radius - 1.0) / rate;
-            scaled = step(damping);
-        }
-        self.proposed = scaled.norm();
-        let step = right_vectors.tr_mul(&scaled);
-        state.set_direction(|state, i, _| {
-            if state.free[i] && self.lengths[i] > 0.0 { step[i] / self.lengths[i] } else { 0.0 }
-        });
-        Ok(true)
-    }
-
-    fn linearise(&mut self, state: &mut State) -> Result<Option<Linearised>, Stopped> {
-        let n = state.len();
-        state.objective.evaluations.gradient += 1;
-        let Some(residuals) = state.objective.least_squares() else { return Ok(None) };
-        let factor = residuals.triangular_factor(&state.current.x, &state.free)?;
-        if !factor.iter().all(|entry| entry.is_finite()) {
-            return Ok(None);
-        }
-        let triangle = factor.view((0, 0), (n, n)).into_owned();
-        let mut scaled = triangle.clone();
-        for (mut column, length) in scaled.column_iter_mut().zip(self.lengths.iter_mut()) {
-            *length = length.max(column.norm());
-            column /= length.max(f64::MIN_POSITIVE);
-        }
         if self.radius.is_nan() {
-            let size =
-                self.lengths.component_mul(&DVector::from_column_slice(&state.current.x)).norm();
+            let size = lengths.component_mul(&DVector::from_column_slice(&state.current.x)).norm();
             self.radius = if size > 0.0 { size } else { state.current.value.sqrt() };
         }
-        Ok(scaled.try_svd(true, true, f64::EPSILON, 100 * (n + 1)).and_then(|svd| {
-            let residuals = svd.u?.tr_mul(&factor.view((0, n), (n, 1))).column(0).into_owned();
-            Some(Linearised {
-                triangle,
-                singular_values: svd.singular_values,
-                residuals,
-                right_vectors: svd.v_t?,
-            })
-        }))
+        let (step, length) = linearised.step(self.radius);
+        state.set_direction(|state, i, _| {
+            if state.free[i] && lengths[i] > 0.0 { step[i] / lengths[i] } else { 0.0 }
+        });
+        self.proposed = length;
+        Ok(true)
     }
 
     /// After a step: the region grows where the linear model held, and shrinks where it did not.
     fn accepted(&mut self, state: &State, sample: Sample) {
+        const STALE: f64 = 1e-3;
         let Some(linearised) = self.linearised.take() else { return };
         let moved = DVector::from_fn(state.len(), |i, _| state.current.x[i] - state.previous.x[i]);
         let predicted = sample.linear_change + (&linearised.triangle * &moved).norm_squared();
@@ -162,28 +103,13 @@ impl LevenbergMarquardt {
             0.75.. => self.radius = self.radius.max(2.0 * self.proposed),
             _ => {}
         }
-        self.linearised = self.carried_over(linearised, state, &moved);
-    }
-
-    /// After a minute step a well-conditioned factor still serves, which saves a pass over the
-    /// rows. The new residuals follow from the gradient: g = 2Jᵀr, so Uᵀr = Σ⁻¹VᵀD⁻¹g/2.
-    fn carried_over(
-        &self,
-        old: Linearised,
-        state: &State,
-        moved: &DVector<f64>,
-    ) -> Option<Linearised> {
-        /// The relative step times the condition number, which bounds the error of the next step.
-        const STALE: f64 = 1e-3;
-        const WORST_CONDITION: f64 = 1e3;
-        let condition = old.singular_values.max() / old.singular_values.min();
+        // After a minute step a well-conditioned factor still serves, which saves a pass over the
+        // rows. The relative step times the condition number bounds the error of the next step.
+        let condition = linearised.condition();
         let is_minute = |i: usize| condition * moved[i].abs() < STALE * state.magnitude(i);
-        if !(condition < WORST_CONDITION && (0..state.len()).all(is_minute)) || state.free_changed {
-            return None;
+        if condition < 1.0 / STALE && (0..state.len()).all(is_minute) && !state.free_changed {
+            let gradient = DVector::from_column_slice(&state.current.gradient);
+            self.linearised = Some(linearised.with_gradient(gradient.component_div(&self.lengths)));
         }
-        let slopes =
-            DVector::from_column_slice(&state.current.gradient).component_div(&self.lengths);
-        let residuals = (&old.right_vectors * slopes / 2.0).component_div(&old.singular_values);
-        Some(Linearised { residuals, ..old })
     }
 }

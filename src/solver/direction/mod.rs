@@ -92,16 +92,12 @@ pub fn rule_for(options: &Options, n: usize) -> Result<Box<dyn Rule>> {
     let dense = |update: Update| {
         let bytes = 8.0 * (n as f64).powi(2);
         if n <= LARGEST_DENSE && memory_allows(bytes) {
-            return Ok(Box::new(QuasiNewton::new(
-                update,
-                Condition::StrongWolfe(update.slope_share()),
-            )) as Box<dyn Rule>);
+            let condition = Condition::StrongWolfe(update.slope_share());
+            return Ok(Box::new(QuasiNewton::new(update, condition)) as Box<dyn Rule>);
         }
-        let message = format!(
-            "{} keeps a dense matrix, which for {n} variables would take {:.0} GB",
-            options.method,
-            (bytes / 1e9).ceil()
-        );
+        let (method, size) = (options.method, (bytes / 1e9).ceil());
+        let message =
+            format!("{method} keeps a dense matrix, which for {n} variables would take {size} GB");
         Err(Error::limit(message).help("use the method `auto`, `lbfgs` or `sccg`"))
     };
     Ok(match options.method {

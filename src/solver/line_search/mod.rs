@@ -86,9 +86,8 @@ impl<'w, 'a> Search<'w, 'a> {
     }
 
     fn note(&mut self, step: f64, value: f64) {
-        if value.is_finite()
-            && value < self.lowest.map_or(self.state.current.value, |(_, lowest)| lowest)
-        {
+        let lowest = self.lowest.map_or(self.state.current.value, |(_, lowest)| lowest);
+        if value.is_finite() && value < lowest {
             self.lowest = Some((step, value));
         }
     }
@@ -137,26 +136,17 @@ impl<'w, 'a> Search<'w, 'a> {
             }
             Some(bounds) => {
                 let terms = |i: usize| {
-                    let is_stopped = bounds.blocks(i, x[i], direction[i]);
-                    let (rate, moved) = if is_stopped {
-                        (0.0, x[i] - current.x[i])
-                    } else {
-                        (direction[i], step * direction[i])
+                    let (rate, moved, stopped) = match bounds.blocks(i, x[i], direction[i]) {
+                        true => (0.0, x[i] - current.x[i], 1.0),
+                        false => (direction[i], step * direction[i], 0.0),
                     };
-                    [
-                        gradient[i] * rate,
-                        current.gradient[i] * moved,
-                        gradient[i] * moved,
-                        f64::from(u8::from(is_stopped)),
-                    ]
+                    [gradient[i] * rate, current.gradient[i] * moved, gradient[i] * moved, stopped]
                 };
                 parallel::reduce(x.len(), |range| range.map(terms).fold([0.0; 4], add), add)
             }
         };
-        (
-            Sample { step, change: 0.0, slope, linear_change, is_projected: stopped > 0.0 },
-            end_change,
-        )
+        let is_projected = stopped > 0.0;
+        (Sample { step, change: 0.0, slope, linear_change, is_projected }, end_change)
     }
 }
 

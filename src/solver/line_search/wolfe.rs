@@ -61,12 +61,9 @@ impl Search<'_, '_> {
             let is_unresolved = far.is_some_and(|far| {
                 (far.step - low.step).abs() * self.ray.strict_length < f64::EPSILON / 4.0
             });
-            let most = if matches!(condition, Condition::WeakWolfe(_)) {
-                MOST_TRIALS
-            } else {
-                MOST_REFINEMENTS
-            };
-            if is_unresolved || refinements > most || !step.is_normal() {
+            let is_spent =
+                refinements > MOST_REFINEMENTS && !matches!(condition, Condition::WeakWolfe(_));
+            if is_unresolved || is_spent || !step.is_normal() {
                 break;
             }
         }

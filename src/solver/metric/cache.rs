@@ -3,7 +3,7 @@
 use super::{Diagonal, Hessian};
 use crate::limits::memory_allows;
 use crate::linalg::vector::{assign, dot, scrambled};
-use crate::linalg::{self, Dense, Indices, Storage};
+use crate::linalg::{self, Dense, Entries, Indices, Storage, Work};
 use crate::solver::HessianCost;
 use crate::solver::state::State;
 use crate::stop::Stopped;
@@ -33,11 +33,8 @@ impl HessianCache {
             Some(exact) => exact.hessian_cost().filter(|cost| memory_allows(cost.bytes)),
             None => (n <= LARGEST_DIFFERENCED).then_some(HessianCost {
                 work: 2.0 * n as f64 * gradient_work,
-                bytes: 0.0,
                 entries: (n * n) as f64,
-                rank: 0,
-                bandwidth: 0,
-                is_stencil: false,
+                ..HessianCost::default()
             }),
         })
     }
@@ -51,14 +48,11 @@ impl HessianCache {
     pub fn cost(&mut self, state: &mut State) -> f64 {
         let Some(cost) = self.assembly(state) else { return f64::INFINITY };
         let (n, rank) = (state.len() as f64, cost.rank as f64);
-        cost.work
-            + match &self.hessian {
-                Some(hessian) => {
-                    hessian.matrix.work().factorize * hessian.attempts.max(1) as f64
-                        + rank * (hessian.matrix.work().solve + 4.0 * rank * n)
-                }
-                None => linalg::least_work(state.len(), cost.entries).max(self.likely_work),
-            }
+        let Some(Hessian { matrix, attempts, .. }) = &self.hessian else {
+            return cost.work + linalg::least_work(state.len(), cost.entries).max(self.likely_work);
+        };
+        let Work { factorize, solve } = matrix.work();
+        cost.work + (factorize * (*attempts).max(1) as f64 + rank * (solve + 4.0 * rank * n))
     }
 
     /// What the first Hessian takes beyond its [`Self::cost`], until that has been spent.
@@ -86,7 +80,7 @@ impl HessianCache {
 
     /// The inverse of the diagonal, if that is to be the metric.
     pub fn diagonal_metric(&self) -> Option<&[f64]> {
-        self.diagonal.as_ref().filter(|own| own.is_metric).map(|own| &own.inverse[..])
+        self.diagonal.as_ref().filter(|known| known.is_metric).map(|known| &known.inverse[..])
     }
 
     /// The last one, or else that at the iterate.
@@ -128,9 +122,8 @@ impl HessianCache {
             Some(exact) => {
                 exact.compute_hessian(&state.current.x)?;
                 if self.hessian.is_none() {
-                    match linalg::storage_for(n, cost.entries, budget, &stop, |sink| {
-                        drop(exact.emit_hessian(sink))
-                    })? {
+                    let emit = |sink: &mut dyn Entries| drop(exact.emit_hessian(sink));
+                    match linalg::storage_for(n, cost.entries, budget, &stop, emit)? {
                         Storage::Ready(matrix) => self.hessian = Some(Hessian::new(matrix, n)),
                         Storage::Costlier(work) => self.likely_work = work,
                     }
@@ -139,19 +132,7 @@ impl HessianCache {
                     .iter_mut()
                     .for_each(|hessian| hessian.fill(|sink| exact.emit_hessian(sink)));
             }
-            None => {
-                let columns = differences(state)?;
-                self.hessian.get_or_insert_with(|| Hessian::new(Box::new(Dense::new(n)), n)).fill(
-                    |sink| {
-                        let all = Indices::Strided { first: 0, stride: 1 };
-                        columns
-                            .chunks(n)
-                            .enumerate()
-                            .for_each(|(j, column)| sink.add(all, Indices::fixed(j), column, 0.5));
-                        None
-                    },
-                );
-            }
+            None => self.hessian = Some(by_differences(state, self.hessian.take())?),
         }
         self.is_current = self.hessian.is_some();
         let is_affordable = self.cost(state) <= budget;
@@ -159,13 +140,18 @@ impl HessianCache {
     }
 }
 
-fn differences(state: &mut State) -> Result<Vec<f64>, Stopped> {
-    let n = state.len();
-    let (mut columns, mut unit) = (vec![0.0; n * n], vec![0.0; n]);
-    for (j, column) in columns.chunks_mut(n).enumerate().filter(|&(j, _)| state.free[j]) {
+fn by_differences(state: &mut State, old: Option<Hessian>) -> Result<Hessian, Stopped> {
+    let (n, all) = (state.len(), Indices::Strided { first: 0, stride: 1 });
+    let (mut columns, mut unit) = (vec![vec![0.0; n]; n], vec![0.0; n]);
+    for j in (0..n).filter(|&j| state.free[j]) {
         unit[j] = 1.0;
-        state.objective.hessian_vector(&state.current.x, &state.sizes, &unit, column)?;
+        state.objective.hessian_vector(&state.current.x, &state.sizes, &unit, &mut columns[j])?;
         unit[j] = 0.0;
     }
-    Ok(columns)
+    let mut hessian = old.unwrap_or_else(|| Hessian::new(Box::new(Dense::new(n)), n));
+    hessian.fill(|sink| {
+        (0..n).for_each(|j| sink.add(all, Indices::fixed(j), &columns[j], 0.5));
+        None
+    });
+    Ok(hessian)
 }

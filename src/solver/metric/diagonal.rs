@@ -28,12 +28,12 @@ impl Diagonal {
         // Where the curvature vanishes, the slope still limits the step.
         let longest_step =
             10.0 * if state.sizes.greatest > 0.0 { state.sizes.greatest } else { 1.0 };
-        assign(&mut inverse, |i, own| {
-            1.0 / own.abs().max(state.free_gradient(i).abs() / longest_step)
+        assign(&mut inverse, |i, entry| {
+            1.0 / entry.abs().max(state.free_gradient(i).abs() / longest_step)
         });
         let n = state.len();
         let typical = median(n, |i| inverse[i]).unwrap_or(1.0);
-        assign(&mut inverse, |_, own| if own.is_normal() { own } else { typical });
+        assign(&mut inverse, |_, entry| if entry.is_normal() { entry } else { typical });
         let free = |i: usize| if state.free[i] { inverse[i] } else { typical };
         let is_uneven = greatest(n, free) * greatest(n, |i| 1.0 / free(i)) > UNEVEN;
         let is_steady = |earlier: Self| {

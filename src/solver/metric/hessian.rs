@@ -81,23 +81,19 @@ impl Hessian {
             let mut weights = std::mem::take(&mut self.weights);
             weights.resize(state.len(), 0.0);
             assign(&mut weights, |i, _| {
-                let own =
+                let entry =
                     if self.diagonal[i] == 0.0 { self.curvature_of(i) } else { self.diagonal[i] };
-                let weight = own.abs().max(state.free_gradient(i).abs() / state.typical_size(i));
+                let weight = entry.abs().max(state.free_gradient(i).abs() / state.typical_size(i));
                 if weight.is_finite() { weight } else { 0.0 }
             });
             // In a positive definite matrix Hᵢⱼ²/Hⱼⱼ ≤ Hᵢᵢ, so there this changes nothing.
             self.matrix.each_off_diagonal(&mut |row, column, entry| {
-                if entry * entry > weights[row] * weights[column]
-                    && state.free[row]
-                    && state.free[column]
-                {
+                let are_free = state.free[row] && state.free[column];
+                if are_free && entry * entry > weights[row] * weights[column] {
                     for (i, j) in [(row, column), (column, row)] {
-                        weights[i] = weights[i].max(
-                            entry.abs()
-                                * (state.typical_size(j) / state.typical_size(i))
-                                    .min(entry.abs() / weights[j]),
-                        );
+                        let ratio = state.typical_size(j) / state.typical_size(i);
+                        weights[i] =
+                            weights[i].max(entry.abs() * ratio.min(entry.abs() / weights[j]));
                     }
                 }
             });
@@ -137,27 +133,21 @@ impl Hessian {
         /// A variable that only the low-rank term holds needs some curvature in the sparse part.
         const BORROWED: f64 = 1e-9;
         /// A diagonal entry that holds its variable still.
-        const STIFF: f64 = 1e300;
+        const IMMOBILE: f64 = 1e300;
         if shift > 0.0 {
             self.weights(state);
         }
         let mut shifted = std::mem::take(&mut self.shifted);
         assign(&mut shifted, |i, _| match self.diagonal[i] {
-            own if !self.free[i] => {
-                if own > 0.0 && own.is_finite() {
-                    own
-                } else {
-                    STIFF
-                }
-            }
-            own => {
-                let floor = if own == 0.0 {
-                    BORROWED * self.curvature_of(i).abs()
-                } else {
-                    ROUNDING_SHIFT * own.abs()
+            entry if !self.free[i] && entry > 0.0 && entry.is_finite() => entry,
+            _ if !self.free[i] => IMMOBILE,
+            entry => {
+                let floor = match entry {
+                    0.0 => BORROWED * self.curvature_of(i).abs(),
+                    _ => ROUNDING_SHIFT * entry.abs(),
                 };
-                let total = own + floor + if shift > 0.0 { shift * self.weights[i] } else { 0.0 };
-                if total == f64::INFINITY { STIFF } else { total }
+                let total = entry + floor + if shift > 0.0 { shift * self.weights[i] } else { 0.0 };
+                if total == f64::INFINITY { IMMOBILE } else { total }
             }
         });
         let mut is_definite = self.factorize_matrix(state, shifted)?;
@@ -172,10 +162,8 @@ impl Hessian {
 
     /// A stop during a long factorisation takes the matrix with it; the solve is over by then.
     fn factorize_matrix(&mut self, state: &State, shifted: Vec<f64>) -> Result<bool, Stopped> {
-        let (mut matrix, free) = (
-            std::mem::replace(&mut self.matrix, Box::new(Dense::new(0))),
-            std::mem::take(&mut self.free),
-        );
+        let mut matrix = std::mem::replace(&mut self.matrix, Box::new(Dense::new(0)));
+        let free = std::mem::take(&mut self.free);
         let is_definite;
         (is_definite, self.matrix, self.shifted, self.free) =
             state.objective.stop.run_detachable(matrix.work().factorize, move || {
@@ -193,9 +181,8 @@ impl Hessian {
         growth: f64,
     ) -> Result<Option<f64>, Stopped> {
         const LARGEST_SHIFT: f64 = 1e12;
-        for shift in std::iter::successors(Some(first), |shift| Some(shift * growth))
-            .take_while(|&shift| shift < LARGEST_SHIFT)
-        {
+        let shifts = std::iter::successors(Some(first), |shift| Some(shift * growth));
+        for shift in shifts.take_while(|&shift| shift < LARGEST_SHIFT) {
             state.objective.stop.check()?;
             if self.factorize(state, shift)? {
                 return Ok(Some(shift));
@@ -234,7 +221,10 @@ impl Hessian {
             if !state.keep_to_bounds(State::is_blocked) {
                 break;
             }
-            self.free.iter_mut().zip(&state.free).for_each(|(own, is_free)| *own &= is_free);
+            self.free
+                .iter_mut()
+                .zip(&state.free)
+                .for_each(|(coupled, is_free)| *coupled &= is_free);
             self.factorize(state, shift)?;
         }
         Ok(())

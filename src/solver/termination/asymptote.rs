@@ -20,11 +20,8 @@ pub fn variables_on_asymptotes(
         return Ok(Vec::new());
     }
     let mut x = state.current.x.clone();
-    let is_endless = |&i: &usize| {
-        let (lower, upper) = domain.interval(i);
-        state.free[i] && x[i] != 0.0 && (if x[i] < 0.0 { lower } else { upper }).is_infinite()
-    };
-    let mut candidates: Vec<usize> = (0..x.len() - structure.slacks).filter(is_endless).collect();
+    let may_grow = |&i: &usize| state.free[i] && x[i] != 0.0 && state.is_endless(i);
+    let mut candidates: Vec<usize> = (0..state.unknowns()).filter(may_grow).collect();
     candidates.sort_by_key(|i| in_doubt.binary_search(i).is_err());
     candidates.truncate(2 + (BUDGET / state.iteration_work()) as usize);
     let noise = noise::near(&state.current, &mut state.objective)?.max(state.measured_noise);
@@ -38,7 +35,7 @@ pub fn variables_on_asymptotes(
             Ok(value? - state.current.value)
         };
         // Beyond the first, an overflow may end it.
-        if !(change(1.5)?.abs() <= noise) || change(4.0)?.abs() > noise {
+        if !change(1.5)?.abs().le(&noise) || change(4.0)?.abs() > noise {
             continue;
         }
         for factor in SHRINKINGS {

@@ -8,29 +8,25 @@ use super::quadratic::QuadraticModel;
 use super::{LEAST_WORK, doubt};
 use crate::linalg::vector::{assign, greatest, scrambled, uniform};
 use crate::solver::metric::HessianCache;
+use crate::solver::noise;
 use crate::solver::state::State;
 use crate::solver::tolerances::{FLAT_RADIUS, LINEAR_RADIUS, NEAR_RADIUS};
-use crate::solver::{Caveat, noise};
 use crate::stop::Stopped;
 
 const MOST_ROUNDS: u64 = 8;
 
-/// Whether some sample is lower than a point that has passed the other tests with this `caveat`.
-/// The state's trial is then that sample.
+/// Whether some sample is lower than a point that has passed the other tests, with some variables
+/// `in_doubt`. The state's trial is then that sample.
 pub fn has_lower_point(
     state: &mut State,
     cache: &mut HessianCache,
-    caveat: Option<&Caveat>,
+    in_doubt: &[usize],
     budget: f64,
 ) -> Result<bool, Stopped> {
     let (structure, domain, n) = (state.objective.structure, state.objective.domain, state.len());
     let mut is_in_doubt = vec![false; n];
-    caveat
-        .iter()
-        .flat_map(|caveat| caveat.variables_in_doubt())
-        .for_each(|&i| is_in_doubt[i] = true);
-    let mut is_pinned = vec![false; n];
-    domain.unused.iter().for_each(|&i| is_pinned[i as usize] = structure.is_singular);
+    in_doubt.iter().for_each(|&i| is_in_doubt[i] = true);
+    let pinned = if structure.is_singular { domain.unused } else { &[] };
     let is_degenerate = structure.is_singular || is_in_doubt.contains(&true);
     let may_be_root = |state: &State, i: usize| {
         let (lower, upper) = domain.interval(i);
@@ -40,32 +36,25 @@ pub fn has_lower_point(
     if !is_degenerate && !has_roots {
         return Ok(false);
     }
-    let (free, spent) = (state.free.clone(), doubt::work_so_far(state, cache));
+    let spent = doubt::work_so_far(state, cache);
     let noise = noise::near(&state.current, &mut state.objective)?.max(state.measured_noise);
     let model = is_degenerate.then(|| QuadraticModel::new(state, cache, budget)).transpose()?;
     for round in 0..MOST_ROUNDS {
         if has_roots {
-            inward(state, round, may_be_root);
-            (0..n).for_each(|i| state.free[i] |= state.direction[i] != 0.0);
             // A root outgrows any linear term, though perhaps only very near to 0.
             let radii = [NEAR_RADIUS, LINEAR_RADIUS, 1e-13, 1e-25, 1e-50, 1e-100];
-            let is_lower = falls_at(state, &radii, noise);
-            state.free.clone_from(&free);
-            if is_lower? {
+            inward(state, round, may_be_root);
+            if falls_at(state, &radii, noise, &[])? {
                 return Ok(true);
             }
         }
         if let Some(model) = &model {
             let radii = [0.5, FLAT_RADIUS, NEAR_RADIUS];
             inward(state, round, |state, i| {
-                is_pinned[i]
-                    || free[i]
-                        && (structure.is_singular || is_in_doubt[i] || sense(state, i).is_some())
+                let is_open = structure.is_singular || is_in_doubt[i] || sense(state, i).is_some();
+                pinned.binary_search(&(i as u32)).is_ok() || state.free[i] && is_open
             });
-            (0..n).for_each(|i| state.free[i] |= is_pinned[i]);
-            let is_lower = falls_at(state, &radii, noise);
-            state.free.clone_from(&free);
-            if is_lower? {
+            if falls_at(state, &radii, noise, pinned)? {
                 return Ok(true);
             }
             // That stirs up directions with curvature too. This mixes only those without.
@@ -73,7 +62,7 @@ pub fn has_lower_point(
                 let length = greatest(n, |i| mixture[i].abs() / state.typical_size(i));
                 for sign in [1.0, -1.0] {
                     assign(&mut state.direction, |i, _| sign * mixture[i] / length);
-                    if falls_at(state, &radii, noise)? {
+                    if falls_at(state, &radii, noise, &[])? {
                         return Ok(true);
                     }
                 }
@@ -107,17 +96,20 @@ fn inward(state: &mut State, round: u64, may_move: impl Fn(&State, usize) -> boo
     });
 }
 
-/// Whether the objective is lower at one of these steps along the direction.
-fn falls_at(state: &mut State, radii: &[f64], noise: f64) -> Result<bool, Stopped> {
+/// Whether the objective is lower at one of these steps along the direction. Meanwhile all that
+/// moves is free, and so is what is `pinned`.
+fn falls_at(state: &mut State, radii: &[f64], noise: f64, pinned: &[u32]) -> Result<bool, Stopped> {
+    let (free, mut is_lower) = (state.free.clone(), false);
+    (0..state.len()).for_each(|i| state.free[i] |= state.direction[i] != 0.0);
+    pinned.iter().for_each(|&i| state.free[i as usize] = true);
     for &radius in radii {
         state.objective.stop.check()?;
-        if state.value_at(radius)? < state.current.value - noise {
+        if !is_lower && state.value_at(radius)? < state.current.value - noise {
             let change = state.evaluate_trial()? - state.current.value;
             let is_defined = change.is_finite() && state.trial.has_finite_gradient();
-            if is_defined && change < -noise::near(&state.trial, &mut state.objective)? {
-                return Ok(true);
-            }
+            is_lower = is_defined && change < -noise::near(&state.trial, &mut state.objective)?;
         }
     }
-    Ok(false)
+    state.free = free;
+    Ok(is_lower)
 }

@@ -77,8 +77,10 @@ fn miss_from_corner(
     }
     for _ in 0..MOST_STEPS {
         state.place_trial_along(1.0, &offset);
-        let is_placed = is_tangent && (0..n).all(|i| state.trial.x[i] == state.current.x[i] + offset[i]);
-        let value = if is_placed { state.evaluate_trial_as_placed() } else { state.evaluate_trial() };
+        let is_placed =
+            is_tangent && (0..n).all(|i| state.trial.x[i] == state.current.x[i] + offset[i]);
+        let value =
+            if is_placed { state.evaluate_trial_as_placed() } else { state.evaluate_trial() };
         let change = value? - state.current.value;
         // No gradient shows a jump.
         let has_jumped = state.objective.structure.may_have_kinks && change < -least_jump(state);
@@ -88,7 +90,6 @@ fn miss_from_corner(
         model.chord_step(state, cache, &mut offset)?;
         let missed = |i: usize| (offset[i] - state.direction[i]) / half_width(state, i);
         let before = std::mem::replace(&mut distance, norm(n, missed));
-        if std::env::var("DBG").is_ok() { eprintln!("dist {distance} {is_placed}"); }
         if distance <= RETURNED {
             return Ok(None);
         }

@@ -4,6 +4,7 @@
 use super::contraction::direction_in_doubt;
 use super::profile::{Doubt, Profile, Trace};
 use super::quadratic::QuadraticModel;
+use super::valley::Valley;
 use super::{LEAST_WORK, TerminationTest, Verdict, obstacle, run_off, sorted};
 use crate::solver::metric::HessianCache;
 use crate::solver::state::State;
@@ -57,9 +58,9 @@ impl Doubt {
                 Trace::Undefined | Trace::Undecided => return Ok(None),
                 Trace::NotLower(shape) => shape,
             };
-            let is_first = flat.is_empty() && degenerate.is_empty();
-            let failure = run_off::lost_in_noise(state, &self.variables, noise.max(promised))
-                .or_else(|| run_off::in_level_valley(state, model, &self, &shape, is_first));
+            let (variables, is_first) = (&self.variables, flat.is_empty() && degenerate.is_empty());
+            let failure = run_off::lost_in_noise(state, variables, noise.max(promised))
+                .or_else(|| Valley { state, model, variables, shape: &shape }.stall(is_first));
             if let Some(ending) = failure {
                 return Ok(Some(Verdict::Final(ending)));
             }

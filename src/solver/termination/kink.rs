@@ -89,7 +89,7 @@ pub fn verdict(state: &mut State) -> Result<Option<Verdict>, Stopped> {
             return Ok(Some(Verdict::Lower));
         }
     }
-    let mut free = (0..state.len() - state.objective.structure.slacks).filter(|&i| state.free[i]);
+    let mut free = (0..state.unknowns()).filter(|&i| state.free[i]);
     Ok(Some(Verdict::Final(match (free.next(), free.next()) {
         (Some(only), None) if is_enclosed => lost_in_noise(state, &variables, 0.0)
             .unwrap_or(Ending::Minimum(Some(Caveat::Kink(only)))),

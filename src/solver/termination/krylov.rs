@@ -40,19 +40,14 @@ pub fn equilibrate(state: &mut State) -> Result<Vec<f64>, Stopped> {
     Ok(diagonal)
 }
 
-/// What stands in for the Hessian, to speed the steps up.
-pub enum Preconditioner<'a> {
-    Diagonal,
-    /// Rounding hides eigenvalues below ε from a factor. Products resolve far smaller ones, since
-    /// they never form the entries, and each costs about one more step.
-    Factor(&'a mut Hessian),
-}
-
-/// Sets the state's direction to about −H⁻¹g.
+/// Sets the state's direction to about −H⁻¹g, preconditioned by a `factor` or else the diagonal.
+///
+/// Rounding hides eigenvalues below ε from a factor. Products resolve far smaller ones, since they
+/// never form the entries, and each costs about one more step.
 pub fn newton_step(
     state: &mut State,
     diagonal: &[f64],
-    preconditioner: Preconditioner,
+    factor: Option<&mut Hessian>,
 ) -> Result<(), Stopped> {
     // A variable without curvature has a Newton step only if it has no slope either.
     state.set_direction(|state, i, _| match state.free_gradient(i) {
@@ -62,8 +57,7 @@ pub fn newton_step(
     let mut step = std::mem::take(&mut state.direction);
     let downhill = |state: &State, i: usize| -state.current.gradient[i];
     let advance = |along: Step| add_scaled(&mut step, along.length, along.search);
-    let ended =
-        conjugate_gradients(state, diagonal, preconditioner, Goal::Solution, downhill, advance);
+    let ended = conjugate_gradients(state, diagonal, factor, Goal::Solution, downhill, advance);
     state.direction = step;
     ended.map(drop)
 }
@@ -78,17 +72,9 @@ pub fn weak_direction(
     let random = |_: &State, i: usize| diagonal[i].sqrt() * scrambled(i, 0);
     let wanted = if is_likely { usize::MAX } else { state.objective.evaluations.gradient / 4 };
     let steps = wanted.clamp(STEPS, 5 * STEPS);
-    match conjugate_gradients(
-        state,
-        diagonal,
-        Preconditioner::Diagonal,
-        Goal::Check(steps),
-        random,
-        |_| (),
-    )? {
-        Finding::Weak(direction) => Ok(Some(direction)),
-        Finding::Solved | Finding::Open => Ok(None),
-    }
+    let goal = Goal::Check(steps);
+    let finding = conjugate_gradients(state, diagonal, None, goal, random, |_| ())?;
+    Ok(if let Finding::Weak(direction) = finding { Some(direction) } else { None })
 }
 
 /// Both from one run, whose right side is the gradient and a random vector of its size. The step
@@ -108,15 +94,8 @@ pub fn checked_newton_step(
     let advance = |along: Step| {
         add_scaled(&mut step, -dot(along.gradient, along.search) / along.curvature, along.search)
     };
-    conjugate_gradients(
-        state,
-        diagonal,
-        Preconditioner::Diagonal,
-        Goal::Check(STEPS),
-        mixed,
-        advance,
-    )
-    .map(|finding| (step, finding))
+    let finding = conjugate_gradients(state, diagonal, None, Goal::Check(STEPS), mixed, advance)?;
+    Ok((step, finding))
 }
 
 /// How a run ends.
@@ -146,13 +125,11 @@ impl Goal {
         const FEW: f64 = 5.0;
         let (solved, most_steps) = match self {
             Self::Solution => (1e-20 * first, STEPS),
-            Self::Check(most) => {
-                (UNLIKELY.powi(2), if least <= FEW { most + 2 * STEPS } else { most })
-            }
+            Self::Check(most) if least <= FEW => (UNLIKELY.powi(2), most + 2 * STEPS),
+            Self::Check(most) => (UNLIKELY.powi(2), most),
         };
-        (least <= solved)
-            .then_some(Finding::Solved)
-            .or((steps >= most_steps).then_some(Finding::Open))
+        let open = (steps >= most_steps).then_some(Finding::Open);
+        if least <= solved { Some(Finding::Solved) } else { open }
     }
 }
 
@@ -168,7 +145,7 @@ struct Step<'a> {
 fn conjugate_gradients(
     state: &mut State,
     diagonal: &[f64],
-    mut preconditioner: Preconditioner,
+    mut factor: Option<&mut Hessian>,
     goal: Goal,
     b: impl Fn(&State, usize) -> f64 + Sync,
     mut advance: impl FnMut(Step),
@@ -180,19 +157,13 @@ fn conjugate_gradients(
     let (mut search, mut finding) = (vec![0.0; free.len()], Finding::Open);
     let (mut square, mut least, mut first) = (f64::INFINITY, f64::INFINITY, 0.0_f64);
     for steps in 0..2 * free.len() {
-        let faint = match &mut preconditioner {
-            Preconditioner::Diagonal => {
-                assign(
-                    product,
-                    |i, _| if diagonal[i] > 0.0 { residual[i] / diagonal[i] } else { 0.0 },
-                );
-                FAINT
-            }
-            Preconditioner::Factor(hessian) => {
-                product.copy_from_slice(residual);
-                hessian.solve(product);
-                f64::EPSILON.powi(2)
-            }
+        let faint = if let Some(hessian) = &mut factor {
+            product.copy_from_slice(residual);
+            hessian.solve(product);
+            f64::EPSILON.powi(2)
+        } else {
+            assign(product, |i, _| if diagonal[i] > 0.0 { residual[i] / diagonal[i] } else { 0.0 });
+            FAINT
         };
         let before = std::mem::replace(&mut square, dot(product, residual));
         (least, first) = (least.min(square), first.max(square));

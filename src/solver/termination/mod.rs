@@ -20,6 +20,7 @@ mod quadratic;
 mod run_off;
 #[cfg(test)]
 mod tests;
+mod valley;
 mod vanished;
 mod weak_bounds;
 
@@ -111,10 +112,10 @@ impl TerminationTest {
     ) -> Result<Verdict, Stopped> {
         let verdict = self.by_derivatives_and_profiles(state, cache, budget)?;
         let Verdict::Final(Ending::Minimum(caveat)) = &verdict else { return Ok(verdict) };
-        if cone::has_lower_point(state, cache, caveat.as_ref(), budget)? {
+        let in_doubt = caveat.as_ref().map_or(&[][..], Caveat::variables_in_doubt);
+        if cone::has_lower_point(state, cache, in_doubt, budget)? {
             return Ok(Verdict::Lower);
         }
-        let in_doubt = caveat.as_ref().map_or(&[][..], Caveat::variables_in_doubt);
         Ok(match asymptote::variables_on_asymptotes(state, in_doubt)? {
             none if none.is_empty() => verdict,
             variables => Verdict::Final(Ending::Stalled(Stall::RunOff(variables))),
@@ -133,7 +134,6 @@ impl TerminationTest {
         }
         let model = QuadraticModel::new(state, cache, budget)?;
         let (ray, length) = (state.ray(), model.relative_length(state));
-        if std::env::var("DBG").is_ok() { eprintln!("len {length:e} gain {:e} {:e}", -ray.slope, state.current.last_digits()); }
         // Each further step would cost several factors, for the last digits of an active-set method.
         let is_enough = contraction::is_large_manifold(state) && length <= 10.0 * NINE_DIGITS;
         if !self.is_settled(length) && !is_enough {

@@ -100,7 +100,7 @@ impl NineDigits {
         if !(0..state.len()).all(is_curved) || super::weak_bounds::exist(state)? {
             return Ok(false);
         }
-        assign(&mut diagonal, |i, own| if state.free[i] { own } else { 0.0 });
+        assign(&mut diagonal, |i, entry| if state.free[i] { entry } else { 0.0 });
         let (step, finding) = krylov::checked_newton_step(state, &diagonal)?;
         let budget = super::factorisation_budget(state, cache, Method::Auto);
         match finding {
@@ -129,21 +129,16 @@ impl NineDigits {
         const HALF_WIDTH: f64 = 100.0 * NINE_DIGITS;
         let half_width = |i: usize| HALF_WIDTH * self.sizes[i];
         let mut product = vec![0.0; state.len()];
-        assign(
-            &mut corner,
-            |i, _| if state.free[i] { scrambled(i, 1) * half_width(i) } else { 0.0 },
-        );
+        let side = |i: usize| if state.free[i] { half_width(i) } else { 0.0 };
+        assign(&mut corner, |i, _| scrambled(i, 1) * side(i));
         state.objective.hessian_vector(&state.current.x, &state.sizes, &corner, &mut product)?;
         for sign in [1.0, -1.0] {
             state.place_trial_along(sign, &corner);
             let change = state.evaluate_trial()? - state.current.value;
-            let missed = |i: usize| match state.free[i] {
-                true => {
-                    let error =
-                        state.trial.gradient[i] - state.current.gradient[i] - sign * product[i];
-                    error / (diagonal[i] * half_width(i))
-                }
-                false => 0.0,
+            let error =
+                |i: usize| state.trial.gradient[i] - state.current.gradient[i] - sign * product[i];
+            let missed = |i: usize| {
+                if state.free[i] { error(i) / (diagonal[i] * half_width(i)) } else { 0.0 }
             };
             let has_returned = norm(state.len(), missed) <= RETURNED;
             if !(has_returned && change >= -super::kink::least_jump(state)) {

@@ -29,8 +29,7 @@ pub struct Doubt {
 impl Doubt {
     pub fn along(state: &State, model: &QuadraticModel, mut direction: Vec<f64>) -> Self {
         let share = |i: usize, part: f64| part.abs() / model.size(state, i);
-        let unknowns = state.len() - state.objective.structure.slacks;
-        let variables = leading(unknowns, |i| share(i, direction[i]));
+        let variables = leading(state.unknowns(), |i| share(i, direction[i]));
         // A part that is only rounding would still show where the objective has no noise, as at 0.
         let least = f64::EPSILON.powi(2) * greatest(state.len(), |i| share(i, direction[i]));
         assign(&mut direction, |i, part| if share(i, part) < least { 0.0 } else { part });
@@ -359,7 +358,7 @@ impl<'d> Profile<'d> {
     /// How far the iterate is from the straight line, in typical sizes. A variable whose digits
     /// matter is its own measure, however small it is.
     fn deviation(&self, state: &State, step: f64) -> f64 {
-        greatest(state.len() - state.objective.structure.slacks, |i| {
+        greatest(state.unknowns(), |i| {
             let x = self.centre.iterate.x[i];
             let matters = self.diagonal[i] * x * x > HUGE * self.noise && x != 0.0;
             let size = if matters { x.abs() } else { state.typical_size(i) };

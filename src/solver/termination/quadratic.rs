@@ -3,7 +3,7 @@
 //! It comes from a factorisation where that is affordable, and otherwise from [`krylov`] steps.
 
 use super::LEAST_WORK;
-use super::krylov::{self, Preconditioner};
+use super::krylov;
 use crate::linalg::vector::{assign, greatest, norm, scrambled};
 use crate::solver::metric::{Hessian, HessianCache};
 use crate::solver::noise;
@@ -35,7 +35,7 @@ impl QuadraticModel {
             }
             None => {
                 let diagonal = krylov::equilibrate(state)?;
-                krylov::newton_step(state, &diagonal, Preconditioner::Diagonal)?;
+                krylov::newton_step(state, &diagonal, None)?;
                 diagonal
             }
         };
@@ -56,18 +56,14 @@ impl QuadraticModel {
         let serves =
             |old: &&mut Hessian| is_costly && old.shift.is_some() && old.free == state.free;
         let Some(old) = cache.hessian().filter(serves) else { return Ok(false) };
-        krylov::newton_step(state, &diagonal_of(old), Preconditioner::Factor(old))?;
+        krylov::newton_step(state, &diagonal_of(old), Some(old))?;
         Ok(true)
     }
 
     /// Corrects the state's Newton step for what the rounding of the factor has hidden.
     pub fn refine(&self, state: &mut State, cache: &mut HessianCache) -> Result<(), Stopped> {
-        match cache.hessian().filter(|_| self.shift.is_some()) {
-            Some(hessian) => {
-                krylov::newton_step(state, &self.diagonal, Preconditioner::Factor(hessian))
-            }
-            None => Ok(()),
-        }
+        let factor = cache.hessian().filter(|_| self.shift.is_some());
+        factor.map_or(Ok(()), |factor| krylov::newton_step(state, &self.diagonal, Some(factor)))
     }
 
     /// Whether the curvature is negative beyond doubt in some direction.
@@ -81,9 +77,14 @@ impl QuadraticModel {
         state.sizes.size(i, state.magnitude(i), LEAST_MAGNITUDE * inherited)
     }
 
+    /// Hᵢᵢxᵢ², about the size of the terms in a variable.
+    pub fn term(&self, state: &State, i: usize) -> f64 {
+        self.diagonal[i] * state.current.x[i] * state.current.x[i]
+    }
+
     /// Σ Hᵢᵢ vᵢ², which is vᵀHv if its terms do not cancel.
     pub fn uncoupled_curvature(&self, v: &[f64]) -> f64 {
-        v.iter().zip(&self.diagonal).map(|(part, own)| own * part * part).sum()
+        v.iter().zip(&self.diagonal).map(|(part, entry)| entry * part * part).sum()
     }
 
     /// The least change of the objective that counts. Beside its rounding error, that leaves out
@@ -129,7 +130,12 @@ impl QuadraticModel {
     }
 
     /// H⁻¹Hv, which on a manifold projects v onto the tangents.
-    pub fn tangent(&self, state: &mut State, cache: &mut HessianCache, v: &[f64]) -> Result<Vec<f64>, Stopped> {
+    pub fn tangent(
+        &self,
+        state: &mut State,
+        cache: &mut HessianCache,
+        v: &[f64],
+    ) -> Result<Vec<f64>, Stopped> {
         let mut product = vec![0.0; v.len()];
         state.objective.hessian_vector(&state.current.x, &state.sizes, v, &mut product)?;
         if let Some(hessian) = cache.hessian().filter(|_| self.shift.is_some()) {

@@ -1,8 +1,9 @@
 //! The test's verdict at given points, with a factor and without.
 
-use super::krylov::{self, Preconditioner};
 use super::*;
-use crate::solver::testing::{BOWL_MINIMUM, ClosedForm, Number, assert_near, bowl, square};
+use crate::solver::testing::{
+    BOWL_MINIMUM, ClosedForm, Formula, Number, assert_near, bowl, square,
+};
 use crate::solver::{Bounds, Caveat, Stall};
 use num_dual::DualNum;
 
@@ -30,7 +31,7 @@ fn found(mut state: State, mut cache: HessianCache, budget: f64) -> Found {
 }
 
 #[track_caller]
-fn assert_found(formula: fn(&[Number]) -> Number, x: &[f64], wanted: Found) {
+fn assert_found(formula: Formula, x: &[f64], wanted: Found) {
     for budget in BUDGETS {
         let (state, cache) = ClosedForm::new(formula).at(x);
         assert_eq!(found(state, cache, budget), wanted, "with a budget of {budget}");
@@ -95,7 +96,7 @@ fn a_bound_holds_a_variable_only_by_more_than_rounding() {
 fn krylov_steps_reach_the_newton_step() {
     let (mut state, _) = bowl().at(&[2.0, 1.0]);
     let diagonal = krylov::equilibrate(&mut state).unwrap();
-    krylov::newton_step(&mut state, &diagonal, Preconditioner::Diagonal).unwrap();
+    krylov::newton_step(&mut state, &diagonal, None).unwrap();
     assert_near(&state.direction, &[BOWL_MINIMUM[0] - 2.0, BOWL_MINIMUM[1] - 1.0], 1e-14);
     assert_eq!(krylov::weak_direction(&mut state, &diagonal, false).unwrap(), None);
 }
