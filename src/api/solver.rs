@@ -155,8 +155,9 @@ impl Solver<'_> {
     /// - A fit's parameters that have no start are searched for, while the others keep theirs.
     /// - If a fit with starts is undefined there, does not end at a plain minimum, or explains less
     ///   than half of the variance, all parameters are searched for and the better end is reported.
-    /// - In any other model, variables without a start are searched for if the objective is
-    ///   undefined at their default.
+    /// - In any other model, variables without a start are searched for, unless their default leads
+    ///   to a regular solution. Where a start for all leads to no point that meets the constraints,
+    ///   all are searched for.
     ///
     /// The search is repeatable, stays within the bounds, and gives [`Solution::found_start`].
     ///

@@ -285,19 +285,20 @@ impl Wording<'_> {
     pub fn search(&self, found: &Found) -> impl Iterator<Item = Diagnostic> {
         let replaced = found.replaced.as_ref().map(|end| {
             let objective = number(end.value);
+            let start = if found.was_given { "the given start" } else { "the default start" };
             let reason = match &end.ending {
                 Ending::UndefinedRow(_) => "a constraint is undefined at the start".to_owned(),
                 ending if ending.is_undefined() => {
                     "the objective is undefined at the start".to_owned()
                 }
-                ending if ending.is_converged() => {
-                    format!(
-                        "the given start leads to a worse minimum, with the objective {objective}"
-                    )
+                _ if end.violation != 0.0 => {
+                    format!("{start} leads to no point that meets the constraints")
                 }
-                _ => format!(
-                    "the given start leads to no minimum, and ends at the objective {objective}"
-                ),
+                ending if ending.is_converged() => {
+                    format!("{start} leads to a worse minimum, with the objective {objective}")
+                }
+                Ending::Unbounded(_) => format!("from {start} the objective is unbounded"),
+                _ => format!("{start} leads to no minimum, and ends at the objective {objective}"),
             };
             Diagnostic::new(format!(
                 "{reason}, so this result is from a start that was searched for"

@@ -116,17 +116,16 @@ impl Step {
         let task = sequence.task;
         let is_auto = task.options.method == Method::Auto;
         let is_open = best.is_none_or(|end| !is_settled(task, end));
-        let unknowns = || (0..n).filter(|&i| task.can_move(i)).count();
         match (self, best) {
             (Descent, _) => true,
             (_, Some(end)) if end.ending.is_undefined() || is_proof(end) => false,
             (Attempt(Newton), _) => {
-                is_auto && task.rows.is_some_and(|rows| rows.equations() == unknowns())
+                is_auto && task.rows.is_some_and(|rows| rows.equations() == task.unknowns())
             }
             // Least squares is the surer way to few unknowns that are not square, and to too many rows.
             (Attempt(Interior), _)
                 if task.rows.is_some_and(|rows| {
-                    let (equations, unknowns) = (rows.equations(), unknowns());
+                    let (equations, unknowns) = (rows.equations(), task.unknowns());
                     !rows.has_objective
                         && (equations > unknowns || equations < unknowns && unknowns <= 50)
                 }) =>

@@ -56,6 +56,10 @@ impl Task<'_> {
         lower < upper && self.domain.unused.binary_search(&(i as u32)).is_err()
     }
 
+    fn unknowns(&self) -> usize {
+        (0..self.plans.program.variables).filter(|&i| self.can_move(i)).count()
+    }
+
     fn has_corners(&self) -> bool {
         self.plans.program.has_corners()
             || self.rows.is_some_and(|rows| rows.plans.program.has_corners())

@@ -23,10 +23,7 @@ impl Task<'_> {
         };
         is_undefined(a)
             .cmp(&is_undefined(b))
-            .then(
-                (is_proof(b) && !a.ending.is_converged())
-                    .cmp(&(is_proof(a) && !b.ending.is_converged())),
-            )
+            .then((is_proof(b) && !a.is_regular()).cmp(&(is_proof(a) && !b.is_regular())))
             .then(is_infeasible(a).cmp(&is_infeasible(b)))
             .then_with(|| if is_infeasible(a) { by_violation(a, b) } else { Ordering::Equal })
             .then(yields(a, b).cmp(&yields(b, a)))

@@ -1,5 +1,5 @@
 use proptest::test_runner::{Config, RngSeed};
-use sccg::{Differentiation, Model, Solution, Solver};
+use sccg::{Differentiation, Model, Solution, Solver, Status};
 
 pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1976), failure_persistence: None, ..Config::default() }
@@ -73,6 +73,16 @@ pub fn assert_close(got: &[f64], wanted: &[f64], tolerance: f64, context: &str) 
         got.len() == wanted.len() && got.iter().zip(wanted).all(is_close),
         "{context}: {got:?}, not {wanted:?}"
     );
+}
+
+/// Its message or a warning has these `words`.
+#[track_caller]
+pub fn assert_ends(solution: &Solution, status: Status, words: &str, context: &str) {
+    let Solution { message, warnings, x, .. } = solution;
+    let said = warnings.iter().fold(message.to_string(), |said, more| format!("{said} {more}"));
+    let is_as_wanted = solution.status == status && said.contains(words);
+    assert!(is_as_wanted, "{context}: {} at {x:?}: {said}", solution.status);
+    assert!(solution.is_converged() || message.help().is_some());
 }
 
 #[cfg(feature = "cli")]

@@ -1,6 +1,6 @@
 //! Constrained models against closed forms, against solving again, and in other units.
 
-use crate::common::{Draws, assert_close, model, search, solve, with_columns};
+use crate::common::{Draws, assert_close, assert_ends, model, search, solve, with_columns};
 use sccg::{Method, Solution, Solver, Status};
 use std::ops::ControlFlow;
 
@@ -184,7 +184,7 @@ fn what_is_no_minimum_is_not_called_one() {
 #[test]
 fn an_inflection_is_no_minimum_though_another_direction_is_less_curved() {
     let solution = solve("minimize x + sin(x) + y^2 s.t. x + y <= 0", &[]);
-    assert!(matches!(solution.status, Status::Stalled | Status::Unbounded), "{solution:?}");
+    assert_ends(&solution, Status::Unbounded, "along x;", "a staircase");
     let cubic = "var x in [9e3, 2e4], y; minimize (x - 1e4)^3 + 1e-6 y^2 s.t. x y <= 1e9";
     assert_close(&solve(cubic, &[1.1e4, 0.01]).x[..1], &[9e3], 0.0, "the bound");
 }
@@ -204,8 +204,7 @@ fn a_descent_that_second_derivatives_do_not_show_is_found() {
 #[test]
 fn a_violation_that_levels_out_ends_the_solve() {
     let source = "var x, y; minimize -y^2 + (y - 0.5)^2 s.t. sin(x) + (y - 0.5) <= 1, -exp(y) >= 1";
-    let status = solve(source, &[0.0, 1.0]).status;
-    assert!(matches!(status, Status::Stalled | Status::Infeasible), "{status:?}");
+    assert_ends(&solve(source, &[0.0, 1.0]), Status::Stalled, "y runs off", source);
 }
 
 #[test]
@@ -229,7 +228,7 @@ fn a_long_sum_within_a_long_product_stays_out_of_a_dense_hessian() {
         s.t. prod(z[k] + s for k in 1..n if k != 2)^2 <= a + s for i in 1..n
         s.t. 1e-12 >= 1e-24, max(b, 2z[1]) >= a";
     let (model, solver) = (model(source), Solver::new().max_iterations(1000));
-    assert!(!solver.solve(&model, model.start()).unwrap().is_converged());
+    assert_eq!(solver.solve(&model, model.start()).unwrap().status, Status::IterationLimit);
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Large models that are solved without a factor, and products of matrices.
 
-use crate::common::{assert_close, both_modes, model, solve};
+use crate::common::{assert_close, assert_ends, both_modes, model, solve};
 use sccg::{Metric, Model, Solution, Solver, Status};
 
 /// A scrambled graph, whose Hessian has no sparse factor. Each `d(k)` is 0 at x = `aim`.
@@ -81,11 +81,7 @@ fn nine_digits_do_not_pass_a_saddle_an_inflection_or_an_asymptote() {
     assert_close(&inflection.x[20_000..], &[0.125, -0.875], 1e-8, "inflection");
     assert!(!with_extra("(a + b - 1)^2").warnings.is_empty());
     for asymptote in ["softplus(-a - b) + (a - b)^2", "exp(-a - b) + (a - b - 1)^2"] {
-        let solution = with_extra(asymptote);
-        assert!(
-            solution.status != Status::Converged || !solution.warnings.is_empty(),
-            "{asymptote}"
-        );
+        assert_ends(&with_extra(asymptote), Status::Stalled, "run off", asymptote);
     }
 }
 

@@ -1,6 +1,7 @@
 //! The tests of the public API and of the command, in one binary so that they link once.
 
 mod ampl;
+mod claims;
 mod common;
 mod constraints;
 mod costs;
@@ -11,6 +12,7 @@ mod errors;
 mod fits;
 mod groups;
 mod imports;
+mod invariance;
 mod language;
 mod large;
 mod library;

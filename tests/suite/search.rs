@@ -211,13 +211,14 @@ fn an_overflow_is_named_and_no_bound_is_advised() {
         &[("t", &t), ("y", y)],
         "var a, k; fit y ~ a exp(k t) erfc(sqrt(k t))",
     ));
-    for solution in [Solver::new().search(&plain, &[]), Solver::new().solve(&plain, &truth)] {
+    for (solution, status) in [
+        (Solver::new().search(&plain, &[]), Status::Stalled),
+        (Solver::new().solve(&plain, &truth), Status::UndefinedStart),
+    ] {
         let solution = solution.unwrap();
         let help = solution.message.help().unwrap();
-        assert!(
-            !solution.is_converged() && help.contains("erfcx") && !help.contains("bound"),
-            "{help}"
-        );
+        assert_eq!(solution.status, status);
+        assert!(help.contains("erfcx") && !help.contains("bound"), "{help}");
     }
 }
 

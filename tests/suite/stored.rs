@@ -1,4 +1,4 @@
-//! Models and results that users stored with format version 1 still open whole.
+//! Models and results that users stored with each format version still open whole.
 
 use crate::common::{assert_close, sccg};
 use serde_json::Value;
@@ -6,9 +6,18 @@ use std::path::Path;
 
 #[test]
 fn models_and_results_of_version_1_open_unchanged() {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/suite/version_1");
+    assert_open("version_1", &["names", "decay", "formula"]);
+}
+
+#[test]
+fn models_and_results_of_version_2_open_unchanged() {
+    assert_open("version_2", &["names", "joint"]);
+}
+
+fn assert_open(version: &str, names: &[&str]) {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/suite").join(version);
     let numbers = |list: &Value| -> Vec<f64> { serde_json::from_value(list.clone()).unwrap() };
-    for name in ["names", "decay", "formula"] {
+    for name in names {
         let stored = std::fs::read_to_string(folder.join(format!("{name}.result.json"))).unwrap();
         let (stored, model) = (stored.parse::<Value>().unwrap(), format!("{name}.obj"));
         let solved = &sccg(&folder, &["solve", &model, "--json"], "").json()[0];

@@ -1,6 +1,6 @@
 //! The verdict, on problems where minimisers are known to fail or to claim a false success.
 
-use crate::common::{assert_close, model, solve};
+use crate::common::{assert_close, assert_ends, model, search, solve};
 use sccg::{Method, Solver, Status};
 
 #[track_caller]
@@ -12,18 +12,7 @@ fn finds(source: &str, start: &[f64], minimum: &[f64], tolerance: f64) {
 
 #[track_caller]
 fn ends(source: &str, start: &[f64], status: Status, words: &str) {
-    let solution = solve(source, start);
-    let said = solution
-        .warnings
-        .iter()
-        .fold(solution.message.to_string(), |said, warning| format!("{said} {warning}"));
-    assert!(
-        solution.status == status && said.contains(words),
-        "{source}: {} at {:?}: {said}",
-        solution.status,
-        solution.x
-    );
-    assert!(solution.is_converged() || solution.message.help().is_some());
+    assert_ends(&solve(source, start), status, words, source);
 }
 
 #[test]
@@ -108,9 +97,12 @@ fn a_wave_on_a_slope_has_its_minimum_beside_the_start_or_none() {
 #[test]
 fn parameters_that_run_off_and_cancel_are_at_no_minimum() {
     // The data lie on a line, which the curve approaches only as b → 0.
-    let line =
-        "param t = [1, 2, 3, 4, 5], y = [3, 5, 7, 9, 11]; var a = -1, b in [0, inf] = 1, c = 1";
-    ends(&format!("{line}; fit y ~ a exp(-b t) + c"), &[], Status::Stalled, "a, c run off");
+    let line = "param t = [1, 2, 3, 4, 5], y = [3, 5, 7, 9, 11]; fit y ~ a exp(-b t) + c";
+    let started = format!("var a = -1, b in [0, inf] = 1, c = 1; {line}");
+    ends(&started, &[], Status::Stalled, "a, c run off");
+    for source in [started, format!("var a, b in [0, inf], c; {line}")] {
+        assert_ends(&search(&source), Status::Stalled, "a, c run off", &source);
+    }
     // From this start b goes to 0 on the wrong side, and the valley goes on from a = −∞.
     let growth = "param t[i in 1..12] = i/3; var a, b, c; fit 7 - 3exp(t/2) ~ a exp(-b t) + c";
     finds(growth, &[1.0; 3], &[-3.0, -0.5, 7.0], 1e-9);
@@ -146,7 +138,12 @@ fn a_sum_of_squares_is_never_unbounded() {
     ends(&far, &[1.0, 1.0, 1000.0], Status::Stalled, "a runs off");
     // b grows until the derivatives overflow, and the solve is resumed there.
     let step = format!("{data}; fit 2floor(t/300) - floor(t/270) ~ a t^b + c");
-    ends(&step, &solve(&step, &[1.0; 3]).x, Status::Stalled, "stalled");
+    ends(
+        &step,
+        &solve(&step, &[1.0; 3]).x,
+        Status::Stalled,
+        "edge of the objective's domain, in a",
+    );
 }
 
 #[test]

@@ -87,7 +87,7 @@ impl Nlp<'_> {
 
     /// Where vast terms cancel, their rounding swamps the constants, and rows that contradict each
     /// other all seem met. So an excess that shows beside a constant must be one that a step could
-    /// remove.
+    /// remove without causing another.
     fn hides_conflict(
         &mut self,
         rows: &Rows,
@@ -96,16 +96,18 @@ impl Nlp<'_> {
         if rows.excesses.iter().all(|&excess| excess == 0.0) {
             return Ok(false);
         }
-        let swamped =
-            rows.excesses.iter().zip(self.constant_terms(rows)?).map(|(&excess, constant)| {
-                if constant > 0.0 && excess.abs() > constant / HUGE { excess } else { 0.0 }
-            });
-        let excesses: Vec<f64> = swamped.collect();
-        Ok(match by {
-            _ if excesses.iter().all(|&excess| excess == 0.0) => false,
-            Some(projection) => !projection.can_remove(self, rows.x, &excesses)?,
-            None => true,
-        })
+        let constants = self.constant_terms(rows)?;
+        let shows =
+            |i: usize, excess: f64| constants[i] > 0.0 && excess.abs() > constants[i] / HUGE;
+        let shown = |(i, &excess): (usize, &f64)| if shows(i, excess) { excess } else { 0.0 };
+        let excesses: Vec<f64> = rows.excesses.iter().enumerate().map(shown).collect();
+        let is_swamped = excesses.iter().any(|&excess| excess != 0.0);
+        let Some(projection) = by.filter(|_| is_swamped) else { return Ok(is_swamped) };
+        let changes = projection.changes(self, rows.x, &excesses)?;
+        Ok((0..self.m()).any(|i| match excesses[i] {
+            0.0 => shows(i, self.excess(i, rows.values[i] + changes[i])),
+            excess => (excess + changes[i]).abs() >= NEAR_RADIUS * excess.abs(),
+        }))
     }
 
     /// The size of each row's constant together with its limit.

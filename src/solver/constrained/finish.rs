@@ -9,7 +9,7 @@ use super::{Halt, active_set};
 use crate::linalg::Kkt;
 use crate::linalg::vector::{greatest, leading};
 use crate::solver::state::Origin;
-use crate::solver::tolerances::{FLAT_RADIUS, GROWN, HUGE, NEAR_RADIUS, NEARLY};
+use crate::solver::tolerances::{CLEAR, FLAT_RADIUS, GROWN, HUGE, NEAR_RADIUS, NEARLY};
 use crate::solver::{self, Bounds, Caveat, Domain, Ending, Objective, Options, Outcome, Stall};
 use crate::stop::Stopped;
 use std::ops::ControlFlow::Continue;
@@ -112,9 +112,13 @@ impl Manifold<'_, '_> {
             self.descend(iterations)?;
         let (x, gain) = (self.unscaled(&v)[..n].to_vec(), value - last);
         let is_unpinned = self.pinned.iter().any(|&j| v[j as usize] != start[j as usize]);
+        let has_left_zero = (0..n).any(|j| start[j] == 0.0 && v[j] != 0.0);
+        let least = if has_left_zero { (CLEAR * noise).max(NEARLY * value.abs()) } else { 1.0 };
+        let distance = greatest(n, |j| (v[j] - start[j]).abs());
+        let is_elsewhere = gain > NEAR_RADIUS.min(least) || distance > GROWN || is_unpinned;
         let ending = match ending.among_variables(n) {
             Ending::Stopped => return Err(Stopped.into()),
-            Ending::Minimum(_) if gain > NEAR_RADIUS || is_unpinned => {
+            Ending::Minimum(_) if is_elsewhere => {
                 let end =
                     self.start_again(&v, iterations.saturating_sub(effort.iterations.max(1)))?;
                 return Ok(end.or(Some(End::Lower(x))));
@@ -128,10 +132,7 @@ impl Manifold<'_, '_> {
             ending @ (Ending::Minimum(_)
             | Ending::Unbounded(_)
             | Ending::Stalled(Stall::RunOff(_) | Stall::Plateau(_) | Stall::Kink(_))) => ending,
-            _ => {
-                let has_moved = greatest(n, |j| (v[j] - start[j]).abs()) > FLAT_RADIUS;
-                return Ok((has_moved && gain > NEARLY).then_some(End::Lower(x)));
-            }
+            _ => return Ok((distance > FLAT_RADIUS && gain > NEARLY).then_some(End::Lower(x))),
         };
         let is_claim = !matches!(ending, Ending::Stalled(_));
         if is_claim && !self.nlp.is_feasible(&x, Some(&mut self.projection))? {

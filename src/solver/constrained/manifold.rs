@@ -89,6 +89,10 @@ impl<'r, 'a> Manifold<'r, 'a> {
             return Ok(None);
         }
         let (force, whole) = (greatest(y.len(), |i| y[i].abs() * sizes[n + i]), nlp.structure());
+        // The rounding of such multipliers would hide the objective's slope.
+        if ROUNDING_STEP * force > objective_size {
+            return Ok(None);
+        }
         let structure = Structure {
             // With its retraction.
             gradient_work: 5.0 * whole.gradient_work + 2.0 * kkt.work(),

@@ -6,7 +6,7 @@ use super::nlp::Nlp;
 use crate::linalg::vector::{add_scaled, greatest};
 use crate::linalg::{Derivatives, Kkt, System};
 use crate::solver::size::RowSize;
-use crate::solver::tolerances::{CLEAR, LINEAR_RADIUS, NEAR_RADIUS, VANISHED};
+use crate::solver::tolerances::{CLEAR, HUGE, LINEAR_RADIUS, NEAR_RADIUS, VANISHED};
 use crate::stop::Stopped;
 
 /// A factor serves while each step is at most this share of the last.
@@ -90,14 +90,22 @@ impl Projection {
         residuals: &[f64],
         are_clear: bool,
     ) -> Result<Option<Vec<f64>>, Stopped> {
+        let (mut best, mut least) = (self.weight, f64::INFINITY);
         loop {
             self.factorize(nlp, at)?;
             let Some(step) = self.step(residuals) else { return Ok(None) };
-            let is_damped = are_clear && self.share_left(residuals, &step) > NEAR_RADIUS;
-            if !is_damped || self.weight < VANISHED {
-                return Ok(Some(step));
+            let left = if are_clear { self.share_left(residuals, &step) } else { 0.0 };
+            // Rows that really are dependent gain nothing, and their rounding steers the step.
+            if left < 0.9 * least {
+                (best, least) = (self.weight, left);
             }
-            self.weight *= 1e-6;
+            if left > NEAR_RADIUS && self.weight >= VANISHED {
+                self.weight /= HUGE;
+            } else if std::mem::replace(&mut self.weight, best) == best {
+                return Ok(Some(step));
+            } else {
+                return self.newton_step(nlp, at, residuals, false);
+            }
         }
     }
 
@@ -113,14 +121,13 @@ impl Projection {
         if before > 0.0 { after / before } else { 0.0 }
     }
 
-    /// Whether the linearised rows are consistent with the residuals `r`.
-    pub fn can_remove(&mut self, nlp: &mut Nlp, x: &[f64], r: &[f64]) -> Result<bool, Stopped> {
+    /// How the shortest step that is to remove the residuals `r` changes each row, to first order.
+    pub fn changes(&mut self, nlp: &mut Nlp, x: &[f64], r: &[f64]) -> Result<Vec<f64>, Stopped> {
         let mut at = Estimate::of_equations(nlp, x);
         (0..r.len()).for_each(|i| at.held[x.len() + i] |= r[i] != 0.0);
         self.factorize(nlp, &at)?;
-        let Some(step) = self.step(r) else { return Ok(false) };
-        let left = |i: usize| r[i] + self.derivatives.row_times(i, &step);
-        Ok((0..r.len()).all(|i| r[i] == 0.0 || left(i).abs() < NEAR_RADIUS * r[i].abs()))
+        let step = self.step(r).unwrap_or_else(|| vec![0.0; x.len()]);
+        Ok((0..r.len()).map(|i| self.derivatives.row_times(i, &step)).collect())
     }
 
     /// Meets the rows that are held. A limit that is crossed on the way is held too. Returns whether

@@ -78,8 +78,8 @@ fn a_singular_system_shows_a_second_solution() {
 fn only_linear_rows_prove_a_conflict_and_only_those_in_it_are_named() {
     let linear: Functions = |x| vec![square(x[1]) - 9.0, x[0] + x[1] - 1.0, -x[0] - x[1] + 1.0003];
     let circle: Functions = |x| vec![x[1] - 9.0, square(x[0]) + square(x[1]) - 1.0, -x[0] + 1.5];
-    for (rows, is_linear) in [(linear, true), (circle, false)] {
-        let conflict = Conflict { rows: vec![1, 2], bounds: Vec::new(), is_linear };
+    for (rows, named, is_linear) in [(linear, [1, 2], true), (circle, [2, 1], false)] {
+        let conflict = Conflict { rows: named.to_vec(), bounds: Vec::new(), is_linear };
         let end = solve(ScaledViolation, None, (rows, 0), &[1.0, 1.0]);
         assert_eq!(end.ending, Ending::Infeasible(conflict));
     }

@@ -8,7 +8,8 @@ use crate::solver::state::State;
 use crate::solver::tolerances::{CLEAR, SHRINKINGS};
 use crate::stop::Stopped;
 
-/// The free variables along which the objective only levels out. Those `in_doubt` are tried first.
+/// The free variables along which the objective only levels out. Those `in_doubt` are tried first, and
+/// also together.
 pub fn variables_on_asymptotes(
     state: &mut State,
     in_doubt: &[usize],
@@ -26,12 +27,15 @@ pub fn variables_on_asymptotes(
     candidates.truncate(2 + (BUDGET / state.iteration_work()) as usize);
     let noise = noise::near(&state.current, &mut state.objective)?.max(state.measured_noise);
     let mut found = Vec::new();
-    for i in candidates {
-        let here = x[i];
+    let is_joint = in_doubt.len() > 1 && in_doubt.iter().all(|&i| state.is_endless(i));
+    for some in candidates.chunks(1).chain(is_joint.then_some(in_doubt)) {
+        if some.len() > 1 && !found.is_empty() {
+            break;
+        }
         let mut change = |factor: f64| {
-            x[i] = domain.clamp(i, factor * here);
+            some.iter().for_each(|&i| x[i] = domain.clamp(i, factor * state.current.x[i]));
             let value = state.objective.value(&x);
-            x[i] = here;
+            some.iter().for_each(|&i| x[i] = state.current.x[i]);
             Ok(value? - state.current.value)
         };
         // Beyond the first, an overflow may end it.
@@ -40,7 +44,7 @@ pub fn variables_on_asymptotes(
         }
         for factor in SHRINKINGS {
             if change(factor)? > CLEAR * noise {
-                found.push(i);
+                found.extend(some);
                 break;
             }
         }

@@ -76,7 +76,7 @@ pub fn has_lower_point(
 }
 
 /// The way into the bounds, for a variable on one.
-fn sense(state: &State, i: usize) -> Option<f64> {
+pub fn sense(state: &State, i: usize) -> Option<f64> {
     let ((lower, upper), x) = (state.objective.domain.interval(i), state.current.x[i]);
     (x == lower).then_some(1.0).or((x == upper).then_some(-1.0))
 }

@@ -1,11 +1,12 @@
 //! Krawczyk's test, sampled. If H is positive definite and y ↦ y − H⁻¹∇f(y) draws a box about the
 //! iterate into itself, the box holds a minimum.
 //!
-//! The map is followed from two opposite corners. It fails to return wherever the Hessian does not
+//! The map is followed from opposite corners. It fails to return wherever the Hessian does not
 //! describe the gradient over the box: at an inflection or a kink, along a flat valley, or where
 //! the box is lost in rounding. So it needs no estimate of any of those.
 
 use super::LEAST_WORK;
+use super::cone::sense;
 use super::kink::least_jump;
 use super::profile::Doubt;
 use super::quadratic::QuadraticModel;
@@ -24,6 +25,9 @@ pub fn direction_in_doubt(
     model: &QuadraticModel,
 ) -> Result<Option<Doubt>, Stopped> {
     let mut direction = model.weak_direction(state, cache)?;
+    // A bound may block half of them.
+    let is_on_bound = |i: usize| state.free[i] && sense(state, i).is_some();
+    let corners = if (0..state.len()).any(is_on_bound) { 4 } else { 2 };
     if direction.is_none() {
         for &shares in if is_large_manifold(state) { &LARGE_BOXES[..] } else { &BOXES } {
             // On a manifold each variable moves with the others, so none has a narrower side.
@@ -34,15 +38,12 @@ pub fn direction_in_doubt(
             if (0..state.len()).any(|i| 2.0 * state.direction[i].abs() > half_width(state, i)) {
                 continue;
             }
-            let miss = match miss_from_corner(state, cache, model, half_width, (1, 1.0))? {
-                None => miss_from_corner(state, cache, model, half_width, (2, -1.0))?,
-                miss => miss,
-            };
-            // The widest box has the least noise in it.
-            direction = Some(match miss {
-                Some(miss) => miss,
-                None => return Ok(None),
-            });
+            // The last box has the least noise in it.
+            let miss = |round| miss_from_corner(state, cache, model, half_width, round).transpose();
+            direction = (1..=corners).find_map(miss).transpose()?;
+            if direction.is_none() {
+                return Ok(None);
+            }
         }
     }
     let direction = direction.unwrap_or_else(|| state.direction.clone());
@@ -60,12 +61,12 @@ fn miss_from_corner(
     cache: &mut HessianCache,
     model: &QuadraticModel,
     half_width: impl Fn(&State, usize) -> f64 + Sync,
-    (round, sign): (u64, f64),
+    round: u64,
 ) -> Result<Option<Vec<f64>>, Stopped> {
-    let n = state.len();
-    let corner = |state: &State, i: usize| match state.free[i] {
-        true => scrambled(i, round).copysign(sign * scrambled(i, 0)) * half_width(state, i),
-        false => 0.0,
+    let (n, sign) = (state.len(), if round % 2 == 1 { 1.0 } else { -1.0 });
+    let corner = |state: &State, i: usize| {
+        let way = sense(state, i).unwrap_or(sign * scrambled(i, 0));
+        if state.free[i] { scrambled(i, round).copysign(way) * half_width(state, i) } else { 0.0 }
     };
     let (mut offset, mut distance) = (vec![0.0; n], f64::INFINITY);
     assign(&mut offset, |i, _| corner(state, i));

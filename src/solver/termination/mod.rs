@@ -134,9 +134,7 @@ impl TerminationTest {
         }
         let model = QuadraticModel::new(state, cache, budget)?;
         let (ray, length) = (state.ray(), model.relative_length(state));
-        // Each further step would cost several factors, for the last digits of an active-set method.
-        let is_enough = contraction::is_large_manifold(state) && length <= 10.0 * NINE_DIGITS;
-        if !self.is_settled(length) && !is_enough {
+        if !self.is_settled(state, length, -ray.slope) {
             return Ok(Verdict::Open(ray));
         }
         let Some(doubt) = contraction::direction_in_doubt(state, cache, &model)? else {
@@ -163,12 +161,20 @@ impl TerminationTest {
         Ok(verdict.unwrap_or(Verdict::Open(ray)))
     }
 
-    /// Whether more Newton steps are of no use, given the relative length of the next.
-    fn is_settled(&mut self, length: f64) -> bool {
+    /// Whether more Newton steps are of no use, given the relative length and the gain of the next.
+    fn is_settled(&mut self, state: &State, length: f64, gain: f64) -> bool {
         // While Newton's method converges, even to the 0 of x¹⁰, its step shrinks by a tenth.
         let is_shrinking = self.last_length.replace(length).is_none_or(|last| length < 0.9 * last);
+        // There each step costs several factors.
+        let is_large = contraction::is_large_manifold(state);
+        let is_short = length <= if is_large { 10.0 * NINE_DIGITS } else { SHORT_STEP };
+        // The size of a zero on a manifold is a guess, beside which a step that matters may be short.
+        let leaves_zero = |i: usize| state.current.x[i] == 0.0 && state.direction[i] != 0.0;
+        let is_due = state.objective.structure.is_manifold
+            && gain > CLEAR * state.current.last_digits()
+            && (0..state.unknowns()).any(leaves_zero);
         !length.is_nan()
-            && (length <= SHORT_STEP || !is_shrinking || self.is_last() || self.is_coarse)
+            && (is_short && !is_due || !is_shrinking || self.is_last() || self.is_coarse)
     }
 }
 

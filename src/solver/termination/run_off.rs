@@ -74,6 +74,8 @@ pub fn lost_in_noise(state: &State, variables: &[usize], uncertainty: f64) -> Op
         true => has_run_away && is_noisy && (has_fallen_far || uncertainty > HUGE * start),
         false => (has_fallen_far && (has_run_away || is_noisy)) || (has_run_away && is_noisy),
     };
-    let far = || leading(state.unknowns(), |i| state.current.x[i]);
-    is_unbounded.then(|| unbounded(state, if has_run_away { far() } else { variables.to_vec() }))
+    let is_far = |&i: &usize| state.origin.have_grown(&state.current.x, &[i]);
+    let far = || (0..state.unknowns()).filter(is_far).collect();
+    let is_beside = has_run_away && !variables.iter().any(is_far);
+    is_unbounded.then(|| unbounded(state, if is_beside { far() } else { variables.to_vec() }))
 }

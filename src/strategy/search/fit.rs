@@ -39,7 +39,8 @@ pub fn solve(
         // Outliers take up most of the variance, however good a robust fit is.
         let is_telling =
             best.ending.is_converged() && !task.fits.iter().any(Observations::is_robust);
-        Found { start, replaced, poor_share: is_telling.then(|| poor_share(task, &best)).flatten() }
+        let poor_share = is_telling.then(|| poor_share(task, &best)).flatten();
+        Found { start, replaced, was_given: true, poor_share }
     });
     Ok((best, found))
 }

@@ -38,8 +38,10 @@ use crate::solver::{Ending, Observer, Outcome};
 /// What a search had to do with a solve.
 pub struct Found {
     pub start: Vec<f64>,
-    /// The end of an earlier descent from what was given, which this start improves on.
+    /// The end of an earlier descent, which this start improves on.
     pub replaced: Option<Outcome>,
+    /// That descent began at the caller's start.
+    pub was_given: bool,
     /// The share of the variance that the fit explains, if that is too little.
     pub poor_share: Option<f64>,
 }

@@ -2,7 +2,7 @@
 
 use super::{Found, Subset, bracket, draws, imbalance};
 use crate::error::Result;
-use crate::solver::{Caveat, Ending, Options, Outcome, Progress, Stall};
+use crate::solver::{Caveat, Ending, Options, Outcome, Progress};
 use crate::strategy::formula::Formula;
 use crate::strategy::ranking::is_proof;
 use crate::strategy::sequence::{SHORT_SOLVE, Sequence};
@@ -46,6 +46,8 @@ pub fn solve(
         return Ok((first, None));
     }
     let is_lost = first.violation != 0.0 || task.rows.is_some() && task.is_cut_short(&first);
+    // More equations than unknowns seldom have a solution anywhere.
+    let is_lost = is_lost && task.rows.is_none_or(|rows| rows.equations() <= task.unknowns());
     let are_all_given = (0..n).all(|i| is_given(i) || !task.can_move(i));
     let is_held = |i: usize| !task.can_move(i) || is_given(i) && !are_all_given;
     if are_all_given && (!is_lost || first.ending.is_undefined()) {
@@ -68,12 +70,10 @@ pub fn solve(
         return Ok((first, None));
     }
     // Nobody chose the default start, so its end matters only if it is lower.
-    let is_notable = (0..n).any(is_given) && (are_all_given || first.ending.is_undefined())
-        || task.is_lower(&first, &end);
-    Ok((
-        end,
-        Some(Found { start: candidate.x, replaced: is_notable.then_some(first), poor_share: None }),
-    ))
+    let was_given = (0..n).any(is_given);
+    let is_notable = was_given && (are_all_given || first.ending.is_undefined());
+    let replaced = (is_notable || task.is_lower(&first, &end)).then_some(first);
+    Ok((end, Some(Found { start: candidate.x, replaced, was_given, poor_share: None })))
 }
 
 /// Whether no other start is called for.
@@ -81,7 +81,7 @@ fn is_final(task: &Task, end: &Outcome) -> bool {
     let is_quadratic =
         || task.plans.program.is_quadratic() && task.rows.is_none_or(|rows| rows.are_linear());
     match end.ending {
-        Ending::Stalled(Stall::Kink(_)) => task.has_corners() && end.violation == 0.0,
+        _ if task.is_at_corner(end) => end.violation == 0.0,
         Ending::Minimum(Some(Caveat::NotUnique(_))) => true,
         _ => end.is_regular() || is_proof(end) || end.ending.is_converged() && is_quadratic(),
     }
