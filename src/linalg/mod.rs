@@ -11,6 +11,7 @@ mod indefinite;
 mod indices;
 mod inverse;
 mod kkt;
+pub mod krylov;
 mod limited_memory;
 mod low_rank;
 mod pattern;

@@ -102,21 +102,16 @@ impl State<'_> {
 
     /// Puts the trial point `step` along the direction, projected onto the bounds.
     pub fn place_trial(&mut self, step: f64) {
-        let mut trial = self.take_workspace();
-        self.project(&mut trial.x, step, &self.direction);
-        self.trial = trial;
+        let direction = std::mem::take(&mut self.direction);
+        self.place_trial_along(step, &direction);
+        self.direction = direction;
     }
 
     /// The same along any other direction.
     pub fn place_trial_along(&mut self, step: f64, direction: &[f64]) {
-        let mut trial = self.take_workspace();
-        self.project(&mut trial.x, step, direction);
-        self.trial = trial;
-    }
-
-    fn project(&self, out: &mut [f64], step: f64, direction: &[f64]) {
+        self.trial = self.take_workspace();
         let (x, bounds) = (&self.current.x, self.objective.domain.bounds);
-        parallel::for_chunks(out, |first, chunk| {
+        parallel::for_chunks(&mut self.trial.x, |first, chunk| {
             let parts = chunk.iter_mut().zip(&x[first..]).zip(&direction[first..]);
             parts.for_each(|((out, x), change)| *out = x + step * change);
             if let Some(bounds) = bounds {

@@ -10,12 +10,13 @@ use nalgebra::{DMatrix, DVector};
 use num_dual::HyperDual64;
 
 pub type Number = HyperDual64;
+type Function = dyn Fn(&[Number]) -> Number;
 pub type Formula = fn(&[Number]) -> Number;
 pub type Functions = fn(&[Number]) -> Vec<Number>;
 
 /// A formula whose derivatives come from hyper-dual numbers.
 pub struct ClosedForm {
-    formula: Box<dyn Fn(&[Number]) -> Number>,
+    formula: Box<Function>,
     residuals: Option<Functions>,
     hessian: DMatrix<f64>,
 }

@@ -46,7 +46,8 @@ pub fn settle(
                 None => (gradient[k], NINE_DIGITS * terms[k] + faint / sizes[k]),
                 Some(i) => (-y[i], faint / derivatives.row_terms(i, &sizes)),
             };
-            at.held[k] &= !(slope.abs() > least && !nlp.is_pressed(k, at.primal[k], slope));
+            let is_released = slope.abs() > least && !nlp.is_pressed(k, at.primal[k], slope);
+            at.held[k] &= !is_released;
         }
         let mut residuals = vec![0.0; m];
         for (i, &row) in rows.iter().enumerate() {

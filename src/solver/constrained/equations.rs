@@ -25,12 +25,14 @@ pub fn conclude(nlp: &mut Nlp, kkt: Option<&Kkt>, x: &[f64]) -> Result<Option<En
     Ok(Some(End::Concluded(conclusion)))
 }
 
-/// A point that is shown to be feasible, and the projection that has led there from `x`.
+/// A point that is shown to be feasible, and the projection that has led there.
+type Feasible = (Vec<f64>, Option<Projection>);
+
 pub fn feasible_near(
     nlp: &mut Nlp,
     kkt: Option<&Kkt>,
     x: &[f64],
-) -> Result<Option<(Vec<f64>, Option<Projection>)>, Stopped> {
+) -> Result<Option<Feasible>, Stopped> {
     let mut at = Estimate::of_equations(nlp, x);
     let mut projection = kkt.map(|kkt| Projection::at(nlp, kkt, x)).transpose()?;
     if let Some(projection) = &mut projection

@@ -19,12 +19,8 @@ struct Rows<'x> {
 impl Nlp<'_> {
     fn rows_at<'x>(&mut self, x: &'x [f64]) -> Result<Rows<'x>, Stopped> {
         let values = self.row_values(x)?;
-        Ok(Rows {
-            x,
-            excesses: self.excesses(&values),
-            sizes: self.row_sizes_at(x, &values)?,
-            values,
-        })
+        let (excesses, sizes) = (self.excesses(&values), self.row_sizes_at(x, &values)?);
+        Ok(Rows { x, values, excesses, sizes })
     }
 
     /// The certificate of feasibility: each row is within its tolerance, and that means something.

@@ -6,10 +6,12 @@ use super::manifold::{Manifold, Multipliers};
 use super::nlp::Nlp;
 use super::outcome::Conclusion;
 use super::{Halt, active_set};
-use crate::linalg::Kkt;
 use crate::linalg::vector::{greatest, leading};
+use crate::linalg::{Derivatives, Kkt};
 use crate::solver::state::Origin;
-use crate::solver::tolerances::{CLEAR, FLAT_RADIUS, GROWN, HUGE, NEAR_RADIUS, NEARLY};
+use crate::solver::tolerances::{
+    CLEAR, FLAT_RADIUS, GROWN, HUGE, NEAR_RADIUS, NEARLY, STILL_FALLING,
+};
 use crate::solver::{self, Bounds, Caveat, Domain, Ending, Objective, Options, Outcome, Stall};
 use crate::stop::Stopped;
 use std::ops::ControlFlow::Continue;
@@ -123,7 +125,7 @@ impl Manifold<'_, '_> {
                     self.start_again(&v, iterations.saturating_sub(effort.iterations.max(1)))?;
                 return Ok(end.or(Some(End::Lower(x))));
             }
-            Ending::Unbounded(_) if gain < NEAR_RADIUS && self.nlp.growth(&x) < HUGE => {
+            Ending::Unbounded(_) if gain < NEAR_RADIUS && !self.has_fallen_to(&x) => {
                 return Ok(None);
             }
             Ending::IterationLimit if gain < NEARLY && greatest(n, |j| v[j].abs()) > GROWN => {
@@ -149,6 +151,16 @@ impl Manifold<'_, '_> {
             caveat.take_if(|caveat| is_smooth && caveat.variables_in_doubt().is_empty());
         }
         Ok(Some(End::Concluded(conclusion)))
+    }
+
+    /// Whether `x` is far out, and owes its value to a variable that can go further.
+    fn has_fallen_to(&self, x: &[f64]) -> bool {
+        let Derivatives { value, gradient, .. } = &self.centre.derivatives;
+        let drives = |j: usize| {
+            !self.nlp.is_at_limit(j, x[j])
+                && (x[j] * gradient[j]).abs() > STILL_FALLING * value.abs()
+        };
+        self.nlp.growth(x) >= HUGE && (0..x.len()).any(drives)
     }
 
     /// From a point that is too far for these sizes and these pinned variables.

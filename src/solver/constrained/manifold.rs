@@ -11,7 +11,7 @@ use super::projection::Projection;
 use crate::linalg::vector::greatest;
 use crate::linalg::{Derivatives, Entries, Kkt, LowRank, ReducedHessian, Symmetric};
 use crate::solver::tolerances::{CLEAR, HUGE, LINEAR_RADIUS, NEAR_RADIUS};
-use crate::solver::tolerances::{ROUNDING_STEP, SHORT_STEP, VANISHED};
+use crate::solver::tolerances::{NINE_DIGITS, ROUNDING_STEP, VANISHED};
 use crate::solver::{HessianCost, Problem, SecondDerivatives, Structure};
 use crate::stop::Stopped;
 
@@ -66,13 +66,14 @@ impl<'r, 'a> Manifold<'r, 'a> {
         projection.sizes.clone_from(&sizes);
         let objective_size = nlp.objective_size(x, &sizes, &derivatives.gradient)?;
         let singular = add_slack_sizes(nlp, &at, &derivatives, &mut sizes)?;
-        // Only the method's multipliers show that such a point is stationary, beside it.
-        if !singular.is_empty() {
-            let gradient = nlp.lagrangian_gradient(&given, &y)?;
-            let left = |j: usize| if at.held[j] { 0.0 } else { gradient[j].abs() * sizes[j] };
-            if greatest(n, left) > NEAR_RADIUS * objective_size {
-                return Ok(None);
-            }
+        // Only the method's multipliers show that a singular point is stationary, beside it.
+        let gradient = match singular.is_empty() {
+            true => derivatives.lagrangian_gradient(1.0, &y),
+            false => nlp.lagrangian_gradient(&given, &y)?,
+        };
+        let left = greatest(n, |j| if at.held[j] { 0.0 } else { gradient[j].abs() * sizes[j] });
+        if !singular.is_empty() && left > NEAR_RADIUS * objective_size {
+            return Ok(None);
         }
         // A row with no tangent keeps its variables where they are, but for the test's samples.
         let mut pinned = Vec::new();
@@ -84,7 +85,8 @@ impl<'r, 'a> Manifold<'r, 'a> {
         pinned.dedup();
         pinned.iter().for_each(|&j| at.held[j as usize] = true);
         let distance = projection.length(&given, |j| at.primal[j] - given[j]);
-        factor.take_if(|_| !singular.is_empty() || distance > LINEAR_RADIUS);
+        let is_stale = distance > LINEAR_RADIUS || left > NINE_DIGITS * objective_size;
+        factor.take_if(|_| is_stale || !singular.is_empty());
         if factor.is_none() && !projection.estimate_multipliers(nlp, &at, &derivatives, &mut y)? {
             return Ok(None);
         }
@@ -165,7 +167,7 @@ impl<'r, 'a> Manifold<'r, 'a> {
             }
         }
         gradient.extend(y.iter().zip(&sizes[n..]).map(|(y, size)| {
-            if y.abs() * size > force.max(SHORT_STEP * self.objective_size) { -y } else { 0.0 }
+            if y.abs() * size > force.max(NINE_DIGITS * self.objective_size) { -y } else { 0.0 }
         }));
         gradient
     }

@@ -266,7 +266,7 @@ impl Projection {
             return Ok(false);
         }
         let zeros = vec![0.0; y.len()];
-        for _ in 0..MOST_STEPS {
+        for count in 0..MOST_STEPS {
             let gradient = [derivatives.lagrangian_gradient(1.0, y), zeros.clone()].concat();
             let step = self.kkt.stable_step(&self.derivatives, &gradient, &zeros);
             add_scaled(y, 1.0, &step.y);
@@ -275,6 +275,9 @@ impl Projection {
             });
             if change <= LINEAR_RADIUS * whole {
                 break;
+            } else if count == 0 && whole < NEAR_RADIUS * change {
+                // What is left of a guess that was far too large would never quite vanish.
+                y.fill(0.0);
             }
         }
         Ok(y.iter().all(|y| y.is_finite()))

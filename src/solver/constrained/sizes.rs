@@ -73,9 +73,8 @@ impl Nlp<'_> {
     ) -> Result<f64, Stopped> {
         let (_, beside) = self.gradient(&self.displaced(x, sizes, LINEAR_RADIUS, 0))?;
         let change = |j: usize| match self.is_at_limit(j, x[j]) {
-            // That of a root says nothing.
-            true if here[j].abs() > 2.0 * beside[j].abs() => beside[j].abs(),
-            true => here[j].abs(),
+            // The slope of a root on the limit itself says nothing.
+            true => beside[j].abs(),
             false => here[j].abs() + (beside[j] - here[j]).abs() / LINEAR_RADIUS,
         };
         let changes = (0..x.len()).filter(|&j| !self.is_fixed(j)).map(|j| change(j) * sizes[j]);

@@ -100,10 +100,13 @@ impl<'w, 'a> Search<'w, 'a> {
         self.note(step, if is_defined { value } else { f64::NAN });
         let by_values = value - self.state.current.value;
         let by_slopes = (sample.linear_change + end_change) / 2.0;
+        // An offset may hide a fall. But a retraction may also have undone the step.
+        let is_hidden =
+            by_values == 0.0 && end_change < 0.0 && !self.state.objective.structure.is_manifold;
         sample.change = match is_defined {
             false => f64::INFINITY,
             true if (by_values - by_slopes).abs() <= self.noise(step) => by_slopes,
-            true if by_values == 0.0 && end_change < 0.0 => by_slopes,
+            true if is_hidden => by_slopes,
             true => by_values,
         };
         Ok(sample)

@@ -71,7 +71,8 @@ impl Search<'_, '_> {
         match low.step {
             0.0 => Ok(None),
             step if step == latest.step => Ok(Some(low)),
-            step => self.sample(step).map(Some),
+            // A retraction may end elsewhere the second time.
+            step => Ok(Some(self.sample(step)?).filter(Sample::is_sufficient)),
         }
     }
 

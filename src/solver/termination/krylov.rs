@@ -1,13 +1,11 @@
-//! Second derivatives without a matrix: a bounded number of conjugate gradient steps, which are
-//! Lanczos's in another form. They find strong negative curvature, but can miss a faint one.
+//! Second derivatives without a matrix. They show strong negative curvature, but can miss a faint one.
 
+use crate::linalg::krylov::{Finding, Goal, Operator, STEPS, Step};
 use crate::linalg::vector::{add_scaled, assign, dot, norm, scrambled};
 use crate::solver::metric::Hessian;
 use crate::solver::state::State;
 use crate::solver::tolerances::FAINT;
 use crate::stop::Stopped;
-
-const STEPS: usize = 20;
 
 /// Of one run of steps. A product costs about three gradients.
 pub fn work(state: &State) -> f64 {
@@ -56,7 +54,7 @@ pub fn newton_step(
     });
     let mut step = std::mem::take(&mut state.direction);
     let downhill = |state: &State, i: usize| -state.current.gradient[i];
-    let advance = |along: Step| add_scaled(&mut step, along.length, along.search);
+    let advance = |along: Step, _: &[f64]| add_scaled(&mut step, along.length, along.search);
     let ended = conjugate_gradients(state, diagonal, factor, Goal::Solution, downhill, advance);
     state.direction = step;
     ended.map(drop)
@@ -73,7 +71,7 @@ pub fn weak_direction(
     let wanted = if is_likely { usize::MAX } else { state.objective.evaluations.gradient / 4 };
     let steps = wanted.clamp(STEPS, 5 * STEPS);
     let goal = Goal::Check(steps);
-    let finding = conjugate_gradients(state, diagonal, None, goal, random, |_| ())?;
+    let finding = conjugate_gradients(state, diagonal, None, goal, random, |_, _| ())?;
     Ok(if let Finding::Weak(direction) = finding { Some(direction) } else { None })
 }
 
@@ -91,100 +89,41 @@ pub fn checked_newton_step(
         diagonal[i].sqrt() * scrambled(i, 0) - state.current.gradient[i] / size.unwrap_or(1.0)
     };
     let mut step = vec![0.0; n];
-    let advance = |along: Step| {
-        add_scaled(&mut step, -dot(along.gradient, along.search) / along.curvature, along.search)
+    let advance = |along: Step, gradient: &[f64]| {
+        add_scaled(&mut step, -dot(gradient, along.search) / along.curvature, along.search)
     };
     let finding = conjugate_gradients(state, diagonal, None, Goal::Check(STEPS), mixed, advance)?;
     Ok((step, finding))
 }
 
-/// How a run ends.
-pub enum Finding {
-    Solved,
-    /// The steps are used up.
-    Open,
-    /// The curvature is faint or negative along this.
-    Weak(Vec<f64>),
-}
-
-#[derive(Clone, Copy)]
-enum Goal {
-    Solution,
-    /// To meet any weak curvature, in about so many steps. The right side has a random part, of
-    /// about 1 along each direction.
-    Check(usize),
-}
-
-impl Goal {
-    /// Given the least square of the residual so far, and the first.
-    fn finding(self, steps: usize, least: f64, first: f64) -> Option<Finding> {
-        /// A residual keeps its part along any direction without positive curvature. This is about
-        /// the chance that a random part is less than this.
-        const UNLIKELY: f64 = 1e-3;
-        /// What is left lies along one or two directions, which further steps will soon resolve.
-        const FEW: f64 = 5.0;
-        let (solved, most_steps) = match self {
-            Self::Solution => (1e-20 * first, STEPS),
-            Self::Check(most) if least <= FEW => (UNLIKELY.powi(2), most + 2 * STEPS),
-            Self::Check(most) => (UNLIKELY.powi(2), most),
-        };
-        let open = (steps >= most_steps).then_some(Finding::Open);
-        if least <= solved { Some(Finding::Solved) } else { open }
-    }
-}
-
-/// One of the conjugate directions, with the length that solves for the right side.
-struct Step<'a> {
-    search: &'a [f64],
-    length: f64,
-    curvature: f64,
-    gradient: &'a [f64],
-}
-
-/// Calls `advance` with each step towards H⁻¹b on the free variables.
+/// Calls `advance` with each step towards H⁻¹b on the free variables, and with the gradient.
 fn conjugate_gradients(
     state: &mut State,
     diagonal: &[f64],
     mut factor: Option<&mut Hessian>,
     goal: Goal,
     b: impl Fn(&State, usize) -> f64 + Sync,
-    mut advance: impl FnMut(Step),
+    mut advance: impl FnMut(Step, &[f64]),
 ) -> Result<Finding, Stopped> {
     let mut workspace = state.take_workspace();
     let (residual, product) = (&mut workspace.x, &mut workspace.gradient);
     assign(residual, |i, _| if state.free[i] { b(state, i) } else { 0.0 });
     let State { objective, current, sizes, free, .. } = state;
-    let (mut search, mut finding) = (vec![0.0; free.len()], Finding::Open);
-    let (mut square, mut least, mut first) = (f64::INFINITY, f64::INFINITY, 0.0_f64);
-    for steps in 0..2 * free.len() {
-        let faint = if let Some(hessian) = &mut factor {
-            product.copy_from_slice(residual);
-            hessian.solve(product);
-            f64::EPSILON.powi(2)
-        } else {
-            assign(product, |i, _| if diagonal[i] > 0.0 { residual[i] / diagonal[i] } else { 0.0 });
-            FAINT
-        };
-        let before = std::mem::replace(&mut square, dot(product, residual));
-        (least, first) = (least.min(square), first.max(square));
-        if let Some(end) = goal.finding(steps, least, first) {
-            finding = end;
-            break;
+    let faint = if factor.is_some() { f64::EPSILON.powi(2) } else { FAINT };
+    let precondition = |r: &[f64], out: &mut [f64]| match &mut factor {
+        Some(hessian) => {
+            out.copy_from_slice(r);
+            hessian.solve(out);
         }
-        assign(&mut search, |i, last| product[i] + square / before * last);
-        assign(product, |i, _| search[i] * diagonal[i]);
-        let least_curvature = faint * dot(product, &search);
-        objective.hessian_vector(&current.x, sizes, &search, product)?;
-        assign(product, |i, part| if free[i] { part } else { 0.0 });
-        let curvature = dot(product, &search);
-        let length = square / curvature.abs().max(least_curvature);
-        advance(Step { search: &search, length, curvature, gradient: &current.gradient });
-        if curvature.is_nan() || curvature <= least_curvature {
-            finding = Finding::Weak(search);
-            break;
-        }
-        add_scaled(residual, -square / curvature, product);
-    }
+        None => assign(out, |i, _| if diagonal[i] > 0.0 { r[i] / diagonal[i] } else { 0.0 }),
+    };
+    let multiply = |vector: &[f64], out: &mut [f64]| {
+        objective.hessian_vector(&current.x, sizes, vector, out)?;
+        assign(out, |i, part| if free[i] { part } else { 0.0 });
+        Ok(())
+    };
+    let operator = Operator { multiply, precondition, diagonal, faint };
+    let finding = operator.run(goal, [residual, product], |step| advance(step, &current.gradient));
     state.trial = workspace;
-    Ok(finding)
+    finding
 }

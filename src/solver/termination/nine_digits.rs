@@ -6,7 +6,8 @@
 //! Newton step, and the Hessian must describe the gradient nearby. Only a regular minimum passes;
 //! anything else goes on to the full test.
 
-use super::krylov::{self, Finding};
+use super::krylov;
+use crate::linalg::krylov::Finding;
 use crate::linalg::vector::{assign, greatest, median, norm, scrambled, sum};
 use crate::solver::Method;
 use crate::solver::metric::HessianCache;

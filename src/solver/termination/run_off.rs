@@ -67,15 +67,16 @@ pub fn may_run_off(state: &State, model: &QuadraticModel, variables: &[usize]) -
 pub fn lost_in_noise(state: &State, variables: &[usize], uncertainty: f64) -> Option<Ending> {
     let start = state.origin.value.abs().max(1.0);
     let has_fallen_far = state.current.value < -start;
-    let has_run_away = state.sizes.greatest > HUGE * HUGE * state.origin.size;
+    let mut farthest = leading(state.unknowns(), |i| state.current.x[i]);
+    farthest.retain(|&i| state.is_endless(i));
+    let has_run_away =
+        state.sizes.greatest > HUGE * HUGE * state.origin.size && !farthest.is_empty();
     let is_noisy = uncertainty > (start + state.decrease()) / HUGE.sqrt();
     // A quadratic has no pole, and its minimum may be far away or noisy.
     let is_unbounded = match state.objective.structure.is_quadratic {
         true => has_run_away && is_noisy && (has_fallen_far || uncertainty > HUGE * start),
         false => (has_fallen_far && (has_run_away || is_noisy)) || (has_run_away && is_noisy),
     };
-    let is_far = |&i: &usize| state.origin.have_grown(&state.current.x, &[i]);
-    let far = || (0..state.unknowns()).filter(is_far).collect();
-    let is_beside = has_run_away && !variables.iter().any(is_far);
-    is_unbounded.then(|| unbounded(state, if is_beside { far() } else { variables.to_vec() }))
+    let is_beside = has_run_away && !farthest.iter().any(|i| variables.contains(i));
+    is_unbounded.then(|| unbounded(state, if is_beside { farthest } else { variables.to_vec() }))
 }

@@ -58,10 +58,9 @@ impl Valley<'_, '_> {
     /// An analytic function that is level on half a line is level on all of it, or has underflowed.
     fn has_underflowed(&self) -> bool {
         let (state, Shape { lead, outward, inward, .. }) = (self.state, self.shape);
-        let is_analytic = !(state.objective.structure.is_piecewise
-            && state.objective.structure.may_have_kinks)
-            && !outward.meets_bound
-            && !inward.meets_bound;
+        let structure = state.objective.structure;
+        let has_pieces = structure.is_piecewise && structure.may_have_kinks;
+        let is_analytic = !has_pieces && !outward.meets_bound && !inward.meets_bound;
         let is_level = outward.is_flat() && !outward.is_curved && !outward.departs;
         is_analytic && is_level && state.is_endless(*lead)
     }
