@@ -25,6 +25,9 @@ pub struct ConstraintResults {
     pub multipliers: Vec<f64>,
     /// Whether the constraint is at a limit, or beyond it.
     pub active: Vec<bool>,
+    /// Whether it is undefined, or beyond a limit by more than rounding explains. None is at a
+    /// solution.
+    pub violated: Vec<bool>,
 }
 
 impl Model {
@@ -191,7 +194,24 @@ impl Model {
                 multipliers[row] += self.sign() * std::mem::take(&mut slopes[variable]) / slope;
             }
         }
-        Some(ConstraintResults { violation, values, multipliers, active })
+        let violated = match outcome.ending.is_converged() {
+            true => vec![false; values.len()],
+            false => {
+                let is_met = |(i, slight): (usize, f64)| excess(i) <= slight;
+                self.slight_excesses(x).into_iter().enumerate().map(|row| !is_met(row)).collect()
+            }
+        };
+        Some(ConstraintResults { violation, values, multipliers, active, violated })
+    }
+
+    /// For each constraint, the most that rounding may leave of a solve that has met it.
+    fn slight_excesses(&self, x: &[f64]) -> Vec<f64> {
+        const TIMES_ROUNDING: f64 = 100.0;
+        let mut errors = vec![0.0; self.constraint_count()];
+        if let Some(mut rows) = self.compiled_constraints() {
+            finished(rows.rounding_errors(x, &mut errors));
+        }
+        errors.into_iter().map(|e| if e.is_finite() { TIMES_ROUNDING * e } else { 0.0 }).collect()
     }
 }
 

@@ -46,7 +46,9 @@ pub fn listed(model: &Model, values: Option<&[f64]>, shown: usize) -> Table {
 
 /// At a minimum the active ones, with their multipliers. Elsewhere those that are violated.
 pub fn table(model: &Model, solution: &Solution, shown: usize) -> Table {
-    let Some(ConstraintResults { values, multipliers, active, .. }) = &solution.constraints else {
+    let Some(ConstraintResults { values, multipliers, active, violated, .. }) =
+        &solution.constraints
+    else {
         return Table::default();
     };
     let excesses: Vec<f64> = (0..values.len()).map(|i| excess(model, i, values[i])).collect();
@@ -56,8 +58,7 @@ pub fn table(model: &Model, solution: &Solution, shown: usize) -> Table {
         Status::Unbounded => return Table::default(),
         _ => (["constraint", "violated by"], &excesses, 4),
     };
-    let is_listed =
-        |&i: &usize| if solution.is_converged() { active[i] } else { excesses[i] != 0.0 };
+    let is_listed = |&i: &usize| if solution.is_converged() { active[i] } else { violated[i] };
     let all: Vec<usize> = (0..values.len()).filter(is_listed).collect();
     let (rows, mut table) = (weightiest(model, &all, numbers, shown), Table::headed(&header));
     for &i in &rows {
@@ -92,12 +93,14 @@ fn weightiest(model: &Model, rows: &[usize], numbers: &[f64], shown: usize) -> V
 
 /// "3, 2 active, violated by at most 1e-16".
 pub fn summary(solution: &Solution) -> Option<String> {
-    let ConstraintResults { violation, active, .. } = solution.constraints.as_ref()?;
+    let ConstraintResults { violation, active, violated, .. } = solution.constraints.as_ref()?;
     let state = match *violation {
         0.0 => "all met".to_owned(),
         violation if violation.is_nan() => "some undefined".to_owned(),
-        _ if solution.status == Status::Unbounded => "met but for rounding".to_owned(),
         violation if solution.is_converged() => format!("met to {}", significant(violation, 2)),
+        _ if solution.status == Status::Unbounded || !violated.contains(&true) => {
+            "met but for rounding".to_owned()
+        }
         violation => format!("violated by up to {}", significant(violation, 2)),
     };
     let count = active.iter().filter(|&&is_active| is_active).count();

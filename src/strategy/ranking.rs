@@ -16,6 +16,8 @@ impl Task<'_> {
         let is_infeasible = |end: &Outcome| end.violation != 0.0;
         let yields = |end: &Outcome, to: &Outcome| match self.is_cut_short(end) {
             _ if end.ending.is_converged() => false,
+            // A minimum where a row may have no tangent is less certain than a fall without limit.
+            _ if matches!(end.ending, Ending::Unbounded(_)) && !to.is_regular() => false,
             true => to.ending.is_converged() || self.rows.is_some() && self.is_at_corner(to),
             false => {
                 to.ending.is_regular() && (margin.is_infinite() || to.value <= end.value + margin)
@@ -57,7 +59,8 @@ pub fn is_proof(end: &Outcome) -> bool {
     matches!(end.ending, Ending::Infeasible(Conflict { is_linear: true, .. }))
 }
 
-/// A local conflict is reported, unless some point has come far nearer to feasible.
+/// A local conflict is reported, unless some point has come far nearer to feasible. Of two that are
+/// as near, that of fewer rows says more.
 fn by_violation(a: &Outcome, b: &Outcome) -> Ordering {
     let weighted = |end: &Outcome| match end.ending {
         Ending::Infeasible(_) => 1e-3 * end.violation,
@@ -65,7 +68,10 @@ fn by_violation(a: &Outcome, b: &Outcome) -> Ordering {
     };
     let is_nearer =
         |a: &Outcome, b: &Outcome| weighted(a) < 0.99 * weighted(b) || b.violation.is_nan();
-    is_nearer(b, a).cmp(&is_nearer(a, b))
+    is_nearer(b, a).cmp(&is_nearer(a, b)).then(match (&a.ending, &b.ending) {
+        (Ending::Infeasible(a), Ending::Infeasible(b)) => a.rows.len().cmp(&b.rows.len()),
+        _ => Ordering::Equal,
+    })
 }
 
 /// A valley that is seen to run off is not flat, though rounding may make it seem so elsewhere.

@@ -124,3 +124,18 @@ fn a_regular_solution_from_the_default_start_is_kept() {
     assert!(solved.x[0] > 0.0 && searched.found_start.is_none());
     assert_eq!(solved.x, searched.x);
 }
+
+#[test]
+fn a_row_that_is_met_but_for_rounding_is_not_violated() {
+    let source = "s.t. u^2 = 2, v^3 = 7u, w = sqrt(v)/3, x^2 + 1 = 0";
+    let solution = search(source);
+    assert_ends(&solution, Status::Infeasible, "`x^2 + 1 = 0` cannot", source);
+    assert_eq!(solution.constraints.unwrap().violated, [false, false, false, true]);
+}
+
+#[test]
+fn a_point_where_a_row_has_no_tangent_does_not_replace_an_unbounded_result() {
+    let source =
+        "minimize 4x^3 + 1.3 s.t. sin(y) + z + y <= 0, 0.3 log(1 + x^2) + y z <= 0, z >= 0";
+    assert_ends(&search(source), Status::Unbounded, "without limit", source);
+}

@@ -268,8 +268,11 @@ impl Kkt {
         gradient: &[f64],
         residual: &[f64],
     ) -> Step {
+        /// With a factor of this much work, a further Newton step is the cheaper way to more digits.
+        const LARGE: f64 = 1e8;
+        let tolerance = if self.matrix.work() > LARGE { ACCURATE } else { EXACT };
         loop {
-            let (step, error) = self.solve(derivatives, gradient, residual, EXACT);
+            let (step, error) = self.solve(derivatives, gradient, residual, tolerance);
             if error <= ACCURATE || !self.matrix.raise_threshold() {
                 return step;
             }

@@ -39,7 +39,8 @@ pub fn has_lower_point(
     let spent = doubt::work_so_far(state, cache);
     let noise = noise::near(&state.current, &mut state.objective)?.max(state.measured_noise);
     let model = is_degenerate.then(|| QuadraticModel::new(state, cache, budget)).transpose()?;
-    for round in 0..MOST_ROUNDS {
+    // Where a row has no tangent, the samples are all that is known of the cone.
+    for round in 0..if structure.is_singular { 8 * MOST_ROUNDS } else { MOST_ROUNDS } {
         if has_roots {
             // A root outgrows any linear term, though perhaps only very near to 0.
             let radii = [NEAR_RADIUS, LINEAR_RADIUS, 1e-13, 1e-25, 1e-50, 1e-100];
