@@ -1,7 +1,7 @@
 //! Settles the directions that second derivatives leave in doubt, one profile at a time. After
 //! each, its leading variable is held, and the others are tested afresh.
 
-use super::contraction::direction_in_doubt;
+use super::contraction::{direction_in_doubt, is_large_manifold};
 use super::profile::{Doubt, Profile, Trace};
 use super::quadratic::QuadraticModel;
 use super::valley::Valley;
@@ -71,8 +71,8 @@ impl Doubt {
             state.hold(shape.lead);
             // Profiles may take a share of the solve's work: ten times that at a saddle, or where
             // cancellation may hide a slope. In the second case, all of them must be done.
-            let is_manifold = state.objective.structure.is_manifold;
-            let share = if cancels || model.is_indefinite() || is_manifold { 10.0 } else { 1.0 };
+            let is_cheap = state.objective.structure.is_manifold && !is_large_manifold(state);
+            let share = if cancels || model.is_indefinite() || is_cheap { 10.0 } else { 1.0 };
             let is_spent = work_so_far(state, cache) > spent + share * LEAST_WORK.max(spent / 4.0);
             if (is_spent && !cancels) || !state.free.contains(&true) {
                 break;
