@@ -85,7 +85,7 @@ impl Nlp<'_> {
         // The barriers of many variables would outweigh a small objective.
         let least = (1e-3 * x.len() as f64).clamp(1e-2, 1.0);
         let [of_units, of_rows, of_objective] = match scaling {
-            Scaling::Mild => [[1e-8, 1e6], [1e-8, 1e2], [least, 1e2]],
+            Scaling::Mild => [[1e-4, 1e6], [1e-8, 1e2], [least, 1e2]],
             Scaling::Gradients => [[0.0, f64::INFINITY], [1.0; 2], [1.0; 2]],
             Scaling::Full => [[1.0; 2], [1.0; 2], [1.0; 2]],
         };
