@@ -197,8 +197,8 @@ impl Model {
         let violated = match outcome.ending.is_converged() {
             true => vec![false; values.len()],
             false => {
-                let is_met = |(i, slight): (usize, f64)| excess(i) <= slight;
-                self.slight_excesses(x).into_iter().enumerate().map(|row| !is_met(row)).collect()
+                let slight = self.slight_excesses(x);
+                (0..values.len()).map(|i| excess(i) > slight[i] || excess(i).is_nan()).collect()
             }
         };
         Some(ConstraintResults { violation, values, multipliers, active, violated })

@@ -120,3 +120,14 @@ pub fn leading(len: usize, part: impl Fn(usize) -> f64 + Sync) -> Vec<usize> {
     let most = greatest(len, |i| part(i).abs());
     (0..len).filter(|&i| part(i).abs() >= VISIBLE * most && part(i) != 0.0).collect()
 }
+
+/// The power of 2 nearest to a size, by which scaling is exact, up to 2^±`most`. 1 if there is none.
+pub fn power_of_two(size: f64, most: f64) -> f64 {
+    if size.is_normal() { size.abs().log2().round().clamp(-most, most).exp2() } else { 1.0 }
+}
+
+/// `x + step`, or where that is not strictly inside the interval, `x − step`, its middle or `x`.
+pub fn moved_within((lower, upper): (f64, f64), x: f64, step: f64) -> f64 {
+    let ends = [x + step, x - step, (lower + upper) / 2.0];
+    ends.into_iter().find(|&end| lower < end && end < upper).unwrap_or(x)
+}

@@ -40,10 +40,7 @@ pub fn sizes(task: &Task, formula: &Formula, x: &[f64]) -> Vec<f64> {
     balance.read();
     for (k, &i) in formula.variables.iter().enumerate() {
         let (lower, upper) = task.domain.interval(i);
-        let bound = [lower, upper]
-            .into_iter()
-            .filter(|end| end.is_finite())
-            .fold(0.0, |most, end| end.abs().max(most));
+        let bound = greatest_finite([lower, upper]);
         for (size, weight) in [(bound, BOUND), (sizes[i], START)] {
             if let Some(size) = balance.constant(size) {
                 balance.equate(&(balance.variable(k).parts - size.parts), weight);
@@ -135,10 +132,7 @@ impl Balance<'_> {
             self.formula.terms(*objective).into_iter().filter(|&(id, _)| graph.depends(id, ACTIVE));
         self.alike(terms.map(|(id, _)| self.of(id)).collect::<Vec<_>>());
         for &(row, limits) in rows {
-            let limit = limits
-                .into_iter()
-                .filter(|end| end.is_finite())
-                .fold(0.0, |most, end| end.abs().max(most));
+            let limit = greatest_finite(limits);
             self.alike([self.of_terms(row), vec![self.constant(limit)]].concat());
         }
     }
@@ -183,4 +177,9 @@ impl Balance<'_> {
         self.of(argument).inspect(|size| self.equate(&size.parts, weight * size.weight));
         self.constant(1.0).map(|one| LogSize { weight: FUNCTION_VALUE, ..one })
     }
+}
+
+/// The greater absolute value of those ends of an interval that are finite, or 0.
+fn greatest_finite(ends: [f64; 2]) -> f64 {
+    ends.into_iter().filter(|end| end.is_finite()).fold(0.0, |most, end| end.abs().max(most))
 }

@@ -1,11 +1,11 @@
 //! What is tried from one start, in order, until the best end so far needs nothing more.
 
-use super::ranking::is_proof;
+use super::ranking::{is_proof, is_solved};
 use super::sequence::Sequence;
 use super::{Task, smoothing, units};
 use crate::error::Result;
-use crate::linalg::vector::scrambled;
-use crate::solver::{Approach, Caveat, Ending, Method, Options, Outcome, Scaling, Stall};
+use crate::linalg::vector::{moved_within, scrambled};
+use crate::solver::{Approach, Ending, Method, Options, Outcome, Scaling, Stall};
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 enum Step {
@@ -151,12 +151,10 @@ impl Step {
             }
             (NewtonInFormulaUnits, Some(_)) => is_open && !sequence.is_in_units,
             (FormulaUnits, Some(end)) => {
-                let is_solved = end.is_regular()
-                    || matches!(end.ending, Ending::Minimum(Some(Caveat::NotUnique(_))));
                 is_auto
                     && !sequence.is_in_units
                     && task.fits.is_empty()
-                    && !is_solved
+                    && !is_solved(end)
                     && !task.is_at_corner(end)
                     && n > 0
             }
@@ -227,11 +225,9 @@ fn has_run_off(end: &Outcome) -> bool {
 /// Each variable moves by about this share of itself, or the other way where a bound is in the way.
 fn perturbed(task: &Task, start: &[f64], distance: f64) -> Vec<f64> {
     let moved = |(i, &x): (usize, &f64)| {
-        let (lower, upper) = task.domain.interval(i);
         let size = if x == 0.0 { 1.0 } else { x.abs() };
         let step = distance * size * scrambled(i, (5.0 * distance).round().max(1.0) as u64);
-        let mut ends = [x + step, x - step, (lower + upper) / 2.0].into_iter();
-        ends.find(|&end| lower < end && end < upper && task.can_move(i)).unwrap_or(x)
+        if task.can_move(i) { moved_within(task.domain.interval(i), x, step) } else { x }
     };
     start.iter().enumerate().map(moved).collect()
 }

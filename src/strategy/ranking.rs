@@ -1,7 +1,7 @@
 //! Which of two ends is the better one to report.
 
 use super::Task;
-use crate::solver::{Conflict, Ending, Outcome, Stall};
+use crate::solver::{Caveat, Conflict, Ending, Outcome, Stall};
 use std::cmp::Ordering;
 
 /// The cost that rounding leaves of a fit that is exact, as a share of the squares of its data.
@@ -53,6 +53,11 @@ impl Task<'_> {
             _ => matches!(end.ending, Ending::IterationLimit | Ending::Stopped),
         }
     }
+}
+
+/// Whether it is a regular minimum, or one of a family of solutions of equations.
+pub fn is_solved(end: &Outcome) -> bool {
+    end.is_regular() || matches!(end.ending, Ending::Minimum(Some(Caveat::NotUnique(_))))
 }
 
 pub fn is_proof(end: &Outcome) -> bool {

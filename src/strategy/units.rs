@@ -5,7 +5,7 @@ use super::sequence::Sequence;
 use super::{Rows, Task, balance};
 use crate::diff::Plans;
 use crate::error::Result;
-use crate::linalg::vector::norm;
+use crate::linalg::vector::{norm, power_of_two};
 use crate::solver::{Bounds, Domain, Outcome, Problem, Progress};
 
 /// What is run from a start. `None` if it cannot be.
@@ -36,10 +36,8 @@ fn in_units(
 ) -> Result<Option<Outcome>> {
     let task = sequence.task;
     // A tolerance on the gradient is in the caller's units.
-    let unit = |size: &f64| match size.is_normal() && task.options.gtol.is_none() {
-        true => size.abs().log2().round().clamp(-500.0, 500.0).exp2(),
-        false => 1.0,
-    };
+    let unit =
+        |&size: &f64| if task.options.gtol.is_none() { power_of_two(size, 500.0) } else { 1.0 };
     let units: Vec<f64> = sizes.iter().map(unit).collect();
     let scaled =
         |x: &[f64]| -> Vec<f64> { x.iter().zip(&units).map(|(x, unit)| x / unit).collect() };

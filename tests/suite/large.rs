@@ -88,8 +88,7 @@ fn nine_digits_do_not_pass_a_saddle_an_inflection_or_an_asymptote() {
     );
     // No single variable shows this one, so it cannot be told from a flat valley.
     let skew = with_extra("exp(-a - b) + (a - b - 1)^2");
-    assert_eq!(skew.status, Status::Converged);
-    assert!(skew.warnings.iter().any(|warning| warning.to_string().contains("plateau")));
+    assert_ends(&skew, Status::Converged, "plateau", "a skew asymptote");
 }
 
 fn product(factors: &str, mode: sccg::Differentiation) -> Model {

@@ -46,21 +46,20 @@ pub fn finish(
     let free = |at: &Estimate| at.held.iter().map(|held| !held).collect();
     let factor = settled.as_ref().map(|(at, _)| (kkt.take_factor(), free(at)));
     let manifold = Manifold::through(nlp, kkt, settled.unwrap_or((at, y)), factor)?;
-    let near = manifold.filter(|manifold| manifold.is_stationary(&manifold.centre, tolerance));
-    near.map_or(Ok(None), |manifold| manifold.conclude(iterations))
+    manifold.map_or(Ok(None), |manifold| manifold.conclude_if_stationary(tolerance, iterations))
 }
 
 /// The same for a start that may be a solution already, as when a solve is resumed.
 pub fn finish_if_stationary(nlp: &mut Nlp, kkt: &Kkt, at: Estimate) -> Result<Option<End>, Halt> {
     let manifold = Manifold::through(nlp, kkt, (at, vec![0.0; nlp.m()]), None)?;
-    let near = manifold.filter(|manifold| manifold.is_stationary(&manifold.centre, NEARLY));
-    near.map_or(Ok(None), |manifold| manifold.conclude(MOST_ITERATIONS))
+    manifold.map_or(Ok(None), |manifold| manifold.conclude_if_stationary(NEARLY, MOST_ITERATIONS))
 }
 
 impl Manifold<'_, '_> {
-    /// Whether the multipliers balance the gradient to this share, each with the sign of its limit.
-    fn is_stationary(&self, known: &Multipliers, tolerance: f64) -> bool {
-        self.pulls(known).iter().all(|&pull| pull <= tolerance)
+    /// If the multipliers balance the gradient to this share, each with the sign of its limit.
+    fn conclude_if_stationary(self, share: f64, iterations: usize) -> Result<Option<End>, Halt> {
+        let is_stationary = self.pulls(&self.centre).iter().all(|&pull| pull <= share);
+        if is_stationary { self.conclude(iterations) } else { Ok(None) }
     }
 
     /// What is left of the gradient by each variable and slack, as a share of the objective's size.

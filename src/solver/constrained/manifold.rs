@@ -8,12 +8,15 @@
 use super::estimate::Estimate;
 use super::nlp::Nlp;
 use super::projection::Projection;
-use crate::linalg::vector::greatest;
+use crate::linalg::vector::{greatest, power_of_two};
 use crate::linalg::{Derivatives, Entries, Kkt, LowRank, ReducedHessian, Symmetric};
 use crate::solver::tolerances::{CLEAR, HUGE, LINEAR_RADIUS, NEAR_RADIUS};
 use crate::solver::tolerances::{NINE_DIGITS, ROUNDING_STEP, VANISHED};
 use crate::solver::{HessianCost, Problem, SecondDerivatives, Structure};
 use crate::stop::Stopped;
+
+/// Of a size, so that its reciprocal is a normal number too.
+const MOST_EXPONENT: f64 = 1000.0;
 
 pub struct Manifold<'r, 'a> {
     pub nlp: &'r mut Nlp<'a>,
@@ -62,7 +65,7 @@ impl<'r, 'a> Manifold<'r, 'a> {
             return Ok(None);
         }
         let mut sizes = nlp.variable_sizes(x, slacks, &derivatives);
-        sizes.iter_mut().for_each(|size| *size = power_of_two(*size));
+        sizes.iter_mut().for_each(|size| *size = power_of_two(*size, MOST_EXPONENT));
         projection.sizes.clone_from(&sizes);
         let objective_size = nlp.objective_size(x, &sizes, &derivatives.gradient)?;
         let singular = add_slack_sizes(nlp, &at, &derivatives, &mut sizes)?;
@@ -110,7 +113,7 @@ impl<'r, 'a> Manifold<'r, 'a> {
             factor,
             projection,
             sizes,
-            objective_size: power_of_two(objective_size),
+            objective_size: power_of_two(objective_size, MOST_EXPONENT),
             structure,
             pinned,
             centre: Multipliers { at, y, derivatives },
@@ -180,10 +183,6 @@ impl<'r, 'a> Manifold<'r, 'a> {
     }
 }
 
-fn power_of_two(size: f64) -> f64 {
-    if size.is_normal() { size.log2().round().clamp(-1000.0, 1000.0).exp2() } else { 1.0 }
-}
-
 /// Sets the variables that have vanished to zero, unless the objective minds.
 fn zero_if_as_low(nlp: &mut Nlp, by: &Projection, at: &mut Estimate) -> Result<(), Stopped> {
     let (n, mut zeroed) = (nlp.n(), at.clone());
@@ -218,7 +217,7 @@ fn add_slack_sizes(
             singular.push(i);
         }
         let size = (slope + turn / LINEAR_RADIUS).max(slack.abs()).max(nlp.gap(i, slack));
-        sizes.push(power_of_two(size));
+        sizes.push(power_of_two(size, MOST_EXPONENT));
     }
     Ok(singular)
 }

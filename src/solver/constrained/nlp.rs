@@ -46,10 +46,17 @@ impl<'a> Nlp<'a> {
         for j in problem.domain.unused.iter().map(|&j| j as usize) {
             (lower[j], upper[j]) = (start[j], start[j]);
         }
-        let (all_rows, sizes) = (vec![0.0; problem.lower.len()], Sizes::of(start));
-        let (start, (scales, evaluations, pattern)) = (start.to_vec(), Default::default());
-        let mut nlp =
-            Self { problem, lower, upper, scales, evaluations, start, sizes, all_rows, pattern };
+        let mut nlp = Self {
+            lower,
+            upper,
+            scales: Scales::default(),
+            evaluations: Evaluations::default(),
+            sizes: Sizes::of(start),
+            start: start.to_vec(),
+            all_rows: vec![0.0; problem.lower.len()],
+            pattern: None,
+            problem,
+        };
         nlp.unscale(vec![1.0; nlp.n()]);
         nlp
     }

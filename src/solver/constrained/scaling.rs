@@ -1,7 +1,7 @@
 //! Scales that make the methods indifferent to the units of the objective and of each row.
 
 use super::nlp::Nlp;
-use crate::linalg::vector::{greatest, scrambled};
+use crate::linalg::vector::{greatest, moved_within, scrambled};
 use crate::solver::tolerances::ROUNDING_STEP;
 use crate::stop::Stopped;
 
@@ -50,13 +50,8 @@ impl Nlp<'_> {
     /// `x`, with each variable moved by about `share` of its size in a direction of no meaning, or
     /// in the opposite one where a bound is in the way.
     pub fn displaced(&self, x: &[f64], sizes: &[f64], share: f64, round: u64) -> Vec<f64> {
-        let moved = |j: usize| {
-            let step = share * sizes[j] * scrambled(j, round);
-            let ends = [x[j] + step, x[j] - step, (self.lower[j] + self.upper[j]) / 2.0];
-            let inside = ends.into_iter().find(|&end| self.lower[j] < end && end < self.upper[j]);
-            inside.unwrap_or(x[j])
-        };
-        (0..x.len()).map(moved).collect()
+        let step = |j: usize| share * sizes[j] * scrambled(j, round);
+        (0..x.len()).map(|j| moved_within((self.lower[j], self.upper[j]), x[j], step(j))).collect()
     }
 
     /// All that a start says of the variables: one at zero is like the greatest, up to 1.

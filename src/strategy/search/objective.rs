@@ -2,9 +2,9 @@
 
 use super::{Found, Subset, bracket, draws, imbalance};
 use crate::error::Result;
-use crate::solver::{Caveat, Ending, Options, Outcome, Progress};
+use crate::solver::{Options, Outcome, Progress};
 use crate::strategy::formula::Formula;
-use crate::strategy::ranking::is_proof;
+use crate::strategy::ranking::{is_proof, is_solved};
 use crate::strategy::sequence::{SHORT_SOLVE, Sequence};
 use crate::strategy::{Task, balance, units};
 use std::ops::ControlFlow;
@@ -80,11 +80,10 @@ pub fn solve(
 fn is_final(task: &Task, end: &Outcome) -> bool {
     let is_quadratic =
         || task.plans.program.is_quadratic() && task.rows.is_none_or(|rows| rows.are_linear());
-    match end.ending {
-        _ if task.is_at_corner(end) => end.violation == 0.0,
-        Ending::Minimum(Some(Caveat::NotUnique(_))) => true,
-        _ => end.is_regular() || is_proof(end) || end.ending.is_converged() && is_quadratic(),
+    if task.is_at_corner(end) {
+        return end.violation == 0.0;
     }
+    is_solved(end) || is_proof(end) || end.ending.is_converged() && is_quadratic()
 }
 
 /// The likeliest first. In place of a start that `was_given`, only points that meet the rows.
