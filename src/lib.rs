@@ -71,7 +71,11 @@ mod stats;
 
 mod api;
 
-// For the command and the Python package alone: these two may change in any release.
+// For the command and the Python package alone: these three may change in any release.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub use api::front_end;
+
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod report;
@@ -84,7 +88,7 @@ pub use api::{
     Array, Column, ConstraintResults, Evaluator, Function, Groups, Iteration, Minimum, Model,
     ModelBuilder, Observations, Solution, Solver, Status, minimize,
 };
-pub use error::{Diagnostic, Error, ErrorKind, Place};
+pub use error::{Diagnostic, Error, ErrorKind, Place, Setting};
 pub use model::TableRead;
 /// The dual numbers that [`Function::dual`] evaluates a closure on.
 pub use num_dual;

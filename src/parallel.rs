@@ -4,6 +4,8 @@
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use std::ops::Range;
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::thread::Builder;
 
 const CHUNK: usize = 1 << 14;
 /// Below this length, waking a thread costs more than it saves.
@@ -41,14 +43,45 @@ pub fn in_pool<T: Send>(work: impl FnOnce() -> T + Send) -> T {
 /// Runs `work` as one of the threads of a new pool, if its passes over `pass_work` are threaded.
 /// From outside a pool, each pass would wake two threads and then sleep.
 pub fn among_threads<T: Send>(pass_work: f64, work: impl FnOnce() -> T + Send) -> T {
+    let is_outside = pass_work >= THREADED_WORK && rayon::current_thread_index().is_none();
+    if is_outside { in_new_pool(threads(), work) } else { work() }
+}
+
+pub fn threads() -> usize {
+    in_pool(rayon::current_num_threads)
+}
+
+fn in_new_pool<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> T {
     /// As much as a main thread has.
     const STACK: usize = 8 << 20;
-    let is_outside = pass_work >= THREADED_WORK && rayon::current_thread_index().is_none();
-    let builder = || ThreadPoolBuilder::new().num_threads(in_pool(rayon::current_num_threads));
-    match is_outside.then(|| builder().stack_size(STACK).build()) {
-        Some(Ok(pool)) => pool.install(work),
-        _ => work(),
+    match ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK).build() {
+        Ok(pool) => pool.install(work),
+        Err(_) => work(),
     }
+}
+
+/// Maps tasks that may block, as they do in the caller's callback. Each worker has a pool of its
+/// own: in a shared one they could hold up all threads, or start inside one another.
+pub fn map_blocking<T: Send>(tasks: Range<usize>, run: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    let (threads, next) = (threads(), AtomicUsize::new(tasks.start));
+    let workers = threads.min(tasks.len()).max(1);
+    let claim = || Some(next.fetch_add(1, Ordering::Relaxed)).filter(|task| tasks.contains(task));
+    let work = || {
+        in_new_pool(threads / workers, || {
+            std::iter::from_fn(claim).map(|task| (task, run(task))).collect::<Vec<_>>()
+        })
+    };
+    let mut done = std::thread::scope(|scope| {
+        let others: Vec<_> =
+            (1..workers).filter_map(|_| Builder::new().spawn_scoped(scope, work).ok()).collect();
+        let mut done = work();
+        for other in others {
+            done.extend(other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        }
+        done
+    });
+    done.sort_unstable_by_key(|&(task, _)| task);
+    done.into_iter().map(|(_, result)| result).collect()
 }
 
 pub fn join<A: Send, B: Send>(

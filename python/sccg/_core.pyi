@@ -4,10 +4,10 @@ from typing import final
 from typing_extensions import Self
 
 from ._arrays import Array
-from ._inputs import Inputs
+from ._inputs import Fit, Inputs
 from ._options import Options
 
-__all__ = ["VERSION", "Error", "Model", "Solution", "fit_model", "minimize_function", "run"]
+__all__ = ["VERSION", "Error", "Model", "Solution", "fit_tables", "minimize_function", "run"]
 
 VERSION: str
 
@@ -50,14 +50,7 @@ class Solution:
     def html(self, model: Model) -> str: ...
 
 def run(words: Sequence[str]) -> int: ...
-def fit_model(
-    formula: str,
-    file: str,
-    filters: Sequence[str],
-    sigma: str | None,
-    weight: str | None,
-    loss: str | None,
-) -> tuple[str, list[str]]: ...
+def fit_tables(fit: Fit) -> list[str]: ...
 def minimize_function(
     evaluate: Callable[[Array], tuple[float, Array]],
     start: Array,

@@ -13,9 +13,27 @@ from ._tables import Contents, Table, table
 
 
 @dataclass
+class Fit:
+    """A formula to fit. A scale comes with whether the user has typed it."""
+
+    formula: str
+    file: str
+    filters: list[str]
+    sigma: tuple[str, bool] | None
+    weight: tuple[str, bool] | None
+    loss: str | None
+
+
+@dataclass
+class Constrained:
+    formula: str
+    constraints: list[str]
+
+
+@dataclass
 class Inputs:
     name: str
-    source: str | bytes | Path
+    source: str | bytes | Path | Fit | Constrained
     params: list[tuple[str, tuple[int, ...], Array]] = field(default_factory=list)
     bounds: list[tuple[str, Array, Array]] = field(default_factory=list)
     tables: list[tuple[str, Table]] = field(default_factory=list)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from ._arrays import numbers
-from ._core import Error, fit_model
-from ._inputs import Inputs
+from ._core import Error, fit_tables
+from ._inputs import Constrained, Fit, Inputs
 from ._model import Bounds, Interval, Model, Point, checked_text
 from ._options import Keywords
 from ._result import Result
@@ -36,10 +36,9 @@ def minimize(
     constraints such as "total: x + y = 2". The other arguments are those of `Model` and
     `Model.solve`.
     """
-    text = "\nsubject to ".join([checked_text(formula), *_lines(subject_to)])
-    return Model._of(Inputs("<formula>", text).with_values(params, data).with_bounds(bounds)).solve(
-        x0, **options
-    )
+    text, constraints = checked_text(formula), _lines(subject_to)
+    inputs = Inputs("<formula>", Constrained(text, constraints) if constraints else text)
+    return Model._of(inputs.with_values(params, data).with_bounds(bounds)).solve(x0, **options)
 
 
 def fit(
@@ -71,8 +70,9 @@ def fit(
     rows = table(data)
     name = str(rows) if isinstance(rows, Path) else "<data>"
     scales = _scale(sigma, "sigma", rows), _scale(weight, "weight", rows)
-    text, tables = fit_model(checked_text(formula), name, _lines(where), *scales, loss)
-    inputs = Inputs(name, text, tables=[(own, rows) for own in tables]).with_bounds(bounds)
+    source = Fit(checked_text(formula), name, _lines(where), *scales, loss)
+    tables = [(own, rows) for own in fit_tables(source)]
+    inputs = Inputs(name, source, tables=tables).with_bounds(bounds)
     if fixed:
         held = {key: numbers(own, f"the fixed value of `{key}`") for key, own in fixed.items()}
         inputs = inputs.with_bounds({key: (own, own) for key, own in held.items()})
@@ -87,15 +87,15 @@ def _lines(lines: str | Iterable[str]) -> list[str]:
     return every
 
 
-def _scale(given: str | ArrayLike | None, keyword: str, rows: Table) -> str | None:
-    """As a formula. An array becomes a further column."""
+def _scale(given: str | ArrayLike | None, keyword: str, rows: Table) -> tuple[str, bool] | None:
+    """As a formula, and whether it was given as one. An array becomes a further column."""
     if given is None or isinstance(given, str):
-        return given
+        return None if given is None else (given, True)
     values = numbers(given, keyword)
     if values.ndim == 0:
-        return repr(float(values))
+        return repr(float(values)), False
     if values.ndim > 1 or not isinstance(rows, Columns):
         raise Error(f"{keyword} must be a formula, or one number for each row of a frame")
     header = f"given_{keyword}"
     rows.numbers.append((header, values))
-    return header
+    return header, False

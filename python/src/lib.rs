@@ -33,18 +33,9 @@ mod _core {
         py.detach(|| sccg::cli::run(words))
     }
 
-    /// The model that a formula to fit stands for, and the names of its tables.
+    /// The names of the tables of a formula to fit.
     #[pyfunction]
-    fn fit_model(
-        formula: &str,
-        file: &str,
-        filters: Vec<String>,
-        sigma: Option<&str>,
-        weight: Option<&str>,
-        loss: Option<&str>,
-    ) -> PyResult<(String, Vec<String>)> {
-        let formula =
-            sccg::cli::FitFormula { formula, file, filters: &filters, sigma, weight, loss };
-        formula.model().map_err(|error| Error::new_err(error.to_string()))
+    fn fit_tables(fit: super::model::Fit) -> PyResult<Vec<String>> {
+        Ok(fit.source().map_err(super::error::raised)?.1)
     }
 }

@@ -1,16 +1,18 @@
 //! A compiled model.
 
 use crate::Vector;
-use crate::error::{raised, worded};
+use crate::error::{keyword, raised};
 use crate::options::Options;
 use crate::solution::Solution;
-use crate::watch::Watch;
-use numpy::{PyArray1, PyReadonlyArray1};
+use crate::watch::{Watch, interruptible};
+use numpy::{PyArray1, PyReadonlyArray1, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
-use sccg::report::{Subject, text};
+use sccg::front_end::{self, FitFormula, Value};
+use sccg::report::{Subject, diagnostic, text};
 use sccg::{ModelBuilder, Solver};
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Instant;
 
 type Given<'py> = PyReadonlyArray1<'py, f64>;
@@ -28,7 +30,32 @@ fn copied(array: &Given) -> Vec<f64> {
 enum Source {
     Text(String),
     Contents(PyBackedBytes),
+    Fit(Fit),
+    Constrained { formula: String, constraints: Vec<String> },
     File(PathBuf),
+}
+
+/// A scale comes with whether the user has typed it.
+#[derive(FromPyObject)]
+pub struct Fit {
+    formula: String,
+    file: String,
+    filters: Vec<String>,
+    sigma: Option<(String, bool)>,
+    weight: Option<(String, bool)>,
+    loss: Option<String>,
+}
+
+impl Fit {
+    /// The model, and the names of its tables.
+    pub fn source(&self) -> Result<(front_end::Source, Vec<String>), sccg::Error> {
+        let Self { formula, file, filters, loss, .. } = self;
+        let [sigma, weight] = [&self.sigma, &self.weight].map(|scale| {
+            let (text, is_typed) = scale.as_ref()?;
+            Some(if *is_typed { Value::Typed(text) } else { Value::Supplied(text) })
+        });
+        FitFormula { formula, file, filters, sigma, weight, loss: loss.as_deref() }.source()
+    }
 }
 
 #[derive(FromPyObject)]
@@ -51,6 +78,29 @@ struct Inputs<'py> {
 }
 
 impl Inputs<'_> {
+    /// Without loops or files, the work is in proportion to what is passed.
+    fn may_take_long(&self) -> bool {
+        const MOST_CHARACTERS: usize = 1 << 12;
+        const MOST_CELLS: usize = 1 << 16;
+        let is_long = |text: &String| {
+            text.len() > MOST_CHARACTERS
+                || ["..", "for", "\"", "'"].iter().any(|sign| text.contains(sign))
+        };
+        let is_large = |(_, table): &(String, Table)| match table {
+            Table::Columns(numbers, _) => numbers.iter().any(|(_, all)| all.len() > MOST_CELLS),
+            _ => true,
+        };
+        self.tables.iter().any(is_large)
+            || self.params.iter().any(|(.., values)| values.len() > MOST_CELLS)
+            || match &self.source {
+                Source::Text(formula) | Source::Fit(Fit { formula, .. }) => is_long(formula),
+                Source::Constrained { formula, constraints } => {
+                    is_long(formula) || constraints.iter().any(is_long)
+                }
+                Source::Contents(_) | Source::File(_) => true,
+            }
+    }
+
     fn builder(&self) -> ModelBuilder {
         let (variables, constraints) = &self.nl_names;
         let mut builder = sccg::Model::builder().name(&self.name);
@@ -74,7 +124,7 @@ impl Inputs<'_> {
 }
 
 #[pyclass(frozen, module = "sccg._core")]
-pub struct Model(pub Subject);
+pub struct Model(pub Arc<Subject>);
 
 impl Model {
     /// Whether no iteration can take more than some milliseconds.
@@ -85,6 +135,20 @@ impl Model {
         model.variable_count() + model.constraint_count() <= MOST_UNKNOWNS
             && model.gradient_cost() <= MOST_COST
     }
+
+    /// Runs what takes about so many `gradients`.
+    fn evaluate<T: Send + 'static>(
+        &self,
+        py: Python<'_>,
+        gradients: usize,
+        evaluate: impl FnOnce(&sccg::Model) -> Result<T, sccg::Error> + Send + 'static,
+    ) -> PyResult<T> {
+        /// Some milliseconds, beside which starting a thread does not count.
+        const LONG: f64 = 1e7;
+        let model = self.0.model.clone();
+        let may_be_long = gradients as f64 * model.gradient_cost() > LONG;
+        interruptible(py, may_be_long, move || evaluate(&model))?.map_err(raised)
+    }
 }
 
 #[pymethods]
@@ -92,17 +156,25 @@ impl Model {
     #[new]
     fn new(py: Python<'_>, inputs: Inputs<'_>) -> PyResult<Self> {
         let (began, builder) = (Instant::now(), inputs.builder());
-        let Inputs { name: label, source, .. } = inputs;
-        let model = py.detach(|| match source {
-            Source::Text(text) => builder.allow_directory(".").parse(&text),
-            Source::Contents(bytes) => builder.parse_bytes(bytes.to_vec()),
-            Source::File(path) => builder.open(path),
-        });
-        Ok(Self(Subject { label, model: model.map_err(raised)?, compile_time: began.elapsed() }))
+        let (may_be_long, Inputs { name: label, source, .. }) = (inputs.may_take_long(), inputs);
+        let compile = move || {
+            let near = |builder: ModelBuilder| builder.allow_directory(".");
+            match source {
+                Source::Text(text) => near(builder).parse(&text),
+                Source::Fit(fit) => near(builder).parse_source(fit.source()?.0),
+                Source::Constrained { formula, constraints } => {
+                    near(builder).parse_source(front_end::with_constraints(&formula, &constraints))
+                }
+                Source::Contents(bytes) => builder.parse_bytes(bytes.to_vec()),
+                Source::File(path) => builder.open(path),
+            }
+        };
+        let model = interruptible(py, may_be_long, compile)?.map_err(raised)?;
+        Ok(Self(Arc::new(Subject { label, model, compile_time: began.elapsed(), words: keyword })))
     }
 
     fn warnings(&self) -> Vec<String> {
-        self.0.model.warnings().iter().map(worded).collect()
+        self.0.warnings().iter().map(diagnostic::plain).collect()
     }
 
     /// The name of each table that was read from a file, and the file.
@@ -166,20 +238,20 @@ impl Model {
         x: Given<'py>,
     ) -> PyResult<(f64, Vector<'py>)> {
         let x = copied(&x);
-        let (value, gradient) =
-            py.detach(|| self.0.model.value_and_gradient(&x)).map_err(raised)?;
+        let (value, gradient) = self.evaluate(py, 1, move |model| model.value_and_gradient(&x))?;
         Ok((value, PyArray1::from_vec(py, gradient)))
     }
 
     /// Row by row.
     fn hessian<'py>(&self, py: Python<'py>, x: Given<'py>) -> PyResult<Vector<'py>> {
         let x = copied(&x);
-        let rows = py.detach(|| self.0.model.hessian(&x)).map_err(raised)?;
+        let rows = self.evaluate(py, x.len(), move |model| model.hessian(&x))?;
         Ok(PyArray1::from_vec(py, rows.concat()))
     }
 
     fn residuals<'py>(&self, py: Python<'py>, x: Given<'py>) -> PyResult<Vector<'py>> {
-        Ok(PyArray1::from_vec(py, self.0.model.residuals(&copied(&x)).map_err(raised)?))
+        let x = copied(&x);
+        Ok(PyArray1::from_vec(py, self.evaluate(py, 1, move |model| model.residuals(&x))?))
     }
 
     /// Each name that the model uses for a column, with the column's header.
@@ -204,9 +276,10 @@ impl Model {
         group: usize,
         predictors: Vec<Given<'py>>,
     ) -> PyResult<Option<Vector<'py>>> {
-        let columns: Vec<Vec<f64>> = predictors.iter().map(copied).collect();
-        let columns: Vec<&[f64]> = columns.iter().map(Vec::as_slice).collect();
-        let fitted = self.0.model.fitted_at(&copied(&x), fit, group, &columns).map_err(raised)?;
+        let (x, columns) = (copied(&x), Vec::from_iter(predictors.iter().map(copied)));
+        let fitted = self.evaluate(py, 1, move |model| {
+            model.fitted_at(&x, fit, group, &Vec::from_iter(columns.iter().map(Vec::as_slice)))
+        })?;
         Ok(fitted.map(|values| PyArray1::from_vec(py, values)))
     }
 

@@ -2,7 +2,7 @@
 
 use crate::Error;
 use pyo3::prelude::*;
-use sccg::cli::Starts;
+use sccg::front_end::Starts;
 use sccg::{Method, Solver};
 use std::time::Duration;
 

@@ -1,17 +1,19 @@
 //! The end of a solve, and the reports on it.
 
 use crate::Vector;
-use crate::error::{in_keywords, raised, worded};
+use crate::error::{keyword, raised};
 use crate::model::Model;
 use crate::options::Options;
+use crate::watch::interruptible;
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use sccg::Status;
 use sccg::report::html::Page;
-use sccg::report::{Run, TraceRow, text};
+use sccg::report::{Run, TraceRow, diagnostic, text};
+use std::sync::Arc;
 
 #[pyclass(frozen, module = "sccg._core")]
-pub struct Solution(Run);
+pub struct Solution(Arc<Run>);
 
 impl Solution {
     pub fn new(
@@ -19,12 +21,8 @@ impl Solution {
         options: &Options,
         trace: Vec<TraceRow>,
     ) -> PyResult<Self> {
-        Ok(Self(Run {
-            method: options.method()?,
-            line_search: Default::default(),
-            solution,
-            trace,
-        }))
+        let (method, line_search) = (options.method()?, Default::default());
+        Ok(Self(Arc::new(Run { method, line_search, solution, trace }.worded(keyword))))
     }
 }
 
@@ -45,7 +43,7 @@ impl Solution {
 
     /// The status, and the message.
     fn verdict(&self) -> (&'static str, String) {
-        (self.0.solution.status.name(), in_keywords(&self.0.solution.message.to_string()))
+        (self.0.solution.status.name(), self.0.solution.message.to_string())
     }
 
     /// A failure is the first of them, unless the caller has asked to stop.
@@ -53,7 +51,7 @@ impl Solution {
         let solution = &self.0.solution;
         let failure = Some(&solution.message)
             .filter(|_| !matches!(solution.status, Status::Converged | Status::Interrupted));
-        failure.into_iter().chain(&solution.warnings).map(worded).collect()
+        failure.into_iter().chain(&solution.warnings).map(diagnostic::plain).collect()
     }
 
     fn multipliers<'py>(&self, py: Python<'py>) -> Vector<'py> {
@@ -81,8 +79,11 @@ impl Solution {
     }
 
     fn html(&self, py: Python<'_>, model: &Model) -> PyResult<String> {
-        let mut page = Page::default();
-        py.detach(|| page.add_solve(&model.0, &self.0)).map_err(raised)?;
-        Ok(page.fragment())
+        let (subject, run) = (model.0.clone(), self.0.clone());
+        let draw = move || {
+            let mut page = Page::default();
+            page.add_solve(&subject, &run).map(|()| page.fragment())
+        };
+        interruptible(py, true, draw)?.map_err(raised)
     }
 }

@@ -1,5 +1,5 @@
-//! Runs a solve without the GIL. Python's signal handlers and the callback run on the caller's
-//! thread meanwhile, and an exception from either stops the solve and comes back.
+//! Runs long work without the GIL. Python's signal handlers and the callback run on the caller's
+//! thread meanwhile, and an exception from either ends the wait and comes back.
 
 use numpy::PyArray1;
 use pyo3::prelude::*;
@@ -12,9 +12,13 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 const BETWEEN_SIGNALS: Duration = Duration::from_millis(50);
+/// As much as a main thread has.
+const STACK: usize = 8 << 20;
 
 /// The number of an iteration, its point and its objective.
 type Step = (usize, Vec<f64>, f64);
+
+type Ask = Box<dyn FnMut(Option<Step>) -> ControlFlow<()> + Send>;
 
 pub struct Watch {
     /// It returns whether to stop.
@@ -67,21 +71,33 @@ impl Watch {
     ) -> PyResult<(T, Vec<TraceRow>)> {
         let (stops, has_callback) = (Arc::new(AtomicBool::new(false)), self.callback.is_some());
         let solver = solver.interrupt_flag(stops.clone());
-        let ((steps, asked), (answers, answered)) = (mpsc::channel(), mpsc::channel());
-        let ask = move |step: Option<Step>| {
-            let goes_on =
-                step.is_none_or(|step| steps.send(step).is_ok() && answered.recv().is_ok());
-            if goes_on { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-        };
-        let work = move || traced(solver, has_callback, ask, solve);
-        let worker = std::thread::Builder::new().spawn(work)?;
-        let _ = py.detach(|| self.wait(asked, answers));
+        let solved = self.beside(py, move |ask| traced(solver, has_callback, ask, solve));
         stops.store(true, Ordering::Relaxed);
+        solved
+    }
+
+    /// Runs `work` on a new thread, and serves on this one the steps that it asks about.
+    fn beside<T: Send + 'static>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(Ask) -> T + Send + 'static,
+    ) -> PyResult<T> {
+        let ((steps, asked), (answers, answered)) = (mpsc::channel(), mpsc::channel());
+        let worker = std::thread::Builder::new().stack_size(STACK).spawn(move || {
+            // The wait ends when the last sender is dropped.
+            let _running = steps.clone();
+            work(Box::new(move |step: Option<Step>| {
+                let goes_on =
+                    step.is_none_or(|step| steps.send(step).is_ok() && answered.recv().is_ok());
+                if goes_on { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            }))
+        })?;
+        let _ = py.detach(|| self.wait(asked, answers));
         self.check_raised(py)?;
         Ok(py.detach(|| worker.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     }
 
-    /// Until the solver is dropped, or is to stop.
+    /// Until the work has ended, or is to stop.
     fn wait(&self, asked: Receiver<Step>, answers: Sender<()>) -> ControlFlow<()> {
         loop {
             match asked.recv_timeout(BETWEEN_SIGNALS) {
@@ -109,6 +125,16 @@ impl Watch {
     fn check_raised(&self, py: Python<'_>) -> PyResult<()> {
         self.exception.get().map_or(Ok(()), |error| Err(error.clone_ref(py)))
     }
+}
+
+/// Runs work that has no iterations. If it may be long, it gets a thread of its own, which after
+/// Ctrl-C is left to end alone.
+pub fn interruptible<T: Send + 'static>(
+    py: Python<'_>,
+    may_be_long: bool,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> PyResult<T> {
+    if may_be_long { Watch::new(None).beside(py, |_| work()) } else { Ok(py.detach(work)) }
 }
 
 /// `serve` is called at each iteration, and is given it if there is a callback.

@@ -76,6 +76,8 @@ fn operator(code: usize) -> Option<Operator> {
         71 => LogicalFold(Max, 0.0),
         73 => Logical(Equal),
         77 => unary(PowI(2)),
+        79 => unary(Sigmoid),
+        80 => Formula(2, signed_power),
         _ => return None,
     })
 }
@@ -100,6 +102,16 @@ fn refused_name(code: usize) -> Option<&'static str> {
 fn less(graph: &mut Graph, of: &[Id]) -> Id {
     let difference = graph.binary(Binary::Sub, of[0], of[1]);
     graph.with_constant(Binary::Max, difference, 0.0)
+}
+
+/// sign(x)|x|ʸ, by cases, so that its derivative at 0 is the true one.
+fn signed_power(graph: &mut Graph, of: &[Id]) -> Id {
+    let is_negative = graph.with_constant(Binary::Less, of[0], 0.0);
+    let opposite = graph.unary(Unary::Neg, of[0]);
+    let size = graph.select(is_negative, opposite, of[0]);
+    let power = graph.binary(Binary::Pow, size, of[1]);
+    let negated = graph.unary(Unary::Neg, power);
+    graph.select(is_negative, negated, power)
 }
 
 /// `a div b` rounds towards 0.

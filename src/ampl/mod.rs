@@ -35,3 +35,12 @@ pub fn compile(bytes: &[u8], names: &Names, inputs: &Inputs) -> Result<(Compiled
     header.check_supported()?;
     segments::read(scanner, &header)?.compile(names, inputs)
 }
+
+/// The start that a file gives, though its model may be refused. `None` if it cannot be read.
+#[cfg(feature = "cli")]
+pub fn start(bytes: &[u8]) -> Option<Vec<f64>> {
+    let mut scanner = Scanner::new(bytes);
+    let header = Header::read(&mut scanner).ok()?;
+    let starts = segments::read(scanner, &header).ok()?.starts;
+    Some(starts.into_iter().map(Option::unwrap_or_default).collect())
+}

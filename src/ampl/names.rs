@@ -36,7 +36,8 @@ pub(super) fn listed_or_numbered(
     stem: &str,
     warnings: &mut Vec<Diagnostic>,
 ) -> Vec<String> {
-    if let Some((path, text)) = file {
+    // Pyomo leaves both files empty unless it is asked for names.
+    if let Some((path, text)) = file.filter(|(_, text)| !text.trim().is_empty()) {
         let names: Vec<&str> =
             text.lines().map(str::trim).filter(|name| !name.is_empty()).collect();
         if [count, count + more].contains(&names.len())

@@ -1,9 +1,10 @@
 use super::Model;
+use super::source::Source;
 use crate::ampl::{self, Names};
 use crate::data::{self, Column, Texts};
 use crate::error::{Error, Result};
 use crate::model::lower::Bounds;
-use crate::model::{self, Access, Compiled, DataSource, Inputs, Param, Programs};
+use crate::model::{self, Access, DataSource, Inputs, Param};
 use crate::solver::Differentiation;
 use crate::syntax;
 use std::path::{Path, PathBuf};
@@ -170,7 +171,14 @@ impl ModelBuilder {
     /// # Errors
     ///
     /// If the text or one of its tables is wrong or beyond a limit. The error has the place.
-    pub fn parse(mut self, source: &str) -> Result<Model> {
+    pub fn parse(self, source: &str) -> Result<Model> {
+        let text = syntax::unify_line_ends(source.trim_start_matches('\u{FEFF}').to_owned());
+        let source = self.source(Some(text));
+        self.parse_source(source)
+    }
+
+    #[doc(hidden)]
+    pub fn parse_source(mut self, source: Source) -> Result<Model> {
         for (setting, value) in &self.settings {
             self.inputs.format.set(setting, value)?;
         }
@@ -179,21 +187,20 @@ impl ModelBuilder {
         {
             return Err(Error::argument(format!("`{name}` is set to NaN")).help("give it a number"));
         }
-        let text = syntax::unify_line_ends(source.trim_start_matches('\u{FEFF}').to_owned());
+        let text = source.text();
         let compiled = match self.is_nl(text.as_bytes()) {
             true => ampl::compile(text.as_bytes(), &self.names, &self.inputs),
-            false => model::compile(&text, &self.inputs),
+            false => model::compile(text, &self.inputs),
         };
-        self.finish(Some(text), compiled)
+        Model::new(source, compiled, self.differentiation)
     }
 
     fn is_nl(&self, contents: &[u8]) -> bool {
         self.name.as_ref().is_some_and(|name| name.ends_with(".nl")) || ampl::is_nl(contents)
     }
 
-    fn finish(self, text: Option<String>, compiled: Result<(Compiled, Programs)>) -> Result<Model> {
-        let name = self.name.unwrap_or_else(|| "<model>".to_owned());
-        Model::new(name, text, compiled, self.differentiation)
+    fn source(&self, text: Option<String>) -> Source {
+        Source::new(self.name.as_deref().unwrap_or("<model>").to_owned(), text)
     }
 
     /// Compiles the contents of a model file: text in UTF-8, UTF-16 or Windows-1252, or a binary
@@ -205,7 +212,7 @@ impl ModelBuilder {
     pub fn parse_bytes(self, contents: Vec<u8>) -> Result<Model> {
         if ampl::is_binary(&contents) && self.is_nl(&contents) {
             let compiled = ampl::compile(&contents, &self.names, &self.inputs);
-            return self.finish(None, compiled);
+            return Model::new(self.source(None), compiled, self.differentiation);
         }
         let text = syntax::decode(contents, self.name.as_deref().unwrap_or("the model"))?;
         self.parse(&text)

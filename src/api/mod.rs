@@ -4,11 +4,19 @@ mod builder;
 mod constraints;
 mod evaluator;
 mod fits;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+mod formula;
 mod function;
 mod model;
 mod run;
 mod solution;
 mod solver;
+#[doc(hidden)]
+mod source;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+mod starts;
 #[cfg(test)]
 mod tests;
 mod wording;
@@ -21,6 +29,15 @@ pub use function::Function;
 pub use model::{Array, Model};
 pub use solution::{Minimum, Solution, Status};
 pub use solver::{Iteration, Solver};
+
+/// What the command and the Python package share. It may change in any release.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod front_end {
+    pub use super::formula::{FitFormula, Value, with_constraints};
+    pub use super::source::Source;
+    pub use super::starts::Starts;
+}
 
 use crate::error::Result;
 

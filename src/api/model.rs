@@ -1,3 +1,4 @@
+use super::source::Source;
 use super::{Evaluator, ModelBuilder};
 use crate::diff::{Forward, Plans};
 use crate::error::{Diagnostic, Error, Result};
@@ -22,9 +23,7 @@ use std::sync::{Arc, OnceLock};
 pub struct Model(pub(super) Arc<Parts>);
 
 pub(super) struct Parts {
-    name: String,
-    /// `None` for a binary file.
-    text: Option<String>,
+    source: Source,
     pub compiled: Compiled,
     pub plans: Plans,
     /// Of the constraints, if there are any, and the rows that are more than bounds.
@@ -58,7 +57,7 @@ impl std::str::FromStr for Model {
 impl std::fmt::Debug for Model {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         out.debug_struct("Model")
-            .field("name", &self.0.name)
+            .field("name", &self.0.source.name())
             .field("variables", &self.variable_count())
             .finish_non_exhaustive()
     }
@@ -79,22 +78,18 @@ impl Model {
         Self::builder().open(path)
     }
 
-    /// From what a front end has made of the `text`.
+    /// From what a front end has made of the `source`.
     pub(super) fn new(
-        name: String,
-        text: Option<String>,
+        source: Source,
         compiled: Result<(Compiled, Programs)>,
         differentiation: Differentiation,
     ) -> Result<Self> {
         /// About a minute for one gradient.
         const MOST_FORWARD_WORK: f64 = 2e11;
         let (mut compiled, Programs { objective: program, constraints }) =
-            compiled.map_err(|error| error.located(&name, text.as_deref()))?;
-        compiled.warnings = compiled
-            .warnings
-            .into_iter()
-            .map(|warning| warning.located(&name, text.as_deref()))
-            .collect();
+            compiled.map_err(|error| source.located_error(error))?;
+        compiled.warnings =
+            compiled.warnings.into_iter().map(|warning| source.located(warning)).collect();
         let (forward_work, variables) = (Forward::work(&program), program.variables);
         let plans = Plans::new(program);
         let is_forward = match differentiation {
@@ -110,8 +105,7 @@ impl Model {
             }
         };
         Ok(Self(Arc::new(Parts {
-            name,
-            text,
+            source,
             general_rows: compiled.constraints.general_rows().collect(),
             compiled,
             plans,
@@ -122,7 +116,7 @@ impl Model {
     }
 
     pub(super) fn located(&self, diagnostic: Diagnostic) -> Diagnostic {
-        diagnostic.located(&self.0.name, self.0.text.as_deref())
+        self.0.source.located(diagnostic)
     }
 
     /// The objective is this times what is minimised.
@@ -163,7 +157,7 @@ impl Model {
 
     /// The text that was compiled, which is empty for a binary `.nl` file.
     pub fn source(&self) -> &str {
-        self.0.text.as_deref().unwrap_or_default()
+        self.0.source.text()
     }
 
     /// The data files that were read.

@@ -1,11 +1,13 @@
 //! Puts an ending into words, with the variables' names and what to try next.
 
 use super::{Model, Status};
-use crate::error::Diagnostic;
+use crate::error::{Diagnostic, Help, Setting};
 use crate::phrase::{counted, listed, number};
 use crate::solver::{Caveat, Conflict, Ending, Method, Options, Outcome, Stall};
 use crate::stats::Gap;
 use crate::strategy::Found;
+
+const OR_DECLARED: &str = " or `var x = …`";
 
 pub struct Wording<'a> {
     /// `None` for a closure.
@@ -92,7 +94,7 @@ impl Wording<'_> {
             }
             Ending::Stalled(stall) => {
                 let (message, help) = self.stall(stall);
-                (Status::Stalled, message, help)
+                return (Status::Stalled, Diagnostic::new(message).with_help(help));
             }
             Ending::Infeasible(conflict) => return (Status::Infeasible, self.conflict(conflict)),
             Ending::UndefinedRow(row) => {
@@ -101,14 +103,12 @@ impl Wording<'_> {
             Ending::UndefinedValue => {
                 return (Status::UndefinedStart, self.undefined_value(outcome));
             }
-            Ending::UndefinedGradient(variable) => (
-                Status::UndefinedStart,
-                format!(
-                    "the derivative by {} is not finite at the start",
-                    self.names(&[*variable])
-                ),
-                "start elsewhere, with `--x0` or `var x = …`".to_owned(),
-            ),
+            Ending::UndefinedGradient(variable) => {
+                let variable = self.names(&[*variable]);
+                let message = format!("the derivative by {variable} is not finite at the start");
+                let help = Help::from("start elsewhere, with ") + Setting::Start + OR_DECLARED;
+                return (Status::UndefinedStart, Diagnostic::new(message).with_help(help));
+            }
         };
         (status, Diagnostic::new(message).with_help(help))
     }
@@ -117,7 +117,7 @@ impl Wording<'_> {
         if self.options.method == Method::Auto { "" } else { "; the method `auto` may do better" }
     }
 
-    fn stall(&self, stall: &Stall) -> (String, String) {
+    fn stall(&self, stall: &Stall) -> (String, Help) {
         let optimum = self.sense("minimum", "maximum");
         match stall {
             Stall::Kink(variables) => (
@@ -127,21 +127,21 @@ impl Wording<'_> {
                 ),
                 "it may well be one; to be sure, smooth the kink, as with `hypot(v, 1e-6)` for \
                  `abs(v)`"
-                    .to_owned(),
+                    .into(),
             ),
             Stall::RunOff(variables) => (
                 format!(
                     "stalled: the objective levels out as {} off, and may have no {optimum}",
                     self.running(variables)
                 ),
-                "start elsewhere, or add bounds or a penalty".to_owned(),
+                "start elsewhere, or add bounds or a penalty".into(),
             ),
             Stall::Plateau(variables) => (
                 format!(
                     "stalled on a plateau: the objective does not change with {} here",
                     self.names(variables)
                 ),
-                "start where it does, with `--x0`".to_owned(),
+                Help::from("start where it does, with ") + Setting::Start,
             ),
             Stall::DomainEdge(variables) => (
                 format!(
@@ -149,7 +149,7 @@ impl Wording<'_> {
                     if self.model.and_then(Model::rows).is_some() { "model" } else { "objective" },
                     self.names(variables)
                 ),
-                "declare that edge as a bound".to_owned(),
+                "declare that edge as a bound".into(),
             ),
             Stall::NoDescent => (
                 format!(
@@ -158,13 +158,14 @@ impl Wording<'_> {
                 ),
                 match (self.options.gtol, self.model) {
                     (Some(_), _) => {
-                        "the gradient tolerance may be below rounding: leave it out".to_owned()
+                        "the gradient tolerance may be below rounding: leave it out".into()
                     }
-                    (_, None) => "check the closure's gradient, or start elsewhere".to_owned(),
+                    (_, None) => "check the closure's gradient, or start elsewhere".into(),
                     _ => format!(
                         "start elsewhere, or look for cancellation in the formula{}",
                         self.or_auto()
-                    ),
+                    )
+                    .into(),
                 },
             ),
         }
@@ -210,11 +211,15 @@ impl Wording<'_> {
         let (near, help) = match is_linear {
             true => (
                 "",
-                "no point anywhere does, since the conflict is linear: relax or remove a limit",
+                "no point anywhere does, since the conflict is linear: relax or remove a limit"
+                    .into(),
             ),
             false => (
                 " near this point",
-                "this finding is local: relax a limit, or start elsewhere with `--x0` or `--starts`",
+                Help::from("this finding is local: relax a limit, or start elsewhere with ")
+                    + Setting::Start
+                    + " or "
+                    + Setting::Starts,
             ),
         };
         Diagnostic::new(format!("infeasible: {} {met}{within}{near}", self.row_names(&rows)))
@@ -303,7 +308,7 @@ impl Wording<'_> {
             Diagnostic::new(format!(
                 "{reason}, so this result is from a start that was searched for"
             ))
-            .with_help("`--local` turns the search off")
+            .with_help(Help::default() + Setting::Local + " turns the search off")
         });
         let poor = found.poor_share.map(|share| {
             let percent = (100.0 * share).floor().max(0.0);
@@ -336,10 +341,11 @@ impl Wording<'_> {
 }
 
 fn undefined_start(what: &str, cause: Diagnostic) -> Diagnostic {
-    const START: &str = "start where it is defined, with `--x0` or `var x = …`";
+    let start =
+        |help: Help| help + "start where it is defined, with " + Setting::Start + OR_DECLARED;
     let help = match cause.help() {
-        Some(for_overflow) => format!("{for_overflow}; or {START}"),
-        None => format!("{START}, or add bounds that keep it so"),
+        Some(for_overflow) => start(format!("{for_overflow}; or ").into()),
+        None => start(Help::default()) + ", or add bounds that keep it so",
     };
     cause.prefixed(&format!("{what} is undefined at the start: ")).with_help(help)
 }

@@ -1,5 +1,8 @@
 //! The command line, as `--help` shows it.
 
+use crate::Setting;
+use crate::front_end::Source;
+use crate::report::Words;
 use crate::{Correction, Differentiation, LineSearch, Method};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueHint};
@@ -78,9 +81,12 @@ pub struct Models {
     /// Read a table from another file; - is standard input
     #[arg(long, value_name = "NAME=FILE", value_parser = table, help_heading = "Data files")]
     pub data: Vec<(String, String)>,
-    /// What reports call the formulas.
+    /// The model that `sccg fit` stands for, with what reports call it.
     #[arg(skip)]
-    pub title: Option<String>,
+    pub fit: Option<(String, Source)>,
+    /// What messages call the options.
+    #[arg(skip = flag as Words)]
+    pub words: Words,
     #[command(flatten)]
     pub common: Common,
 }
@@ -289,4 +295,15 @@ fn seconds(text: &str) -> Result<Duration, String> {
     let seconds =
         text.parse().ok().filter(|value| *value >= 0.0).ok_or("write a number of seconds")?;
     Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
+}
+
+/// What the command calls a setting.
+pub fn flag(setting: &Setting) -> String {
+    match setting {
+        Setting::Start => "`--x0`".to_owned(),
+        Setting::Starts => "`--starts`".to_owned(),
+        Setting::Local => "`--local`".to_owned(),
+        Setting::Fit => format!("`sccg fit file.csv 'y ~ …'`, or in a model {setting}"),
+        Setting::Table(name, value) => format!("`--{name} {value}`"),
+    }
 }

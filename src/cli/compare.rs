@@ -87,7 +87,7 @@ fn run_all(args: &Compare, subject: &Subject) -> Result<(Vec<Run>, Exit)> {
         }
         match search.watch(solver, &subject.model, |solver| solver.solve(&subject.model, &start)) {
             Ok((solution, trace)) => {
-                let run = Run { method, line_search, solution, trace };
+                let run = Run { method, line_search, solution, trace }.worded(subject.words);
                 if models.common.json {
                     console::stream(|out| {
                         json::compared(out, subject, &run, models.common.summary)

@@ -1,9 +1,9 @@
 //! `sccg fit`: writes the model that the command line stands for, and solves it.
 
-use super::args::{Fit, Models, Solve};
+use super::args::{Fit, Models, Solve, flag};
 use super::exit::Exit;
-use super::formula::FitFormula;
 use super::{solve, usage};
+use crate::front_end::{FitFormula, Value};
 use anyhow::Result;
 use std::path::Path;
 
@@ -17,17 +17,17 @@ pub fn run(mut args: Fit) -> Result<Exit> {
         formula: &args.formula,
         file: &args.file,
         filters: &args.filters,
-        sigma: args.sigma.as_deref(),
-        weight: args.weight.as_deref(),
+        sigma: args.sigma.as_deref().map(Value::Typed),
+        weight: args.weight.as_deref().map(Value::Typed),
         loss: args.loss.as_deref(),
     };
-    let (model, tables) = formula.model()?;
+    let (source, tables) = formula.source()?;
     let Fit { file, start, common, solving, .. } = args;
-    let title = Some(if file == "-" { "<stdin>".to_owned() } else { file.clone() });
+    let fit = Some((if file == "-" { "<stdin>".to_owned() } else { file.clone() }, source));
     let data = tables.into_iter().map(|table| (table, file.clone())).collect();
     solve::run(&Solve {
         start,
-        models: Models { paths: Vec::new(), formulas: vec![model], data, title, common },
+        models: Models { paths: Vec::new(), formulas: Vec::new(), data, fit, words: flag, common },
         solving,
         is_quiet: false,
     })

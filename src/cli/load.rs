@@ -3,6 +3,7 @@
 use super::args::Models;
 use super::exit::Exit;
 use super::{console, interrupt, start, usage};
+use crate::front_end::Source;
 use crate::report::{Subject, json};
 use crate::{Model, ModelBuilder};
 use anyhow::{Context, Result, ensure};
@@ -13,9 +14,10 @@ use std::time::Instant;
 /// The label of each model that failed, with its error.
 pub type Failures = Vec<(String, anyhow::Error)>;
 
-enum Source<'a> {
+enum Given<'a> {
     File(&'a Path),
     Formula(&'a str),
+    Fit(&'a Source),
 }
 
 fn standard_input() -> Result<Vec<u8>> {
@@ -34,7 +36,7 @@ fn standard_input() -> Result<Vec<u8>> {
 
 impl Models {
     pub fn count(&self) -> usize {
-        self.paths.len() + self.formulas.len()
+        self.paths.len() + self.formulas.len() + usize::from(self.fit.is_some())
     }
 
     /// Calls `visit` with each model. One that fails is reported, and does not stop the rest.
@@ -42,29 +44,28 @@ impl Models {
     pub fn each(&self, mut visit: impl FnMut(Subject) -> Result<Exit>) -> Result<(Exit, Failures)> {
         let builder = self.builder();
         let (mut exit, mut failed) = (Exit::Success, Vec::new());
-        let files = self.paths.iter().map(|path| (path.display().to_string(), Source::File(path)));
+        let files = self.paths.iter().map(|path| (path.display().to_string(), Given::File(path)));
         let formulas = self.formulas.iter().enumerate().map(|(number, formula)| {
             let label = if self.formulas.len() > 1 {
                 format!("<formula {}>", number + 1)
             } else {
                 "<formula>".to_owned()
             };
-            (label, Source::Formula(formula))
+            (label, Given::Formula(formula))
         });
-        for (label, source) in files.chain(formulas) {
+        let fit = self.fit.iter().map(|(title, source)| (title.clone(), Given::Fit(source)));
+        for (label, given) in files.chain(formulas).chain(fit) {
             let subject = match &builder {
-                Ok(builder) => load(builder.clone(), &label, &source).map(|subject| Subject {
-                    label: self.title.clone().unwrap_or(subject.label),
-                    ..subject
-                }),
+                Ok(builder) => self.load(builder.clone(), &label, &given),
                 Err(error) => Err(anyhow::anyhow!("{error:#}")),
             };
             let ended = subject
-                .inspect(|subject| console::warnings(subject.model.warnings()))
+                .inspect(|subject| console::warnings(&subject.warnings()))
                 .and_then(&mut visit);
             exit = exit.max(match ended {
                 Ok(exit) => exit,
                 Err(error) => {
+                    let error = self.worded(error);
                     self.report_error(&label, &error)?;
                     failed.push((label, error));
                     Exit::BadInput
@@ -121,16 +122,27 @@ impl Models {
             value.iter().fold(builder, |builder, value| builder.table_setting(setting, value))
         }))
     }
-}
 
-fn load(builder: ModelBuilder, label: &str, source: &Source) -> Result<Subject> {
-    let began = Instant::now();
-    let model = match *source {
-        Source::Formula(formula) => builder.name(label).allow_any_file("").parse(formula)?,
-        Source::File(path) if path == "-" => {
-            builder.name("<stdin>").allow_any_file("").parse_bytes(standard_input()?)?
+    fn load(&self, builder: ModelBuilder, label: &str, given: &Given) -> Result<Subject> {
+        let began = Instant::now();
+        let model = match *given {
+            Given::Formula(formula) => builder.name(label).allow_any_file("").parse(formula)?,
+            Given::Fit(source) => builder.allow_any_file("").parse_source(source.clone())?,
+            Given::File(path) if path == "-" => {
+                builder.name("<stdin>").allow_any_file("").parse_bytes(standard_input()?)?
+            }
+            Given::File(path) => {
+                builder.open(path).map_err(|error| usage::no_model(path, error))?
+            }
+        };
+        let (label, compile_time) = (label.to_owned(), began.elapsed());
+        Ok(Subject { label, model, compile_time, words: self.words })
+    }
+
+    fn worded(&self, mut error: anyhow::Error) -> anyhow::Error {
+        if let Some(own) = error.downcast_mut::<crate::Error>() {
+            *own = own.clone().map_diagnostic(|said| said.worded(self.words));
         }
-        Source::File(path) => builder.open(path).map_err(|error| usage::no_model(path, error))?,
-    };
-    Ok(Subject { label: label.to_owned(), model, compile_time: began.elapsed() })
+        error
+    }
 }

@@ -11,17 +11,12 @@ mod eval;
 mod exit;
 mod files;
 mod fit;
-mod formula;
 mod interrupt;
 mod load;
 mod monitor;
 mod solve;
 mod start;
-mod starts;
 mod usage;
-
-pub use formula::FitFormula;
-pub use starts::Starts;
 
 use args::{Cli, Command};
 use clap::{CommandFactory, Parser};

@@ -183,12 +183,12 @@ fn is_table(path: &Path) -> bool {
     let is_row = |line: &&str| {
         let count = |is_kind: fn(&char) -> bool| line.chars().filter(is_kind).count();
         count(char::is_ascii_digit) > count(char::is_ascii_alphabetic)
-            && !line.contains(['^', '*', '(', '[', '='])
+            && !line.contains(['^', '*', '(', '[', '=', '≤', '≥', '<', '>'])
     };
     let is_statement = |line: &str| {
-        ["param ", "var ", "let ", "fit ", "minimi", "maximi"]
+        ["param ", "var ", "let ", "fit ", "minimi", "maximi", "subject to", "s.t."]
             .iter()
-            .any(|word| line.starts_with(word))
+            .any(|word| line.to_lowercase().starts_with(word))
     };
     lines().filter(is_row).count() > 1 && !lines().any(is_statement)
 }

@@ -62,7 +62,8 @@ pub fn check_memory(bytes: f64, what: impl FnOnce() -> String) -> Result<()> {
 fn available_memory() -> f64 {
     let in_system = sysinfo::System::new().ok().map(|mut system| {
         system.refresh_memory();
-        system.available_memory()
+        // On macOS, what sysinfo calls available includes the pages in active use.
+        system.available_memory().min(system.total_memory().saturating_sub(system.used_memory()))
     });
     // Zero means that the platform does not say.
     let known =

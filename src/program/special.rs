@@ -1,6 +1,7 @@
 //! Special functions of real arguments. The values come from crates; here are their domains, and
 //! the derivatives that a formula in the values would lose to cancellation.
 
+use complex_bessel::{besseli, besseli_scaled, besselk, besselk_scaled};
 use errorfunctions::ComplexErrorFunctions;
 use num_complex::Complex64;
 use special::Gamma;
@@ -35,16 +36,29 @@ impl Bessel {
             Self::J => libm::jn(order as i32, x),
             Self::Y => libm::yn(order as i32, x),
             Self::I => {
-                let size = complex_bessel::besseli(order.abs(), x.abs().into());
-                size.map_or(f64::INFINITY, |size| size.re) * x.signum().powi(order as i32)
+                let (order, z) = (order.abs(), Complex64::from(x.abs()));
+                let near_overflow = || unscaled(besseli_scaled(order, z).ok()?.re, z.re);
+                let size = besseli(order, z).ok().map(|size| size.re).or_else(near_overflow);
+                size.unwrap_or(f64::INFINITY) * x.signum().powi(order as i32)
             }
             Self::K if x < 0.0 => f64::NAN,
             Self::K => {
-                let limit = if x > order.abs().max(1.0) * PI { 0.0 } else { f64::INFINITY };
-                complex_bessel::besselk(order.abs(), x.into()).map_or(limit, |value| value.re)
+                let (order, z) = (order.abs(), Complex64::from(x));
+                let near_underflow = || unscaled(besselk_scaled(order, z).ok()?.re, -x);
+                let value =
+                    besselk(order, z).ok().map(|value| value.re).filter(|&value| value > 0.0);
+                let limit = if x > order.max(1.0) * PI { 0.0 } else { f64::INFINITY };
+                value.or_else(near_underflow).unwrap_or(limit)
             }
         }
     }
+}
+
+/// `scaled` times exp(`exponent`), in two halves since that alone may be out of range. The crate
+/// gives up some powers of ten before the ends of double precision, but its scaled functions go on.
+fn unscaled(scaled: f64, exponent: f64) -> Option<f64> {
+    let half = (exponent / 2.0).exp();
+    Some(scaled * half * half).filter(|value| !value.is_nan())
 }
 
 /// The crate's recurrence would take |x| steps on a negative x, so reflect first.

@@ -1,7 +1,10 @@
 //! What reports are made from.
 
-use crate::{Diagnostic, Evaluations, Iteration, LineSearch, Method, Model, Solution};
+use crate::{Diagnostic, Evaluations, Iteration, LineSearch, Method, Model, Setting, Solution};
 use std::time::Duration;
+
+/// What a front end calls each setting.
+pub type Words = fn(&Setting) -> String;
 
 /// The model that a report is about.
 pub struct Subject {
@@ -9,6 +12,14 @@ pub struct Subject {
     pub label: String,
     pub model: Model,
     pub compile_time: Duration,
+    pub words: Words,
+}
+
+impl Subject {
+    /// Those of the model, in the front end's words.
+    pub fn warnings(&self) -> Vec<Diagnostic> {
+        self.model.warnings().iter().map(|warning| warning.worded(self.words)).collect()
+    }
 }
 
 /// One solve, with the choices that it was given.
@@ -21,6 +32,12 @@ pub struct Run {
 }
 
 impl Run {
+    pub fn worded(mut self, words: Words) -> Self {
+        let Solution { message, warnings, .. } = &mut self.solution;
+        warnings.iter_mut().chain([message]).for_each(|said| *said = said.worded(words));
+        self
+    }
+
     /// The rows of the run from the given start, which figures show.
     pub(crate) fn path(&self) -> &[TraceRow] {
         &self.trace[..self.trace.partition_point(|row| row.start == 0)]

@@ -42,7 +42,7 @@ pub fn compared(
 
 pub fn evaluation(
     out: &mut dyn Write,
-    Subject { label, model, .. }: &Subject,
+    subject @ Subject { label, model, .. }: &Subject,
     evaluated: &Evaluation,
     is_summary: bool,
 ) -> io::Result<()> {
@@ -62,13 +62,13 @@ pub fn evaluation(
             })
             .field("seconds_per_gradient", evaluated.time.as_secs_f64())
             .data(model)
-            .warnings(model.warnings().iter().chain(&evaluated.undefined));
+            .warnings(subject.warnings().iter().chain(&evaluated.undefined));
     })
 }
 
 pub fn check(
     out: &mut dyn Write,
-    Subject { label, model, .. }: &Subject,
+    subject @ Subject { label, model, .. }: &Subject,
     is_summary: bool,
 ) -> io::Result<()> {
     line(out, label, |object| {
@@ -77,7 +77,7 @@ pub fn check(
             .point(model, model.start(), is_summary)
             .constraints(model, None, is_summary, |_| ())
             .data(model)
-            .warnings(model.warnings());
+            .warnings(&subject.warnings());
     })
 }
 
@@ -239,8 +239,7 @@ impl Object<'_> {
             };
             self.field("derived", solution.derived.iter().map(entry).collect::<Map<_, _>>());
         }
-        self.data(&subject.model)
-            .warnings(subject.model.warnings().iter().chain(&solution.warnings))
+        self.data(&subject.model).warnings(subject.warnings().iter().chain(&solution.warnings))
     }
 
     fn minima(&mut self, solution: &Solution, is_summary: bool) -> &mut Self {

@@ -24,4 +24,4 @@ pub mod text;
 mod width;
 
 pub(crate) use input::Evaluation;
-pub use input::{Run, Subject, TraceRow};
+pub use input::{Run, Subject, TraceRow, Words};

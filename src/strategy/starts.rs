@@ -5,7 +5,6 @@ use crate::error::Result;
 use crate::limits;
 use crate::parallel;
 use crate::solver::{Caveat, Effort, Ending, Outcome, Progress};
-use rayon::prelude::*;
 use std::ops::ControlFlow;
 
 /// The length of the Sobol sequence.
@@ -202,7 +201,7 @@ pub fn from_many_starts(
         Ok(if is_given_up { Outcome { ending: Ending::IterationLimit, ..end } } else { end })
     };
     let mut findings = Findings::new(&region, first);
-    let threads = parallel::in_pool(rayon::current_num_threads) as f64;
+    let threads = parallel::threads() as f64;
     let largest = match limits::memory_allows(BYTES_PER_VARIABLE * n * threads * 4.0) {
         true => (4e6 / n).clamp(2.0, 256.0) as usize,
         false => 1,
@@ -212,9 +211,7 @@ pub fn from_many_starts(
     while next < starts && !findings.was_stopped {
         let batch = next..starts.min(next + (3 * next + 1).min(largest));
         next = batch.end;
-        let runs: Vec<_> = parallel::in_pool(|| {
-            batch.into_par_iter().map(|k| run(k, EarlyStop::new(&findings))).collect()
-        });
+        let runs = parallel::map_blocking(batch, |k| run(k, EarlyStop::new(&findings)));
         for outcome in runs {
             findings.add(&region, outcome?);
         }

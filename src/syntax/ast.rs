@@ -54,8 +54,12 @@ pub struct Data {
 
 impl Data {
     /// The name of the table in `fit … to "file.csv"`. It is a keyword, so no model declares it.
-    /// Further ones are `data2`, `data3` and so on.
     pub const UNNAMED: &str = "data";
+
+    /// The name of such a table by its number: `data`, `data2`, `data3` and so on.
+    pub fn unnamed(number: usize) -> String {
+        if number == 1 { Self::UNNAMED.to_owned() } else { format!("{}{number}", Self::UNNAMED) }
+    }
 
     /// Whether it stands for the file of a `fit … to "file.csv"`.
     pub fn is_unnamed(&self) -> bool {
@@ -66,6 +70,10 @@ impl Data {
 #[derive(Debug)]
 pub struct Objective {
     pub maximize: bool,
+    /// The word that says so.
+    pub sense: Option<Span>,
+    /// In `maximize Z = …`. Later statements may use it.
+    pub name: Option<Name>,
     /// The variables named by `f(x, y) =`.
     pub heading: Option<Vec<Name>>,
     pub formula: Expr,
@@ -275,6 +283,23 @@ impl Fit {
     }
 }
 
+impl Constraint {
+    pub fn sides(&self) -> impl Iterator<Item = &Expr> {
+        let right = match &self.relation {
+            Relation::AtMost(side) | Relation::AtLeast(side) | Relation::Equal(side) => {
+                std::slice::from_ref(side)
+            }
+            Relation::Between(ends) => &ends[..],
+        };
+        std::iter::once(&self.left).chain(right)
+    }
+
+    pub fn expressions(&self) -> Vec<&Expr> {
+        let ranges = self.loops.iter().flat_map(Dimension::expressions);
+        self.sides().chain(ranges).chain(&self.filter).collect()
+    }
+}
+
 impl Statement {
     /// The name that the statement declares.
     pub fn name(&self) -> Option<&Name> {
@@ -283,7 +308,8 @@ impl Statement {
                 Some(&declaration.name)
             }
             Self::Data(data) => Some(&data.name),
-            Self::Objective(_) | Self::Fit(_) | Self::Constraint(_) => None,
+            Self::Objective(objective) => objective.name.as_ref(),
+            Self::Fit(_) | Self::Constraint(_) => None,
         }
     }
 
@@ -294,6 +320,14 @@ impl Statement {
             }
             _ => None,
         }
+    }
+
+    pub fn as_fit(&self) -> Option<&Fit> {
+        if let Self::Fit(fit) = self { Some(fit) } else { None }
+    }
+
+    pub fn as_constraint(&self) -> Option<&Constraint> {
+        if let Self::Constraint(constraint) = self { Some(constraint) } else { None }
     }
 
     /// The outermost expressions of the statement.
@@ -307,17 +341,7 @@ impl Statement {
             Self::Data(_) => Vec::new(),
             Self::Objective(objective) => vec![&objective.formula],
             Self::Fit(fit) => fit.expressions().collect(),
-            Self::Constraint(constraint) => {
-                let Constraint { left, relation, loops, filter, .. } = &**constraint;
-                let right = match relation {
-                    Relation::AtMost(side) | Relation::AtLeast(side) | Relation::Equal(side) => {
-                        std::slice::from_ref(side)
-                    }
-                    Relation::Between(ends) => &ends[..],
-                };
-                let ranges = loops.iter().flat_map(Dimension::expressions);
-                std::iter::once(left).chain(right).chain(ranges).chain(filter).collect()
-            }
+            Self::Constraint(constraint) => constraint.expressions(),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Builds the constraints of a `subject to`.
 
 use super::ast::{Constraint, Expr, Relation};
-use super::statement::name_of;
+use super::statement::label_of;
 use super::{Builder, Pair, Rule, next, parts, span_of};
 use crate::error::{Error, Result};
 
@@ -28,9 +28,7 @@ impl Builder<'_> {
                     format!("{} {}", self.quote(shared.left.span), self.tail(&shared, &signs));
                 all.push(Constraint { text, ..shared });
             }
-            let constraint = self.constraint(pair, sides, &signs)?;
-            all.last().map_or(Ok(()), |last| self.check_split_range(last, &constraint))?;
-            all.push(constraint);
+            all.push(self.constraint(pair, sides, &signs)?);
         }
         listed.first().map_or(Ok(all), |left| Err(no_comparison(left)))
     }
@@ -48,7 +46,7 @@ impl Builder<'_> {
             Constraint { name: None, left, relation, loops: Vec::new(), filter: None, text, span };
         for part in parts(pair) {
             match part.as_rule() {
-                Rule::label => constraint.name = Some(name_of(&next(&mut parts(part)))),
+                Rule::label => constraint.name = Some(label_of(part)),
                 Rule::loops => (constraint.loops, constraint.filter) = self.loops(part)?,
                 _ => {}
             }
@@ -80,27 +78,6 @@ impl Builder<'_> {
                     .help("write `a <= … <= b`, or several constraints with commas between them"));
             }
         })
-    }
-
-    /// `0 <= x, y <= 1` may be two constraints, or a range for both names.
-    fn check_split_range(&self, first: &Constraint, second: &Constraint) -> Result<()> {
-        let (Relation::AtMost(x), Relation::AtMost(_)) = (&first.relation, &second.relation) else {
-            return Ok(());
-        };
-        let gap = self.text.get(first.span.end as usize..second.span.start as usize);
-        let is_number = first.left.walk().all(|part| part.as_reference().is_none());
-        let are_names = x.as_reference().and(second.left.as_reference()).is_some();
-        let [x, y] = [x, &second.left].map(|name| self.quote(name.span));
-        if !(is_number
-            && are_names
-            && x != y
-            && gap.is_some_and(|gap| gap.trim_matches(' ') == ","))
-        {
-            return Ok(());
-        }
-        let span = first.span.to(second.span);
-        let error = Error::syntax(span, format!("`{}` has two readings", self.quote(span)));
-        Err(error.help(format!("give `{x}` and `{y}` a range each, or part them with `;`")))
     }
 }
 

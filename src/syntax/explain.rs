@@ -1,7 +1,7 @@
 //! Says in the user's terms why the grammar stopped where it did.
 
 use super::Rule;
-use crate::error::{Error, Span};
+use crate::error::{Error, Help, Setting, Span};
 use crate::phrase::clipped;
 use pest::error::{ErrorVariant, InputLocation};
 
@@ -80,7 +80,7 @@ fn without_trailing_comments(mut text: &str) -> &str {
 }
 
 impl Stop<'_> {
-    fn error(&self, message: impl Into<String>, help: impl Into<String>) -> Error {
+    fn error(&self, message: impl Into<String>, help: impl Into<Help>) -> Error {
         Error::syntax(self.span, message).help(help)
     }
 
@@ -116,7 +116,10 @@ impl Stop<'_> {
             }
             "√" => "write `sqrt(x)`",
             "~" | "∼" if self.follows_operand() => {
-                "write `fit y ~ … to \"file.csv\"`, or on the command line `sccg fit file.csv 'y ~ …'`"
+                let message = format!("`{}` has no meaning here", self.token);
+                return Some(
+                    self.error(message, Help::from("to fit a table, use ") + Setting::Fit),
+                );
             }
             "∞" => "write `inf`",
             "\\" | "$" => {
@@ -177,6 +180,7 @@ impl Stop<'_> {
     fn missing_part(&self) -> Error {
         let found = match self.token {
             "" => "the end of the model".to_owned(),
+            "\n" | "#" => "the end of the line".to_owned(),
             token => format!("`{}`", clipped(&token.escape_debug().to_string())),
         };
         let lacking = |what: &str, help: &str| {

@@ -42,7 +42,8 @@ fn operator(rule: Rule) -> Option<(Level, Operator)> {
 
 /// `None` if it is too large.
 pub fn parse_number(written: &str) -> Option<f64> {
-    let in_other_signs = |_| written.replace(['d', 'D'], "e").replace(['−', '–'], "-").parse();
+    let in_other_signs =
+        |_| written.replace(['d', 'D'], "e").replace(['−', '–'], "-").replace('_', "").parse();
     written.parse().or_else(in_other_signs).ok().filter(|value: &f64| value.is_finite())
 }
 

@@ -33,10 +33,7 @@ impl Builder<'_> {
                 Rule::table if first.as_rule() == Rule::name => fit.table = Some(name_of(&first)),
                 Rule::table => {
                     self.unnamed_tables += 1;
-                    let name = match self.unnamed_tables {
-                        1 => Data::UNNAMED.to_owned(),
-                        number => format!("{}{number}", Data::UNNAMED),
-                    };
+                    let name = Data::unnamed(self.unnamed_tables);
                     fit.table = Some(Name::new(&name, span_of(&first)));
                     path = Some(unquoted(&first));
                 }

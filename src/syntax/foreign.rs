@@ -3,6 +3,7 @@
 //! Such text fails at some later step, with a message about something else. So this runs only after
 //! an error and only where it points, and cannot change what a valid model means.
 
+use super::discrete::{COMPLEX, unsupported_line};
 use super::functions::translated;
 use super::lines::ends_in_constraints;
 use crate::error::{Error, Span};
@@ -12,7 +13,7 @@ use regex_lite::{Captures, Regex};
 /// From a match and the rest of its line to the message and the fix.
 type Explain = fn(&Captures, &str) -> Option<(String, String)>;
 
-const NOTATIONS: [(&str, Explain); 9] = [
+const NOTATIONS: [(&str, Explain); 12] = [
     (r"(?:\x1b|\^\[|\\033|\\x1b|\\e)\[[0-9;]*[A-Za-z]|\[0m", colour_code),
     (r"\b(?:\w+\.)?a?range\(((?:[^()]|\([^()]*\))*)\)", python_range),
     (r"(?:\b((?:\w+(?:\.|::))+)|\)\.)([A-Za-z]\w*)(\(\)?)?", qualified_name),
@@ -28,6 +29,12 @@ const NOTATIONS: [(&str, Explain); 9] = [
         sense,
     ),
     (r"\blambda\s[\w\s,]*:|@\([\w\s,]*\)|\bdef\s+\w+\(.*\):", closure),
+    (r"\bsqrt\(-1\)", imaginary_unit),
+    (
+        r"(?:^|\bto\b|s\.t\.)\s*(\(\d+(?:\.\d+)*[a-z]?\)|\([ivx]{2,4}\)|\d+\.|\w{1,3}\)|[•◦▪])\s+\S",
+        line_number,
+    ),
+    (r"(?:[\s.,…]*\.\.|…|[\s,])\s*(\((?:[A-Za-z]+\.? ?)?\d+(?:[.-]\d+)*[a-z]?\))\s*$", line_number),
 ];
 
 /// Foreign only outside a `subject to`.
@@ -51,6 +58,9 @@ pub fn explained(text: &str, error: Error) -> Error {
     let from = text.ceil_char_boundary(span.start.saturating_sub(CONTEXT)).max(line_start);
     let line = text[from..text.floor_char_boundary(span.start + CONTEXT)].lines().next();
     let line = &without_prose(line.unwrap_or_default());
+    if let Some(refusal) = unsupported_line(line, from).filter(|_| !line.contains(['~', '∼'])) {
+        return refusal;
+    }
     let bounds = if ends_in_constraints(&text[..span.end]) { &[][..] } else { &BOUNDS };
     let better = NOTATIONS.iter().chain(bounds).find_map(|(pattern, explain)| {
         Regex::new(pattern).expect("the patterns are valid").captures_iter(line).find_map(|found| {
@@ -232,4 +242,17 @@ fn declared(name: &str, interval: &str) -> (String, String) {
 fn closure(_: &Captures, _: &str) -> Option<(String, String)> {
     let help = "leave this out and write the formula alone, or as `f(x, y) = …`";
     Some(("a model is a formula, not a function in a program".into(), help.into()))
+}
+
+fn imaginary_unit(_: &Captures, _: &str) -> Option<(String, String)> {
+    Some(("complex numbers are not supported".into(), COMPLEX.into()))
+}
+
+/// `2)` before a line, or `(2)` after it.
+fn line_number(found: &Captures, _: &str) -> Option<(String, String)> {
+    Some((
+        format!("a line cannot be marked with `{}`", &found[1]),
+        "remove the mark, or put it after `#` at the end; a constraint is named as in `wood: …`"
+            .into(),
+    ))
 }

@@ -34,7 +34,7 @@ builtins! {
     // From here on, the names are not reserved.
     Mean = "mean",
     Gamma = "gamma", Erfcx = "erfcx", Normcdf = "normcdf", Sinc = "sinc", LambertW = "lambertw",
-    Voigt = "voigt",
+    Voigt = "voigt", Heaviside = "heaviside",
     BesselJ = "besselj", BesselY = "bessely", BesselI = "besseli", BesselK = "besselk",
 }
 
@@ -86,6 +86,7 @@ pub fn translated(name: &str) -> Option<String> {
         "yv" | "yn" | "besy0" | "besy1" => "bessely(n, x)",
         "iv" | "besi0" | "besi1" => "besseli(n, x)",
         "kv" | "kn" => "besselk(n, x)",
+        "step" | "unitstep" | "heavisidetheta" => "heaviside(…)",
         "expit" => "sigmoid(…)",
         "len" | "length" => "rows(…)",
         "where" | "ifelse" => "if c then a else b",

@@ -6,21 +6,28 @@ pub mod ast;
 mod bracket;
 mod constraint;
 mod decode;
+mod discrete;
 mod explain;
 mod expression;
 mod fit;
+#[cfg(feature = "cli")]
+mod fit_line;
 mod foreign;
 mod functions;
 mod lines;
 mod long_sum;
 mod name;
 mod nesting;
+mod outline;
 mod shadow;
 mod statement;
 
 pub use decode::{decode, unify_line_ends};
+pub use discrete::{COMPLEX, unsupported_word};
 pub use explain::is_keyword;
 pub use fit::unknown_loss;
+#[cfg(feature = "cli")]
+pub use fit_line::{Part, parts_of_fit_line};
 pub use foreign::explained;
 pub use functions::{Builtin, translated};
 pub use name::{Name, name_key, split_subscript};
@@ -69,14 +76,12 @@ pub fn parse(text: &str, columns: Shadowed) -> Result<Vec<ast::Statement>> {
             .help("move numbers to a `data` file, and write repeated terms as a `sum`"));
     }
     let stack = stack_for(text)?;
-    let mut marked = lines::with_separators(text);
+    let mut marked = lines::marked(text);
     let hidden = Hidden::within(&mut marked);
     let is_whole = hidden.is_empty();
     match build(text, &marked, hidden, columns, stack) {
         // The grammar must see a fault in its surroundings to explain it.
-        Err(_) if !is_whole => {
-            build(text, &lines::with_separators(text), Hidden::default(), columns, stack)
-        }
+        Err(_) if !is_whole => build(text, &lines::marked(text), Hidden::default(), columns, stack),
         built => built,
     }
 }

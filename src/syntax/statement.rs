@@ -59,7 +59,7 @@ impl Builder<'_> {
         let word = clipped(first.as_str());
         let error = match first.as_rule() {
             Rule::kw_subject_to => return Ok(()),
-            Rule::expression | Rule::heading => {
+            Rule::expression | Rule::heading | Rule::short_sense => {
                 Error::syntax(span_of(&first), format!("`{word}` cannot stand here")).help(
                     "separate declarations with commas, give values with `=`, and start the \
                      objective with `minimize`",
@@ -189,15 +189,26 @@ impl Builder<'_> {
 
     fn objective(&mut self, pair: Pair) -> Result<Objective> {
         let mut pieces = parts(pair).peekable();
-        let sense =
-            pieces.next_if(|part| matches!(part.as_rule(), Rule::kw_minimize | Rule::kw_maximize));
-        let heading = pieces.next_if(|part| part.as_rule() == Rule::heading);
+        let mut take = |rules: &[Rule]| pieces.next_if(|part| rules.contains(&part.as_rule()));
+        let sense = take(&[Rule::kw_minimize, Rule::kw_maximize, Rule::short_sense]);
+        let (label, title) = (take(&[Rule::label]).map(label_of), take(&[Rule::title]));
+        let heading = take(&[Rule::heading]);
+        let formula = self.expression(next(&mut pieces))?;
+        // As in `minimize x: …`, a label may be a name that the formula uses.
+        let is_used = |label: &Name| {
+            formula.walk().filter_map(Expr::as_reference).any(|used| used.name.key == label.key)
+        };
+        let title = title.map(|title| name_of(&next(&mut parts(title))));
         Ok(Objective {
-            maximize: sense.is_some_and(|sense| sense.as_rule() == Rule::kw_maximize),
+            maximize: sense
+                .as_ref()
+                .is_some_and(|word| word.as_str()[..3].eq_ignore_ascii_case("max")),
+            sense: sense.as_ref().map(span_of),
+            name: title.or(label.filter(|label| !is_used(label))),
             heading: heading
                 .map(|heading| self.distinct_names(next(&mut parts(heading).skip(1))))
                 .transpose()?,
-            formula: self.expression(next(&mut pieces))?,
+            formula,
             is_likelihood: match pieces.next() {
                 Some(word) if word.as_str() != "errors" => {
                     let error = Error::syntax(span_of(&word), "an objective has no such setting");
@@ -225,6 +236,13 @@ impl Builder<'_> {
 
 pub(super) fn name_of(pair: &Pair) -> Name {
     Name::new(pair.as_str(), span_of(pair))
+}
+
+/// The words before a colon.
+pub(super) fn label_of(label: Pair) -> Name {
+    let words = label.as_str().trim_end_matches(':').trim_end();
+    let start = label.as_span().start();
+    Name::new(words, Span::new(start, start + words.len()))
 }
 
 /// The inside of a string, or the first word of anything else.

@@ -1,11 +1,12 @@
 //! `sccg STUB -AMPL`, as AMPL, Pyomo and JuMP call a solver: `STUB.nl` in, `STUB.sol` out.
 
+mod ipopt;
 mod options;
 
 use super::exit::Exit;
 use super::files::OutputFile;
 use super::solve;
-use crate::ampl::Header;
+use crate::ampl::{self, Header};
 use crate::report::sol::{self, Request};
 use crate::{Error, ErrorKind};
 use anyhow::{Context, Result};
@@ -24,9 +25,9 @@ pub fn run(stub: &OsStr, words: &[OsString]) -> Result<Exit> {
     let args = options::parse(&path, words)?;
     let answer = OutputFile::writable(&path.with_extension("sol"))?;
     let mut is_written = false;
-    let (exit, failures) = solve::each(&args, |model, solution| {
+    let (exit, failures) = solve::each(&args, |subject, solution| {
         let request = request(&path)?;
-        answer.write(|out| sol::solution(out, &request, model, solution))?;
+        answer.write(|out| sol::solution(out, &request, subject, solution))?;
         is_written = true;
         Ok(())
     })?;
@@ -37,7 +38,10 @@ pub fn run(stub: &OsStr, words: &[OsString]) -> Result<Exit> {
         failures.first().and_then(|(_, error)| error.downcast_ref()).filter(is_refusal)
     {
         let request = request(&path)?;
-        answer.write(|out| sol::refusal(out, &request, error))?;
+        let is_within_limits = error.kind() != ErrorKind::Limit;
+        let contents = is_within_limits.then(|| crate::data::read_file(&path).ok()).flatten();
+        let start = contents.and_then(|bytes| ampl::start(&bytes)).unwrap_or_default();
+        answer.write(|out| sol::refusal(out, &request, error, &start))?;
         is_written = true;
     }
     Ok(if is_written { Exit::Success } else { exit })

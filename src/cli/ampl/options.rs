@@ -1,11 +1,14 @@
-//! Turns `key=value` words, from `sccg_options` and then from the command line, into the arguments
-//! of `sccg solve`.
+//! Turns `key=value` words, from `sccg_options`, the command line and then IPOPT's file of options,
+//! into the arguments of `sccg solve`.
 
-use crate::cli::args::Solve;
-use crate::phrase::did_you_mean;
-use anyhow::{Context, Result, anyhow, bail};
+use super::ipopt;
+use crate::Setting;
+use crate::cli::args::{Solve, flag};
+use crate::cli::console;
+use crate::phrase::{did_you_mean, listed};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use clap::{Args, Command, FromArgMatches};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
 use std::path::Path;
 
@@ -28,28 +31,35 @@ const OPTIONS: [&str; 14] = [
 ];
 const FLAGS: [&str; 4] = ["full_precision", "local", "verbose", "summary"];
 /// Those of IPOPT, and one of every AMPL solver.
-const BORROWED: [&str; 5] = ["max_cpu_time", "max_wall_time", "print_level", "tol", "wantsol"];
+const BORROWED: [&str; 3] = ["print_level", "option_file_name", "wantsol"];
 /// From this `print_level` on, IPOPT prints each iteration.
 const PRINTS_ITERATIONS: f64 = 5.0;
+
+/// A later choice replaces an earlier one.
+#[derive(Default)]
+struct Choices {
+    values: BTreeMap<&'static str, String>,
+    /// IPOPT's tuning options.
+    ignored: BTreeSet<String>,
+}
 
 pub fn parse(model: &Path, given: &[OsString]) -> Result<Solve> {
     let from_environment = std::env::var_os("sccg_options").unwrap_or_default();
     let given = given.iter().map(|word| word.to_string_lossy().replace(['"', '\''], ""));
-    let mut words = split(&from_environment.to_string_lossy()).into_iter().chain(given).peekable();
-    let mut chosen = BTreeMap::new();
-    while let Some(word) = words.next() {
-        let (key, value) = match word.split_once('=') {
-            Some((key, value)) if !value.is_empty() => (key, value.to_owned()),
-            None if FLAGS.contains(&&word[..]) => (&word[..], "1".to_owned()),
-            // AMPL also allows `key value` and `key = value`.
-            _ => {
-                words.next_if_eq("=");
-                (word.trim_end_matches('='), words.next().unwrap_or_default())
-            }
-        };
-        choose(&mut chosen, &key.to_lowercase(), value)?;
+    let mut choices = Choices::default();
+    choices.read(split(&from_environment.to_string_lossy()).into_iter().chain(given))?;
+    if let Some(path) = choices.values.remove("option_file_name").filter(|path| !path.is_empty()) {
+        let words = split(&ipopt::option_file(&path)?);
+        choices.read(words.into_iter()).with_context(|| format!("in {path}"))?;
     }
+    let Choices { values: mut chosen, ignored } = choices;
     let is_quiet = chosen.remove("quiet").is_some();
+    if !is_quiet && !ignored.is_empty() {
+        console::remark(&format!(
+            "note: IPOPT's tuning has no effect here: {}",
+            listed(ignored.iter())
+        ));
+    }
     let arguments = chosen.iter().map(|(key, value)| match key.replace('_', "-") {
         flag if FLAGS.contains(key) => format!("--{flag}").into(),
         option => format!("--{option}={value}").into(),
@@ -57,45 +67,107 @@ pub fn parse(model: &Path, given: &[OsString]) -> Result<Solve> {
     let command = Solve::augment_args(Command::new("sccg").no_binary_name(true));
     let matches =
         command.try_get_matches_from(arguments.chain(["--".into(), OsString::from(model)]));
-    let parsed =
+    let mut parsed =
         matches.and_then(|matches| Solve::from_arg_matches(&matches)).map_err(|error| {
             let said = error.to_string();
             let reason =
                 said.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default();
             anyhow!("in the solver's options: {reason}")
         })?;
+    parsed.models.words = option;
     Ok(Solve { is_quiet, ..parsed })
 }
 
-/// A later choice replaces an earlier one.
-fn choose(chosen: &mut BTreeMap<&str, String>, key: &str, value: String) -> Result<()> {
-    let known = || OPTIONS.into_iter().chain(FLAGS).chain(BORROWED);
-    let Some(key) = known().find(|&own| own == key) else {
-        let all = || format!("the options are {}", known().collect::<Vec<_>>().join(", "));
-        bail!("there is no option `{key}`; {}", did_you_mean(key, known()).unwrap_or_else(all));
-    };
-    let number =
-        || value.parse::<f64>().with_context(|| format!("`{key}` takes a number, not `{value}`"));
-    let mut switch = |flag: &'static str, is_on: bool| match is_on {
-        true => drop(chosen.insert(flag, String::new())),
-        false => drop(chosen.remove(flag)),
-    };
-    match key {
-        // The termination test has no tolerance.
-        "tol" | "wantsol" => drop(number()?),
-        "print_level" => {
-            switch("quiet", number()? == 0.0);
-            switch("verbose", number()? >= PRINTS_ITERATIONS);
-        }
-        "max_cpu_time" | "max_wall_time" => drop(chosen.insert("time_limit", value)),
-        _ if FLAGS.contains(&key) => match &value.to_lowercase()[..] {
-            "1" | "yes" | "true" => switch(key, true),
-            "0" | "no" | "false" => switch(key, false),
-            _ => bail!("`{key}` takes 1 or 0, not `{value}`"),
-        },
-        _ => drop(chosen.insert(key, value)),
+/// What the protocol calls a setting.
+fn option(setting: &Setting) -> String {
+    match setting {
+        Setting::Start => "the variables' initial values".to_owned(),
+        Setting::Starts => "the option `starts`".to_owned(),
+        Setting::Local => "the option `local=1`".to_owned(),
+        other => flag(other),
     }
-    Ok(())
+}
+
+impl Choices {
+    fn read(&mut self, words: impl Iterator<Item = String>) -> Result<()> {
+        let mut words = words.peekable();
+        while let Some(word) = words.next() {
+            let (key, value) = match word.split_once('=') {
+                Some((key, value)) if !value.is_empty() => (key, value.to_owned()),
+                None if FLAGS.contains(&&word[..]) => (&word[..], "1".to_owned()),
+                // AMPL also allows `key value` and `key = value`.
+                _ => {
+                    words.next_if_eq("=");
+                    let value = words.next_if(|next| !next.contains('='));
+                    (word.trim_end_matches('='), value.unwrap_or_default())
+                }
+            };
+            self.choose(&key.to_lowercase(), value)?;
+        }
+        Ok(())
+    }
+
+    fn choose(&mut self, written: &str, value: String) -> Result<()> {
+        let own = || OPTIONS.into_iter().chain(FLAGS).chain(BORROWED);
+        let Some(key) = own().find(|&own| own == ipopt::plain_key(written)) else {
+            return self.ignore(written, &value, own());
+        };
+        let number = || {
+            value
+                .parse::<f64>()
+                .with_context(|| format!("`{written}` takes a number, not `{value}`"))
+        };
+        match key {
+            "wantsol" => drop(number()?),
+            "print_level" => {
+                self.switch("quiet", number()? == 0.0);
+                self.switch("verbose", number()? >= PRINTS_ITERATIONS);
+            }
+            _ if FLAGS.contains(&key) => match &value.to_lowercase()[..] {
+                "1" | "yes" | "true" => self.switch(key, true),
+                "0" | "no" | "false" => self.switch(key, false),
+                _ => bail!("`{key}` takes 1 or 0, not `{value}`"),
+            },
+            _ => drop(self.values.insert(key, value)),
+        }
+        Ok(())
+    }
+
+    fn switch(&mut self, flag: &'static str, is_on: bool) {
+        match is_on {
+            true => self.values.insert(flag, String::new()),
+            false => self.values.remove(flag),
+        };
+    }
+
+    /// With `resto.` before it, any option is for IPOPT's restoration phase alone.
+    fn ignore(
+        &mut self,
+        written: &str,
+        value: &str,
+        own: impl Iterator<Item = &'static str> + Clone,
+    ) -> Result<()> {
+        let key = ipopt::plain_key(written);
+        let known = || own.clone().chain(ipopt::tuning_options());
+        if !known().any(|known| known == key.trim_start_matches("resto.")) {
+            let all = || {
+                let own = own.clone().collect::<Vec<_>>().join(", ");
+                format!("the options are IPOPT's, and {own}")
+            };
+            let candidates = known().chain(["max_cpu_time", "max_wall_time"]);
+            bail!(
+                "there is no option `{written}`; {}",
+                did_you_mean(key, candidates).unwrap_or_else(all)
+            );
+        }
+        ensure!(!value.is_empty(), "`{written}` takes a value");
+        ensure!(
+            key != "obj_scaling_factor" || !value.starts_with('-'),
+            "a negative `obj_scaling_factor` would turn the objective round; change its sense in the model"
+        );
+        self.ignored.insert(key.to_owned());
+        Ok(())
+    }
 }
 
 /// At spaces outside quotes, which are dropped.

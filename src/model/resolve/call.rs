@@ -16,6 +16,7 @@ enum Meaning {
     Bessel(Bessel),
     Normcdf,
     Voigt,
+    Heaviside,
     Rows,
     /// Of an array or a loop, or with an operation, of several arguments too.
     Reduction(Reducer, Option<Binary>),
@@ -34,6 +35,7 @@ fn meaning(builtin: Builtin) -> Meaning {
                 Builtin::BesselK => Meaning::Bessel(Bessel::K),
                 Builtin::Normcdf => Meaning::Normcdf,
                 Builtin::Voigt => Meaning::Voigt,
+                Builtin::Heaviside => Meaning::Heaviside,
                 Builtin::Rows => Meaning::Rows,
                 Builtin::Min => Meaning::Reduction(Reducer::Min, Some(Binary::Min)),
                 Builtin::Max => Meaning::Reduction(Reducer::Max, Some(Binary::Max)),
@@ -134,6 +136,14 @@ impl<'a> Elaborator<'a> {
             (Meaning::Normcdf, [argument]) => {
                 let argument = self.number(argument)?;
                 special::normal_distribution(&mut self.ir.graph, argument)
+            }
+            (Meaning::Heaviside, [x, at_zero @ ..]) if at_zero.len() <= 1 => {
+                let x = self.number(x)?;
+                let at_zero = at_zero.first().map(|value| self.number(value)).transpose()?;
+                special::heaviside(&mut self.ir.graph, x, at_zero)
+            }
+            (Meaning::Heaviside, _) => {
+                return Err(self.wrong_count(name, "1 or 2 arguments", arguments, span));
             }
             (Meaning::Voigt, [x, sigma, gamma]) => {
                 let arguments = [self.number(x)?, self.number(sigma)?, self.number(gamma)?];

@@ -36,9 +36,10 @@ impl<'a> Elaborator<'a> {
         match names.find(|name| self.is_free(name) && self.lookup(name).is_none()) {
             Some(name) => {
                 let free = self.quote(name.span);
+                let other = self.stray_word(name).map_or(String::new(), |own| format!("; {own}"));
                 let why = "which is not declared and so is a variable";
                 Error::model(name.span, format!("{role} cannot depend on `{free}`, {why}"))
-                    .help(format!("if it is a constant, write `param {free} = …` above"))
+                    .help(format!("if it is a constant, write `param {free} = …` above{other}"))
             }
             None => Error::model(expr.span, format!("{role} cannot depend on a variable")).help(
                 "build it from numbers, params and loop indices; `let` names what depends on \

@@ -1,15 +1,69 @@
 //! `subject to`: each constraint as a family of rows.
 
 use super::elaborator::{Elaborator, Value};
+use super::rows::Rows;
 use crate::error::{Error, Result};
-use crate::model::lower::{Constraint, Definition};
+use crate::model::lower::{Constraint, Definition, LoopId};
 use crate::program::{Binary, Id};
 use crate::syntax::ast::{self, Expr, Relation};
 
 impl<'a> Elaborator<'a> {
-    pub fn constraint(&mut self, stated: &'a ast::Constraint) -> Result<Constraint> {
+    /// A constraint on the columns of a fit holds in each of its rows. There is a family for each
+    /// set of rows, where several fits have those columns.
+    pub fn families(&mut self, stated: &'a ast::Constraint) -> Result<Vec<Constraint>> {
+        let mut families = Vec::new();
+        for rows in self.rows_named_by(stated)? {
+            let (family, over) = self
+                .over_rows(&rows, |this, over| Ok((this.constraint(stated, Some(over))?, over)))?;
+            let nodes =
+                family.limits.into_iter().chain([family.rows.body]).chain(family.rows.filter);
+            if !nodes.into_iter().any(|id| self.ir.graph.depends(id, self.ir[over].bit)) {
+                // It has taken whole columns, as in `b <= max(y)`.
+                return self.scoped(|this| {
+                    this.scope.columns = rows.table;
+                    Ok(vec![this.constraint(stated, None)?])
+                });
+            }
+            families.push(family);
+        }
+        Ok(if families.is_empty() { vec![self.constraint(stated, None)?] } else { families })
+    }
+
+    /// The distinct rows of the fits that have the most of the columns that `stated` names.
+    fn rows_named_by(&mut self, stated: &'a ast::Constraint) -> Result<Vec<Rows>> {
+        let (mut all, mut most) = (Vec::<Rows>::new(), 1);
+        for fit in self.fits.clone() {
+            // A table that is declared further down is not in scope.
+            let Ok(table) = self.table_of(fit) else { continue };
+            let of_fit = fit.expressions().flat_map(|part| self.whole_arrays(part, table));
+            let of_table = table.into_iter().flat_map(|table| self.tables[table].arrays());
+            let columns: Vec<usize> = of_fit.chain(of_table).collect();
+            let named =
+                stated.expressions().into_iter().flat_map(|part| self.whole_arrays(part, table));
+            let count = named.filter(|array| columns.contains(array)).count();
+            let mut names = stated.sides().flat_map(Expr::walk).filter_map(Expr::as_name);
+            let is_column = |name| table.is_some_and(|own| self.tables[own].array(name).is_some());
+            // The parameter of another fit goes before a column of that name.
+            if count < most || names.any(|name| self.is_free(name) && is_column(name)) {
+                continue;
+            }
+            // The fit itself gives the warnings on its filters.
+            let (warnings, rows) = (self.warnings.len(), self.rows_of(fit)?);
+            self.warnings.truncate(warnings);
+            all.retain(|earlier| count == most && !self.are_same_rows(earlier, &rows));
+            all.push(rows);
+            most = count;
+        }
+        Ok(all)
+    }
+
+    fn constraint(
+        &mut self,
+        stated: &'a ast::Constraint,
+        rows: Option<LoopId>,
+    ) -> Result<Constraint> {
         self.scoped(|this| {
-            let kept = this.open_all(&stated.loops)?;
+            let kept = rows.into_iter().chain(this.open_all(&stated.loops)?).collect();
             let filter =
                 stated.filter.as_ref().map(|filter| this.row_filter(filter)).transpose()?;
             let left = this.side(&stated.left)?;
@@ -67,7 +121,10 @@ impl<'a> Elaborator<'a> {
             return Ok(id);
         }
         let error = Error::model(end.span, "the ends of a range cannot depend on a variable");
-        Err(error.help("write two constraints, with a comma between them"))
+        let mut names = end.walk().filter_map(Expr::as_name);
+        let other = names.find_map(|name| self.stray_word(name).filter(|_| self.is_free(name)));
+        let other = other.map_or(String::new(), |other| format!("; {other}"));
+        Err(error.help(format!("write two constraints, with a comma between them{other}")))
     }
 
     fn row_filter(&mut self, filter: &'a Expr) -> Result<Id> {

@@ -11,7 +11,7 @@ use crate::model::lower::{ArrayId, Expressions, LoopId, TableRead};
 use crate::phrase::clipped;
 use crate::program::{Binary, Id, Node, Unary};
 use crate::syntax::Shadowed;
-use crate::syntax::ast::{Declaration, Expr, ExprKind, Operator, Statement};
+use crate::syntax::ast::{Declaration, Expr, ExprKind, Fit, Operator, Statement};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// What an expression stands for.
@@ -91,6 +91,7 @@ pub type Expansion = (usize, Vec<Value>, Option<LoopId>, Option<Id>);
 pub struct Elaborator<'a> {
     pub text: &'a str,
     pub statements: &'a [Statement],
+    pub fits: Vec<&'a Fit>,
     pub inputs: &'a Inputs,
     pub ir: Expressions,
     /// Each with the statement that declares it.
@@ -129,6 +130,7 @@ impl<'a> Elaborator<'a> {
         Self {
             text,
             statements,
+            fits: statements.iter().filter_map(Statement::as_fit).collect(),
             inputs,
             ir: Expressions::new(),
             globals: FxHashMap::default(),

@@ -18,10 +18,16 @@ pub struct FreeName {
 
 #[derive(Default)]
 pub struct FreeNames {
-    names: Vec<FreeName>,
+    pub names: Vec<FreeName>,
     numbers: FxHashMap<String, usize>,
     /// A heading has named them all.
     is_closed: bool,
+}
+
+impl FreeNames {
+    pub fn contains(&self, key: &str) -> bool {
+        self.numbers.contains_key(key)
+    }
 }
 
 /// Letters without regard to case, and runs of digits by their value.
@@ -66,7 +72,7 @@ impl<'a> Elaborator<'a> {
     }
 
     pub fn is_free(&self, name: &Name) -> bool {
-        self.free.as_ref().is_some_and(|free| free.numbers.contains_key(&*name.key))
+        self.free.as_ref().is_some_and(|free| free.contains(&name.key))
     }
 
     /// With `var` statements, a heading may only repeat them.

@@ -5,7 +5,7 @@ use super::elaborator::Elaborator;
 use super::reference::constant_named;
 use crate::data::Need;
 use crate::syntax::ast::{
-    Declaration, Dimension, Expr, ExprKind, Fit, Reference, Sequence, Statement,
+    Constraint, Declaration, Dimension, Expr, ExprKind, Fit, Reference, Sequence, Statement,
 };
 use crate::syntax::{Builtin, Name, split_subscript};
 use rustc_hash::FxHashSet;
@@ -46,6 +46,16 @@ fn loops(expr: &Expr) -> impl Iterator<Item = (&Expr, &Name, &Dimension)> {
     reductions.flat_map(|(expr, reduction)| {
         reduction.loops.iter().filter_map(move |own| Some((expr, own.index.as_ref()?, own)))
     })
+}
+
+/// Those that are no indices of its loops.
+fn plain_names(constraint: &Constraint) -> Vec<&Name> {
+    let roots = constraint.expressions();
+    let in_sums = roots.iter().flat_map(|root| loops(root)).map(|(_, index, _)| index);
+    let of_family = constraint.loops.iter().filter_map(|own| own.index.as_ref());
+    let indices: Vec<&str> = in_sums.chain(of_family).map(|index| &*index.key).collect();
+    let names = roots.into_iter().flat_map(Expr::walk).filter_map(Expr::as_name);
+    names.filter(|name| !indices.contains(&&*name.key)).collect()
 }
 
 /// The columns that `expr` reads as `row.column`. They may belong to another table if more than
@@ -97,10 +107,28 @@ impl<'a> Elaborator<'a> {
         let in_declarations = self.statements.iter().filter(|_| self.tables.is_empty());
         let calls = self.fits_to(table).flat_map(shadowable_calls);
         let possible = in_declarations.flat_map(whole_columns).chain(calls);
+        let possible = possible.chain(self.constrained_names(table));
         let undeclared = possible.filter(|name| !self.declared.contains_key(&*name.key));
         all.extend(undeclared.map(|name| (name, Need::Optional)));
         all.extend(self.fits_to(table).flat_map(|fit| self.bare_names(fit)));
         all
+    }
+
+    /// What constraints may mean as columns of a fitted table. Not what a fit to another file uses,
+    /// which may be its parameter.
+    fn constrained_names(&self, table: &'a Name) -> Vec<&'a Name> {
+        if self.fits_to(table).next().is_none() {
+            return Vec::new();
+        }
+        let file = |table: &Name| match &self.statements[*self.declared.get(&*table.key)? - 1] {
+            Statement::Data(data) => Some(&data.path),
+            _ => None,
+        };
+        let others =
+            self.fits.iter().filter(|fit| fit.table.as_ref().and_then(file) != file(table));
+        let used = others.flat_map(|fit| fit.expressions()).flat_map(references);
+        let used: FxHashSet<&str> = used.map(|own| &*own.name.key).collect();
+        self.constraints().flat_map(plain_names).filter(|name| !used.contains(&*name.key)).collect()
     }
 
     /// The keys of the columns that may hold text: those that an array is declared over, that
@@ -143,10 +171,8 @@ impl<'a> Elaborator<'a> {
     }
 
     pub fn fits_to(&self, table: &'a Name) -> impl Iterator<Item = &'a Fit> + use<'a> {
-        self.statements.iter().filter_map(|statement| match statement {
-            Statement::Fit(fit) if fit.table.as_ref()?.key == table.key => Some(&**fit),
-            _ => None,
-        })
+        let fits = self.statements.iter().filter_map(Statement::as_fit);
+        fits.filter(|fit| fit.table.as_ref().is_some_and(|own| own.key == table.key))
     }
 
     /// The undeclared names of a fit. Only its right side has parameters.

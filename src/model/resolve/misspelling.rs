@@ -3,10 +3,11 @@
 
 use super::elaborator::{Elaborator, Value};
 use super::free::FreeName;
+use super::review::is_unit;
 use crate::error::{Diagnostic, Error, Result};
 use crate::phrase::clipped;
 use crate::syntax::ast::Statement;
-use crate::syntax::{Builtin, Name, name_key, translated};
+use crate::syntax::{Builtin, COMPLEX, Name, name_key, translated};
 
 /// Names of two letters that are no products.
 const CUSTOMARY: [&str; 10] = ["Km", "Kd", "Ki", "Ka", "pH", "pK", "mu", "nu", "lo", "hi"];
@@ -150,26 +151,58 @@ impl Elaborator<'_> {
         }
     }
 
-    /// Warns of an undeclared `J0(k x)`. `I0(1 - x)` is left alone, as a sum needs its brackets.
-    pub fn check_not_bessel(&mut self, name: &Name) {
-        let &[letter @ (b'J' | b'Y' | b'I' | b'K' | b'j'), order @ b'0'..=b'9'] =
-            name.key.as_bytes()
-        else {
-            return;
-        };
+    /// Warns of an undeclared name before `(` that is a function elsewhere, such as `J0(k x)`, R's
+    /// `I(x^2)` or `f(x)`. `I0(1 - x)` is left alone, as that is how factors look.
+    pub fn check_not_call(&mut self, name: &Name) {
         let after = self.text[name.span.end as usize..].trim_start();
         let inside = after.chars().scan(0, |depth, c| {
             *depth += i32::from(c == '(') - i32::from(c == ')');
             (*depth > 0).then_some((*depth, c))
         });
-        let is_sum = inside.take(200).any(|(depth, c)| depth == 1 && matches!(c, '+' | '-' | '−'));
-        if letter == b'J' || !is_sum {
-            let (kind, order) = (char::from(letter.to_ascii_lowercase()), char::from(order));
-            let written = self.quote(name.span);
-            let message = format!("`{written}(…)` is taken as a variable times a bracket");
-            self.warn_once(Diagnostic::at(name.span, message).with_help(format!(
-                "write `bessel{kind}({order}, …)` for the Bessel function, or `{written}*(…)`"
-            )));
+        let inside: String =
+            inside.take(200).skip(1).filter(|own| own.0 == 1).map(|own| own.1).collect();
+        let is_sum = inside.contains(['+', '-', '−']);
+        let is_complement = is_sum && inside.trim_start().starts_with('1');
+        let is_touching = self.text[name.span.end as usize..].starts_with('(');
+        let is_name = inside.chars().all(char::is_alphanumeric)
+            && after.get(inside.len() + 1..).is_some_and(|rest| rest.starts_with(')'));
+        let meant = match name.key.as_bytes() {
+            &[letter @ (b'J' | b'Y' | b'I' | b'K' | b'j'), order @ b'0'..=b'9']
+                if letter == b'J' || !is_sum =>
+            {
+                let (kind, order) = (char::from(letter.to_ascii_lowercase()), char::from(order));
+                format!("write `bessel{kind}({order}, …)` for the Bessel function")
+            }
+            _ if is_complement || !is_touching => return,
+            _ => match &*name.key {
+                "I" => "R's `I` is not needed, but each term needs its own coefficient".to_owned(),
+                "H" | "θ" | "Θ" => "write `heaviside(…)` for the step".to_owned(),
+                "Γ" => "write `gamma(…)` for the gamma function".to_owned(),
+                "Φ" => "write `normcdf(…)` for the normal distribution".to_owned(),
+                _ if is_name => "define a function with `let`".to_owned(),
+                _ => return,
+            },
+        };
+        let written = self.quote(name.span);
+        let message = format!("`{written}(…)` is taken as a variable times a bracket");
+        let help = format!("{meant}; for a product write `{written}*(…)`");
+        self.warn_once(Diagnostic::at(name.span, message).with_help(help));
+    }
+
+    /// What else than a variable an undeclared name may be, to judge by what stands around it.
+    pub fn stray_word(&self, name: &Name) -> Option<String> {
+        let before = self.text[..name.span.start as usize].trim_end_matches([' ', '\t', '(', '[']);
+        let after = self.text[name.span.end as usize..].trim_start_matches([' ', ')', ']']);
+        let ends_line = after.is_empty() || after.starts_with(['\n', '#', ';', ',']);
+        match &*name.key {
+            _ if !before.ends_with(|c: char| c.is_ascii_digit()) => None,
+            "i" | "j" if before.len() == name.span.start as usize => {
+                Some(format!("complex numbers are not supported: {COMPLEX}"))
+            }
+            _ if ends_line || is_unit(&name.key) => {
+                Some("if it is a unit or a label, remove it or put it after `#`".to_owned())
+            }
+            _ => None,
         }
     }
 

@@ -19,6 +19,7 @@ mod mentions;
 mod misspelling;
 mod reduction;
 mod reference;
+mod review;
 mod rows;
 mod special;
 mod spelling;

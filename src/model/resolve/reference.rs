@@ -6,8 +6,10 @@ use crate::error::{Diagnostic, Error, Result, Span};
 use crate::model::lower::LOOPS;
 use crate::phrase::{counted, did_you_mean, number};
 use crate::program::{Binary, Id};
-use crate::syntax::ast::{Expr, ExprKind, Reference};
+use crate::syntax::ast::{Data, Expr, ExprKind, Reference};
 use crate::syntax::{Builtin, Name, split_subscript, translated};
+
+const OF_COMPLEX: [&str; 8] = ["re", "im", "real", "imag", "conj", "conjugate", "complex", "arg"];
 
 pub fn constant_named(key: &str) -> Option<f64> {
     match key {
@@ -117,15 +119,18 @@ impl<'a> Elaborator<'a> {
                 name.span,
                 "a name in backticks is a column, but no row is at hand here",
             );
-            return Err(error.help(format!(
-                "use it in a `fit … to {0}`, or write `sum(r.{1} for r in {0})`",
-                table.name,
-                self.quote(name.span)
-            )));
+            return Err(error.help(match self.declared.contains_key(Data::UNNAMED) {
+                true => "use it in a fit, or in a constraint on one".to_owned(),
+                false => format!(
+                    "use it in a `fit … to {0}`, or write `sum(r.{1} for r in {0})`",
+                    table.name,
+                    self.quote(name.span)
+                ),
+            }));
         }
         self.check_not_element(name)?;
         if reference.before_parenthesis {
-            self.check_not_bessel(name);
+            self.check_not_call(name);
         }
         if let Some(array) = self.free_array(name, &reference.indices)? {
             return self.indexed(array, &reference.indices, span);
@@ -289,6 +294,9 @@ impl<'a> Elaborator<'a> {
             Some(Symbol::Value(Value::Array(_))) => {
                 format!("an index takes square brackets: `{written}[…]`")
             }
+            _ if OF_COMPLEX.contains(&&*name.key.to_lowercase()) => {
+                format!("complex numbers are not supported; for a product write `{written}*(…)`")
+            }
             _ if let Some(own) = translated(&name.key) => format!("write `{own}`"),
             None if name.is_one_letter() => format!(
                 "for an element write `{written}[…]`; to define a function, `let {written}(u, v) = …`"
@@ -341,7 +349,7 @@ impl<'a> Elaborator<'a> {
             None => Error::model(name.span, format!("`{written}` is not declared")).help(
                 guess.unwrap_or_else(|| {
                     format!("declare it first, as `var {written}` or `param {written} = …`")
-                }),
+                }) + &self.stray_word(name).map_or(String::new(), |other| format!("; {other}")),
             ),
         }
     }

@@ -74,6 +74,17 @@ impl<'a> Elaborator<'a> {
         Ok(Rows { kept: Some(kept).filter(|kept| kept.len() < total), ..all })
     }
 
+    /// Two tables may be one file, as those of the equations on a command line are.
+    pub fn are_same_rows(&self, one: &Rows, other: &Rows) -> bool {
+        let identity = |rows: &Rows| {
+            let table = rows.table.map(|table| &self.tables[table]);
+            let file = rows.table.map(|table| &self.tables_read[table].file);
+            let lines = table.map(|own| &own.table.columns.lines);
+            (file, lines.map(|all| rows.filtered(all).unwrap_or_else(|| all.clone())), rows.total)
+        };
+        identity(one) == identity(other) && (one.table.is_some() || one.kept == other.kept)
+    }
+
     /// Runs `inside` within a loop over the rows that count, where columns are in scope.
     pub fn over_rows<T>(
         &mut self,
@@ -107,7 +118,7 @@ impl<'a> Elaborator<'a> {
     }
 
     /// The table after `to`, none of whose columns may be hidden by a declaration.
-    fn table_of(&self, fit: &Fit) -> Result<Option<usize>> {
+    pub fn table_of(&self, fit: &Fit) -> Result<Option<usize>> {
         let Some(name) = &fit.table else { return Ok(None) };
         let Some(Symbol::Value(Value::Table(table))) = self.lookup(name) else {
             let written = self.quote(name.span);

@@ -10,6 +10,17 @@ pub fn normal_distribution(graph: &mut Graph, x: Id) -> Id {
     graph.with_constant(Binary::Mul, twice, 0.5)
 }
 
+/// (1 + sign x)/2, unless another value at 0 is given.
+pub fn heaviside(graph: &mut Graph, x: Id, at_zero: Option<Id>) -> Id {
+    let sign = graph.unary(Unary::Sign, x);
+    let twice = graph.with_constant(Binary::Add, sign, 1.0);
+    let step = graph.with_constant(Binary::Mul, twice, 0.5);
+    at_zero.map_or(step, |at_zero| {
+        let is_zero = graph.with_constant(Binary::Equal, x, 0.0);
+        graph.select(is_zero, at_zero, step)
+    })
+}
+
 /// By Horner's rule. The constant coefficient comes first.
 fn polynomial(graph: &mut Graph, coefficients: &[Id], x: Id) -> Id {
     let (&last, lower) = coefficients.split_last().expect("a polynomial has a coefficient");

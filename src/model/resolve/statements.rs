@@ -1,6 +1,7 @@
 //! Reads the statements in order, and finishes the model.
 
 use super::elaborator::{Elaborator, Symbol, Value};
+use super::review::Review;
 use crate::error::{Error, Result, Span};
 use crate::model::lower::{Compiled, Objective, Programs};
 use crate::phrase::{did_you_mean, listed};
@@ -40,13 +41,11 @@ impl<'a> Elaborator<'a> {
                         span: stated.formula.span,
                         ..objective
                     };
-                    continue;
+                    Ok(Symbol::Value(Value::Number(objective.value)))
                 }
                 Statement::Constraint(stated) => {
-                    let constraint = self.constraint(stated);
-                    objective
-                        .constraints
-                        .push(constraint.map_err(|error| error.or_at(stated.span))?);
+                    let families = self.families(stated).map_err(|error| error.or_at(stated.span));
+                    objective.constraints.extend(families?);
                     continue;
                 }
                 Statement::Fit(stated) => {
@@ -59,6 +58,8 @@ impl<'a> Elaborator<'a> {
                 self.declare(name, symbol.map_err(|error| error.or_at(name.span))?)?;
             }
         }
+        let readings = Review::of(self).warnings()?;
+        self.warnings.extend(readings);
         self.settle_free_names()?;
         heading.map(|heading| self.check_heading(heading)).transpose()?;
         Ok(Objective { derived: self.derived()?, ..objective })
@@ -107,11 +108,8 @@ impl<'a> Elaborator<'a> {
         }
     }
 
-    fn constraints(&self) -> impl Iterator<Item = &'a Constraint> + use<'a> {
-        self.statements.iter().filter_map(|statement| match statement {
-            Statement::Constraint(constraint) => Some(&**constraint),
-            _ => None,
-        })
+    pub fn constraints(&self) -> impl Iterator<Item = &'a Constraint> + use<'a> {
+        self.statements.iter().filter_map(Statement::as_constraint)
     }
 
     fn check_constraint_names(&self) -> Result<()> {

@@ -32,6 +32,10 @@ impl DataTable {
         self.array_of(self.table.column_named(&name.key)?)
     }
 
+    pub fn arrays(&self) -> std::ops::Range<usize> {
+        self.first_array..self.first_array + self.table.read.len()
+    }
+
     pub fn array_of(&self, column: usize) -> Option<usize> {
         Some(self.first_array + self.table.read.binary_search(&column).ok()?)
     }

@@ -103,7 +103,8 @@ impl Page {
     ) {
         let (label, source) = (escape(&subject.label), data::source_as_read(&subject.model));
         let source = source.trim_end();
-        let warnings = subject.model.warnings().iter().chain(warnings);
+        let of_model = subject.warnings();
+        let warnings = of_model.iter().chain(warnings);
         let warnings: String = warnings
             .map(|warning| format!("<p class=\"warning\">{}</p>\n", escape(&warning.to_string())))
             .collect();

@@ -28,10 +28,20 @@ pub fn tokens(text: &str) -> impl Iterator<Item = (Token, Range<usize>)> {
     let past = move |from: usize, is_part: fn(&u8) -> bool| {
         from + bytes[from..].iter().take_while(|byte| is_part(byte)).count()
     };
-    let number = move |start: usize| {
+    let grouped = move |start: usize| {
         let mut end = past(start, u8::is_ascii_digit);
+        while end > start
+            && bytes.get(end) == Some(&b'_')
+            && past(end + 1, u8::is_ascii_digit) == end + 4
+        {
+            end += 4;
+        }
+        end
+    };
+    let number = move |start: usize| {
+        let mut end = grouped(start);
         if bytes[end..].starts_with(b".") && !bytes[end..].starts_with(b"..") {
-            end = past(end + 1, u8::is_ascii_digit);
+            end = grouped(end + 1);
         }
         match bytes[end..] {
             [b'e' | b'E' | b'd' | b'D', b'0'..=b'9', ..]

@@ -1,70 +1,16 @@
 //! Errors and warnings: what is wrong, where, and the likely fix.
 
+mod help;
+mod place;
+
+pub(crate) use help::Help;
+pub use help::Setting;
+pub use place::Place;
+pub(crate) use place::Span;
+
 use std::fmt;
-use std::ops::Range;
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
-
-/// A range of bytes in a model's text.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Span {
-    pub start: u32,
-    pub end: u32,
-}
-
-impl Span {
-    pub fn new(start: usize, end: usize) -> Self {
-        Self { start: start as u32, end: end as u32 }
-    }
-
-    /// From the start of `self` to the end of `last`.
-    pub fn to(self, last: Self) -> Self {
-        Self { start: self.start, end: last.end }
-    }
-
-    pub fn range(self) -> Range<usize> {
-        self.start as usize..self.end as usize
-    }
-}
-
-/// A marked place in a model file or a data file.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Place {
-    /// The file's name as the caller gave it.
-    pub file: String,
-    /// Counted from 1.
-    pub line: usize,
-    /// Counted from 1, in characters.
-    pub column: usize,
-    /// The text of the line, clipped around the mark if it is long.
-    pub excerpt: String,
-    /// The marked bytes of `excerpt`.
-    pub mark: Range<usize>,
-}
-
-impl Place {
-    /// The place of the bytes `range` in `text`, whose lines end in `\n`.
-    pub(crate) fn find(file: &str, text: &str, range: Range<usize>) -> Self {
-        const CONTEXT: usize = 48;
-        let start = text.floor_char_boundary(range.start);
-        let line_start = text[..start].rfind('\n').map_or(0, |at| at + 1);
-        let line_end = text[start..].find('\n').map_or(text.len(), |at| start + at);
-        let end =
-            text.floor_char_boundary(range.end.clamp(start, line_end.min(start + 2 * CONTEXT)));
-        let from = text.ceil_char_boundary(start.saturating_sub(CONTEXT).max(line_start));
-        let to = text.floor_char_boundary((end + CONTEXT).min(line_end));
-        let head = if from > line_start { "…" } else { "" };
-        let tail = if to < line_end { "…" } else { "" };
-        Self {
-            file: file.to_owned(),
-            line: 1 + memchr::memchr_iter(b'\n', &text.as_bytes()[..start]).count(),
-            column: 1 + text[line_start..start].chars().count(),
-            excerpt: format!("{head}{}{tail}", &text[from..to]),
-            mark: head.len() + start - from..head.len() + end - from,
-        }
-    }
-}
 
 /// A message with its place and likely fix: a warning, or the content of an [`Error`].
 ///
@@ -72,7 +18,7 @@ impl Place {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Diagnostic {
     message: String,
-    help: Option<String>,
+    help: Option<Help>,
     span: Option<Span>,
     place: Option<Place>,
 }
@@ -86,7 +32,7 @@ impl Diagnostic {
         Self { span: Some(span), ..Self::new(message) }
     }
 
-    pub(crate) fn with_help(self, help: impl Into<String>) -> Self {
+    pub(crate) fn with_help(self, help: impl Into<Help>) -> Self {
         Self { help: Some(help.into()), ..self }
     }
 
@@ -94,19 +40,17 @@ impl Diagnostic {
         Self { message: format!("{prefix}{}", self.message), ..self }
     }
 
-    /// Turns the span into a place in `text`, unless there is a place already. A binary file has no
-    /// text, so the message says the place.
-    pub(crate) fn located(mut self, file: &str, text: Option<&str>) -> Self {
-        match (&self.place, self.span.take(), text) {
-            (None, Some(span), Some(text)) => {
-                self.place = Some(Place::find(file, text, span.range()))
-            }
-            (None, Some(span), None) => {
-                self.message += &format!(", at byte {} of {file}", span.start)
-            }
-            _ => {}
-        }
-        self
+    /// Takes what it marks in the model's text, unless it is about a place in another file.
+    pub(crate) fn take_span(&mut self) -> Option<Span> {
+        self.span.take().filter(|_| self.place.is_none())
+    }
+
+    pub(crate) fn placed(self, place: Place) -> Self {
+        Self { place: Some(place), ..self }
+    }
+
+    pub(crate) fn suffixed(self, suffix: &str) -> Self {
+        Self { message: format!("{}{suffix}", self.message), ..self }
     }
 
     /// What is the matter.
@@ -116,7 +60,23 @@ impl Diagnostic {
 
     /// The likely fix, or what to try next.
     pub fn help(&self) -> Option<&str> {
-        self.help.as_deref()
+        self.help.as_ref().map(Help::as_str)
+    }
+
+    /// With each [`Setting`] that the help names in the words of your own program.
+    ///
+    /// ```
+    /// let solution = sccg::minimize("log(x)^2", &[0.0])?;
+    /// let worded = solution.message.worded(|setting| match setting {
+    ///     sccg::Setting::Start => "the Guess field".to_owned(),
+    ///     other => other.to_string(),
+    /// });
+    /// assert!(worded.help().unwrap().contains("with the Guess field"));
+    /// # Ok::<(), sccg::Error>(())
+    /// ```
+    #[must_use]
+    pub fn worded(&self, words: impl Fn(&Setting) -> String) -> Self {
+        Self { help: self.help.as_ref().map(|help| help.worded(words)), ..self.clone() }
     }
 
     /// Where, if it concerns a place in a file.
@@ -131,7 +91,7 @@ impl fmt::Display for Diagnostic {
             write!(out, "{file}:{line}:{column}: ")?;
         }
         out.write_str(&self.message)?;
-        self.help.iter().try_for_each(|help| write!(out, "; {help}"))
+        self.help().iter().try_for_each(|help| write!(out, "; {help}"))
     }
 }
 
@@ -186,7 +146,7 @@ impl Error {
         Self::new(ErrorKind::Argument, message)
     }
 
-    pub(crate) fn help(mut self, help: impl Into<String>) -> Self {
+    pub(crate) fn help(mut self, help: impl Into<Help>) -> Self {
         self.diagnostic.help = Some(help.into());
         self
     }
@@ -212,8 +172,8 @@ impl Error {
         self
     }
 
-    pub(crate) fn located(mut self, file: &str, text: Option<&str>) -> Self {
-        *self.diagnostic = self.diagnostic.located(file, text);
+    pub(crate) fn map_diagnostic(mut self, map: impl FnOnce(Diagnostic) -> Diagnostic) -> Self {
+        *self.diagnostic = map(*self.diagnostic);
         self
     }
 

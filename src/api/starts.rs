@@ -1,6 +1,7 @@
-//! Which of the solver's calls `--local`, `--starts` and `--seed` stand for.
+//! Which of the solver's calls a front end's options on starts stand for.
 
-use crate::{Error, Model, Solution, Solver};
+use super::{Model, Solution, Solver};
+use crate::error::Error;
 
 #[derive(Clone, Copy)]
 pub struct Starts {
