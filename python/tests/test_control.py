@@ -3,6 +3,8 @@
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -74,3 +76,33 @@ def test_forks_after_a_threaded_solve():
         for r in pool.map_async(solved, [model] * 2).get(120):
             assert_allclose(r["x"], np.sin(np.arange(1, 200_001)), atol=1e-9)
         assert pool.apply_async(solved_in_a_child, [model]).get(120) == 0
+
+
+@POSIX
+@pytest.mark.parametrize(
+    "call",
+    [
+        "sccg.Model('param t = sum(gamma(2 + sin(i)) for i in 1..4e9); t x^2')",
+        "sccg.Model('sum(gamma(2 + sin(i x)) for i in 1..4e9)').value_and_gradient([1])",
+    ],
+)
+def test_ctrl_c_ends_the_wait_for_a_compilation_or_an_evaluation(call):
+    """In a process of its own, which takes the abandoned work with it."""
+    script = (
+        "import os, signal, threading, sccg\n"
+        "threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()\n"
+        f"try: {call}\n"
+        "except KeyboardInterrupt: print('interrupted')"
+    )
+    ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=30)
+    assert ran.stdout == "interrupted\n"
+
+
+def test_a_callback_may_evaluate_a_large_model_while_several_starts_run():
+    model = sccg.Model("var x[1..2e5]; minimize sum(cosh(x[i] - sin(i)) for i in 1..2e5)")
+    pairs = []
+    r = model.solve(
+        starts=6, callback=lambda step: pairs.append((model.value_and_gradient(step.x)[0], step.fun))
+    )
+    assert r.success
+    assert_allclose(*np.transpose(pairs))

@@ -1,6 +1,7 @@
 """Fits, against SciPy and linear least squares."""
 
 import pickle
+from pathlib import Path
 from decimal import Decimal
 
 import numpy as np
@@ -92,3 +93,25 @@ def test_pickles_need_no_files(tmp_path):
     assert_allclose(copy.predict(t=9), decay(9, *r.x))
     assert (str(copy), copy.stderr["a"]) == (str(r), r.stderr["a"])
     assert "std. error" in str(copy) and "<svg" in copy._repr_html_()
+
+
+def test_messages_show_what_was_typed_and_name_pythons_arguments(tmp_path):
+    def message(call, *arguments, **keywords):
+        with pytest.raises((sccg.Error, sccg.Warning)) as raised:
+            call(*arguments, **keywords)
+        return str(raised.value)
+
+    frame, path = {"t": T, "y": Y}, tmp_path / "commas.csv"
+    assert "1 | y ~ sinn(a t)\n" in message(sccg.fit, "y ~ sinn(a t)", frame)
+    assert "given" not in message(sccg.fit, "y ~ a t", frame, sigma=0 * T)
+    assert "1 | x > 1\n" in message(sccg.minimize, "x^2", subject_to="x > 1")
+    assert "with `x0`" in message(sccg.minimize, "log(x)^2", local=True)
+    path.write_text('t,y\n"1,234",2\n"2,345",4\n"3,456",6\n')
+    assert "`with decimal = comma`" in message(sccg.fit, "y ~ a t", path)
+    assert sccg.fit("y ~ a t with decimal = comma", path)["a"] > 1
+
+
+def test_a_damaged_workbook_prints_nothing(capfd):
+    with pytest.raises(sccg.Error, match="no sound workbook"):
+        sccg.fit("y ~ a x", Path(__file__).parents[2] / "tests/suite/workbooks/damaged.xls")
+    assert capfd.readouterr().err == ""

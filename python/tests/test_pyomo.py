@@ -4,8 +4,10 @@ import pickle
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.common import Executable
 
 import sccg
+import sccg.pyomo
 
 
 def workshop():
@@ -65,3 +67,26 @@ def test_python_opens_what_pyomo_writes(tmp_path):
     workshop().write(str(path), io_options={"symbolic_solver_labels": True})
     r = pickle.loads(pickle.dumps(sccg.Model.open(path))).solve()
     assert [r["x"], r.multipliers["wood"]] == pytest.approx([4.5, 2.5])
+
+
+@pytest.fixture
+def in_place_of_ipopt():
+    sccg.pyomo.replace_ipopt()
+    yield
+    Executable("ipopt").set_path(None)
+
+
+@pytest.mark.parametrize("name", ["sccg", "ipopt", "ipopt_v2", "appsi_ipopt"])
+def test_each_interface_to_ipopt_reads_the_answer(name, in_place_of_ipopt):
+    if name == "appsi_ipopt" and not pyo.SolverFactory(name).available(False):
+        pytest.skip("this Pyomo lacks its compiled extensions")
+    # As IDAES makes its solvers.
+    solver, m = pyo.SolverFactory.get_class(name)(), workshop()
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    solver.options["nlp_scaling_method"], solver.options["print_level"] = "gradient-based", 5
+    assert solver.available() and pyo.check_optimal_termination(solver.solve(m))
+    assert [m.x(), m.y(), m.dual[m.wood]] == pytest.approx([4.5, 1, 2.5])
+    for limit in (m.x + m.y >= 6, m.y >= 2):
+        m.del_component("more")
+        m.more = pyo.Constraint(expr=limit)
+        assert solver.solve(m, load_solutions=False).solver.termination_condition == "infeasible"

@@ -8,12 +8,15 @@ use annotate_snippets::{Group, Level, Renderer};
 use anstyle::{AnsiColor, Style};
 use anyhow::{Context, Result};
 use std::io::{BufWriter, ErrorKind, Write};
+use std::sync::OnceLock;
 
 pub const STYLES: Styles = Styles {
     label: Style::new().bold(),
     converged: AnsiColor::Green.on_default().bold(),
     not_converged: AnsiColor::Yellow.on_default().bold(),
 };
+
+static PREFIX: OnceLock<&str> = OnceLock::new();
 
 /// A reader that has gone away, as `head` does, is no error.
 fn tolerate_closed_pipe(written: std::io::Result<()>) -> Result<()> {
@@ -37,7 +40,14 @@ pub fn stream(write: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> Resu
 
 /// There is nowhere to report a failure of standard error.
 pub fn remark(text: &str) {
-    let _ = anstream::stderr().write_all(format!("{text}\n").as_bytes());
+    let prefix = PREFIX.get().copied().unwrap_or_default();
+    let lines: String = text.split('\n').map(|line| format!("{prefix}{line}\n")).collect();
+    let _ = anstream::stderr().write_all(lines.as_bytes());
+}
+
+/// For a client's log. Pyomo takes a line that starts with a digit for an iteration of IPOPT.
+pub fn prefix_remarks() {
+    PREFIX.get_or_init(|| "sccg: ");
 }
 
 pub fn error(error: &anyhow::Error) {

@@ -22,10 +22,12 @@ pub fn unsupported_line(line: &str, offset: usize) -> Option<Error> {
         // int x, y    var binary x    and the sections of an LP file
         format!(r"(?:^|;|\bvar\b)\s*({WORDS}|(?i:gen(?:erals?)?))(?:{end}|:?\s+[^\s\d=<>≤≥+*/^~-]+\d*{end}|:?(?:\s+\w+){{2,}}{end})"),
         // x in Z    x ∈ {0, 1}    var x in 0..5
-        r"(?:^|[,;]|\b(?:var|to|where|with|and)\b|s\.t\.)\s*[^\s,;(\[]+(?:\[[^\]]*\])?\s*(?:\bin\b|∈)\s*
-          ([ZNC](?:\b|_)|[ℤℕℂ𝔹]|\{\s*-?\d+\s*(?:,[^}]*)\}|-?\d+\.\.\d+)".to_owned(),
+        r"(?:^|[,;]|\b(?:var|to|where|with|over|and)\b|s\.t\.)\s*[^\s,;(\[]+(?:\[[^\]]*\])?\s*(?:\bin\b|∈)\s*
+          ([ZNC](?:\b|_)|[ℤℕℂ𝔹]|\{\s*-?\d+\s*(?:,[^}]*)\}|-?\d+\.\.\d+|\[\d+(?:,\s*\d+){2,}\])".to_owned(),
+        // for integer x    int(x)
+        r"\b([Ii]ntegers?\b|int\()".to_owned(),
         // x = 0 or 1    x = 0, 1, 2
-        r"[^<>!=]==?\s*(\d+\s+or\s+\d+|0\s*,\s*1(?:\s*,\s*(?:\d+|\.\.\.|…))*)\s*(?:$|[,;])".to_owned(),
+        r"[^<>!=]==?\s*(\d+\s+or\s+(?:\S+\s*==?\s*)?\d+|0\s*,\s*1(?:\s*,\s*(?:\d+|\.\.\.|…))*)\s*(?:$|[,;])".to_owned(),
     ];
     patterns.iter().find_map(|pattern| {
         let pattern = Regex::new(&format!("(?x){pattern}")).expect("the patterns are valid");

@@ -5,7 +5,7 @@
 
 use super::discrete::{COMPLEX, unsupported_line};
 use super::functions::translated;
-use super::lines::ends_in_constraints;
+use super::lines::is_in_constraints;
 use crate::error::{Error, Span};
 use crate::phrase::clipped;
 use regex_lite::{Captures, Regex};
@@ -58,10 +58,19 @@ pub fn explained(text: &str, error: Error) -> Error {
     let from = text.ceil_char_boundary(span.start.saturating_sub(CONTEXT)).max(line_start);
     let line = text[from..text.floor_char_boundary(span.start + CONTEXT)].lines().next();
     let line = &without_prose(line.unwrap_or_default());
-    if let Some(refusal) = unsupported_line(line, from).filter(|_| !line.contains(['~', '∼'])) {
+    // A line such as `integer x` is a formula, so the fault shows only on the next.
+    let previous = text[..line_start].trim_end().rfind('\n').map_or(0, |at| at + 1);
+    let declaration = text[previous..line_start].lines().next().filter(|own| {
+        own.len() < CONTEXT
+            && ["integer", "binary"].iter().any(|word| own.trim_start().starts_with(word))
+    });
+    let mut lines = [(&line[..], from)].into_iter().chain(declaration.map(|own| (own, previous)));
+    if let Some(refusal) = lines
+        .find_map(|(line, at)| unsupported_line(line, at).filter(|_| !line.contains(['~', '∼'])))
+    {
         return refusal;
     }
-    let bounds = if ends_in_constraints(&text[..span.end]) { &[][..] } else { &BOUNDS };
+    let bounds = if is_in_constraints(text, span.end) { &[][..] } else { &BOUNDS };
     let better = NOTATIONS.iter().chain(bounds).find_map(|(pattern, explain)| {
         Regex::new(pattern).expect("the patterns are valid").captures_iter(line).find_map(|found| {
             let whole = found.get(0)?;

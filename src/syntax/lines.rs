@@ -83,8 +83,8 @@ fn has_comparison(tokens: &[Token]) -> bool {
     line.any(|token| token.is_one_of(COMPARISONS))
 }
 
-/// Whether the last statement to start in `text` is one of constraints.
-pub fn ends_in_constraints(text: &str) -> bool {
-    let last = tokens(text).into_iter().rfind(|token| token.starts_statement());
+/// Whether the last statement to start before `place` is one of constraints.
+pub fn is_in_constraints(text: &str, place: usize) -> bool {
+    let last = tokens(text).into_iter().rfind(|own| own.start < place && own.starts_statement());
     last.is_some_and(|keyword| keyword.starts_constraints)
 }

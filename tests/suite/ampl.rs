@@ -171,6 +171,27 @@ fn faults_are_marked_and_features_are_refused_by_name() {
     }
 }
 
+fn of_one_variable(objective: &str) -> String {
+    let counts =
+        ["1 0 1 0 0", "0 1", "0 0", "0 1 0", "0 0 0 1", "0 0 0 0 0", "0 1", "0 0", "0 0 0 0 0"];
+    text(counts, &format!("O0 0|{objective}|b|3|G0 1|0 0"))
+}
+
+#[test]
+fn the_logistic_function_and_the_signed_power_are_read() {
+    for (objective, x, wanted) in [
+        ("o79|v0", 3_f64.ln(), [0.75, 0.1875]),
+        ("o80|v0|n1.5", -4.0, [-8.0, 3.0]),
+        ("o80|v0|n1.5", 4.0, [8.0, 3.0]),
+        ("o80|v0|n1", 0.0, [0.0, 1.0]),
+        ("o80|n-2|v0", 3.0, [-8.0, -8.0 * 2_f64.ln()]),
+    ] {
+        let model = read(of_one_variable(objective).as_bytes()).unwrap();
+        let (value, gradient) = model.value_and_gradient(&[x]).unwrap();
+        assert_close(&[value, gradient[0]], &wanted, 1e-14, objective);
+    }
+}
+
 #[test]
 fn names_come_from_the_files_beside_it_if_they_suit() {
     let tank = Model::open(concat!(env!("CARGO_MANIFEST_DIR"), "/models/tank.nl")).unwrap();
@@ -191,6 +212,7 @@ fn names_come_from_the_files_beside_it_if_they_suit() {
         [spelt_alike.positions("x1"), spelt_alike.positions("x_1")],
         [Some(0..1), Some(1..2)]
     );
+    assert_eq!(named("").warnings(), []);
     let stale = named("a\nb\nc\n");
     assert_eq!((stale.name(0).unwrap().as_str(), stale.warnings().len()), ("x[1]", 1));
 }
@@ -231,8 +253,8 @@ mod protocol {
         for (sign, stub) in [(1.0, "a.b"), (-1.0, "a.b.nl")] {
             let (exit, lines, _) = call(&linear(sign as i32), &[stub, "-AMPL"], "");
             assert_eq!((exit, lines[..9].join(" ")), (0, "Options 3 1 1 0 1 1 3 3".to_owned()));
-            assert_eq!(lines[13..16], ["objno 0 0", "suffix 4 3 13 0 0", "ipopt_zL_out"]);
-            assert_eq!(lines[20], "ipopt_zU_out");
+            assert_eq!(lines[13..16], ["objno 0 0", "suffix 4 3 13 0 0", "ipopt_zU_out"]);
+            assert_eq!(lines[20], "ipopt_zL_out");
             let numbers = |at: usize, count: usize| {
                 Vec::from_iter(
                     lines[at..at + count]
@@ -241,8 +263,8 @@ mod protocol {
                 )
             };
             assert_close(&numbers(9, 4), &[2.5 * sign, 4.0, 2.0, 1.0], 1e-12, "dual and primals");
-            assert_close(&numbers(16, 3), &[0.0, 0.0, -sign], 1e-12, "lower");
-            assert_close(&numbers(21, 3), &[0.0, 1.5 * sign, 0.0], 1e-12, "upper");
+            assert_close(&numbers(21, 3), &[0.0, 0.0, -sign], 1e-12, "lower");
+            assert_close(&numbers(16, 3), &[0.0, 1.5 * sign, 0.0], 1e-12, "upper");
         }
     }
 
@@ -254,8 +276,12 @@ mod protocol {
             (curved.replace("b\n3", "b\n1 0"), "", 200),
             (curved.replace("b\n3", "b\n0 2 1"), "", 200),
             (linear(1).replace("\n1 2\n", "\n3\n"), "", 300),
-            (curved.clone(), "full_precision=1 max_iter = 1", 400),
-            (curved.clone(), "max_cpu_time=0", 401),
+            (linear(1), "full_precision=1 max_iter = 0", 403),
+            (linear(1).replace("\n1 10\n", "\n2 90\n"), "maxit=0", 473),
+            (linear(1), "max_cpu_time=0", 402),
+            (linear(1).replace("\n1 10\n", "\n2 90\n"), "max_wall_time=0", 472),
+            // It levels out, and has no minimum.
+            (of_one_variable("o44|v0"), "", 520),
             (curved.replace("n-1", "o43\nn-1"), "", 500),
             (curved.replace("0 0 0 0 0", "1 0 0 0 0"), "", 510),
         ] {
@@ -276,12 +302,44 @@ mod protocol {
     }
 
     #[test]
+    fn ipopts_tuning_draws_one_note_and_its_file_of_options_is_read() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, "# limits\nmax_iter 0  # none\nresto.mu_init 1e-3\n").unwrap();
+        let named = format!("option_file_name={}", file.path().display());
+        let words = ["a.b", "-AMPL", "linear_solver=ma57", "OF_bound_push=1e-8", &named];
+        let (exit, lines, said) = call(&linear(1), &words, "linear_solver=ma57 print_level=5");
+        assert!(exit == 0 && lines.contains(&"objno 0 403".into()), "{lines:?} {said}");
+        let notes: Vec<&str> = said.lines().filter(|line| line.contains("note")).collect();
+        assert!(
+            matches!(notes[..], [note] if note.ends_with("bound_push, linear_solver, resto.mu_init"))
+        );
+        assert!(said.lines().all(|line| line.starts_with("sccg: ")), "{said}");
+    }
+
+    #[test]
+    fn the_options_that_are_echoed_are_as_many_as_asl_reads() {
+        for (header, echoed) in [
+            ("g", "Options 3 1 1 0 1 1 3 3"),
+            ("g1 7", "Options 3 7 1 0 1 1 3 3"),
+            ("g3 1 3 0", "Options 5 1 3 0 1 1 3 3 0.0"),
+        ] {
+            let nl = linear(1);
+            let (_, lines, _) =
+                call(&format!("{header}{}", &nl[nl.find('\n').unwrap()..]), &["a.b", "-AMPL"], "");
+            assert!(lines.join(" ").starts_with(echoed), "{header}: {lines:?}");
+        }
+    }
+
+    #[test]
     fn a_bad_option_or_file_writes_no_answer() {
         let whole = text(COUNTS, SEGMENTS);
         for (nl, options, message) in [
             (&whole[..], "maxiter=5", "did you mean `max_iter`?"),
             (&whole[..], "max_iter=few", "whole number"),
-            (&whole[..], "tol", "takes a number"),
+            (&whole[..], "tol", "takes a value"),
+            (&whole[..], "mu_stratgy=adaptive", "did you mean `mu_strategy`?"),
+            (&whole[..], "obj_scaling_factor=-1", "change its sense"),
+            (&whole[..], "option_file_name=none.opt", "cannot read the options in none.opt"),
             (&whole[..200], "", "the file ends before"),
         ] {
             let (exit, lines, said) = call(nl, &["a.b", "-AMPL"], options);

@@ -17,6 +17,7 @@ mod language;
 mod large;
 mod library;
 mod methods;
+mod notation;
 mod search;
 mod soundness;
 mod special;

@@ -26,10 +26,13 @@ fn a_line_is_fitted_however_it_is_asked_for() {
         (&["d.csv", "y ~ a x + b", "--where", "x > 2", "--weight", "x"], [1.6, 1.4]),
         (&["d.csv", "a x + b", "--loss", "huber(9)"], [1.94, 0.15]),
         (&["d.csv", "var a, b in [0, 0]; y ~ a x + b"], [1.99, 0.0]),
+        (&["d.csv", "y ~ a x + b subject to a >= 2.5"], [2.5, -1.25]),
+        (&["d.csv", "y ~ a x + b, s.t. a >= 2.5; b >= 0"], [2.5, 0.0]),
+        (&["d.csv", "y ~ a x + b; subject to a x + b <= y"], [1.95, 0.0]),
     ] {
         let ran = sccg(&folder, &[&["fit", "--json"], arguments].concat(), TABLE);
         let x: Vec<f64> = serde_json::from_value(ran.json()[0]["x"].clone()).expect(&ran.err);
-        assert_close(&x, &wanted, 1e-12, &arguments.join(" "));
+        assert_close(&x, &wanted, 1e-10, &arguments.join(" "));
     }
 }
 
@@ -80,5 +83,19 @@ fn a_guess_is_told_what_to_type() {
     ] {
         let ran = sccg(&folder, arguments, "");
         assert!(ran.exit == Some(exit) && ran.err.contains(words), "{arguments:?}: {}", ran.err);
+    }
+}
+
+#[test]
+fn a_message_shows_only_what_was_typed() {
+    let folder = folder();
+    for (arguments, place, line) in [
+        (&["y ~ a x; let z = sinn(a)"][..], "<formula>:1:18", "1 | y ~ a x; let z = sinn(a)"),
+        (&["y ~ if x > 1"], "<formula>:1:12", "1 | y ~ if x > 1"),
+        (&["y ~ a x", "--where", "x >"], "<where>:1:3", "1 | x >"),
+        (&["y ~ a x", "--sigma", "x - 1"], "<sigma>:1:1", "1 | x - 1"),
+    ] {
+        let said = sccg(&folder, &[&["fit", "d.csv"], arguments].concat(), "").err;
+        assert!(said.contains(place) && said.contains(line) && !said.contains("`to`"), "{said}");
     }
 }

@@ -5,7 +5,7 @@ mod options;
 
 use super::exit::Exit;
 use super::files::OutputFile;
-use super::solve;
+use super::{console, solve};
 use crate::ampl::{self, Header};
 use crate::report::sol::{self, Request};
 use crate::{Error, ErrorKind};
@@ -18,6 +18,7 @@ pub const FLAG: &str = "-AMPL";
 
 /// The exit status is 0 whenever a `.sol` file is written.
 pub fn run(stub: &OsStr, words: &[OsString]) -> Result<Exit> {
+    console::prefix_remarks();
     let mut path = PathBuf::from(stub);
     if path.extension().is_none_or(|extension| extension != "nl") {
         path.add_extension("nl");

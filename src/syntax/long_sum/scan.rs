@@ -30,11 +30,8 @@ pub fn tokens(text: &str) -> impl Iterator<Item = (Token, Range<usize>)> {
     };
     let grouped = move |start: usize| {
         let mut end = past(start, u8::is_ascii_digit);
-        while end > start
-            && bytes.get(end) == Some(&b'_')
-            && past(end + 1, u8::is_ascii_digit) == end + 4
-        {
-            end += 4;
+        while end > start && matches!(bytes[end..], [b'_', b'0'..=b'9', ..]) {
+            end = past(end + 1, u8::is_ascii_digit);
         }
         end
     };

@@ -41,6 +41,7 @@ impl<'a> Review<'a> {
 
     /// What can have no useful meaning is an error.
     pub fn warnings(&self) -> Result<Vec<Diagnostic>> {
+        self.check_attributes()?;
         let (mut numbers, mut marks) = (Vec::new(), Vec::new());
         for part in self.parts() {
             numbers.extend(self.misread_number(part));

@@ -58,10 +58,7 @@ impl Roles {
 /// Whether the name is worth the search for its uses, as `x` and `x12` are not.
 fn may_be_word(key: &str) -> bool {
     let letters = key.chars().filter(|c| c.is_alphabetic()).count();
-    letters > 1
-        || SYMBOLS.contains(key)
-        || matches!(key, "i" | "j")
-        || key.starts_with(['C', 'R', '_'])
+    letters > 1 || SYMBOLS.contains(key) || matches!(key, "i" | "j") || key.starts_with(['C', 'R'])
 }
 
 impl Review<'_> {
@@ -83,16 +80,15 @@ impl Review<'_> {
     fn stray_word(&self, word: &FreeName, roles: Roles) -> Option<Result<Reading>> {
         let FreeName { key, written, span } = word;
         let is_in_margin = (roles.is_in_limit || roles.is_outermost) && self.free.len() > 1;
-        if let Some(refusal) = is_in_margin.then(|| unsupported_word(key, *span)).flatten() {
+        let is_remark = roles.is_spaced && key.starts_with("integer") && self.model.fits.is_empty();
+        if let Some(refusal) =
+            (is_in_margin || is_remark).then(|| unsupported_word(key, *span)).flatten()
+        {
             return Some(Err(refusal));
         }
         let is_alphabetic = key.chars().all(char::is_alphabetic);
-        let before = self.text[..span.start as usize].trim_end_matches(' ');
         let help = match &key[..] {
             "i" | "j" | "im" if roles.is_factor => format!("complex numbers are not supported: {COMPLEX}"),
-            key if key.starts_with('_') && before.ends_with(|c: char| c.is_ascii_digit()) => {
-                "in a number, `_` stands only before three digits".to_owned()
-            }
             key if is_unit(key) && (roles.follows_number || roles.is_spaced)
                 || is_in_margin && roles.is_in_limit && is_alphabetic =>
             {
@@ -109,6 +105,19 @@ impl Review<'_> {
         };
         let kind = if help.contains(COMPLEX) { "a real variable" } else { "a variable" };
         Some(Ok(Reading { span: *span, message: format!("`{written}` is taken as {kind}"), help }))
+    }
+
+    /// AMPL's `var x, integer` declares a second variable here, which nothing uses.
+    pub(super) fn check_attributes(&self) -> Result<()> {
+        let declared = self.statements.iter().filter_map(|statement| match statement {
+            Statement::Var(own) if own.dimensions.is_empty() => Some(&own.name),
+            _ => None,
+        });
+        let mut attributes = declared.filter(|name| matches!(&*name.key, "integer" | "binary"));
+        let is_used =
+            |key: &str| self.parts().filter_map(Expr::as_name).any(|own| *own.key == *key);
+        let unused = attributes.find(|name| !is_used(&name.key));
+        unused.and_then(|name| unsupported_word(&name.key, name.span)).map_or(Ok(()), Err)
     }
 
     /// Outside the fits and their constraints, as in `let z = a x`.
