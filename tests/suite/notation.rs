@@ -27,7 +27,7 @@ fn a_program_may_be_headed_as_in_a_textbook() {
         ("maximize Profit: ", " such that "),
         ("param c = 1\nMaximize total profit: ", "\nS.T. "),
         ("max z = ", ", s. t. "),
-        ("max: ", "; subject to "),
+        ("max: ", "; subject to the constraints\n"),
     ] {
         let source =
             format!("{head}3x + 5y{keyword}x <= 4\n-2y >= -12\nplant three: 3x + 2y <= 18");
@@ -65,6 +65,9 @@ fn what_was_likely_meant_otherwise_keeps_its_meaning_and_shows_it() {
         ("maximize x + y s.t.\n1. x <= 4\n2. y <= 6", Some(7.0)),
         ("maximize x s.t.\n(2) x <= 4 [3]", Some(6.0)),
         ("minimize x + y s.t.\n- x <= 4\n- y <= 6", Some(-10.0)),
+        ("maximize x s.t. x <= 12 --- (2)", Some(10.0)),
+        ("maximize x s.t. x <= 12 - labour", None),
+        ("(c - 3x10^8)^2", None),
         ("x^2 + 1.5(2)", Some(3.0)),
         ("minimize x s.t. x >= 4 (protein)", None),
         ("minimize x s.t. x >= 4 kg, x <= 9 m/s^2", None),

@@ -2,7 +2,7 @@
 
 use super::{Juxtaposition, Reading, Review, is_number, is_wide};
 use crate::error::Span;
-use crate::syntax::ast::Statement;
+use crate::syntax::ast::{Expr, ExprKind, Operator, Statement};
 
 const NUMBER: &str =
     "if it numbers the line, remove it or put it after `#`; for a product write `*`";
@@ -11,7 +11,7 @@ const LABEL: &str = "if it is a label or a unit, put it after `#`, or name the c
 
 /// `2`, `2.1`, `3-1` or `2a`.
 fn is_line_number(text: &str) -> bool {
-    let digits = text.strip_suffix(|c| ('a'..='h').contains(&c)).unwrap_or(text);
+    let digits = text.strip_suffix(|c| matches!(c, 'a'..='h' | '.')).unwrap_or(text);
     let is_count = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
     !digits.starts_with('0') && digits.split(['.', '-']).all(is_count)
 }
@@ -28,8 +28,8 @@ fn is_label(text: &str) -> bool {
 /// The length of the number or the label in brackets that `text` starts with, and the fix.
 fn bracketed_mark(text: &str) -> Option<(usize, &'static str)> {
     const LONGEST: usize = 64;
-    let rest = text.strip_prefix(['(', '['])?;
-    let length = rest[..rest.floor_char_boundary(LONGEST)].find([')', ']'])?;
+    let rest = text.strip_prefix(['(', '[', '{'])?;
+    let length = rest[..rest.floor_char_boundary(LONGEST)].find([')', ']', '}'])?;
     let inside = rest[..length].trim();
     let help =
         if is_line_number(inside) { Some(NUMBER) } else { is_label(inside).then_some(LABEL) };
@@ -41,22 +41,41 @@ impl Review<'_> {
     pub(super) fn trailing_mark(&self, pair: &Juxtaposition) -> Option<Reading> {
         let (span, mark) = (pair.right.span, self.written(pair.right.span));
         let (_, help) = bracketed_mark(mark).filter(|&(length, _)| length == mark.len())?;
-        let after = self.text[span.end as usize..].trim_start_matches([' ', '\t']);
-        let ends_line = after.is_empty()
-            || after.starts_with(['\n', '#', ',', ';'])
-            || ["subject", "Subject", "s.t.", "for "].iter().any(|word| after.starts_with(word));
         let is_uncertainty = help == NUMBER
             && pair.gap.is_empty()
             && is_number(pair.left)
             && self.written(pair.left.span).contains('.');
         let help = match is_uncertainty {
             true => "if it is the number's uncertainty, remove it; for a product write `*`",
-            false if ends_line && (!pair.gap.is_empty() || is_number(pair.left)) => help,
+            false if self.ends_line(span) && (!pair.gap.is_empty() || is_number(pair.left)) => help,
             false => return None,
         };
         let message =
             format!("`{mark}` is a factor here, which multiplies `{}`", self.quote(pair.left.span));
         Some(Reading { span, message, help: help.into() })
+    }
+
+    /// `12 --- (2)`.
+    pub(super) fn mark_after_dashes(&self, sum: &Expr) -> Option<Reading> {
+        let ExprKind::Chain(_, rest) = &sum.kind else { return None };
+        let (_, term) = rest.last().filter(|(operator, _)| *operator == Operator::Subtract)?;
+        let mark = self.written(term.span).trim_start_matches(['-', '–', ' ']);
+        bracketed_mark(mark)
+            .filter(|&found| found == (mark.len(), NUMBER) && self.ends_line(term.span))?;
+        let span = Span::new(term.span.end as usize - mark.len(), term.span.end as usize);
+        let message = format!("`{mark}` is a term here, as the dash is read as a minus sign");
+        Some(Reading {
+            span,
+            message,
+            help: "if it numbers the line, put `#` before the dash".into(),
+        })
+    }
+
+    fn ends_line(&self, span: Span) -> bool {
+        let after = self.text[span.end as usize..].trim_start_matches([' ', '\t']);
+        after.is_empty()
+            || after.starts_with(['\n', '#', ',', ';'])
+            || ["subject", "Subject", "s.t.", "for "].iter().any(|word| after.starts_with(word))
     }
 
     /// `1.`, `(1)` or `(a)` before a constraint or the objective.
@@ -94,20 +113,23 @@ impl Review<'_> {
         Some(Reading { span, message, help: help.into() })
     }
 
-    /// A list in which every line starts with a dash.
+    /// A list whose lines start with `- `, or with `1 - `, `2 - ` and so on. The last may lack it.
     pub(super) fn bullets(&self) -> Option<Reading> {
-        let has_dash = |span: &Span| {
-            let mut signs = self.written(*span).chars();
-            matches!([signs.next(), signs.next()], [Some('-' | '–'), Some(' ')])
-        };
         let starts_line = |span: &Span| {
             self.text[..span.start as usize].trim_end_matches([' ', '\t']).ends_with('\n')
         };
+        let has_bullet = |(span, number): &(&Span, usize)| {
+            let line = self.written(**span);
+            let mut signs =
+                line.strip_prefix(&number.to_string()).unwrap_or(line).trim_start().chars();
+            matches!([signs.next(), signs.next()], [Some('-' | '–'), Some(' ' | '\t')])
+        };
         let lines: Vec<Span> = self.constraints().map(|own| own.span).filter(starts_line).collect();
-        (lines.len() > 1 && lines.iter().all(has_dash)).then(|| Reading {
+        let bullets = lines.iter().zip(1..).take_while(has_bullet).count();
+        (bullets > 1 && bullets + 1 >= lines.len()).then(|| Reading {
             span: lines[0],
-            message: "the dash before each constraint is read as a minus sign".into(),
-            help: "if these are the bullets of a list, remove them".into(),
+            message: "the dash at the start of each constraint is read as a minus sign".into(),
+            help: "if these mark the items of a list, remove the marks".into(),
         })
     }
 }

@@ -45,6 +45,7 @@ impl<'a> Review<'a> {
         let (mut numbers, mut marks) = (Vec::new(), Vec::new());
         for part in self.parts() {
             numbers.extend(self.misread_number(part));
+            marks.extend(self.mark_after_dashes(part));
             marks.extend(self.juxtapositions(part).filter_map(|pair| self.trailing_mark(&pair)));
         }
         marks.extend(self.leading_marks());

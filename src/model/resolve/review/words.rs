@@ -1,8 +1,9 @@
-//! Undeclared words that have become variables: units, labels, prose and the imaginary unit.
+//! Undeclared words that have become variables: units, labels, prose, the imaginary unit, and the
+//! `x10` of `3x10^8`.
 //!
 //! A word is doubted only if every use of it has a role that such words have.
 
-use super::{Reading, Review, factors, is_number, is_wide, unsigned};
+use super::{Reading, Review, factors, is_number, is_wide, terms, unsigned};
 use crate::error::Result;
 use crate::model::resolve::free::FreeName;
 use crate::syntax::ast::{Expr, ExprKind, Statement};
@@ -36,7 +37,7 @@ struct Roles {
     follows_number: bool,
     /// And that quantity is a whole side of a constraint.
     is_in_limit: bool,
-    /// A spaced word that starts or ends a constraint.
+    /// A word that starts or ends a constraint, with only spaces or a dash beside it.
     is_outermost: bool,
     /// By a wide gap.
     is_set_apart: bool,
@@ -58,7 +59,10 @@ impl Roles {
 /// Whether the name is worth the search for its uses, as `x` and `x12` are not.
 fn may_be_word(key: &str) -> bool {
     let letters = key.chars().filter(|c| c.is_alphabetic()).count();
-    letters > 1 || SYMBOLS.contains(key) || matches!(key, "i" | "j") || key.starts_with(['C', 'R'])
+    letters > 1
+        || SYMBOLS.contains(key)
+        || matches!(key, "i" | "j" | "x10" | "X10")
+        || key.starts_with(['C', 'R'])
 }
 
 impl Review<'_> {
@@ -89,6 +93,9 @@ impl Review<'_> {
         let is_alphabetic = key.chars().all(char::is_alphabetic);
         let help = match &key[..] {
             "i" | "j" | "im" if roles.is_factor => format!("complex numbers are not supported: {COMPLEX}"),
+            "x10" | "X10" if roles.follows_number && !self.is_name("x9") && !self.is_name("X9") => {
+                "for a power of ten write `*10^3` or `e3`".to_owned()
+            }
             key if is_unit(key) && (roles.follows_number || roles.is_spaced)
                 || is_in_margin && roles.is_in_limit && is_alphabetic =>
             {
@@ -153,15 +160,15 @@ impl Review<'_> {
         names
     }
 
-    fn note_roles(&self, product: &Expr, statement: &Statement, uses: &mut FxHashMap<u32, Roles>) {
+    fn note_roles(&self, part: &Expr, statement: &Statement, uses: &mut FxHashMap<u32, Roles>) {
         let constraint = statement.as_constraint();
         let mut note = |factor: &Expr, mark: &dyn Fn(&mut Roles)| {
             if let Some(name) = unsigned(factor).as_name().filter(|name| may_be_word(&name.key)) {
                 mark(uses.entry(name.span.start).or_default());
             }
         };
-        factors(product).for_each(|factor| note(factor, &|roles| roles.is_factor = true));
-        for pair in self.juxtapositions(product).filter(|pair| !pair.gap.is_empty()) {
+        factors(part).for_each(|factor| note(factor, &|roles| roles.is_factor = true));
+        for pair in self.juxtapositions(part).filter(|pair| !pair.gap.is_empty()) {
             let is_first = constraint.is_some_and(|own| own.span.start == pair.left.span.start);
             let is_last = constraint.is_some_and(|own| own.span.end == pair.right.span.end);
             for (factor, is_outermost) in [(pair.left, is_first), (pair.right, is_last)] {
@@ -172,18 +179,27 @@ impl Review<'_> {
                 });
             }
         }
-        let is_quantity = self.juxtapositions(product).next().is_some_and(|first| {
-            is_number(first.left) && factors(product).next().is_some_and(is_number)
+        // `40 - labour`, where the dash is no minus sign.
+        let is_last_side = constraint.is_some_and(|own| own.span.end == part.span.end);
+        if is_last_side && terms(part).next().is_some_and(is_number) {
+            let remark = terms(part).skip(1).flat_map(Expr::walk);
+            let has_dash = !self.written(part.span).contains(['+', '*', '^']);
+            remark
+                .filter(|_| has_dash)
+                .for_each(|word| note(word, &|roles| roles.is_outermost = true));
+        }
+        let is_quantity = self.juxtapositions(part).next().is_some_and(|first| {
+            is_number(first.left) && factors(part).next().is_some_and(is_number)
         });
-        let unit = || factors(product).skip(1).flat_map(Expr::walk);
+        let unit = || factors(part).skip(1).flat_map(Expr::walk);
         const LONGEST_UNIT: usize = 16;
         let is_plain =
-            |part: &Expr| !matches!(part.kind, ExprKind::Call(..) | ExprKind::Reduction(_));
+            |own: &Expr| !matches!(own.kind, ExprKind::Call(..) | ExprKind::Reduction(_));
         if is_quantity && unit().nth(LONGEST_UNIT).is_none() && unit().all(is_plain) {
             let is_limit =
-                constraint.is_some_and(|own| own.sides().any(|side| side.span == product.span));
-            for part in unit() {
-                note(part, &|roles| {
+                constraint.is_some_and(|own| own.sides().any(|side| side.span == part.span));
+            for own in unit() {
+                note(own, &|roles| {
                     (roles.follows_number, roles.is_in_limit) =
                         (true, roles.is_in_limit || is_limit)
                 });
