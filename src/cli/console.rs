@@ -57,16 +57,6 @@ pub fn error(error: &anyhow::Error) {
     }
 }
 
-/// The library turns a panic of its workbook reader into an error, which says all that is needed.
-pub fn silence_handled_panics() {
-    let usual = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        if !panic.location().is_some_and(|place| place.file().contains("calamine")) {
-            usual(panic);
-        }
-    }));
-}
-
 /// A warning about the command line.
 pub fn warning(message: &str, help: &str) {
     render(

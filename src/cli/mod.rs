@@ -25,7 +25,6 @@ use std::ffi::OsString;
 
 /// Runs the `words` after the command's name, and returns the exit status.
 pub fn run(words: Vec<OsString>) -> u8 {
-    console::silence_handled_panics();
     let exit = dispatch(&words).unwrap_or_else(|error| {
         console::error(&error);
         Exit::BadInput

@@ -10,7 +10,8 @@ use calamine::{
 };
 use rustc_hash::FxHashSet;
 use std::io::{Cursor, Read};
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Once;
 
 const ZIP: &[u8] = b"PK\x03\x04";
 const OLD_EXCEL: &[u8] = b"\xD0\xCF\x11\xE0";
@@ -40,10 +41,23 @@ fn damaged(name: &str, cause: impl ToString) -> Error {
         .help("save it as .xlsx without a password, or as CSV")
 }
 
-/// calamine indexes past the end of some damaged records.
+/// calamine indexes past the end of some damaged records. The error says all that is needed, so
+/// the process's panic hook is wrapped to pass over those panics, and only those.
 fn without_panic<T>(name: &str, read: impl FnOnce() -> Result<T>) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(read))
-        .unwrap_or_else(|_| Err(damaged(name, "a record is cut short")))
+    thread_local!(static IS_READING: std::cell::Cell<bool> = const { std::cell::Cell::new(false) });
+    static WRAPPED: Once = Once::new();
+    WRAPPED.call_once(|| {
+        let usual = panic::take_hook();
+        panic::set_hook(Box::new(move |info| {
+            if !IS_READING.get() {
+                usual(info);
+            }
+        }));
+    });
+    let was_reading = IS_READING.replace(true);
+    let result = panic::catch_unwind(AssertUnwindSafe(read));
+    IS_READING.set(was_reading);
+    result.unwrap_or_else(|_| Err(damaged(name, "a record is cut short")))
 }
 
 impl<'a> Workbook<'a> {
