@@ -52,7 +52,7 @@ pub fn table(sources: &[Source], context: Context) -> Result<Table> {
 
 /// The place of the table to read.
 fn chosen(tables: &mut [Found], context: Context) -> Result<usize> {
-    let Context { file, format, request } = context;
+    let Context { file, format, request, .. } = context;
     let tables = if format.header > Some(0) { &mut tables[..1] } else { tables };
     let best = tables
         .iter()

@@ -85,27 +85,38 @@ impl Columns {
         rooms.iter().map(part).collect()
     }
 
-    pub(super) fn from_memory(name: &str, table: &[Column], wanted: &[usize]) -> Result<Self> {
-        let mut columns = Self::new(&format!("`{name}`"), "row", wanted.len());
-        let rows = table.first().map_or(0, |column| column.values.len());
-        let (mut part, mut row) = (columns.parts(&[rows]).remove(0), Vec::new());
-        for at in 0..rows {
+    /// The rows of `values`, which lie on `lines`.
+    pub(super) fn of(
+        name: &str,
+        unit: &'static str,
+        values: &[&[f64]],
+        lines: impl ExactSizeIterator<Item = usize>,
+    ) -> Self {
+        let mut columns = Self::new(name, unit, values.len());
+        let (mut part, mut row) = (columns.parts(&[lines.len()]).remove(0), Vec::new());
+        for (at, line) in lines.enumerate() {
             row.clear();
-            row.extend(wanted.iter().map(|&column| table[column].values[at]));
-            if let Some(column) = row.iter().position(|value| value.is_infinite()) {
-                let message = format!(
-                    "column `{}` of `{name}` is infinite in row {}",
-                    table[wanted[column]].header,
-                    at + 1
-                );
-                return Err(error(message).help("use NaN to skip the row"));
-            }
-            part.push(at + 1, &row);
+            row.extend(values.iter().map(|column| column[at]));
+            part.push(line, &row);
         }
         let tally = part.tally;
-        columns.texts = wanted.iter().map(|&column| table[column].texts.clone()).collect();
         columns.close_gaps(&[tally]);
-        columns.finished()
+        columns
+    }
+
+    pub(super) fn from_memory(name: &str, table: &[Column], wanted: &[usize]) -> Result<Self> {
+        let wanted = || wanted.iter().map(|&column| &table[column]);
+        let infinite = wanted().filter_map(|Column { header, values, .. }| {
+            Some((values.iter().position(|value| value.is_infinite())? + 1, header))
+        });
+        if let Some((row, header)) = infinite.min_by_key(|&(row, _)| row) {
+            let message = format!("column `{header}` of `{name}` is infinite in row {row}");
+            return Err(error(message).help("use NaN to skip the row"));
+        }
+        let rows = table.first().map_or(0, |column| column.values.len());
+        let values: Vec<&[f64]> = wanted().map(|column| &column.values[..]).collect();
+        let columns = Self::of(&format!("`{name}`"), "row", &values, 1..rows + 1);
+        Self { texts: wanted().map(|column| column.texts.clone()).collect(), ..columns }.finished()
     }
 
     /// "line 7 of decay.csv".

@@ -1,5 +1,6 @@
 //! What every step of reading a file needs to know, and errors that point into the file.
 
+use super::announced::Names;
 use super::source::Line;
 use super::{Format, Request, error};
 use crate::error::{Error, Place};
@@ -11,6 +12,8 @@ pub struct Context<'a> {
     pub file: &'a str,
     pub format: &'a Format,
     pub request: &'a Request,
+    /// For each column, if the file's format names them.
+    pub announced: &'a [Names],
 }
 
 impl Context<'_> {

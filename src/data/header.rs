@@ -3,11 +3,12 @@
 use super::cell::is_blank;
 use crate::phrase::listed;
 use crate::syntax::name_key;
+use rustc_hash::FxHashSet;
 
 #[derive(Clone, Debug)]
 pub struct Header {
     names: Vec<String>,
-    /// For each column, its keys, the closest first.
+    /// For each column, its keys.
     spellings: Vec<Vec<(Likeness, String)>>,
 }
 
@@ -19,9 +20,12 @@ pub enum Likeness {
     Numbered,
     /// `Time` for `Time (s)`.
     WithoutUnit,
+    /// `HC` for `HC/T`, which looks like a ratio.
+    Numerator,
     /// `time` for `Time`, and `run_no` for `Run no`.
     OtherCase,
     OtherCaseWithoutUnit,
+    OtherCaseNumerator,
 }
 
 /// With single spaces between its words, and none around them.
@@ -36,34 +40,61 @@ fn folded(key: &str) -> String {
 
 /// `Time` of `Time (s)`, `Time [s]`, `Time / s`, `Time, s` or `Time in s`.
 fn without_unit(name: &str) -> Option<&str> {
-    let unit = name.find(['(', '[', '{', '（', '［', '/', ',']).or_else(|| name.find(" in "))?;
-    Some(name[..unit].trim_end()).filter(|stem| !stem.is_empty())
+    let unit = name.find(['(', '[', '{', '（', '［', ',']).into_iter().chain(name.find(" /")).min();
+    stem(name, unit.or_else(|| name.find(" in "))?)
 }
 
-fn spellings(name: &str) -> Vec<(Likeness, String)> {
-    let (key, stem) = (name_key(name), without_unit(name).map(name_key));
-    let other_case = [
-        (Likeness::OtherCase, Some(folded(&key))),
-        (Likeness::OtherCaseWithoutUnit, stem.as_deref().map(folded)),
-    ];
-    let all = [(Likeness::Exact, Some(key)), (Likeness::WithoutUnit, stem)].into_iter();
-    all.chain(other_case).filter_map(|(likeness, key)| Some((likeness, key?))).collect()
+fn stem(name: &str, end: usize) -> Option<&str> {
+    Some(name[..end].trim_end()).filter(|stem| !stem.is_empty())
+}
+
+/// `Time/s` has a unit. `HC/T` is a ratio if a unit follows, or if `T` is among the `quantities`.
+fn spellings(name: &str, quantities: &FxHashSet<&str>) -> Vec<(Likeness, String)> {
+    use Likeness::*;
+    let bare = without_unit(name);
+    let mut stems =
+        vec![(Some(name), [Exact, OtherCase]), (bare, [WithoutUnit, OtherCaseWithoutUnit])];
+    if let Some((above, below)) = bare.unwrap_or(name).split_once('/') {
+        let is_ratio =
+            bare.is_some() || quantities.contains(below.split('/').next().unwrap_or(below));
+        let ways = if is_ratio { [Numerator, OtherCaseNumerator] } else { stems[1].1 };
+        stems.push((stem(name, above.len()), ways));
+    }
+    let keys = stems.into_iter().filter_map(|(stem, ways)| Some((name_key(stem?), ways)));
+    keys.flat_map(|(key, [same, other])| [(other, folded(&key)), (same, key)]).collect()
 }
 
 impl Header {
     /// A column without a name is called `c1`, `c2`, … by its position.
     pub fn named(names: impl Iterator<Item = impl AsRef<str>>) -> Self {
-        let column = |(position, name): (usize, String)| match name.is_empty() {
+        let names: Vec<String> = names.map(|name| tidied(name.as_ref())).collect();
+        let bare = names.iter().map(|name| without_unit(name).unwrap_or(name));
+        let quantities = bare.filter_map(|name| name.split('/').next()).collect();
+        let column = |(position, name): (usize, &String)| match name.is_empty() {
             true => {
                 let name = format!("c{position}");
                 let keys = [Likeness::Numbered, Likeness::OtherCase].map(|way| (way, name.clone()));
                 (name, keys.into())
             }
-            false => (name.clone(), spellings(&name)),
+            false => (name.clone(), spellings(name, &quantities)),
         };
-        let (names, spellings) =
-            (1..).zip(names.map(|name| tidied(name.as_ref()))).map(column).unzip();
+        let (names, spellings) = (1..).zip(&names).map(column).unzip();
         Self { names, spellings }
+    }
+
+    /// Each column answers to all of its names, and is shown by the first.
+    pub fn with_synonyms(columns: &[Vec<String>]) -> Self {
+        let mut header =
+            Self::named(columns.iter().map(|names| names.first().map_or("", |own| own)));
+        for (own, names) in header.spellings.iter_mut().zip(columns) {
+            let others = names.iter().skip(1);
+            own.extend(others.flat_map(|name| spellings(&tidied(name), &FxHashSet::default())));
+        }
+        header
+    }
+
+    pub fn shown_as(self, other: &Self) -> Self {
+        Self { names: other.names.clone(), ..self }
     }
 
     pub fn numbered(width: usize) -> Self {
@@ -72,7 +103,7 @@ impl Header {
 
     /// Lets `key` name the column too.
     pub fn alias(&mut self, column: usize, key: &str) {
-        self.spellings[column].splice(..0, [(Likeness::Exact, key.to_owned())]);
+        self.spellings[column].push((Likeness::Exact, key.to_owned()));
     }
 
     pub fn names(&self) -> &[String] {
@@ -101,7 +132,7 @@ impl Header {
             let is_match = |(likeness, own): &&(Likeness, String)| {
                 *own == if *likeness < Likeness::OtherCase { &key[..] } else { &other_case[..] }
             };
-            self.spellings[column].iter().find(is_match).map(|(likeness, _)| *likeness)
+            self.spellings[column].iter().filter(is_match).map(|(likeness, _)| *likeness).min()
         };
         let columns = 0..self.names.len();
         let closest = columns.clone().filter_map(likeness).min()?;

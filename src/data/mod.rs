@@ -12,6 +12,7 @@
 //! 5. [`values`] settles decimal marks and dates by the [`evidence`] of each column.
 //! 6. [`labels`] reads the columns of text.
 
+mod announced;
 mod block;
 mod cell;
 mod choice;

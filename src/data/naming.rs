@@ -6,12 +6,31 @@ use super::heading::{self, Heading};
 use super::layout::{Layout, Suitability};
 use super::request::Request;
 use super::source::{Line, Position};
-use super::{Context, positional};
+use super::{Context, announced, positional};
 use crate::error::Diagnostic;
 use std::cmp::Reverse;
 
 /// No header is looked for above `floor`.
 pub fn layout<'a>(block: &Block<'a>, floor: Position, context: Context) -> Layout<'a> {
+    let Context { request, announced, .. } = context;
+    let found = from_lines_above(block, floor, context);
+    if announced.len() != block.width {
+        return found;
+    }
+    let (header, is_by_name) = announced::header(announced, request);
+    let given = Layout::with_header(block, header, is_by_name, request);
+    // Someone may have added a header of their own.
+    let bound = |own: Suitability| (own.required, own.optional);
+    match found.suitability.by_name(request) {
+        Some(own) if bound(own) >= bound(given.suitability) => found,
+        _ => Layout {
+            warnings: positional::numbers_above(block, context.file).into_iter().collect(),
+            ..given
+        },
+    }
+}
+
+fn from_lines_above<'a>(block: &Block<'a>, floor: Position, context: Context) -> Layout<'a> {
     let Context { format, request, .. } = context;
     let above: Vec<Line> = match format.header {
         None => heading::lines_above(block, floor),

@@ -12,7 +12,7 @@ use super::{Context, names};
 use crate::error::{Diagnostic, Error};
 use crate::phrase::counted;
 
-const AXES: [&str; 2] = ["x", "y"];
+pub const AXES: [&str; 2] = ["x", "y"];
 
 /// `above` are the lines that could be a header, and `heading` is the best of them.
 pub fn layout<'a>(
@@ -55,7 +55,7 @@ fn width(block: &Block) -> usize {
 }
 
 /// `x` and `y` are columns, unless they are parameters beside `c1`, `c2`, ….
-fn uses_axes(request: &Request) -> bool {
+pub fn uses_axes(request: &Request) -> bool {
     let needs = AXES.map(|key| request.need_of(key));
     let is_numbered = |key: &str| key.strip_prefix('c').is_some_and(|n| n.parse::<u32>().is_ok());
     let reads_numbered =
@@ -89,7 +89,7 @@ fn doubt_on_axes(block: &Block, heading: Option<&Heading>, file: &str) -> Option
 }
 
 /// A line just above the block that could have been its first row.
-fn numbers_above(block: &Block, file: &str) -> Option<Diagnostic> {
+pub fn numbers_above(block: &Block, file: &str) -> Option<Diagnostic> {
     const NEAR: usize = 8;
     let line = block.source.lines_above(block.start()).take(NEAR).find(|line| {
         let is_like_row =

@@ -4,7 +4,7 @@ use super::columns::{Column, Columns};
 use super::context::Context;
 use super::selection::{Selection, Table};
 use super::source::{Separator, Sheet, Source, Workbook};
-use super::{Format, Header, Request, choice, error, scan};
+use super::{Format, Header, Request, announced, choice, error, scan};
 use crate::error::Result;
 use crate::phrase::listed;
 use crate::syntax;
@@ -17,18 +17,22 @@ impl Table {
         format: &Format,
         request: &Request,
     ) -> Result<Self> {
-        let context = Context { file, format, request };
+        let context = Context { file, format, request, announced: &[] };
         if let Some(workbook) = Workbook::open(file, &bytes)? {
             return Self::from_workbook(workbook, context);
         }
         let text = syntax::decode(bytes, file)? + "\n";
-        let separators = match &format.separator {
+        announced::table(&text, context)?.map_or_else(|| Self::from_text(&text, context), Ok)
+    }
+
+    pub(super) fn from_text(text: &str, context: Context) -> Result<Self> {
+        let separators = match &context.format.separator {
             None => &Separator::USUAL[..],
             Some(Separator::Spaces) => &[Separator::Spaces, Separator::SpacesBesideTimes],
             Some(given) => std::slice::from_ref(given),
         };
         let sources: Vec<_> =
-            separators.iter().map(|&separator| Source::Text(&text, separator)).collect();
+            separators.iter().map(|&separator| Source::Text(text, separator)).collect();
         choice::table(&sources, context)
     }
 

@@ -25,7 +25,7 @@ pub struct Found<'a> {
 
 /// At least one. `sources` are the same file, with each separator that it may have.
 pub fn tables<'a>(sources: &[Source<'a>], context: Context) -> Result<Vec<Found<'a>>> {
-    let Context { file, format, request } = context;
+    let Context { file, format, request, .. } = context;
     let header = format.header.filter(|&line| line > 0);
     let mut from = header.map_or(Position::TOP, |line| {
         let at = sources[0].position(line);

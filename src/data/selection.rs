@@ -140,7 +140,8 @@ impl Selection {
         Ok(Table { sheet: None, header_line, header, named, response, read: self.columns, columns })
     }
 
-    /// A name that looks like a parameter's has matched a column more loosely than the others.
+    /// A name has matched a ratio, or looks like a parameter's and has matched a column more loosely
+    /// than the others.
     fn doubt(&self, binding: &Binding, header: &Header, request: &Request) -> Option<Diagnostic> {
         let is_optional = |binding: &Binding| request.names[binding.name].need == Need::Optional;
         let (key, column) = (&request.names[binding.name].key, binding.columns[0]);
@@ -149,9 +150,16 @@ impl Selection {
             other.likeness == Likeness::Exact
                 && (is_optional(other) || binding.likeness == Likeness::Numbered)
         });
+        let name = &header.names()[column];
+        if matches!(binding.likeness, Likeness::Numerator | Likeness::OtherCaseNumerator) {
+            let message = format!("`{key}` is taken as the column `{name}`, which may be a ratio");
+            return Some(
+                Diagnostic::new(message)
+                    .with_help("if that is meant, write the header in backticks"),
+            );
+        }
         (is_optional(binding) && is_symbol && binding.likeness > Likeness::Exact && has_closer)
             .then(|| {
-                let name = &header.names()[column];
                 Diagnostic::new(format!(
                     "`{key}` is taken as column {} (`{name}`), not as a parameter",
                     column + 1
