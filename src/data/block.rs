@@ -118,6 +118,7 @@ impl<'a> Block<'a> {
     pub fn at(source: Source<'a>, start: Position) -> Option<Self> {
         let first = source.line(start).filter(holds_numbers)?;
         let (mut rows, end) = sample(source, first);
+        rows.truncate(before_padding(&rows));
         let patterns = rows.iter().map(|row| (row, row.value_columns()));
         let typical = commonest(patterns.map(|(row, columns)| {
             // A setting in a preamble has one number, and a row has more.
@@ -149,6 +150,21 @@ impl<'a> Block<'a> {
     /// The columns up to the last that holds numbers in most rows.
     pub fn numeric_width(&self) -> usize {
         numeric_width(&self.kinds)
+    }
+
+    /// The empty columns that it starts with.
+    pub fn margin(&self) -> usize {
+        self.kinds.iter().take_while(|&&kind| kind == Kind::Empty).count()
+    }
+
+    /// The fewest and the most names that a header may have. Unless each name `is_placed` over its
+    /// cell, only notes may vary in width.
+    pub fn widths(&self, is_placed: bool) -> (usize, usize) {
+        let is_note = |&column: &usize| {
+            is_placed || self.kinds[column] != Kind::Empty && !self.has(column, Cell::is_value)
+        };
+        let least = self.width.min(self.numeric_width() + usize::from(!is_placed));
+        (least, self.width + (self.width..self.kinds.len()).take_while(is_note).count())
     }
 
     /// The share of its cells that are values in rows of the usual width. The right separator gives
@@ -209,6 +225,19 @@ fn sample<'a>(source: Source<'a>, first: Line<'a>) -> (Vec<Row<'a>>, Option<Posi
         rows.push(row);
     }
     (rows, None)
+}
+
+/// A run that was stopped may go on with nothing but the first cell of each row, which says nothing
+/// of the table's shape. Above a single column of numbers, a wider line or two is a preamble.
+fn before_padding(rows: &[Row]) -> usize {
+    let Some(last) = rows.iter().rposition(|row| row.line.filled_width() > 1) else {
+        return rows.len();
+    };
+    let (columns, first) = (rows[last].value_columns(), rows[last].cell(0));
+    let run = rows[..=last].iter().rev().take_while(|row| row.value_columns() == columns).count();
+    let is_run = columns.len() > 1 && first.is_value() && (run > 2 || first.is_time());
+    let goes_on = |row: &Row| row.cell(0).is_time() == first.is_time();
+    if is_run && rows[last + 1..].iter().all(goes_on) { last + 1 } else { rows.len() }
 }
 
 fn kind(rows: &[Row], column: usize) -> Kind {

@@ -9,7 +9,7 @@ use super::rows::{Outcome, Pass};
 use super::scan::{self, Found};
 use super::selection::Selection;
 use super::source::{Line, Position, Source};
-use super::{Context, Table, error, names};
+use super::{Context, Table, count, error, names};
 use crate::error::{Diagnostic, Error, Result};
 use crate::phrase::listed;
 
@@ -17,7 +17,8 @@ use crate::phrase::listed;
 pub fn table(sources: &[Source], context: Context) -> Result<Table> {
     let mut tables = scan::tables(sources, context)?;
     let place = chosen(&mut tables, context)?;
-    let Found { layout, end, read, .. } = tables.remove(place);
+    let Found { layout, rows, end, read } = tables.remove(place);
+    let miscount = count::check(&layout, rows, context)?;
     let mut selection = Selection::new(&layout, context)?;
     let mut columns = Columns::default();
     if layout.suitability.required == context.request.required().count() {
@@ -45,7 +46,7 @@ pub fn table(sources: &[Source], context: Context) -> Result<Table> {
         }
         columns = columns.finished()?;
         columns.warnings.splice(..0, layout.warnings.iter().cloned());
-        columns.warnings.extend(left_out);
+        columns.warnings.extend(left_out.into_iter().chain(miscount));
     }
     selection.table(layout.header_line(), layout.header, columns, context.request)
 }

@@ -9,6 +9,8 @@ use super::source::Position;
 pub struct Convention {
     pub decimal: Option<Mark>,
     pub order: Option<Order>,
+    /// `1:30` is minutes and seconds.
+    pub has_minutes: bool,
 }
 
 /// What the cells of one column show.
@@ -24,6 +26,9 @@ pub struct Evidence {
     pub first_time: Option<(Position, f64)>,
     /// The first time that could be minutes and seconds.
     pub short_time: Option<Position>,
+    /// The last such, and the first other time, with their seconds.
+    last_short_time: Option<(Position, f64)>,
+    first_long_time: Option<(Position, f64)>,
     /// By order: the first date that rules it out.
     rules_out: [Option<Position>; 3],
     /// By order: the first date in which the other two orders disagree.
@@ -60,11 +65,11 @@ impl Evidence {
             }
             Cell::Missing | Cell::Blank => Some(f64::NAN),
             Cell::Text | Cell::Uncalculated => None,
-            _ => self.read_time(cell, convention.order, at),
+            _ => self.read_time(cell, convention, at),
         }
     }
 
-    fn read_time(&mut self, cell: Cell, order: Option<Order>, at: Position) -> Option<f64> {
+    fn read_time(&mut self, cell: Cell, convention: Convention, at: Position) -> Option<f64> {
         match cell {
             Cell::Date(date) => {
                 let readings = Order::ALL.map(|order| date.seconds(order));
@@ -75,16 +80,22 @@ impl Evidence {
                     self.others_differ[own] =
                         self.others_differ[own].or((others[0] != others[1]).then_some(at));
                 }
-                let seconds = match order {
+                let seconds = match convention.order {
                     Some(order) => readings[order as usize]?,
                     None => readings.into_iter().flatten().next()?,
                 };
                 self.first_date.get_or_insert((at, seconds));
                 Some(seconds)
             }
-            Cell::Time(seconds) | Cell::ShortTime(seconds) => {
-                self.short_time =
-                    self.short_time.or(matches!(cell, Cell::ShortTime(_)).then_some(at));
+            Cell::ShortTime(seconds) if !convention.has_minutes => {
+                self.short_time.get_or_insert(at);
+                self.last_short_time = Some((at, seconds));
+                self.first_time.get_or_insert((at, seconds));
+                Some(seconds)
+            }
+            Cell::ShortTime(seconds) => self.read_time(Cell::Time(seconds / 60.0), convention, at),
+            Cell::Time(seconds) => {
+                self.first_long_time.get_or_insert((at, seconds));
                 self.first_time.get_or_insert((at, seconds));
                 Some(seconds)
             }
@@ -97,6 +108,8 @@ impl Evidence {
         self.first_date = self.first_date.or(later.first_date);
         self.first_time = self.first_time.or(later.first_time);
         self.short_time = self.short_time.or(later.short_time);
+        self.last_short_time = later.last_short_time.or(self.last_short_time);
+        self.first_long_time = self.first_long_time.or(later.first_long_time);
         for mark in 0..2 {
             self.certain[mark] |= later.certain[mark];
             self.doubtful[mark] = self.doubtful[mark].or(later.doubtful[mark]);
@@ -113,6 +126,13 @@ impl Evidence {
             self.has_whole_number || self.certain.contains(&true) || self.doubtful != [None; 2];
         let (date, time) = (self.first_date.map(|(at, _)| at), self.first_time.map(|(at, _)| at));
         date.max(time).filter(|_| has_number || date.is_some() && time.is_some())
+    }
+
+    /// Whether the times go on from `59:30` to `1:00:00`, and would go back if the first were hours.
+    pub fn has_minutes(&self) -> bool {
+        self.last_short_time.zip(self.first_long_time).is_some_and(|(short, long)| {
+            short.0 < long.0 && short.1 > long.1 && long.1 >= 3600.0_f64.max(short.1 / 60.0)
+        })
     }
 
     /// By the column's other cells, or else by the marks that are certain `in_file`.

@@ -17,10 +17,13 @@ const MOST_BETWEEN: usize = 5;
 /// Of a preamble, that are looked at.
 pub const MOST_LINES: usize = 2000;
 /// A last column of these may be empty throughout.
-const REMARKS: [&str; 6] = ["comment", "comments", "note", "notes", "remark", "remarks"];
+const REMARKS: [&str; 7] = ["", "comment", "comments", "note", "notes", "remark", "remarks"];
 
+#[derive(Clone)]
 pub struct Heading<'a> {
     pub line: Line<'a>,
+    /// The lines below it that complete its names.
+    pub depth: usize,
     pub header: Header,
     pub bindings: Vec<Binding>,
     /// It has a different word over each column of numbers.
@@ -51,98 +54,66 @@ pub fn headings<'a>(
     request: &Request,
     is_header: bool,
 ) -> Vec<Heading<'a>> {
-    let heading = |reading: Names| {
-        let is_placed = reading.is_placed;
-        let (names, assumption) = aligned(reading, line, block, request)?;
+    let heading = |mut reading: Names| {
+        let assumption = align(&mut reading, line, block, request)?;
+        let Names { names, is_placed, .. } = reading;
         let over_numbers = names.iter().zip(&block.kinds).skip(usize::from(names[0].is_empty()));
         let over_numbers = over_numbers.filter(|(_, kind)| **kind == Kind::Numbers);
-        let is_credible = names::are_distinct_words(over_numbers.map(|(name, _)| name));
+        let is_credible = names::are_distinct_words(over_numbers.map(|(name, _)| name))
+            && (is_placed || !names::cut_across_cells(&names, line, block.source));
         let header = Header::named(names.iter());
-        let bindings = request.bind(&header);
-        Some(Heading { line: line.clone(), header, bindings, is_credible, is_placed, assumption })
+        let (line, bindings) = (line.clone(), request.bind(&header));
+        Some(Heading { line, depth: 0, header, bindings, is_credible, is_placed, assumption })
     };
-    names::readings(line, block.source, request, is_header)
-        .into_iter()
-        .filter_map(heading)
-        .collect()
+    let readings = names::readings(line, block.source, request, is_header);
+    readings.into_iter().filter_map(heading).collect()
 }
 
-/// A name for each column, if it is clear which is which, with what that assumes.
-fn aligned(
-    reading: Names,
+/// Sets a name over each column, if it is clear which is which, and says what that assumes.
+fn align(
+    Names { names, is_placed, is_edited }: &mut Names,
     line: &Line,
     block: &Block,
     request: &Request,
-) -> Option<(Vec<String>, Option<String>)> {
-    let Names { mut names, is_placed, is_edited } = reading;
-    let (kinds, width) = (&block.kinds, block.width);
+) -> Option<Option<String>> {
     let filled = names.iter().rposition(|name| !name.is_empty())? + 1;
     if block.source.is_sheet() {
         names.resize(filled.max(block.numeric_width()), String::new());
-        return Some((names, None));
+        return Some(None);
     }
-    if !is_placed && block.source.is_delimited() {
-        let margin = kinds.iter().take_while(|&&kind| kind == Kind::Empty).count();
-        names.splice(..0, vec![String::new(); margin]);
+    names.truncate(filled.max(block.kinds.len()));
+    if !*is_placed {
+        names.splice(..0, vec![String::new(); block.margin()]);
     }
-    names.truncate(filled.max(kinds.len()));
-    let is_exact = !is_placed || line.is_comment;
-    let count = if is_exact && is_placed { filled } else { names.len() };
-    let is_remark = |name: &String| {
-        name.is_empty() || REMARKS.iter().any(|remark| remark.eq_ignore_ascii_case(name))
-    };
-    // Where cells leave no trace, only notes may be absent from some rows.
-    let most = match is_placed {
-        true => kinds.len(),
-        false => (width..kinds.len())
-            .find(|&column| kinds[column] == Kind::Empty || block.has(column, Cell::is_value))
-            .unwrap_or(kinds.len()),
-    };
-    match count {
-        _ if count + 1 == width
-            && !is_edited
-            && block.rows.iter().all(|row| row.line.filled_width() >= width) =>
-        {
-            names.truncate(count);
-            with_row_names(names, line, block)
+    let (least, most) = block.widths(*is_placed);
+    let is_remark = |name: &String| REMARKS.iter().any(|remark| remark.eq_ignore_ascii_case(name));
+    let is_full = block.rows.iter().all(|row| row.line.filled_width() >= block.width);
+    match names.len() {
+        count if count + 1 == block.width && is_full && !*is_edited => {
+            one_short(names, line, block)
         }
-        _ if count < width && count < block.numeric_width() + usize::from(!is_placed) => None,
-        _ if count <= most || names[most..].iter().all(is_remark) => Some((names, None)),
-        _ if !is_placed => with_certain_start(names, width, request).map(|names| (names, None)),
-        _ if is_exact => None,
-        _ => {
-            let assumption = format!(
-                "names {}, but the rows have {most}: the last are taken as empty",
-                counted(filled, "column")
-            );
-            Some((names, Some(assumption)))
+        count if count < least => None,
+        _ if names.iter().skip(most).all(is_remark) => Some(None),
+        // If the model's names come first, they are over their columns however the rest is joined.
+        _ if !*is_placed => {
+            let is_used = |name: &String| request.need_of(&name_key(name)).is_some();
+            let used = names.iter().take_while(|name| is_used(name)).count();
+            let is_certain =
+                (2..=block.width).contains(&used) && !names[used..].iter().any(is_used);
+            names.truncate(used);
+            names.resize(block.width, String::new());
+            is_certain.then_some(None)
         }
+        _ => (!line.is_comment).then(|| {
+            let named = counted(filled, "column");
+            Some(format!("names {named}, but the rows have {most}: the last are taken as empty"))
+        }),
     }
 }
 
-/// For a header with too many words. If it starts with the model's names and has no others, they
-/// are over their columns however the rest is joined.
-fn with_certain_start(
-    mut names: Vec<String>,
-    width: usize,
-    request: &Request,
-) -> Option<Vec<String>> {
-    let is_used = |name: &String| request.need_of(&name_key(name)).is_some();
-    let used = names.iter().take_while(|name| is_used(name)).count();
-    if !(2..=width).contains(&used) || names[used..].iter().any(is_used) {
-        return None;
-    }
-    names.truncate(used);
-    names.resize(width, String::new());
-    Some(names)
-}
-
-/// For a header that is one name short. R and pandas write none over the names of the rows.
-fn with_row_names(
-    mut names: Vec<String>,
-    line: &Line,
-    block: &Block,
-) -> Option<(Vec<String>, Option<String>)> {
+/// The column without a name is one of text at either end, or an index: R and pandas write none
+/// over the names of the rows.
+fn one_short(names: &mut Vec<String>, line: &Line, block: &Block) -> Option<Option<String>> {
     let rows = || block.rows.iter();
     let is_words = |column: usize| rows().all(|row| row.cells[column] == Cell::Text);
     let is_only_first_quoted = rows().all(|row| {
@@ -154,18 +125,15 @@ fn with_row_names(
     };
     // Between commas, a cell too many is more likely a decimal comma.
     let may_count = !line.is_comment && block.source.separator() != Some(Separator::Byte(b','));
-    let mut assumption = None;
-    if matches!(&names[..], [only] if only.contains(' ')) {
-        return None;
-    }
-    match (is_only_first_quoted, is_words(0), is_words(block.width - 1)) {
-        (true, ..) | (_, true, false) => names.insert(0, "row".to_owned()),
-        (_, false, true) => names.push(String::new()),
-        (_, false, false) if may_count && (counts_from(0) || counts_from(1)) => {
-            names.insert(0, "row".to_owned());
-            assumption = Some("is one name short, so the first column is taken as an index".into());
+    let (place, name, assumption) = match (is_words(0), is_words(block.width - 1)) {
+        _ if matches!(&names[..], [only] if only.contains(' ')) => return None,
+        ends if is_only_first_quoted || ends == (true, false) => (0, "row", None),
+        (false, true) => (names.len(), "", None),
+        (false, false) if may_count && (counts_from(0) || counts_from(1)) => {
+            (0, "row", Some("is one name short, so the first column is taken as an index".into()))
         }
         _ => return None,
-    }
-    Some((names, assumption))
+    };
+    names.insert(place, name.to_owned());
+    Some(assumption)
 }

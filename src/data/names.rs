@@ -1,6 +1,7 @@
 //! The ways in which one line of words can be taken as names.
 
 use super::cell::{Cell, is_blank, unquoted};
+use super::header::Header;
 use super::request::Request;
 use super::source::{Line, Separator, Source, without_comment_sign};
 use crate::syntax::name_key;
@@ -33,8 +34,11 @@ pub struct Names {
 pub fn readings(line: &Line, source: Source, request: &Request, is_header: bool) -> Vec<Names> {
     let mut all = Vec::new();
     let mut add = |names: Vec<String>, is_placed: bool, is_edited: bool| {
-        let names: Vec<String> =
+        let mut names: Vec<String> =
             names.iter().map(|name| unquoted(name).replace("\"\"", "\"")).collect();
+        if let Some(first) = with_sign(&names, line, request) {
+            names[0] = first;
+        }
         let is_sentence = |name: &String| {
             name.split_once(' ').is_some_and(|(first, _)| {
                 CONNECTIVES.contains(&first)
@@ -75,6 +79,27 @@ pub fn readings(line: &Line, source: Source, request: &Request, is_header: bool)
         add(with_qualifiers(with_units(all_words.collect())), false, true);
     }
     all
+}
+
+/// The first name with the comment sign before it, if that is part of the name: the model writes it
+/// so, or it is `% of …`, or it is `%T` beside `T`.
+fn with_sign(names: &[String], line: &Line, request: &Request) -> Option<String> {
+    let ([first, others @ ..], true) = (names, line.is_comment) else { return None };
+    let written = line.written.trim_start();
+    let rest = written.get(1..)?.trim_start_matches(' ').strip_prefix(first)?;
+    let name = &written[..written.len() - rest.len()];
+    let is_asked_for = request.names.iter().any(|wanted| {
+        wanted.key.starts_with(&name[..1])
+            && Header::named([name].iter()).most_like(&wanted.key).is_some()
+    });
+    let has_twin = !first.is_empty() && others.contains(first);
+    (is_asked_for || has_twin || first.starts_with("of ")).then(|| name.to_owned())
+}
+
+/// Whether a line with cells like those of the rows has been split somewhere else.
+pub fn cut_across_cells(names: &[String], line: &Line, source: Source) -> bool {
+    let Some(Separator::Byte(sign)) = source.separator() else { return false };
+    line.texts.len() > names.len() && names.iter().any(|name| name.as_bytes().contains(&sign))
 }
 
 /// Whether the line reads as a sentence or a formula, in words that the model does not use.

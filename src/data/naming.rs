@@ -6,7 +6,7 @@ use super::heading::{self, Heading};
 use super::layout::{Layout, Suitability};
 use super::request::Request;
 use super::source::{Line, Position};
-use super::{Context, announced, positional};
+use super::{Context, announced, positional, stacked};
 use crate::error::Diagnostic;
 use std::cmp::Reverse;
 
@@ -39,7 +39,8 @@ fn from_lines_above<'a>(block: &Block<'a>, floor: Position, context: Context) ->
     };
     let headings = above
         .iter()
-        .flat_map(|line| heading::headings(line, block, request, format.header.is_some()));
+        .flat_map(|line| heading::headings(line, block, request, format.header.is_some()))
+        .flat_map(|upper| stacked::heading(&upper, block, request).into_iter().chain([upper]));
     // Names such as `1990` look like a row, unless the model asks for them.
     let in_first_row = heading::headings(&block.rows[0].line, block, request, false);
     let in_first_row = in_first_row.into_iter().filter(|heading| {
@@ -64,7 +65,7 @@ fn from_lines_above<'a>(block: &Block<'a>, floor: Position, context: Context) ->
 
 /// The rows begin below the header and its units.
 fn with_heading<'a>(block: &Block<'a>, heading: Heading<'a>, context: Context) -> Layout<'a> {
-    let Heading { line, header, is_credible, assumption, .. } = heading;
+    let Heading { line, depth, header, is_credible, assumption, .. } = heading;
     let file = context.file;
     let mut layout = Layout::with_header(block, header, true, context.request);
     layout.has_credible_header = is_credible;
@@ -83,7 +84,7 @@ fn with_heading<'a>(block: &Block<'a>, heading: Heading<'a>, context: Context) -
             _ if is_words && !has_room => break,
             _ => layout.body = line.end,
         }
-        layout.warnings.extend(is_words.then(|| {
+        layout.warnings.extend((is_words && layout.heading.len() > depth).then(|| {
             let line = line.at.line;
             Diagnostic::new(format!("line {line} of {file} holds no data, and is taken as units"))
         }));

@@ -4,7 +4,7 @@ use super::columns::{Column, Columns};
 use super::context::Context;
 use super::selection::{Selection, Table};
 use super::source::{Separator, Sheet, Source, Workbook};
-use super::{Format, Header, Request, announced, choice, error, scan};
+use super::{Format, Header, Request, announced, choice, code_page, error, scan};
 use crate::error::Result;
 use crate::phrase::listed;
 use crate::syntax;
@@ -21,8 +21,15 @@ impl Table {
         if let Some(workbook) = Workbook::open(file, &bytes)? {
             return Self::from_workbook(workbook, context);
         }
-        let text = syntax::decode(bytes, file)? + "\n";
-        announced::table(&text, context)?.map_or_else(|| Self::from_text(&text, context), Ok)
+        let mut page = None;
+        let text = syntax::decode_with(bytes, file, |bytes| {
+            page = code_page::double_byte(bytes, request);
+            page.map(|page| page.encoding)
+        })? + "\n";
+        let announced = announced::table(&text, context)?;
+        let mut table = announced.map_or_else(|| Self::from_text(&text, context), Ok)?;
+        table.columns.warnings.extend(page.and_then(|page| page.doubt(&table.columns.texts, file)));
+        Ok(table)
     }
 
     pub(super) fn from_text(text: &str, context: Context) -> Result<Self> {

@@ -48,7 +48,11 @@ pub struct Pass<'a> {
 
 impl<'a> Pass<'a> {
     pub fn new(context: Context<'a>, layout: &'a Layout<'a>, wanted: &'a [usize]) -> Self {
-        let set = Convention { decimal: context.format.decimal, order: context.format.date };
+        let set = Convention {
+            decimal: context.format.decimal,
+            order: context.format.date,
+            has_minutes: false,
+        };
         Self { context, layout, wanted, conventions: vec![set; wanted.len()] }
     }
 
@@ -227,7 +231,8 @@ impl<'a> Pass<'a> {
         let has_words = || in_numeric_columns(line, kinds).1;
         let is_harmless = match line.filled_width().max(cells.min(kinds.len())).cmp(&kinds.len()) {
             Less if cells < numeric_width(kinds) => {
-                self.layout.source.is_delimited() && !is_shifted()
+                let is_bare_time = cells == 1 && line.cell(0).is_time();
+                (self.layout.source.is_delimited() || is_bare_time) && !is_shifted()
             }
             Less => true,
             Equal => {

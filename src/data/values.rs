@@ -5,6 +5,7 @@ use super::cell::{Mark, SECONDS_PER_DAY};
 use super::columns::Columns;
 use super::evidence::{Convention, Evidence, Ruling};
 use super::extent::Doubt;
+use super::padding;
 use super::rows::{Outcome, Pass};
 use super::source::{Position, Separator};
 use crate::error::{Diagnostic, Error, Result};
@@ -23,6 +24,7 @@ impl Pass<'_> {
         warnings.extend(outcome.doubts.iter().map(|(&doubt, &line)| self.warning(doubt, line)));
         columns.warnings = warnings;
         columns.close_gaps(&outcome.tallies);
+        padding::drop(self.layout, &mut columns, self.context.file);
         self.count_times(&mut columns, &outcome.evidence);
         Ok(columns)
     }
@@ -44,6 +46,7 @@ impl Pass<'_> {
             convention.decimal =
                 mark.filter(|&mark| evidence.doubtful[1 - mark as usize].is_some());
         }
+        convention.has_minutes = evidence.has_minutes();
         match evidence.date_order() {
             _ if convention.order.is_some() => {}
             Ruling::Open(at) => return Err(self.open_date(at, k, evidence)),

@@ -8,12 +8,21 @@ const ESCAPE: u8 = 0x1b;
 
 /// Decodes UTF-8, UTF-16 or Windows-1252. Every line of the result ends in `\n`.
 pub fn decode(bytes: Vec<u8>, file: &str) -> Result<String> {
+    decode_with(bytes, file, |_| None)
+}
+
+/// `code_page` may name another encoding than Windows-1252 for bytes that are not Unicode.
+pub fn decode_with(
+    bytes: Vec<u8>,
+    file: &str,
+    code_page: impl FnOnce(&[u8]) -> Option<&'static Encoding>,
+) -> Result<String> {
     let mut text = match Encoding::for_bom(&bytes).or_else(|| Some((unmarked_utf16(&bytes)?, 0))) {
-        Some((encoding, mark)) if encoding == UTF_8 => eight_bit(bytes[mark..].to_vec()),
+        Some((encoding, mark)) if encoding == UTF_8 => eight_bit(bytes[mark..].to_vec(), |_| None),
         Some((encoding, mark)) => {
             encoding.decode_without_bom_handling(&bytes[mark..]).0.into_owned()
         }
-        None => eight_bit(bytes),
+        None => eight_bit(bytes, code_page),
     };
     // DOS marks the end of a file with Ctrl-Z, and loggers pad with zeros.
     text.truncate(text.trim_end_matches(['\x1a', '\0']).len());
@@ -55,8 +64,11 @@ pub fn unify_line_ends(text: String) -> String {
 }
 
 /// Line by line, so that one stray byte in a comment does not garble a UTF-8 formula.
-fn eight_bit(bytes: Vec<u8>) -> String {
+fn eight_bit(bytes: Vec<u8>, code_page: impl FnOnce(&[u8]) -> Option<&'static Encoding>) -> String {
     String::from_utf8(bytes).unwrap_or_else(|error| {
+        if let Some(encoding) = code_page(error.as_bytes()) {
+            return encoding.decode_without_bom_handling(error.as_bytes()).0.into_owned();
+        }
         let lines = error.as_bytes().split_inclusive(|byte| matches!(byte, b'\n' | b'\r'));
         lines
             .map(|line| match str::from_utf8(line) {

@@ -18,7 +18,7 @@ mod nesting;
 mod shadow;
 mod statement;
 
-pub use decode::{decode, unify_line_ends};
+pub use decode::{decode, decode_with, unify_line_ends};
 pub use explain::is_keyword;
 pub use fit::unknown_loss;
 pub use foreign::explained;

@@ -80,7 +80,7 @@ impl Cell {
 
 fn is_missing(text: &str) -> bool {
     const WORDS: [&str; 8] = ["NA", "N/A", "#N/A", "<NA>", "NaN", "-NaN", "NaT", "null"];
-    matches!(text, "-" | "--" | "---" | "–" | "—" | "?")
-        || text.bytes().all(|byte| byte == b'*')
+    matches!(text, "-" | "--" | "---" | "–" | "—")
+        || ['*', '?'].iter().any(|&sign| text.chars().all(|c| c == sign))
         || WORDS.iter().any(|word| word.eq_ignore_ascii_case(text))
 }

@@ -66,6 +66,16 @@ pub fn read(text: &str) -> Option<Cell> {
     let Some(colon) = text.find(':') else {
         return Some(Cell::Date(Date { days: days(text)?, seconds: 0.0 }));
     };
+    // `1.02:03:04` as .NET prints a duration, or `1:02:03:04`.
+    if let (days, rest) = text.split_at(digits(text))
+        && let Some(rest) = rest.strip_prefix(['.', ':'])
+        && let [_, _, b':', _, _, b':', ..] = rest.as_bytes()
+        && let Some((days, (seconds, _))) = whole(days).zip(clock(rest))
+        && seconds < SECONDS_PER_DAY
+        && rest.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b':' | b'.' | b','))
+    {
+        return Some(Cell::Time(days * SECONDS_PER_DAY + seconds));
+    }
     let (before, time) =
         text.split_at(text[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len());
     let (seconds, is_short) = clock(time)?;
@@ -74,7 +84,10 @@ pub fn read(text: &str) -> Option<Cell> {
         "" if before.is_empty() => Some(time(seconds)),
         "-" => Some(time(-seconds)),
         // As Python prints a duration.
-        before if let Some((days, " day" | " days")) = before.split_at_checked(digits(before)) => {
+        before
+            if let Some((days, " day" | " days" | "d" | " d")) =
+                before.split_at_checked(digits(before)) =>
+        {
             Some(Cell::Time(whole(days)? * SECONDS_PER_DAY + seconds))
         }
         date => Some(Cell::Date(Date { days: days(date)?, seconds })),
@@ -216,6 +229,9 @@ mod tests {
             ("-0:00:30", -30.0),
             ("12:30 AM", 1800.0),
             ("1:30.5", 90.5),
+            ("1.00:00:05", 86_405.0),
+            ("1:01:00:00", 90_000.0),
+            ("1d 0:01", 86_460.0),
             ("PT1H30M", 5400.0),
             ("P1DT1S", 86_401.0),
             ("2 days, 0:00:05", 172_805.0),

@@ -5,6 +5,10 @@ use crate::data::cell::{Cell, Date, SECONDS_PER_DAY};
 use crate::error::{Error, Result};
 use crate::limits;
 use calamine::{Data, ExcelDateTime};
+use rustc_hash::FxHashSet;
+
+/// In days. In a column of times, a date before this is one of them.
+const LONGEST_RUN: f64 = 1000.0;
 
 pub struct Sheet {
     /// Those that are not empty, in order.
@@ -23,6 +27,8 @@ pub struct Entry {
     pub at: (u32, u32),
     pub text: Box<str>,
     cell: Cell,
+    /// The seconds of a date so early that it may be a time beyond a day, shown as `h:mm`.
+    elapsed: Option<f64>,
 }
 
 /// Refuses a sheet of so many cells, of which the file stores only some: the others are empty, or
@@ -58,18 +64,26 @@ impl Entry {
             Data::DateTime(time) if time.as_f64().is_finite() => time_cell(time, is_1904),
             _ => Cell::of(&text),
         };
-        Self { at, text: text.into(), cell }
+        let elapsed = match *value {
+            Data::DateTime(time) if time.as_f64().abs() < LONGEST_RUN => Some(seconds(time)),
+            _ => None,
+        };
+        Self { at, text: text.into(), cell, elapsed }
     }
 
     pub fn uncalculated(at: (u32, u32)) -> Self {
-        Self { at, text: "formula".into(), cell: Cell::Uncalculated }
+        Self { at, text: "formula".into(), cell: Cell::Uncalculated, elapsed: None }
     }
+}
+
+/// A sheet keeps milliseconds, and the rest is the rounding of a fraction of a day.
+fn seconds(time: ExcelDateTime) -> f64 {
+    (time.as_f64() * SECONDS_PER_DAY * 1e3).round() / 1e3
 }
 
 fn time_cell(time: ExcelDateTime, is_1904: bool) -> Cell {
     const DAYS_TO_1904: f64 = 1462.0;
-    // A sheet keeps milliseconds, and the rest is the rounding of a fraction of a day.
-    let seconds = (time.as_f64() * SECONDS_PER_DAY * 1e3).round() / 1e3;
+    let seconds = seconds(time);
     match time.is_duration() || seconds < SECONDS_PER_DAY {
         true => Cell::Time(seconds),
         false if is_1904 => Cell::Date(Date::at(seconds + DAYS_TO_1904 * SECONDS_PER_DAY)),
@@ -80,6 +94,11 @@ fn time_cell(time: ExcelDateTime, is_1904: bool) -> Cell {
 impl Sheet {
     pub fn new(mut entries: Vec<Entry>) -> Result<Self> {
         entries.sort_by_key(|entry| entry.at);
+        let is_time = |entry: &&Entry| matches!(entry.cell, Cell::Time(_));
+        let clocks: FxHashSet<u32> = entries.iter().filter(is_time).map(|own| own.at.1).collect();
+        for entry in entries.iter_mut().filter(|entry| clocks.contains(&entry.at.1)) {
+            entry.cell = entry.elapsed.map_or(entry.cell, Cell::Time);
+        }
         let same_row = |a: &Entry, b: &Entry| a.at.0 == b.at.0;
         let width = |row: &[Entry]| row.last().map_or(0, |entry| entry.at.1 as usize + 1);
         let cells: usize = entries.chunk_by(same_row).map(width).sum();
@@ -87,7 +106,7 @@ impl Sheet {
         let rows = entries.chunk_by_mut(same_row).map(|entries| {
             let (number, width) = (entries[0].at.0 as usize + 1, width(entries));
             let (mut texts, mut cells) = (vec![Box::default(); width], vec![Cell::Blank; width]);
-            for Entry { at: (_, column), text, cell } in entries {
+            for Entry { at: (_, column), text, cell, .. } in entries {
                 (texts[*column as usize], cells[*column as usize]) = (std::mem::take(text), *cell);
             }
             Row { number, texts, cells }
