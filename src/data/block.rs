@@ -115,7 +115,7 @@ fn commonest<T: Copy, K: Hash + Eq>(items: impl Iterator<Item = (T, K, usize)>) 
 
 impl<'a> Block<'a> {
     /// The block that the line at `start` leads into, if that holds numbers.
-    pub fn at(source: Source<'a>, start: Position) -> Option<Self> {
+    pub fn at(source: Source<'a>, start: Position, may_have_preamble: bool) -> Option<Self> {
         let first = source.line(start).filter(holds_numbers)?;
         let (mut rows, end) = sample(source, first);
         rows.truncate(before_padding(&rows));
@@ -127,7 +127,9 @@ impl<'a> Block<'a> {
         }))?;
         let mut first = rows.iter().position(|row| row.is_like(typical, source))?;
         // One line that is set apart from a run of rows is no part of it.
-        if let [_, second, third, fourth, ..] = &rows[first..] {
+        if let [_, second, third, fourth, ..] = &rows[first..]
+            && may_have_preamble
+        {
             first += usize::from(second.follows_gap && !third.follows_gap && !fourth.follows_gap);
         }
         let passed_over = rows.drain(..first).map(|row| row.line.filled().count()).sum();

@@ -122,8 +122,8 @@ fn left_out(pass: &Pass, end: Position, later: &[Found]) -> Result<Option<Diagno
     }
     let what =
         if next.is_some() { "another table, which is" } else { "notes or totals, which are" };
-    let (line, file) =
-        (next.and_then(Layout::header_line).unwrap_or(usize::MAX).min(first.at.line), context.file);
+    let header = next.and_then(Layout::header_line).filter(|&line| line >= end.line);
+    let (line, file) = (header.unwrap_or(usize::MAX).min(first.at.line), context.file);
     Ok(Some(Diagnostic::new(format!("from line {line} on, {file} holds {what} left out"))))
 }
 

@@ -13,7 +13,7 @@ const SAMPLED_BYTES: usize = 1 << 16;
 #[derive(Clone, Copy)]
 pub struct CodePage {
     pub encoding: &'static Encoding,
-    /// None of the model's names bears it out.
+    /// None of the model's words bears it out.
     is_guessed: bool,
 }
 
@@ -29,7 +29,7 @@ impl CodePage {
 }
 
 /// `None` stands for Windows-1252.
-pub fn double_byte(bytes: &[u8], request: &Request) -> Option<CodePage> {
+pub fn of(bytes: &[u8], request: &Request) -> Option<CodePage> {
     let lines = bytes.split_inclusive(|byte| matches!(byte, b'\n' | b'\r'));
     let mut sample = Vec::new();
     for line in lines.filter(|line| !line.is_ascii()) {
@@ -38,22 +38,45 @@ pub fn double_byte(bytes: &[u8], request: &Request) -> Option<CodePage> {
         }
         sample.extend_from_slice(line);
     }
+    // Mostly UTF-8, with a few stray bytes.
+    let chunks = || sample.utf8_chunks();
+    let sound: usize =
+        chunks().map(|own| own.valid().chars().filter(|c| !c.is_ascii()).count()).sum();
+    if sound > chunks().map(|own| own.invalid().len()).sum() {
+        return None;
+    }
     let text = |encoding: &'static Encoding| {
         encoding.decode_without_bom_handling_and_without_replacement(&sample)
     };
-    let keys = || request.names.iter().map(|name| &name.key).filter(|key| !key.is_ascii());
-    let has_name = |text: &str| keys().any(|key| text.contains(key));
-    let is_borne_out =
-        |encoding: &&'static Encoding| text(encoding).is_some_and(|own| has_name(&own));
-    if is_borne_out(&WINDOWS_1252) || has_name(&String::from_utf8_lossy(&sample)) {
+    let has_word = |text: &str| request.foreign_words.iter().any(|word| text.contains(word));
+    let is_borne_out = |own: &&'static Encoding| text(own).is_some_and(|text| has_word(&text));
+    if is_borne_out(&WINDOWS_1252) || has_word(&String::from_utf8_lossy(&sample)) {
         return None;
     }
-    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    detector.feed(&sample, true);
-    let guess =
-        Some(detector.guess(None, Utf8Detection::Deny)).filter(|own| DOUBLE_BYTE.contains(own));
+    let guess = (!is_western(&sample)).then(|| {
+        let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+        detector.feed(&sample, true);
+        detector.guess(None, Utf8Detection::Deny)
+    });
     match guess.into_iter().chain(DOUBLE_BYTE).find(is_borne_out) {
         Some(encoding) => Some(CodePage { encoding, is_guessed: false }),
-        None => guess.map(|encoding| CodePage { encoding, is_guessed: true }),
+        None => guess
+            .filter(|&own| own != WINDOWS_1252)
+            .map(|encoding| CodePage { encoding, is_guessed: true }),
     }
+}
+
+/// Whether Windows-1252 gives only the signs of units, and accents within words. The detector knows
+/// prose, and would take `µm` for a Chinese character.
+fn is_western(sample: &[u8]) -> bool {
+    const SIGNS: &str = "°º²³¹µ±·×÷‰€£½¼¾§©®™–—‘’“”´…ÅØøàé\u{a0}";
+    const LONGEST_RUN: usize = 3;
+    let is_usual = |word: &str| {
+        let has_stem = word.contains(|c: char| c.is_ascii_alphabetic());
+        let is_accented = |c: char| c >= 'À' && c.is_alphabetic() && c != 'ƒ' && c != 'ˆ';
+        word.split(|c: char| c.is_ascii()).all(|run| run.chars().count() <= LONGEST_RUN)
+            && word.chars().all(|c| c.is_ascii() || SIGNS.contains(c) || has_stem && is_accented(c))
+    };
+    let text = WINDOWS_1252.decode_without_bom_handling(sample).0;
+    text.split(|c: char| c.is_ascii() && !c.is_ascii_alphabetic()).all(is_usual)
 }

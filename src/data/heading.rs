@@ -81,18 +81,21 @@ fn align(
         names.resize(filled.max(block.numeric_width()), String::new());
         return Some(None);
     }
-    names.truncate(filled.max(block.kinds.len()));
     if !*is_placed {
         names.splice(..0, vec![String::new(); block.margin()]);
     }
+    names.truncate(filled.max(block.kinds.len()));
     let (least, most) = block.widths(*is_placed);
     let is_remark = |name: &String| REMARKS.iter().any(|remark| remark.eq_ignore_ascii_case(name));
     let is_full = block.rows.iter().all(|row| row.line.filled_width() >= block.width);
-    match names.len() {
-        count if count + 1 == block.width && is_full && !*is_edited => {
+    // In a comment, an empty cell at the end stands for no column.
+    let count = if *is_placed && line.is_comment { filled } else { names.len() };
+    match count {
+        _ if count + 1 == block.width && is_full && !*is_edited => {
+            names.truncate(count);
             one_short(names, line, block)
         }
-        count if count < least => None,
+        _ if count < least => None,
         _ if names.iter().skip(most).all(is_remark) => Some(None),
         // If the model's names come first, they are over their columns however the rest is joined.
         _ if !*is_placed => {

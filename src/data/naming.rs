@@ -18,15 +18,13 @@ pub fn layout<'a>(block: &Block<'a>, floor: Position, context: Context) -> Layou
         return found;
     }
     let (header, is_by_name) = announced::header(announced, request);
-    let given = Layout::with_header(block, header, is_by_name, request);
+    let mut given = Layout::with_header(block, header, is_by_name, request);
+    given.warnings.extend(positional::numbers_above(block, &given, context.file));
     // Someone may have added a header of their own.
     let bound = |own: Suitability| (own.required, own.optional);
     match found.suitability.by_name(request) {
         Some(own) if bound(own) >= bound(given.suitability) => found,
-        _ => Layout {
-            warnings: positional::numbers_above(block, context.file).into_iter().collect(),
-            ..given
-        },
+        _ => given,
     }
 }
 

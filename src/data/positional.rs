@@ -23,8 +23,13 @@ pub fn layout<'a>(
 ) -> Layout<'a> {
     let request = context.request;
     let heading = heading.filter(|heading| heading.is_credible);
+    // A comment may be a remark, and a line with too many cells may belong to a preamble.
+    let may_be_none = |heading: &Heading| {
+        heading.line.is_comment
+            || heading.assumption.is_some() && heading.header.names().len() > block.kinds.len()
+    };
     let has_axes = uses_axes(request)
-        && heading.is_none_or(|heading| heading.line.is_comment)
+        && heading.is_none_or(may_be_none)
         && !above.iter().any(|line| may_place_axes(line, request));
     let width = width(block);
     let mut header = Header::numbered(width);
@@ -37,7 +42,7 @@ pub fn layout<'a>(
     if has_axes && context.format.header.is_none() {
         layout.warnings.extend(doubt_on_axes(block, heading, context.file));
     }
-    layout.warnings.extend(numbers_above(block, context.file));
+    layout.warnings.extend(numbers_above(block, &layout, context.file));
     let keys: Vec<&str> = request.required().chain(request.wants_response.then_some("x")).collect();
     let near_miss = above.iter().find(|line| names::first_mention(line, &keys).is_some());
     layout.refusal = near_miss.map(|line| no_header(line, block, context));
@@ -89,12 +94,13 @@ fn doubt_on_axes(block: &Block, heading: Option<&Heading>, file: &str) -> Option
 }
 
 /// A line just above the block that could have been its first row.
-pub fn numbers_above(block: &Block, file: &str) -> Option<Diagnostic> {
+pub fn numbers_above(block: &Block, layout: &Layout, file: &str) -> Option<Diagnostic> {
     const NEAR: usize = 8;
     let line = block.source.lines_above(block.start()).take(NEAR).find(|line| {
         let is_like_row =
             line.filled_width() == block.width || line.cells().all(|cell| cell != Cell::Text);
-        !line.is_comment && is_like_row && in_numeric_columns(line, &block.kinds).0
+        let is_shifted = line.end == block.start() && layout.has_split_label(line);
+        !line.is_comment && (is_shifted || is_like_row && in_numeric_columns(line, &block.kinds).0)
     })?;
     let (line, first) = (line.at.line, block.start().line);
     Some(Diagnostic::new(format!(

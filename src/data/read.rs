@@ -23,7 +23,7 @@ impl Table {
         }
         let mut page = None;
         let text = syntax::decode_with(bytes, file, |bytes| {
-            page = code_page::double_byte(bytes, request);
+            page = code_page::of(bytes, request);
             page.map(|page| page.encoding)
         })? + "\n";
         let announced = announced::table(&text, context)?;

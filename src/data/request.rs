@@ -9,6 +9,8 @@ pub struct Request {
     pub names: Vec<Wanted>,
     /// A fit has no left side, so the one numeric column that is left over is wanted too.
     pub wants_response: bool,
+    /// The model's names and quoted texts that are not ASCII, which can show a file's code page.
+    pub foreign_words: Vec<String>,
 }
 
 pub struct Wanted {
@@ -40,11 +42,12 @@ pub struct Binding {
 }
 
 impl Request {
-    /// `labels` are keys, in order.
+    /// `labels` are keys, in order. `model` is its text.
     pub fn new<'a>(
         names: impl Iterator<Item = (&'a str, Need)>,
         labels: &[&str],
         wants_response: bool,
+        model: &str,
     ) -> Self {
         let mut names: Vec<_> = names.map(|(key, need)| (key, Reverse(need))).collect();
         names.sort_unstable();
@@ -54,7 +57,10 @@ impl Request {
             need,
             is_label: labels.binary_search(&key).is_ok(),
         };
-        Self { names: names.into_iter().map(wanted).collect(), wants_response }
+        let keys = names.iter().map(|&(key, _)| key);
+        let words = keys.chain(model.split('"').skip(1).step_by(2));
+        let foreign_words = words.filter(|word| !word.is_ascii()).map(str::to_owned).collect();
+        Self { names: names.into_iter().map(wanted).collect(), wants_response, foreign_words }
     }
 
     pub fn need_of(&self, key: &str) -> Option<Need> {

@@ -65,7 +65,8 @@ pub fn tables<'a>(sources: &[Source<'a>], context: Context) -> Result<Vec<Found<
         // A table may end between its header and the rows, which are then a table of their own.
         let least = if layout.body < start { start } else { layout.first_row.end };
         from = end.map_or(from, |end| end.max(least));
-        if layout.suitability.is_by_name || from == start {
+        if layout.suitability.is_by_name || layout.has_credible_header && rows > 2 || from == start
+        {
             floor = from;
         }
         best = if is_best { layout.suitability } else { best };
@@ -100,7 +101,9 @@ fn table_at<'a>(
     context: Context,
 ) -> Option<Layout<'a>> {
     let needed = sources.iter().filter(|&&source| sources.len() == 1 || occurs(source, start));
-    let blocks: Vec<Block> = needed.filter_map(|&source| Block::at(source, start)).collect();
+    let blocks: Vec<Block> = needed
+        .filter_map(|&source| Block::at(source, start, context.announced.is_empty()))
+        .collect();
     let longest = blocks.iter().map(|block| block.rows.len()).max()?;
     let ranked = blocks.iter().rev().map(|block| {
         let layout = naming::layout(block, floor, context);

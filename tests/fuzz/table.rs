@@ -2,7 +2,7 @@
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    for fit in ["y ~ m t", "c2 ~ m c1"] {
+    for fit in ["y ~ m t", "c2 ~ m c1", "y ~ m x", "`W (mg)` ~ m `% µ`"] {
         let builder = sccg::Model::builder().table_bytes("obs", "d.csv", bytes.to_vec());
         match builder.parse(&format!("data obs = \"\"; var m; fit {fit} to obs")) {
             Ok(model) => {

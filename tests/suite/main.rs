@@ -12,6 +12,7 @@ mod errors;
 mod fits;
 mod groups;
 mod imports;
+mod instruments;
 mod invariance;
 mod language;
 mod large;

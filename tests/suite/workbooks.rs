@@ -40,6 +40,12 @@ fn dates_count_from_1900_in_every_workbook() {
 }
 
 #[test]
+fn hours_and_minutes_go_on_beyond_a_day() {
+    let run = columns("with time = hours", "y ~ m x", &workbook("long_run.xlsx"));
+    assert_eq!(run, [[0.0, 12.0, 24.0, 54.0], Y]);
+}
+
+#[test]
 fn formulas_without_results_are_refused() {
     for name in ["no_results.xlsx", "placeholders.xlsx"] {
         assert!(refusal("", "y ~ m x", name).contains("recalculate and save"), "{name}");

@@ -55,6 +55,7 @@ impl<'a> Elaborator<'a> {
             mentions.iter().map(|&(name, need)| (&*name.key, need)),
             &self.labels(),
             wants_response,
+            self.text,
         );
         let name = if data.is_unnamed() {
             data.name.key.to_string()
