@@ -66,6 +66,11 @@ impl<'a> Row<'a> {
         cells.sum()
     }
 
+    fn starts_a_list(&self) -> bool {
+        let number = self.line.texts.first().and_then(|first| first.strip_suffix([',', ';']));
+        number.is_some_and(|text| Cell::of(text).is_value())
+    }
+
     fn words_in(&self, columns: &[usize]) -> usize {
         columns.iter().filter(|&&column| self.cell(column) == Cell::Text).count()
     }
@@ -118,6 +123,14 @@ impl<'a> Block<'a> {
     pub fn at(source: Source<'a>, start: Position, may_have_preamble: bool) -> Option<Self> {
         let first = source.line(start).filter(holds_numbers)?;
         let (mut rows, end) = sample(source, first);
+        // Split at spaces, a title such as `Run 7` would pass for one of the rows `1, 2.5`.
+        let lists = rows.iter().filter(|row| row.starts_a_list()).count();
+        if !source.is_delimited()
+            && !rows[0].line.written.contains([',', ';'])
+            && 2 * lists > rows.len()
+        {
+            return None;
+        }
         rows.truncate(before_padding(&rows));
         let patterns = rows.iter().map(|row| (row, row.value_columns()));
         let typical = commonest(patterns.map(|(row, columns)| {

@@ -13,17 +13,18 @@ use crate::phrase::counted;
 use regex_lite::Regex;
 use std::sync::LazyLock;
 
-/// `NPOINTS=8`, `*COUNT = 8`, `No. of data points: 8`, but not `Smoothing points: 8`. The second
-/// group is a word that may count something else.
+/// `NPOINTS=8`, `*COUNT = 8`, `No. of data points: 8`, `8 points`, but not `Smoothing points: 8`.
+/// The first group is a word that may count something else.
 static STATEMENT: LazyLock<Regex> = LazyLock::new(|| {
-    let fillers = "total|number|num|no|nr|nb|n|of|data|meas|measured|scan";
+    let fillers = "total|number|num|no|nr|nb|n|of|data|meas|measured|scan|step";
     let points = "points?(?:[ _]?count)?|pts|npt|pnts|rows|observations|(?:record|data)[ _]?length";
     let vague = "count|samples|channels|values|readings|pixels";
     let number = r"\d{1,3}(?:[,.']\d{3})+\b|\d+(?:\.\d+)?(?:e\+?\d+)?";
     let start = r"(?:^|[,;|\t]|\s\s)[\W_]*";
-    let key = format!(r"(?:(?:{fillers})[ ._-]*)*(?:{points}|({vague}))(?: in \w+)?");
-    Regex::new(&format!(r"(?i){start}{key}[^\w.-]+({number})(?:$|[^\w.:/%-])"))
-        .expect("the pattern is sound")
+    let key = format!(r"(?:(?:{fillers})[ ._-]*)*(?:{points}|({vague}))(?: in(?: [a-z]+)+)?");
+    let after = format!(r"{start}{key}[^\w.-]+({number})(?:$|[^\w.:/%-])");
+    let before = format!(r"^\W*({number}) +(?:data )?(?:{points})\W*$");
+    Regex::new(&format!("(?i){after}|{before}")).expect("the pattern is sound")
 });
 
 /// Of a line that may state something.
@@ -65,7 +66,9 @@ pub fn check(layout: &Layout, rows: usize, context: Context) -> Result<Option<Di
 /// The short lines with digits above the table, the nearest first, up to the rows of another.
 fn preamble<'a>(layout: &Layout<'a>) -> Vec<Line<'a>> {
     const ROWS: usize = 4;
-    let start = layout.heading.first().map_or(layout.body, |line| line.at);
+    // Unless the model uses its names, the header may be just the last line of the preamble.
+    let header = layout.heading.first().filter(|_| layout.suitability.is_by_name);
+    let start = header.map_or(layout.body, |line| line.at);
     let mut run = 0;
     let lines = layout.source.lines_above(start).take(MOST_LINES).take_while(|line| {
         run = if !line.is_comment && starts_with_value(line) { run + 1 } else { 0 };
@@ -90,7 +93,7 @@ fn text(line: &Line) -> String {
 fn stated<'a>(line: &'a Line<'a>, rows: usize, width: usize) -> Option<Stated<'a>> {
     let text = text(line);
     let found = STATEMENT.captures(&text)?;
-    let points = match Cell::of(&found[2]) {
+    let points = match Cell::of(found.get(2).or(found.get(3))?.as_str()) {
         Cell::Either(_, [decimal, _]) if decimal == rows as f64 => rows,
         Cell::Number(value, _) | Cell::Either(_, [_, value]) if value.fract() == 0.0 => {
             value as usize
@@ -132,10 +135,12 @@ fn wrapped<'a>(
         (count - zeros..=count).contains(&cells)
     };
     let fills = |cells: usize| is_about(cells) && is_all(cells);
+    // A line may also hold pairs, or an x and then its counts.
     let is_wrapped = |points: usize| {
+        let with_x = [points.saturating_mul(2), points.saturating_add(rows)];
         is_series && points > rows
             || fills(points) && (width > 2 || !has_equal_steps(&sample))
-            || width > 3 && width % 2 == 0 && points > rows && fills(points.saturating_mul(2))
+            || width > 3 && with_x.into_iter().any(fills)
     };
     let mut all = stated.iter().map(|own| Stated { ..*own });
     all.find(|own| is_wrapped(own.points)).or_else(|| {

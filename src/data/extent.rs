@@ -9,7 +9,7 @@ use super::header::Header;
 use super::layout::Layout;
 use super::names;
 use super::request::Request;
-use super::source::{Line, Position, without_comment_sign};
+use super::source::{Line, Position, is_summary_label, without_comment_sign};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Role {
@@ -81,17 +81,20 @@ impl Layout<'_> {
         if line.is_wordless() && (has_words || !is_as_wide) {
             return Role::Blank;
         }
-        // Only names, or a sign between the cells, can say whose numbers these are.
+        // Only a name, or a sign between the cells, says which column a number is in.
         let is_short = self.source.is_delimited() && line.texts.len() < self.kinds.len();
+        let is_read = !wanted.is_empty();
         let is_row = match (has_numbers, has_words) {
             _ if line.cell(column) == Cell::Text && line.states_a_fact() => false,
             _ if is_named && starts_alike && self.has_split_label(line) => true,
-            (true, _) if has_shape && reads => true,
             (false, false) => is_as_wide || is_named && is_short,
+            (true, _) if has_shape => {
+                reads || !line.filled().any(|(_, text)| is_summary_label(text.as_bytes()))
+            }
             _ if follows_gap => false,
-            (true, _) if starts_alike => is_as_wide || is_named || is_short,
+            (true, _) if starts_alike => is_named || is_read && is_short,
             // Words where numbers belong. In a table that is not read, they may be the next header.
-            _ => is_as_wide && !wanted.is_empty() && (has_numbers || starts_alike && reads),
+            _ => is_as_wide && is_read && (has_numbers || starts_alike && reads),
         };
         if is_row { Role::Row } else { Role::Words }
     }

@@ -129,7 +129,7 @@ fn one_short(names: &mut Vec<String>, line: &Line, block: &Block) -> Option<Opti
     // Between commas, a cell too many is more likely a decimal comma.
     let may_count = !line.is_comment && block.source.separator() != Some(Separator::Byte(b','));
     let (place, name, assumption) = match (is_words(0), is_words(block.width - 1)) {
-        _ if matches!(&names[..], [only] if only.contains(' ')) => return None,
+        _ if matches!(&names[..], [only] if only.contains([' ', '='])) => return None,
         ends if is_only_first_quoted || ends == (true, false) => (0, "row", None),
         (false, true) => (names.len(), "", None),
         (false, false) if may_count && (counts_from(0) || counts_from(1)) => {

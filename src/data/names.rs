@@ -99,7 +99,7 @@ fn with_sign(names: &[String], line: &Line, request: &Request) -> Option<String>
 /// Whether a line with cells like those of the rows has been split somewhere else.
 pub fn cut_across_cells(names: &[String], line: &Line, source: Source) -> bool {
     let Some(Separator::Byte(sign)) = source.separator() else { return false };
-    line.texts.len() > names.len() && names.iter().any(|name| name.as_bytes().contains(&sign))
+    line.texts.len() >= names.len() && names.iter().any(|name| name.as_bytes().contains(&sign))
 }
 
 /// Whether the line reads as a sentence or a formula, in words that the model does not use.

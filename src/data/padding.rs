@@ -7,12 +7,12 @@ use super::source::Line;
 use crate::error::Diagnostic;
 
 /// Drops the last rows if they hold nothing but zeros, where a column has only risen until then.
-/// A calibration may end with two blanks, but a clock does not start again twice.
+/// A calibration may end with two blanks, but a clock does not go back.
 pub fn drop(layout: &Layout, columns: &mut Columns, file: &str) {
     let rows = columns.lines.len();
     let is_filled = |&row: &usize| columns.values.iter().any(|column| column[row] != 0.0);
     let Some(kept) = (0..rows).rfind(is_filled).map(|last| last + 1) else { return };
-    let least = if layout.is_time.contains(&true) { 2 } else { 3 };
+    let least = if layout.is_time.contains(&true) { 1 } else { 3 };
     if kept < 2 || rows - kept < least {
         return;
     }

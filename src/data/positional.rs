@@ -23,10 +23,11 @@ pub fn layout<'a>(
 ) -> Layout<'a> {
     let request = context.request;
     let heading = heading.filter(|heading| heading.is_credible);
-    // A comment may be a remark, and a line with too many cells may belong to a preamble.
+    // A comment may be a remark, and a line with too many cells may belong to a preamble. Of two
+    // columns, an index is x.
     let may_be_none = |heading: &Heading| {
-        heading.line.is_comment
-            || heading.assumption.is_some() && heading.header.names().len() > block.kinds.len()
+        let is_too_wide = heading.header.names().len() > block.kinds.len();
+        heading.line.is_comment || heading.assumption.is_some() && (is_too_wide || block.width == 2)
     };
     let has_axes = uses_axes(request)
         && heading.is_none_or(may_be_none)

@@ -65,8 +65,7 @@ pub fn tables<'a>(sources: &[Source<'a>], context: Context) -> Result<Vec<Found<
         // A table may end between its header and the rows, which are then a table of their own.
         let least = if layout.body < start { start } else { layout.first_row.end };
         from = end.map_or(from, |end| end.max(least));
-        if layout.suitability.is_by_name || layout.has_credible_header && rows > 2 || from == start
-        {
+        if layout.suitability.is_by_name || from == start {
             floor = from;
         }
         best = if is_best { layout.suitability } else { best };

@@ -9,12 +9,18 @@ use super::request::Request;
 use super::source::Line;
 
 const MOST_BELOW: usize = 2;
+const MOST_COLUMNS: usize = 2000;
 /// A word of so many letters is no unit's symbol, which a parameter could share.
 const LEAST_LETTERS: usize = 4;
 
 /// `upper` with its whole names, if the model uses one, or needs them to tell columns apart.
 pub fn heading<'a>(upper: &Heading<'a>, block: &Block, request: &Request) -> Option<Heading<'a>> {
     let width = upper.header.names().len();
+    let has_words = request.names.iter().any(|name| name.key.contains([' ', '_']));
+    let is_open = upper.bindings.iter().any(|binding| binding.columns.len() > 1);
+    if !(has_words || is_open) || upper.assumption.is_some() || width > MOST_COLUMNS {
+        return None;
+    }
     let below = block.source.lines(upper.line.end).take_while(|line| line.at < block.start());
     let below = below.filter(|line| !line.is_wordless()).take(MOST_BELOW);
     let below: Vec<Vec<String>> =

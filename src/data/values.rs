@@ -5,6 +5,7 @@ use super::cell::{Mark, SECONDS_PER_DAY};
 use super::columns::Columns;
 use super::evidence::{Convention, Evidence, Ruling};
 use super::extent::Doubt;
+use super::layout::Layout;
 use super::padding;
 use super::rows::{Outcome, Pass};
 use super::source::{Position, Separator};
@@ -22,6 +23,7 @@ impl Pass<'_> {
             outcome.fault.take().map_or(Ok(()), Err)?;
         }
         warnings.extend(outcome.doubts.iter().map(|(&doubt, &line)| self.warning(doubt, line)));
+        warnings.extend((0..self.wanted.len()).filter_map(|k| self.per_cent(k)));
         columns.warnings = warnings;
         columns.close_gaps(&outcome.tallies);
         padding::drop(self.layout, &mut columns, self.context.file);
@@ -82,6 +84,16 @@ impl Pass<'_> {
                      `with decimal = comma` after the file name",
                 )),
         }
+    }
+
+    /// A header in per cent leads one to expect 5 of `5%`.
+    fn per_cent(&self, k: usize) -> Option<Diagnostic> {
+        let Layout { header, source, first_row, .. } = self.layout;
+        let column = Some(self.wanted[k]).filter(|&own| header.names()[own].contains('%'))?;
+        source.line(first_row.start)?.texts.get(column)?.contains('%').then(|| {
+            Diagnostic::new(format!("in {}, `5%` is read as 0.05", self.column(k)))
+                .with_help("for values in per cent, remove the sign from the cells")
+        })
     }
 
     fn open_date(&self, at: Position, k: usize, evidence: &Evidence) -> Error {

@@ -57,6 +57,7 @@ fn layouts() {
     ] {
         assert_eq!(columns("", "y ~ m t", text.as_bytes()), WANTED, "{text}");
     }
+    assert_eq!(columns("", "c2 ~ m c1", b"Run 7\n1, 3.75\n2, -5.25\n3, 1234.5\n"), WANTED);
     assert_eq!(columns("", "c2 ~ m c1", b"Run 7\n1\t3.75\n2\t-5.25\n3\t1234.5\n"), WANTED);
     assert_eq!(
         columns("", "`\u{b5}V` ~ m `Time (s)`", b"Time (s) \xB5V\n1 3.75\n2 -5.25\n3 1234.5\n"),

@@ -90,7 +90,7 @@ fn grace_legends_name_the_columns_after_x() {
     for (rest, fit) in [
         (format!("@ s0 legend \"Bond\"\n{ROWS}"), "Bond ~ m t"),
         (format!("@ s0 legend \"Bond\"\n{ROWS}&\n"), "E ~ m x"),
-        (format!("@ s0 legend \"Bond\"\n{ROWS}"), "y ~ m x + t"),
+        (format!("@ s0 legend \"m\"\n{ROWS}"), "y ~ m x"),
         (format!("@ s0 legend \"Rg\"\n@ s1 legend \"Rg\\sX\\N\"\n{wide}"), "RgX ~ m t"),
         (format!("@ legend string 1 \"\\xl\\f{{}}\"\n{wide}"), "λ ~ m t"),
         (format!("@ s1 legend \"y\"\n{wide}"), "y ~ m x"),
@@ -134,13 +134,15 @@ fn wrapped_counts_are_refused() {
     for (preamble, points) in [
         ("*START = 10\n*COUNT\t\t=  15", 15),
         ("*COUNT = 400", 400),
-        ("Range 10 0.5 17", 15),
+        ("10 0.5 17", 15),
         ("BANK 1 15 4 CONST", 15),
     ] {
         let words = format!("gives {points} points, and they are wrapped");
         assert_refused("y ~ m x", &format!("{preamble}\n{counts}"), &words);
     }
-    assert_refused("y ~ m x", "Points: 4\n1 700 2 900\n3 800 4 500\n", "they are wrapped");
+    for rest in ["4\n1 700 2 900\n3 800 4 500", "6\n1 700 900 800\n4 500 400 300"] {
+        assert_refused("y ~ m x", &format!("Points: {rest}\n"), "they are wrapped");
+    }
 }
 
 #[test]
@@ -148,7 +150,8 @@ fn a_stated_number_of_points_is_checked() {
     for (preamble, points) in [
         ("# Number of data points: 5", 5),
         ("NPTS=2", 2),
-        ("Points: 6", 6),
+        ("# 9 points", 9),
+        ("# Points: 6", 6),
         ("Gain: 2, No. of points: 1,024", 1024),
         ("\"Record Length\",1.0e+03", 1000),
     ] {
@@ -219,6 +222,10 @@ fn names_that_need_more_than_their_cell() {
         let text = format!("{header}\n1,9,3.75\n2,8,-5.25\n3,7,1234.5\n");
         assert_eq!(columns("", fit, text.as_bytes()), WANTED, "{header}");
     }
+    assert_eq!(
+        warnings("y ~ m `% yield`", "% yield,y\n5%,1\n"),
+        ["in column `% yield` of d.csv, `5%` is read as 0.05"]
+    );
     assert_refused("W ~ m T", "T,W,W\nK,%,mg\n1,2,3\n", "columns 2 (`W %`), 3 (`W mg`)");
     assert_eq!(
         warnings("HC ~ m T", &format!("T HC/T\n{ROWS}")),
@@ -243,7 +250,7 @@ fn names_and_labels_in_code_pages() {
         assert_eq!(columns("", &format!("`{y}` ~ m `{t}`"), &bytes), WANTED, "{named}");
         assert_eq!(columns("", "c3 ~ m c2", &bytes), WANTED, "{named}");
         let labelled = encoding.encode(&format!("g|t|y\n{rows}other|7|7\n")).0.into_owned();
-        let source = format!("fit y ~ m t to \"\" where g == \"{label}\"");
+        let source = format!("fit y ~ m t to \"\" if g == \"{label}\"");
         let model = Model::builder().table_bytes("data", "d.csv", labelled).parse(&source).unwrap();
         assert_eq!(model.observations().unwrap().observed.values, WANTED[1]);
         assert!(model.warnings().is_empty(), "{named}");

@@ -3,6 +3,7 @@
 //! blocks, unless the type gives the set columns of errors.
 
 use super::{Names, Rows, blanked, header, lines};
+use crate::data::cell::Cell;
 use crate::data::{Context, error};
 use crate::error::{Diagnostic, Result};
 use crate::phrase::{counted, listed};
@@ -28,6 +29,7 @@ const UNKNOWN: &[&str] = &[""];
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Labelled {
+    Title,
     XAxis,
     YAxis,
     Set(u32),
@@ -49,7 +51,9 @@ struct Block {
     floor: usize,
     first: usize,
     last: usize,
+    /// The cells of its first row, and the numbers among them.
     width: usize,
+    numbers: usize,
     part: usize,
     graph: u32,
     set: u32,
@@ -58,7 +62,7 @@ struct Block {
 
 pub fn is_announced(head: &str) -> bool {
     let is_telling = |line: &str| !matches!(command(line), None | Some(Command::Type(UNKNOWN)));
-    head.contains('@') && head.lines().any(is_telling)
+    head.contains("\n&\n") || head.contains('@') && head.lines().any(is_telling)
 }
 
 pub fn rows(text: &str, context: Context) -> Result<Rows> {
@@ -69,7 +73,7 @@ pub fn rows(text: &str, context: Context) -> Result<Rows> {
     });
     let is_spare = labels.contains_key(&(block.part, block.graph, Labelled::Set(block.next_set())));
     let warning = (is_spare && blocks.len() == 1 && block.extras.is_empty()).then(|| {
-        let columns = counted(block.width.saturating_sub(1), "column");
+        let columns = counted(block.numbers.saturating_sub(1), "column");
         Diagnostic::new(format!("{} has more legends than its {columns} after x", context.file))
             .with_help("if columns were removed, the legends may name the wrong ones")
     });
@@ -87,6 +91,7 @@ fn command(line: &str) -> Option<Command<'_>> {
     let number = |word: &str, letter: char| word.strip_prefix(letter)?.parse().ok();
     let words = words.to_ascii_lowercase();
     match words.split_whitespace().collect::<Vec<_>>()[..] {
+        ["title"] => label(Labelled::Title),
         ["xaxis", "label"] => label(Labelled::XAxis),
         ["yaxis", "label"] => label(Labelled::YAxis),
         ["legend", "string", set] => label(Labelled::Set(set.parse().ok()?)),
@@ -111,7 +116,8 @@ fn blocks(text: &str) -> (Vec<Block>, Labels<'_>) {
         if row.starts_with(|c: char| c.is_ascii_digit() || matches!(c, '-' | '−' | '+' | '.')) {
             if next.first == 0 {
                 let cells = row.split_whitespace().take_while(|cell| !cell.starts_with('#'));
-                (next.first, next.width) = (line.number, cells.count());
+                (next.first, next.width) = (line.number, cells.clone().count());
+                next.numbers = cells.filter(|cell| Cell::of(cell) != Cell::Text).count();
             }
         } else if is_own(row) && next.first > 0 {
             blocks.push(next.clone());
@@ -166,7 +172,7 @@ fn chosen(blocks: &[Block], labels: &Labels, context: Context) -> Result<Block> 
 
 impl Block {
     fn next_set(&self) -> u32 {
-        let sets = if self.extras.is_empty() { self.width.max(2) - 1 } else { 1 };
+        let sets = if self.extras.is_empty() { self.numbers.max(2) - 1 } else { 1 };
         self.set.saturating_add(sets as u32)
     }
 

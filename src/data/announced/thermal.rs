@@ -12,13 +12,16 @@ const START: &str = "StartOfData";
 const PADDING: [char; 5] = ['\t', ' ', ',', ';', '"'];
 
 pub fn is_announced(head: &str) -> bool {
-    head.contains(START)
+    (head.contains(START) || head.contains("Nsig"))
         && preamble(head).any(|line| signal(line, 1).is_some())
-        && preamble(head).count() < lines(head).count()
 }
 
+/// The lines up to `StartOfData`, or without it up to the first row.
 fn preamble(text: &str) -> impl Iterator<Item = Numbered<'_>> {
-    lines(text).take_while(|line| line.text.trim_matches(PADDING) != START)
+    let is_row = |line: &Numbered| Cell::leading(line.text.trim_start().as_bytes()).is_some();
+    let start = lines(text).find(|line| line.text.trim_matches(PADDING) == START);
+    let end = start.map(|line| line.number + 1).or_else(|| Some(lines(text).find(is_row)?.number));
+    lines(text).take(end.map_or(0, |end| end - 1))
 }
 
 fn signal(line: Numbered<'_>, number: usize) -> Option<&str> {
@@ -28,17 +31,17 @@ fn signal(line: Numbered<'_>, number: usize) -> Option<&str> {
 
 pub fn rows(text: &str, file: &str) -> Rows {
     let mut signals = Vec::new();
-    let mut start = 1;
+    let mut start = 0;
     for line in preamble(text) {
         signals.extend(signal(line, signals.len() + 1));
-        start = line.number + 1;
+        start = line.number;
     }
     // An export may leave the time out, and a temperature may well be negative.
     let time = signals.iter().position(|name| name.starts_with("Time") || name.ends_with(" (min)"));
     let mut markers = Vec::new();
     let text = blanked(text, |line| {
         let is_marker =
-            line.number > start && time.is_some_and(|time| is_negative(line, time, signals.len()));
+            line.number > start && time.is_some_and(|time| is_marker(line, time, signals.len()));
         markers.extend(is_marker.then_some(line.number));
         line.number > start && !is_marker
     });
@@ -51,11 +54,11 @@ pub fn rows(text: &str, file: &str) -> Rows {
     Rows { text, names: signals.iter().map(|&name| Names::from([name.into()])).collect(), warning }
 }
 
-/// Under whichever separator gives a cell to each signal.
-fn is_negative(line: Numbered, column: usize, signals: usize) -> bool {
+/// Whether it is a row with anything else than a time from zero on.
+fn is_marker(line: Numbered, time: usize, signals: usize) -> bool {
     let mut splits = Separator::USUAL.iter().map(|separator| separator.split(line.text));
-    splits.find(|cells| cells.len() >= signals).is_some_and(|cells| match Cell::of(cells[column]) {
+    splits.find(|cells| cells.len() >= signals).is_some_and(|cells| match Cell::of(cells[time]) {
         Cell::Number(value, _) | Cell::Either(_, [value, _]) => value < 0.0,
-        _ => false,
+        own => !own.is_value() && cells.iter().any(|cell| Cell::of(cell).is_value()),
     })
 }
