@@ -242,8 +242,8 @@ fn sample<'a>(source: Source<'a>, first: Line<'a>) -> (Vec<Row<'a>>, Option<Posi
     (rows, None)
 }
 
-/// A run that was stopped may go on with nothing but the first cell of each row, which says nothing
-/// of the table's shape. Above a single column of numbers, a wider line or two is a preamble.
+/// A run that was stopped may go on with nothing but the first cell of each row, and these must
+/// not outvote it. Above a single column of numbers, a wider line or two is a preamble.
 fn before_padding(rows: &[Row]) -> usize {
     let Some(last) = rows.iter().rposition(|row| row.line.filled_width() > 1) else {
         return rows.len();
@@ -252,7 +252,9 @@ fn before_padding(rows: &[Row]) -> usize {
     let run = rows[..=last].iter().rev().take_while(|row| row.value_columns() == columns).count();
     let is_run = columns.len() > 1 && first.is_value() && (run > 2 || first.is_time());
     let goes_on = |row: &Row| row.cell(0).is_time() == first.is_time();
-    if is_run && rows[last + 1..].iter().all(goes_on) { last + 1 } else { rows.len() }
+    let (data, rest) = rows.split_at(last + 1);
+    let is_padded = is_run && rest.len() >= run && rest.iter().all(goes_on);
+    if is_padded { data.len() } else { rows.len() }
 }
 
 fn kind(rows: &[Row], column: usize) -> Kind {

@@ -29,7 +29,6 @@ pub struct Heading<'a> {
     /// It has a different word over each column of numbers.
     pub is_credible: bool,
     pub is_placed: bool,
-    /// What had to be assumed to set the names over the columns.
     pub assumption: Option<String>,
 }
 
@@ -54,9 +53,8 @@ pub fn headings<'a>(
     request: &Request,
     is_header: bool,
 ) -> Vec<Heading<'a>> {
-    let heading = |mut reading: Names| {
-        let assumption = align(&mut reading, line, block, request)?;
-        let Names { names, is_placed, .. } = reading;
+    let heading = |reading: Names| {
+        let Names { names, is_placed, assumption, .. } = aligned(reading, line, block, request)?;
         let over_numbers = names.iter().zip(&block.kinds).skip(usize::from(names[0].is_empty()));
         let over_numbers = over_numbers.filter(|(_, kind)| **kind == Kind::Numbers);
         let is_credible = names::are_distinct_words(over_numbers.map(|(name, _)| name))
@@ -69,54 +67,49 @@ pub fn headings<'a>(
     readings.into_iter().filter_map(heading).collect()
 }
 
-/// Sets a name over each column, if it is clear which is which, and says what that assumes.
-fn align(
-    Names { names, is_placed, is_edited }: &mut Names,
-    line: &Line,
-    block: &Block,
-    request: &Request,
-) -> Option<Option<String>> {
+/// With a name over each column, if it is clear which is which.
+fn aligned(mut reading: Names, line: &Line, block: &Block, request: &Request) -> Option<Names> {
+    let Names { ref mut names, is_placed, is_edited, .. } = reading;
     let filled = names.iter().rposition(|name| !name.is_empty())? + 1;
     if block.source.is_sheet() {
         names.resize(filled.max(block.numeric_width()), String::new());
-        return Some(None);
+        return Some(reading);
     }
-    if !*is_placed {
+    if !is_placed {
         names.splice(..0, vec![String::new(); block.margin()]);
     }
     names.truncate(filled.max(block.kinds.len()));
-    let (least, most) = block.widths(*is_placed);
-    let is_remark = |name: &String| REMARKS.iter().any(|remark| remark.eq_ignore_ascii_case(name));
-    let is_full = block.rows.iter().all(|row| row.line.filled_width() >= block.width);
     // In a comment, an empty cell at the end stands for no column.
-    let count = if *is_placed && line.is_comment { filled } else { names.len() };
-    match count {
-        _ if count + 1 == block.width && is_full && !*is_edited => {
-            names.truncate(count);
-            one_short(names, line, block)
-        }
-        _ if count < least => None,
-        _ if names.iter().skip(most).all(is_remark) => Some(None),
-        // If the model's names come first, they are over their columns however the rest is joined.
-        _ if !*is_placed => {
-            let is_used = |name: &String| request.need_of(&name_key(name)).is_some();
-            let used = names.iter().take_while(|name| is_used(name)).count();
-            let is_certain =
-                (2..=block.width).contains(&used) && !names[used..].iter().any(is_used);
-            names.truncate(used);
-            names.resize(block.width, String::new());
-            is_certain.then_some(None)
-        }
-        _ => (!line.is_comment).then(|| {
-            let named = counted(filled, "column");
-            Some(format!("names {named}, but the rows have {most}: the last are taken as empty"))
-        }),
+    let count = if is_placed && line.is_comment { filled } else { names.len() };
+    let is_full = block.rows.iter().all(|row| row.line.filled_width() >= block.width);
+    if count + 1 == block.width && is_full && !is_edited {
+        names.truncate(count);
+        return one_short(reading, line, block);
     }
+    let (least, most) = block.widths(is_placed);
+    let is_remark = |name: &String| REMARKS.iter().any(|remark| remark.eq_ignore_ascii_case(name));
+    if names.iter().skip(most).all(is_remark) {
+        return (count >= least).then_some(reading);
+    }
+    if is_placed {
+        let named = counted(filled, "column");
+        let assumed =
+            format!("names {named}, but the rows have {most}: the last are taken as empty");
+        return (!line.is_comment).then_some(Names { assumption: Some(assumed), ..reading });
+    }
+    // If the model's names come first, they are over their columns however the rest is joined.
+    let is_used = |name: &String| request.need_of(&name_key(name)).is_some();
+    let used = names.iter().take_while(|name| is_used(name)).count();
+    let is_certain = (2..=block.width).contains(&used) && !names[used..].iter().any(is_used);
+    names.truncate(used);
+    names.resize(block.width, String::new());
+    is_certain.then_some(reading)
 }
 
 /// The column without a name is one of text at either end, or an index: R and pandas write none
 /// over the names of the rows.
-fn one_short(names: &mut Vec<String>, line: &Line, block: &Block) -> Option<Option<String>> {
+fn one_short(mut reading: Names, line: &Line, block: &Block) -> Option<Names> {
+    let Names { names, assumption, .. } = &mut reading;
     let rows = || block.rows.iter();
     let is_words = |column: usize| rows().all(|row| row.cells[column] == Cell::Text);
     let is_only_first_quoted = rows().all(|row| {
@@ -128,15 +121,16 @@ fn one_short(names: &mut Vec<String>, line: &Line, block: &Block) -> Option<Opti
     };
     // Between commas, a cell too many is more likely a decimal comma.
     let may_count = !line.is_comment && block.source.separator() != Some(Separator::Byte(b','));
-    let (place, name, assumption) = match (is_words(0), is_words(block.width - 1)) {
+    match (is_words(0), is_words(block.width - 1)) {
         _ if matches!(&names[..], [only] if only.contains([' ', '='])) => return None,
-        ends if is_only_first_quoted || ends == (true, false) => (0, "row", None),
-        (false, true) => (names.len(), "", None),
+        ends if is_only_first_quoted || ends == (true, false) => names.insert(0, "row".into()),
+        (false, true) => names.push(String::new()),
         (false, false) if may_count && (counts_from(0) || counts_from(1)) => {
-            (0, "row", Some("is one name short, so the first column is taken as an index".into()))
+            names.insert(0, "row".into());
+            *assumption =
+                Some("is one name short, so the first column is taken as an index".into());
         }
         _ => return None,
-    };
-    names.insert(place, name.to_owned());
-    Some(assumption)
+    }
+    Some(reading)
 }

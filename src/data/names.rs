@@ -28,6 +28,8 @@ pub struct Names {
     pub is_placed: bool,
     /// Something was dropped or joined to get these names.
     pub is_edited: bool,
+    /// What had to be assumed to set them over the columns.
+    pub assumption: Option<String>,
 }
 
 /// The likeliest first. With `is_header`, a sentence is taken as names too.
@@ -47,7 +49,7 @@ pub fn readings(line: &Line, source: Source, request: &Request, is_header: bool)
         };
         let is_trusted = is_header || is_placed && !line.is_comment;
         if is_trusted || !names.iter().any(is_sentence) {
-            all.push(Names { names, is_placed, is_edited });
+            all.push(Names { names, is_placed, is_edited, assumption: None });
         }
     };
     if source.is_delimited() && !line.texts.is_empty() {

@@ -153,7 +153,7 @@ fn a_stated_number_of_points_is_checked() {
         ("# 9 points", 9),
         ("# Points: 6", 6),
         ("Gain: 2, No. of points: 1,024", 1024),
-        ("\"Record Length\",1.0e+03", 1000),
+        ("Record Length = 1.0e+03", 1000),
     ] {
         let warning = format!("line 1 of d.csv gives {points} points, but the table has 3 rows");
         for header in ["", "x y\n"] {

@@ -10,11 +10,18 @@ pub enum Item {
     Count(f64),
 }
 
-/// Each letter stands for its place among them.
-const POSITIVE: [(&str, fn(f64) -> Item); 3] =
-    [("@ABCDEFGHI", Item::Value), ("%JKLMNOPQR", Item::Difference), (" STUVWXYZs", Item::Count)];
-const NEGATIVE: [(&str, fn(f64) -> Item); 2] =
-    [(" abcdefghi", Item::Value), (" jklmnopqr", Item::Difference)];
+/// `digits` follow the letter, which stands for its place in its series.
+fn compressed(letter: char, digits: &str) -> Option<Item> {
+    let number = |series: &str| parsed(&format!("{}{digits}", series.find(letter)?));
+    let signed = |positive, negative| number(positive).or_else(|| Some(-number(negative)?));
+    (signed("@ABCDEFGHI", " abcdefghi").map(Item::Value))
+        .or_else(|| signed("%JKLMNOPQR", " jklmnopqr").map(Item::Difference))
+        .or_else(|| number(" STUVWXYZs").map(Item::Count))
+}
+
+fn parsed(text: &str) -> Option<f64> {
+    text.parse().ok().filter(|value: &f64| value.is_finite())
+}
 
 fn is_separator(c: char) -> bool {
     c.is_whitespace() || matches!(c, ',' | ';')
@@ -30,7 +37,6 @@ pub fn is_written_out(line: &str) -> bool {
 pub fn items(line: &str, is_written_out: bool) -> Option<Vec<Item>> {
     let digits =
         |text: &str| text.bytes().take_while(|byte| matches!(byte, b'0'..=b'9' | b'.')).count();
-    let parsed = |text: &str| text.parse::<f64>().ok().filter(|value| value.is_finite());
     let (mut items, mut rest) = (Vec::new(), line.trim_start_matches(is_separator));
     while let Some(first) = rest.chars().next() {
         let mut len = 1 + digits(rest.get(1..)?);
@@ -44,14 +50,7 @@ pub fn items(line: &str, is_written_out: bool) -> Option<Vec<Item>> {
                 };
                 Item::Value(parsed(&rest[..len])?)
             }
-            _ => {
-                let signed = POSITIVE.map(|form| (1.0, form)).into_iter();
-                let mut forms = signed.chain(NEGATIVE.map(|form| (-1.0, form)));
-                forms.find_map(|(sign, (letters, item))| {
-                    let digit = letters.find(first)?;
-                    Some(item(sign * parsed(&format!("{digit}{}", &rest[1..len]))?))
-                })?
-            }
+            _ => compressed(first, &rest[1..len])?,
         });
         rest = rest[len..].trim_start_matches(is_separator);
     }
