@@ -66,6 +66,11 @@ impl<'a> Row<'a> {
         cells.sum()
     }
 
+    fn starts_a_list(&self) -> bool {
+        let number = self.line.texts.first().and_then(|first| first.strip_suffix([',', ';']));
+        number.is_some_and(|text| Cell::of(text).is_value())
+    }
+
     fn words_in(&self, columns: &[usize]) -> usize {
         columns.iter().filter(|&&column| self.cell(column) == Cell::Text).count()
     }
@@ -115,9 +120,18 @@ fn commonest<T: Copy, K: Hash + Eq>(items: impl Iterator<Item = (T, K, usize)>) 
 
 impl<'a> Block<'a> {
     /// The block that the line at `start` leads into, if that holds numbers.
-    pub fn at(source: Source<'a>, start: Position) -> Option<Self> {
+    pub fn at(source: Source<'a>, start: Position, may_have_preamble: bool) -> Option<Self> {
         let first = source.line(start).filter(holds_numbers)?;
         let (mut rows, end) = sample(source, first);
+        // Split at spaces, a title such as `Run 7` would pass for one of the rows `1, 2.5`.
+        let lists = rows.iter().filter(|row| row.starts_a_list()).count();
+        if !source.is_delimited()
+            && !rows[0].line.written.contains([',', ';'])
+            && 2 * lists > rows.len()
+        {
+            return None;
+        }
+        rows.truncate(before_padding(&rows));
         let patterns = rows.iter().map(|row| (row, row.value_columns()));
         let typical = commonest(patterns.map(|(row, columns)| {
             // A setting in a preamble has one number, and a row has more.
@@ -126,7 +140,9 @@ impl<'a> Block<'a> {
         }))?;
         let mut first = rows.iter().position(|row| row.is_like(typical, source))?;
         // One line that is set apart from a run of rows is no part of it.
-        if let [_, second, third, fourth, ..] = &rows[first..] {
+        if let [_, second, third, fourth, ..] = &rows[first..]
+            && may_have_preamble
+        {
             first += usize::from(second.follows_gap && !third.follows_gap && !fourth.follows_gap);
         }
         let passed_over = rows.drain(..first).map(|row| row.line.filled().count()).sum();
@@ -149,6 +165,21 @@ impl<'a> Block<'a> {
     /// The columns up to the last that holds numbers in most rows.
     pub fn numeric_width(&self) -> usize {
         numeric_width(&self.kinds)
+    }
+
+    /// The empty columns that it starts with.
+    pub fn margin(&self) -> usize {
+        self.kinds.iter().take_while(|&&kind| kind == Kind::Empty).count()
+    }
+
+    /// The fewest and the most names that a header may have. Unless each name `is_placed` over its
+    /// cell, only notes may vary in width.
+    pub fn widths(&self, is_placed: bool) -> (usize, usize) {
+        let is_note = |&column: &usize| {
+            is_placed || self.kinds[column] != Kind::Empty && !self.has(column, Cell::is_value)
+        };
+        let least = self.width.min(self.numeric_width() + usize::from(!is_placed));
+        (least, self.width + (self.width..self.kinds.len()).take_while(is_note).count())
     }
 
     /// The share of its cells that are values in rows of the usual width. The right separator gives
@@ -209,6 +240,21 @@ fn sample<'a>(source: Source<'a>, first: Line<'a>) -> (Vec<Row<'a>>, Option<Posi
         rows.push(row);
     }
     (rows, None)
+}
+
+/// A run that was stopped may go on with nothing but the first cell of each row, and these must
+/// not outvote it. Above a single column of numbers, a wider line or two is a preamble.
+fn before_padding(rows: &[Row]) -> usize {
+    let Some(last) = rows.iter().rposition(|row| row.line.filled_width() > 1) else {
+        return rows.len();
+    };
+    let (columns, first) = (rows[last].value_columns(), rows[last].cell(0));
+    let run = rows[..=last].iter().rev().take_while(|row| row.value_columns() == columns).count();
+    let is_run = columns.len() > 1 && first.is_value() && (run > 2 || first.is_time());
+    let goes_on = |row: &Row| row.cell(0).is_time() == first.is_time();
+    let (data, rest) = rows.split_at(last + 1);
+    let is_padded = is_run && rest.len() >= run && rest.iter().all(goes_on);
+    if is_padded { data.len() } else { rows.len() }
 }
 
 fn kind(rows: &[Row], column: usize) -> Kind {

@@ -9,15 +9,16 @@ use super::rows::{Outcome, Pass};
 use super::scan::{self, Found};
 use super::selection::Selection;
 use super::source::{Line, Position, Source};
-use super::{Context, Table, error, names};
-use crate::error::{Diagnostic, Error, Result};
+use super::{Context, Table, count, error, names};
+use crate::error::{Diagnostic, Error, Help, Result, Setting};
 use crate::phrase::listed;
 
 /// If no table has the model's columns, the likeliest, without its rows.
 pub fn table(sources: &[Source], context: Context) -> Result<Table> {
     let mut tables = scan::tables(sources, context)?;
     let place = chosen(&mut tables, context)?;
-    let Found { layout, end, read, .. } = tables.remove(place);
+    let Found { layout, rows, end, read } = tables.remove(place);
+    let miscount = count::check(&layout, rows, context)?;
     let mut selection = Selection::new(&layout, context)?;
     let mut columns = Columns::default();
     if layout.suitability.required == context.request.required().count() {
@@ -45,14 +46,14 @@ pub fn table(sources: &[Source], context: Context) -> Result<Table> {
         }
         columns = columns.finished()?;
         columns.warnings.splice(..0, layout.warnings.iter().cloned());
-        columns.warnings.extend(left_out);
+        columns.warnings.extend(left_out.into_iter().chain(miscount));
     }
     selection.table(layout.header_line(), layout.header, columns, context.request)
 }
 
 /// The place of the table to read.
 fn chosen(tables: &mut [Found], context: Context) -> Result<usize> {
-    let Context { file, format, request } = context;
+    let Context { file, format, request, .. } = context;
     let tables = if format.header > Some(0) { &mut tables[..1] } else { tables };
     let best = tables
         .iter()
@@ -89,8 +90,9 @@ fn chosen(tables: &mut [Found], context: Context) -> Result<usize> {
                 meant.len()
             );
             Err(error(message).help(
-                "choose one with `--header LINE`, or `with header = LINE` after the file name; to \
-                 join them, delete the lines between their rows",
+                Help::from("choose one with ")
+                    + Setting::table("header", "LINE")
+                    + "; to join them, delete the lines between their rows",
             ))
         }
     }
@@ -121,8 +123,8 @@ fn left_out(pass: &Pass, end: Position, later: &[Found]) -> Result<Option<Diagno
     }
     let what =
         if next.is_some() { "another table, which is" } else { "notes or totals, which are" };
-    let (line, file) =
-        (next.and_then(Layout::header_line).unwrap_or(usize::MAX).min(first.at.line), context.file);
+    let header = next.and_then(Layout::header_line).filter(|&line| line >= end.line);
+    let (line, file) = (header.unwrap_or(usize::MAX).min(first.at.line), context.file);
     Ok(Some(Diagnostic::new(format!("from line {line} on, {file} holds {what} left out"))))
 }
 
@@ -151,9 +153,8 @@ fn check_beginning(pass: &Pass) -> Result<()> {
     let Some(line) = earlier else { return Ok(()) };
     let message = format!("this seems to belong to the table that begins in line {}", start.line);
     let header = layout.header_line().unwrap_or(start.line - 1);
-    Err(context.line_error(&line, message).help(format!(
-        "if it does, delete the lines between that are no rows; if not, say `--header {header}`"
-    )))
+    let help = Help::from("if it does, delete the lines between that are no rows; if not, say ");
+    Err(context.line_error(&line, message).help(help + Setting::table("header", header)))
 }
 
 fn interruption(pass: &Pass, line: &Line, row: &Line) -> Error {

@@ -6,12 +6,29 @@ use super::heading::{self, Heading};
 use super::layout::{Layout, Suitability};
 use super::request::Request;
 use super::source::{Line, Position};
-use super::{Context, positional};
+use super::{Context, announced, positional, stacked};
 use crate::error::Diagnostic;
 use std::cmp::Reverse;
 
 /// No header is looked for above `floor`.
 pub fn layout<'a>(block: &Block<'a>, floor: Position, context: Context) -> Layout<'a> {
+    let Context { request, announced, .. } = context;
+    let found = from_lines_above(block, floor, context);
+    if announced.len() != block.width {
+        return found;
+    }
+    let (header, is_by_name) = announced::header(announced, request);
+    let mut given = Layout::with_header(block, header, is_by_name, request);
+    given.warnings.extend(positional::numbers_above(block, &given, context.file));
+    // Someone may have added a header of their own.
+    let bound = |own: Suitability| (own.required, own.optional);
+    match found.suitability.by_name(request) {
+        Some(own) if bound(own) >= bound(given.suitability) => found,
+        _ => given,
+    }
+}
+
+fn from_lines_above<'a>(block: &Block<'a>, floor: Position, context: Context) -> Layout<'a> {
     let Context { format, request, .. } = context;
     let above: Vec<Line> = match format.header {
         None => heading::lines_above(block, floor),
@@ -20,7 +37,8 @@ pub fn layout<'a>(block: &Block<'a>, floor: Position, context: Context) -> Layou
     };
     let headings = above
         .iter()
-        .flat_map(|line| heading::headings(line, block, request, format.header.is_some()));
+        .flat_map(|line| heading::headings(line, block, request, format.header.is_some()))
+        .flat_map(|upper| stacked::heading(&upper, block, request).into_iter().chain([upper]));
     // Names such as `1990` look like a row, unless the model asks for them.
     let in_first_row = heading::headings(&block.rows[0].line, block, request, false);
     let in_first_row = in_first_row.into_iter().filter(|heading| {
@@ -45,7 +63,7 @@ pub fn layout<'a>(block: &Block<'a>, floor: Position, context: Context) -> Layou
 
 /// The rows begin below the header and its units.
 fn with_heading<'a>(block: &Block<'a>, heading: Heading<'a>, context: Context) -> Layout<'a> {
-    let Heading { line, header, is_credible, assumption, .. } = heading;
+    let Heading { line, depth, header, is_credible, assumption, .. } = heading;
     let file = context.file;
     let mut layout = Layout::with_header(block, header, true, context.request);
     layout.has_credible_header = is_credible;
@@ -64,7 +82,7 @@ fn with_heading<'a>(block: &Block<'a>, heading: Heading<'a>, context: Context) -
             _ if is_words && !has_room => break,
             _ => layout.body = line.end,
         }
-        layout.warnings.extend(is_words.then(|| {
+        layout.warnings.extend((is_words && layout.heading.len() > depth).then(|| {
             let line = line.at.line;
             Diagnostic::new(format!("line {line} of {file} holds no data, and is taken as units"))
         }));

@@ -9,10 +9,10 @@ use super::layout::Layout;
 use super::request::{Need, Request};
 use super::source::Line;
 use super::{Context, names};
-use crate::error::{Diagnostic, Error};
+use crate::error::{Diagnostic, Error, Help, Setting};
 use crate::phrase::counted;
 
-const AXES: [&str; 2] = ["x", "y"];
+pub const AXES: [&str; 2] = ["x", "y"];
 
 /// `above` are the lines that could be a header, and `heading` is the best of them.
 pub fn layout<'a>(
@@ -23,8 +23,14 @@ pub fn layout<'a>(
 ) -> Layout<'a> {
     let request = context.request;
     let heading = heading.filter(|heading| heading.is_credible);
+    // A comment may be a remark, and a line with too many cells may belong to a preamble. Of two
+    // columns, an index is x.
+    let may_be_none = |heading: &Heading| {
+        let is_too_wide = heading.header.names().len() > block.kinds.len();
+        heading.line.is_comment || heading.assumption.is_some() && (is_too_wide || block.width == 2)
+    };
     let has_axes = uses_axes(request)
-        && heading.is_none_or(|heading| heading.line.is_comment)
+        && heading.is_none_or(may_be_none)
         && !above.iter().any(|line| may_place_axes(line, request));
     let width = width(block);
     let mut header = Header::numbered(width);
@@ -37,7 +43,7 @@ pub fn layout<'a>(
     if has_axes && context.format.header.is_none() {
         layout.warnings.extend(doubt_on_axes(block, heading, context.file));
     }
-    layout.warnings.extend(numbers_above(block, context.file));
+    layout.warnings.extend(numbers_above(block, &layout, context.file));
     let keys: Vec<&str> = request.required().chain(request.wants_response.then_some("x")).collect();
     let near_miss = above.iter().find(|line| names::first_mention(line, &keys).is_some());
     layout.refusal = near_miss.map(|line| no_header(line, block, context));
@@ -55,7 +61,7 @@ fn width(block: &Block) -> usize {
 }
 
 /// `x` and `y` are columns, unless they are parameters beside `c1`, `c2`, ….
-fn uses_axes(request: &Request) -> bool {
+pub fn uses_axes(request: &Request) -> bool {
     let needs = AXES.map(|key| request.need_of(key));
     let is_numbered = |key: &str| key.strip_prefix('c').is_some_and(|n| n.parse::<u32>().is_ok());
     let reads_numbered =
@@ -89,12 +95,13 @@ fn doubt_on_axes(block: &Block, heading: Option<&Heading>, file: &str) -> Option
 }
 
 /// A line just above the block that could have been its first row.
-fn numbers_above(block: &Block, file: &str) -> Option<Diagnostic> {
+pub fn numbers_above(block: &Block, layout: &Layout, file: &str) -> Option<Diagnostic> {
     const NEAR: usize = 8;
     let line = block.source.lines_above(block.start()).take(NEAR).find(|line| {
         let is_like_row =
             line.filled_width() == block.width || line.cells().all(|cell| cell != Cell::Text);
-        !line.is_comment && is_like_row && in_numeric_columns(line, &block.kinds).0
+        let is_shifted = line.end == block.start() && layout.has_split_label(line);
+        !line.is_comment && (is_shifted || is_like_row && in_numeric_columns(line, &block.kinds).0)
     })?;
     let (line, first) = (line.at.line, block.start().line);
     Some(Diagnostic::new(format!(
@@ -108,13 +115,13 @@ fn no_header(line: &Line, block: &Block, context: Context) -> Error {
     let (message, help) = match names::is_prose(line, context.request) {
         true => (
             format!("line {number} of {file} reads as a remark, not as the names of its {columns}"),
-            format!("say `--header {number}` if it is the header, {by_position}"),
+            Help::from("say ") + Setting::table("header", number) + " if it is the header, " + by_position,
         ),
         false => (
             format!("line {number} of {file} does not give one name to each of its {columns}"),
             format!(
                 "name every column, {by_position}; between commas, a number with a comma needs quotes"
-            ),
+            ).into(),
         ),
     };
     context.line_error(line, message).help(help)

@@ -4,8 +4,8 @@ use super::columns::{Column, Columns};
 use super::context::Context;
 use super::selection::{Selection, Table};
 use super::source::{Separator, Sheet, Source, Workbook};
-use super::{Format, Header, Request, choice, error, scan};
-use crate::error::Result;
+use super::{Format, Header, Request, announced, choice, code_page, error, scan};
+use crate::error::{Help, Result, Setting};
 use crate::phrase::listed;
 use crate::syntax;
 
@@ -17,18 +17,29 @@ impl Table {
         format: &Format,
         request: &Request,
     ) -> Result<Self> {
-        let context = Context { file, format, request };
+        let context = Context { file, format, request, announced: &[] };
         if let Some(workbook) = Workbook::open(file, &bytes)? {
             return Self::from_workbook(workbook, context);
         }
-        let text = syntax::decode(bytes, file)? + "\n";
-        let separators = match &format.separator {
+        let mut page = None;
+        let text = syntax::decode_with(bytes, file, |bytes| {
+            page = code_page::of(bytes, request);
+            page.map(|page| page.encoding)
+        })? + "\n";
+        let announced = announced::table(&text, context)?;
+        let mut table = announced.map_or_else(|| Self::from_text(&text, context), Ok)?;
+        table.columns.warnings.extend(page.and_then(|page| page.doubt(&table.columns.texts, file)));
+        Ok(table)
+    }
+
+    pub(super) fn from_text(text: &str, context: Context) -> Result<Self> {
+        let separators = match &context.format.separator {
             None => &Separator::USUAL[..],
             Some(Separator::Spaces) => &[Separator::Spaces, Separator::SpacesBesideTimes],
             Some(given) => std::slice::from_ref(given),
         };
         let sources: Vec<_> =
-            separators.iter().map(|&separator| Source::Text(&text, separator)).collect();
+            separators.iter().map(|&separator| Source::Text(text, separator)).collect();
         choice::table(&sources, context)
     }
 
@@ -57,17 +68,18 @@ impl Table {
                 }
             }
         }
-        let choose =
-            |names: Vec<&String>| format!("choose one of {} with `--sheet`", listed(names.iter()));
+        let choose = |help: Help, names: Vec<&String>| {
+            help + &*format!("choose one of {} with ", listed(names.iter()))
+                + Setting::table("sheet", "NAME")
+        };
         if rivals.len() > 1 {
             let message = format!("several sheets of {} have the model's columns", context.file);
-            return Err(error(message).help(choose(rivals)));
+            return Err(error(message).help(choose(Help::default(), rivals)));
         }
         match choice::table(&[Source::Sheet(&sheet)], context) {
             Ok(table) => Ok(Self { sheet: Some(name.clone()), ..table }),
             Err(cause) if best.is_none() && names.len() > 1 => {
-                let help = cause.diagnostic().help().unwrap_or_default().to_owned();
-                Err(cause.help(format!("{help}; or {}", choose(names.iter().collect()))))
+                Err(cause.map_help(|help| choose(help + "; or ", names.iter().collect())))
             }
             Err(cause) => Err(cause),
         }

@@ -7,7 +7,7 @@ use super::rows::{Outcome, Pass};
 use super::selection::Selection;
 use super::source::{Position, Separator, Source};
 use super::{Context, Format, error, naming};
-use crate::error::Result;
+use crate::error::{Help, Result, Setting};
 use std::cmp::Ordering;
 
 /// Each stretch of numbers in a preamble counts as one.
@@ -25,7 +25,7 @@ pub struct Found<'a> {
 
 /// At least one. `sources` are the same file, with each separator that it may have.
 pub fn tables<'a>(sources: &[Source<'a>], context: Context) -> Result<Vec<Found<'a>>> {
-    let Context { file, format, request } = context;
+    let Context { file, format, request, .. } = context;
     let header = format.header.filter(|&line| line > 0);
     let mut from = header.map_or(Position::TOP, |line| {
         let at = sources[0].position(line);
@@ -41,8 +41,8 @@ pub fn tables<'a>(sources: &[Source<'a>], context: Context) -> Result<Vec<Found<
             }
             let error = error(format!("{file} has more than {MOST_BLOCKS} blocks of numbers"));
             return Err(error.help(
-                "put `#` before the lines that are no rows, or choose a table with \
-                 `--header LINE`",
+                Help::from("put `#` before the lines that are no rows, or choose a table with ")
+                    + Setting::table("header", "LINE"),
             ));
         }
         // The header that was named is that of the first table below it.
@@ -100,7 +100,9 @@ fn table_at<'a>(
     context: Context,
 ) -> Option<Layout<'a>> {
     let needed = sources.iter().filter(|&&source| sources.len() == 1 || occurs(source, start));
-    let blocks: Vec<Block> = needed.filter_map(|&source| Block::at(source, start)).collect();
+    let blocks: Vec<Block> = needed
+        .filter_map(|&source| Block::at(source, start, context.announced.is_empty()))
+        .collect();
     let longest = blocks.iter().map(|block| block.rows.len()).max()?;
     let ranked = blocks.iter().rev().map(|block| {
         let layout = naming::layout(block, floor, context);

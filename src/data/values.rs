@@ -5,9 +5,11 @@ use super::cell::{Mark, SECONDS_PER_DAY};
 use super::columns::Columns;
 use super::evidence::{Convention, Evidence, Ruling};
 use super::extent::Doubt;
+use super::layout::Layout;
+use super::padding;
 use super::rows::{Outcome, Pass};
 use super::source::{Position, Separator};
-use crate::error::{Diagnostic, Error, Result};
+use crate::error::{Diagnostic, Error, Help, Result, Setting};
 
 impl Pass<'_> {
     /// From what [`Self::run`] gave, if that had no fault.
@@ -21,8 +23,10 @@ impl Pass<'_> {
             outcome.fault.take().map_or(Ok(()), Err)?;
         }
         warnings.extend(outcome.doubts.iter().map(|(&doubt, &line)| self.warning(doubt, line)));
+        warnings.extend((0..self.wanted.len()).filter_map(|k| self.per_cent(k)));
         columns.warnings = warnings;
         columns.close_gaps(&outcome.tallies);
+        padding::drop(self.layout, &mut columns, self.context.file);
         self.count_times(&mut columns, &outcome.evidence);
         Ok(columns)
     }
@@ -44,6 +48,7 @@ impl Pass<'_> {
             convention.decimal =
                 mark.filter(|&mark| evidence.doubtful[1 - mark as usize].is_some());
         }
+        convention.has_minutes = evidence.has_minutes();
         match evidence.date_order() {
             _ if convention.order.is_some() => {}
             Ruling::Open(at) => return Err(self.open_date(at, k, evidence)),
@@ -61,36 +66,51 @@ impl Pass<'_> {
     ) -> Result<Option<Mark>> {
         let is_shown =
             |mark: usize| self.layout.marks[mark] || all.iter().any(|column| column.certain[mark]);
+        let decimal = |mark: &str| Setting::table("decimal", mark);
         let has_semicolons = self.layout.source.separator() == Some(Separator::Byte(b';'));
         match all[k].decimal_mark([0, 1].map(is_shown), has_semicolons) {
             Ruling::NoDoubt => Ok(None),
             Ruling::Shown(mark) => Ok(Some(mark)),
             Ruling::Presumed(mark) => {
                 warnings.extend(has_semicolons.then(|| {
-                    Diagnostic::new(format!("the point in {} is taken as the decimal mark", self.column(k)))
-                        .with_help("if it separates thousands, say `--decimal comma`")
+                    Diagnostic::new(format!(
+                        "the point in {} is taken as the decimal mark",
+                        self.column(k)
+                    ))
+                    .with_help(Help::from("if it separates thousands, say ") + decimal("comma"))
                 }));
                 Ok(Some(mark))
             }
             Ruling::Open(at) => Err(self
                 .error_at(at, k, "has two readings: its sign may mark decimals or thousands")
                 .help(
-                    "say which is the decimal mark, with `--decimal comma` or `--decimal point`, or \
-                     `with decimal = comma` after the file name",
+                    Help::from("say which is the decimal mark, with ")
+                        + decimal("comma")
+                        + " or "
+                        + decimal("point"),
                 )),
         }
     }
 
+    /// A header in per cent leads one to expect 5 of `5%`.
+    fn per_cent(&self, k: usize) -> Option<Diagnostic> {
+        let Layout { header, source, first_row, .. } = self.layout;
+        let column = Some(self.wanted[k]).filter(|&own| header.names()[own].contains('%'))?;
+        source.line(first_row.start)?.texts.get(column)?.contains('%').then(|| {
+            Diagnostic::new(format!("in {}, `5%` is read as 0.05", self.column(k)))
+                .with_help("for values in per cent, remove the sign from the cells")
+        })
+    }
+
     fn open_date(&self, at: Position, k: usize, evidence: &Evidence) -> Error {
         let orders = evidence.possible_orders();
-        let options: Vec<String> =
-            orders.iter().map(|order| format!("`--date {}`", order.name())).collect();
-        match orders.first() {
-            Some(order) => self.error_at(at, k, "could be more than one date").help(format!(
-                "give the order of day, month and year, with {}, or `with date = {}` after the file name",
-                options.join(" or "),
-                order.name()
-            )),
+        let mut settings = orders.iter().map(|order| Setting::table("date", order.name()));
+        match settings.next() {
+            Some(first) => {
+                let help = Help::from("give the order of day, month and year, with ") + first;
+                let help = settings.fold(help, |help, other| help + " or " + other);
+                self.error_at(at, k, "could be more than one date").help(help)
+            }
             None => self
                 .error_at(at, k, "has day and month in another order than an earlier date")
                 .help("write all dates in one way, best as 2021-01-31"),
@@ -148,10 +168,12 @@ impl Pass<'_> {
                 } else {
                     ""
                 };
-                warnings.push(Diagnostic::new(format!("{column} counts in days{since}")).with_help(
-                    "to count from the first row, give a unit: `--time hours`, or `with time = hours` \
-                     after the file name",
-                ));
+                warnings.push(
+                    Diagnostic::new(format!("{column} counts in days{since}")).with_help(
+                        Help::from("to count from the first row, give a unit: ")
+                            + Setting::table("time", "hours"),
+                    ),
+                );
                 continue;
             };
             for seconds in values {

@@ -151,6 +151,11 @@ impl Error {
         self
     }
 
+    pub(crate) fn map_help(mut self, map: impl FnOnce(Help) -> Help) -> Self {
+        let help = self.diagnostic.help.take().unwrap_or_default();
+        self.help(map(help))
+    }
+
     /// Marks `span`, unless something more precise is marked already.
     pub(crate) fn or_at(mut self, span: Span) -> Self {
         self.diagnostic.span.get_or_insert(span);

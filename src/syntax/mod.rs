@@ -22,7 +22,7 @@ mod outline;
 mod shadow;
 mod statement;
 
-pub use decode::{decode, unify_line_ends};
+pub use decode::{decode, decode_with, unify_line_ends};
 pub use discrete::{COMPLEX, unsupported_word};
 pub use explain::is_keyword;
 pub use fit::unknown_loss;

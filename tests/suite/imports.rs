@@ -118,3 +118,16 @@ fn the_files_of_the_command_and_the_reports_form_no_circle() {
     }
     assert!(imports.is_empty(), "these form a circle: {imports:#?}");
 }
+
+#[test]
+fn only_the_command_names_its_flags() {
+    let flag = Regex::new(r"`--[a-z]").unwrap();
+    let mut pending = vec![Path::new(ROOT).join("src")];
+    while let Some(path) = pending.pop() {
+        if path.is_file() {
+            assert!(!flag.is_match(&fs::read_to_string(&path).unwrap()), "{}", path.display());
+        } else if !path.ends_with("cli") && !path.ends_with("report") {
+            pending.extend(fs::read_dir(path).unwrap().map(|entry| entry.unwrap().path()));
+        }
+    }
+}
