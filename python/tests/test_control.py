@@ -94,15 +94,16 @@ def test_ctrl_c_ends_the_wait_for_a_compilation_or_an_evaluation(call):
         f"try: {call}\n"
         "except KeyboardInterrupt: print('interrupted')"
     )
-    ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=30)
-    assert ran.stdout == "interrupted\n"
+    said = subprocess.check_output([sys.executable, "-c", script], text=True, timeout=30)
+    assert said == "interrupted\n"
 
 
 def test_a_callback_may_evaluate_a_large_model_while_several_starts_run():
     model = sccg.Model("var x[1..2e5]; minimize sum(cosh(x[i] - sin(i)) for i in 1..2e5)")
     pairs = []
     r = model.solve(
-        starts=6, callback=lambda step: pairs.append((model.value_and_gradient(step.x)[0], step.fun))
+        starts=6,
+        callback=lambda step: pairs.append((model.value_and_gradient(step.x)[0], step.fun)),
     )
     assert r.success
     assert_allclose(*np.transpose(pairs))

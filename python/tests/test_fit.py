@@ -1,8 +1,8 @@
 """Fits, against SciPy and linear least squares."""
 
 import pickle
-from pathlib import Path
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import pandas as pd

@@ -1,7 +1,7 @@
 //! The text of a model, and where in it the user's own words are.
 
 use crate::error::{Diagnostic, Error, ErrorKind, Place, Span};
-use crate::syntax::{self, unify_line_ends};
+use crate::syntax;
 use std::ops::Range;
 
 #[derive(Clone, Debug, Default)]
@@ -33,29 +33,6 @@ impl Source {
 
     pub(super) fn text(&self) -> &str {
         self.text.as_deref().unwrap_or_default()
-    }
-
-    /// Adds words that the user did not type.
-    pub(super) fn push_untyped(&mut self, words: &str) {
-        self.text.get_or_insert_default().push_str(words);
-    }
-
-    /// Returns the number and the text by which [`Self::push_piece`] knows it.
-    pub(super) fn argument(&mut self, name: &str, text: &str) -> (usize, String) {
-        let text = unify_line_ends(text.trim_start_matches('\u{FEFF}').to_owned());
-        self.arguments.push(Argument { name: name.into(), text: text.clone(), pieces: Vec::new() });
-        (self.arguments.len() - 1, text)
-    }
-
-    pub(super) fn push_piece(&mut self, argument: usize, range: Range<usize>) {
-        let (text, argument) = (self.text.get_or_insert_default(), &mut self.arguments[argument]);
-        argument.pieces.push((range.clone(), text.len()));
-        text.push_str(&argument.text[range]);
-    }
-
-    pub(super) fn push_argument(&mut self, name: &str, text: &str) {
-        let (argument, text) = self.argument(name, text);
-        self.push_piece(argument, 0..text.len());
     }
 
     /// Each with its argument, its start there, and its range in the model's text.
@@ -102,5 +79,31 @@ impl Source {
         let ends = self.pieces().map(|(.., own)| own.end).filter(|&end| end <= span.start as usize);
         let end = ends.max().filter(|_| self.typed(span).is_none())?;
         syntax::parse(&self.text()[..end], Default::default()).err()
+    }
+}
+
+#[cfg(feature = "cli")]
+impl Source {
+    /// Adds words that the user did not type.
+    pub(super) fn push_untyped(&mut self, words: &str) {
+        self.text.get_or_insert_default().push_str(words);
+    }
+
+    /// Returns the number and the text by which [`Self::push_piece`] knows it.
+    pub(super) fn argument(&mut self, name: &str, text: &str) -> (usize, String) {
+        let text = syntax::unify_line_ends(text.trim_start_matches('\u{FEFF}').to_owned());
+        self.arguments.push(Argument { name: name.into(), text: text.clone(), pieces: Vec::new() });
+        (self.arguments.len() - 1, text)
+    }
+
+    pub(super) fn push_piece(&mut self, argument: usize, range: Range<usize>) {
+        let (text, argument) = (self.text.get_or_insert_default(), &mut self.arguments[argument]);
+        argument.pieces.push((range.clone(), text.len()));
+        text.push_str(&argument.text[range]);
+    }
+
+    pub(super) fn push_argument(&mut self, name: &str, text: &str) {
+        let (argument, text) = self.argument(name, text);
+        self.push_piece(argument, 0..text.len());
     }
 }
