@@ -82,7 +82,7 @@ fn a_sign_before_three_digits_is_settled_by_the_file_or_by_a_setting() {
 fn what_could_be_misread_is_refused() {
     for (text, words) in [
         ("t;y\n1;1,234\n2;2,345\n", "d.csv:2:3: in line 2, column `y`: `1,234` has two readings"),
-        ("t;y\n1;950\n2;1.200\n", "--decimal"),
+        ("t;y\n1;950\n2;1.200\n", "`with decimal = comma`"),
         ("t,y\n1,3.75\n2,oops\n", "d.csv:3:3: in line 3, column `y`: `oops` is not a number"),
         ("t,y\n1,3.75\n2,5,25\n3,7\n", "this row has 3 cells"),
         ("t,y\n1,3,75\n2,5,25\n", "does not give one name to each of its 3 columns"),
@@ -92,7 +92,7 @@ fn what_could_be_misread_is_refused() {
         ("t,y\n1,2\nRun 2\nt,y\n3,4\n", "2 tables with the model's columns, below the lines 1, 4"),
         ("t y\n1 2\nlamp changed\n3 4\n", "rows go on in line 4"),
         ("t (s),t (min),y\n60,1,2\n", "any of the columns 1 (`t (s)`), 2 (`t (min)`)"),
-        ("t,y\n01/02/2021,1\n01/03/2021,2\n", "`--date dmy` or `--date mdy`"),
+        ("t,y\n01/02/2021,1\n01/03/2021,2\n", "`with date = dmy` or `with date = mdy`"),
         ("t,y\n13/01/2021,1\n01/14/2021,2\n", "in another order"),
         ("t,y\n2021-01-01,1\n5,2\n", "unlike other cells"),
         ("t,y\n1,3.75\nbreak\n2,5.25\n", "d.csv:3:1: this line is no row"),
@@ -188,7 +188,7 @@ fn what_is_assumed_draws_a_warning() {
         ("t,y\n1,2\n\nu,v\n3,4\n", "from line 4 on, d.csv holds another table"),
         ("t,y\n23:59:00,2\n00:01:00,3\n", "goes back by more than 12 hours"),
         ("t,y\n1:30,2\n", "hours and minutes"),
-        ("t,y\n2021-01-01,2\n", "`--time hours`"),
+        ("t,y\n2021-01-01,2\n", "`with time = hours`"),
     ] {
         let model = read("", "y ~ m t", text.as_bytes()).unwrap();
         let warnings: Vec<String> = model.warnings().iter().map(ToString::to_string).collect();

@@ -9,7 +9,9 @@ const TABLE: &str = "Run 7\nx (m),y\n1,2.1\n2,3.9\n2.5,NA\n3,6.2\n4,7.8\n";
 fn folder() -> TempDir {
     let folder = tempfile::tempdir().unwrap();
     let model = "data obs = \"old.csv\"\nfit y ~ a x + b to obs";
-    for (name, text) in [("d.csv", TABLE), ("d.txt", TABLE), ("m.obj", model)] {
+    let dates = "t,y\n01/02/2021,1\n01/03/2021,2\n";
+    for (name, text) in [("d.csv", TABLE), ("d.txt", TABLE), ("dates.csv", dates), ("m.obj", model)]
+    {
         std::fs::write(folder.path().join(name), text).unwrap();
     }
     folder
@@ -77,6 +79,7 @@ fn a_guess_is_told_what_to_type() {
         (&["solve", "-e", "x^2", "--start", "1"], 2, "--x0"),
         (&["solve", "-e", "x^2", "--maximize"], 2, "`maximize` before the formula"),
         (&["solve", "-e", "log(x)^2", "--local"], 1, "--x0"),
+        (&["fit", "dates.csv", "y ~ a t"], 2, "`--date dmy` or `--date mdy`"),
         (&["fit", "d.csv", "y ~ a x", "--where", "x==low"], 2, "text takes quotes"),
         (&["solve", "-e", "x^2", "--output", "x.json"], 0, "x.json is written as CSV"),
         (&["solve", "-e", "x^2", "--report", "x.pdf"], 0, "x.pdf is written as HTML"),

@@ -81,7 +81,7 @@ impl<'a> Elaborator<'a> {
         {
             let (written, before) =
                 (name.written(self.text), &self.text[..name.span.start as usize]);
-            // A shell removes the quotes of `--where group=="control"`.
+            // A shell removes the quotes of `group=="control"`.
             let is_compared = ["==", "!="].iter().any(|sign| before.trim_end().ends_with(sign));
             let guess = is_compared.then(|| format!("text takes quotes: `\"{written}\"`"));
             let error = own.no_such_column(&written, "is not a column of", guess);
