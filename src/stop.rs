@@ -1,5 +1,6 @@
 //! A request to end early, which long evaluations look at as they go.
 
+use crate::error::{Error, ErrorKind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, channel};
@@ -8,6 +9,12 @@ use std::time::{Duration, Instant};
 /// Work was cut short by a [`Stop`].
 #[derive(Clone, Copy, Debug)]
 pub struct Stopped;
+
+impl From<Stopped> for Error {
+    fn from(_: Stopped) -> Self {
+        Self::new(ErrorKind::Interrupted, "interrupted")
+    }
+}
 
 #[derive(Clone, Debug, Default)]
 pub struct Stop {

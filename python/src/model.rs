@@ -13,6 +13,7 @@ use sccg::report::{Subject, diagnostic, text};
 use sccg::{ModelBuilder, Solver};
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 type Given<'py> = PyReadonlyArray1<'py, f64>;
@@ -141,13 +142,13 @@ impl Model {
         &self,
         py: Python<'_>,
         gradients: usize,
-        evaluate: impl FnOnce(&sccg::Model) -> Result<T, sccg::Error> + Send + 'static,
+        evaluate: impl FnOnce(&sccg::Model, Arc<AtomicBool>) -> Result<T, sccg::Error> + Send + 'static,
     ) -> PyResult<T> {
         /// Some milliseconds, beside which starting a thread does not count.
         const LONG: f64 = 1e7;
         let model = self.0.model.clone();
         let may_be_long = gradients as f64 * model.gradient_cost() > LONG;
-        interruptible(py, may_be_long, move || evaluate(&model))?.map_err(raised)
+        interruptible(py, may_be_long, move |flag| evaluate(&model, flag))?.map_err(raised)
     }
 }
 
@@ -157,7 +158,8 @@ impl Model {
     fn new(py: Python<'_>, inputs: Inputs<'_>) -> PyResult<Self> {
         let (began, builder) = (Instant::now(), inputs.builder());
         let (may_be_long, Inputs { name: label, source, .. }) = (inputs.may_take_long(), inputs);
-        let compile = move || {
+        let compile = move |flag| {
+            let builder = builder.interrupt_flag(flag);
             let near = |builder: ModelBuilder| builder.allow_directory(".");
             match source {
                 Source::Text(text) => near(builder).parse(&text),
@@ -238,20 +240,32 @@ impl Model {
         x: Given<'py>,
     ) -> PyResult<(f64, Vector<'py>)> {
         let x = copied(&x);
-        let (value, gradient) = self.evaluate(py, 1, move |model| model.value_and_gradient(&x))?;
+        let (value, gradient) = self.evaluate(py, 1, move |model, flag| {
+            let mut gradient = vec![0.0; x.len()];
+            let value =
+                model.interruptible_evaluator(flag).value_and_gradient(&x, &mut gradient)?;
+            Ok((value, gradient))
+        })?;
         Ok((value, PyArray1::from_vec(py, gradient)))
     }
 
     /// Row by row.
     fn hessian<'py>(&self, py: Python<'py>, x: Given<'py>) -> PyResult<Vector<'py>> {
         let x = copied(&x);
-        let rows = self.evaluate(py, x.len(), move |model| model.hessian(&x))?;
+        let rows = self.evaluate(py, x.len(), move |model, flag| {
+            model.interruptible_evaluator(flag).hessian(&x)
+        })?;
         Ok(PyArray1::from_vec(py, rows.concat()))
     }
 
     fn residuals<'py>(&self, py: Python<'py>, x: Given<'py>) -> PyResult<Vector<'py>> {
         let x = copied(&x);
-        Ok(PyArray1::from_vec(py, self.evaluate(py, 1, move |model| model.residuals(&x))?))
+        Ok(PyArray1::from_vec(
+            py,
+            self.evaluate(py, 1, move |model, flag| {
+                model.interruptible_evaluator(flag).residuals(&x)
+            })?,
+        ))
     }
 
     /// Each name that the model uses for a column, with the column's header.
@@ -277,7 +291,7 @@ impl Model {
         predictors: Vec<Given<'py>>,
     ) -> PyResult<Option<Vector<'py>>> {
         let (x, columns) = (copied(&x), Vec::from_iter(predictors.iter().map(copied)));
-        let fitted = self.evaluate(py, 1, move |model| {
+        let fitted = self.evaluate(py, 1, move |model, _| {
             model.fitted_at(&x, fit, group, &Vec::from_iter(columns.iter().map(Vec::as_slice)))
         })?;
         Ok(fitted.map(|values| PyArray1::from_vec(py, values)))

@@ -80,7 +80,7 @@ impl Solution {
 
     fn html(&self, py: Python<'_>, model: &Model) -> PyResult<String> {
         let (subject, run) = (model.0.clone(), self.0.clone());
-        let draw = move || {
+        let draw = move |_| {
             let mut page = Page::default();
             page.add_solve(&subject, &run).map(|()| page.fragment())
         };

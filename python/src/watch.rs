@@ -69,30 +69,35 @@ impl Watch {
         solver: Solver<'static>,
         solve: impl FnOnce(&Solver) -> T + Send + 'static,
     ) -> PyResult<(T, Vec<TraceRow>)> {
-        let (stops, has_callback) = (Arc::new(AtomicBool::new(false)), self.callback.is_some());
-        let solver = solver.interrupt_flag(stops.clone());
-        let solved = self.beside(py, move |ask| traced(solver, has_callback, ask, solve));
-        stops.store(true, Ordering::Relaxed);
-        solved
+        let has_callback = self.callback.is_some();
+        self.beside(py, move |stops, ask| {
+            traced(solver.interrupt_flag(stops), has_callback, ask, solve)
+        })
     }
 
     /// Runs `work` on a new thread, and serves on this one the steps that it asks about.
     fn beside<T: Send + 'static>(
         &self,
         py: Python<'_>,
-        work: impl FnOnce(Ask) -> T + Send + 'static,
+        work: impl FnOnce(Arc<AtomicBool>, Ask) -> T + Send + 'static,
     ) -> PyResult<T> {
         let ((steps, asked), (answers, answered)) = (mpsc::channel(), mpsc::channel());
+        let stops = Arc::new(AtomicBool::new(false));
+        let flag = stops.clone();
         let worker = std::thread::Builder::new().stack_size(STACK).spawn(move || {
             // The wait ends when the last sender is dropped.
             let _running = steps.clone();
-            work(Box::new(move |step: Option<Step>| {
-                let goes_on =
-                    step.is_none_or(|step| steps.send(step).is_ok() && answered.recv().is_ok());
-                if goes_on { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-            }))
+            work(
+                flag,
+                Box::new(move |step: Option<Step>| {
+                    let goes_on =
+                        step.is_none_or(|step| steps.send(step).is_ok() && answered.recv().is_ok());
+                    if goes_on { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+                }),
+            )
         })?;
         let _ = py.detach(|| self.wait(asked, answers));
+        stops.store(true, Ordering::Relaxed);
         self.check_raised(py)?;
         Ok(py.detach(|| worker.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     }
@@ -127,14 +132,17 @@ impl Watch {
     }
 }
 
-/// Runs work that has no iterations. If it may be long, it gets a thread of its own, which after
-/// Ctrl-C is left to end alone.
+/// Runs work that has no iterations. If it may be long, it gets a thread of its own. After Ctrl-C
+/// its flag is set, and it is left to end alone.
 pub fn interruptible<T: Send + 'static>(
     py: Python<'_>,
     may_be_long: bool,
-    work: impl FnOnce() -> T + Send + 'static,
+    work: impl FnOnce(Arc<AtomicBool>) -> T + Send + 'static,
 ) -> PyResult<T> {
-    if may_be_long { Watch::new(None).beside(py, |_| work()) } else { Ok(py.detach(work)) }
+    match may_be_long {
+        true => Watch::new(None).beside(py, |stops, _| work(stops)),
+        false => Ok(py.detach(|| work(Arc::default()))),
+    }
 }
 
 /// `serve` is called at each iteration, and is given it if there is a callback.

@@ -3,8 +3,6 @@
 import multiprocessing
 import os
 import signal
-import subprocess
-import sys
 import threading
 
 import numpy as np
@@ -80,22 +78,18 @@ def test_forks_after_a_threaded_solve():
 
 @POSIX
 @pytest.mark.parametrize(
-    "call",
+    "source",
     [
-        "sccg.Model('param t = sum(gamma(2 + sin(i)) for i in 1..4e9); t x^2')",
-        "sccg.Model('sum(gamma(2 + sin(i x)) for i in 1..4e9)').value_and_gradient([1])",
+        "param t = sum(gamma(2 + sin(i)) for i in 1..4e9); t x^2",
+        "sum(gamma(2 + sin(i x)) for i in 1..4e9)",
     ],
 )
-def test_ctrl_c_ends_the_wait_for_a_compilation_or_an_evaluation(call):
-    """In a process of its own, which takes the abandoned work with it."""
-    script = (
-        "import os, signal, threading, sccg\n"
-        "threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()\n"
-        f"try: {call}\n"
-        "except KeyboardInterrupt: print('interrupted')"
-    )
-    said = subprocess.check_output([sys.executable, "-c", script], text=True, timeout=30)
-    assert said == "interrupted\n"
+def test_ctrl_c_stops_a_compilation_or_an_evaluation_and_frees_its_threads(source):
+    threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        sccg.Model(source).value_and_gradient([1])
+    threaded = sccg.Model("var x[1..1e6]; minimize sum(x[i]^2 for i in 1..1e6)")
+    assert threaded.value_and_gradient(1)[0] == 1e6
 
 
 def test_a_callback_may_evaluate_a_large_model_while_several_starts_run():

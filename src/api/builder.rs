@@ -8,6 +8,8 @@ use crate::model::{self, Access, DataSource, Inputs, Param};
 use crate::solver::Differentiation;
 use crate::syntax;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 /// Compiles a [`Model`] with params and tables from the caller.
 ///
@@ -157,6 +159,13 @@ impl ModelBuilder {
     /// What messages call the model.
     pub fn name(mut self, name: &str) -> Self {
         self.name = Some(name.to_owned());
+        self
+    }
+
+    /// Setting the flag ends the computing of the model's tables with an error.
+    #[doc(hidden)]
+    pub fn interrupt_flag(mut self, flag: Arc<AtomicBool>) -> Self {
+        self.inputs.stop.flag = Some(flag);
         self
     }
 

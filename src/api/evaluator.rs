@@ -32,8 +32,8 @@ pub(super) fn finished<T>(result: Result<T, Stopped>) -> T {
 }
 
 impl<'a> Evaluator<'a> {
-    pub(super) fn new(model: &'a Model) -> Self {
-        let problem = CompiledProblem::new(&model.0.plans, model.0.is_forward, Stop::default());
+    pub(super) fn new(model: &'a Model, stop: Stop) -> Self {
+        let problem = CompiledProblem::new(&model.0.plans, model.0.is_forward, stop);
         Self { model, problem }
     }
 
@@ -47,14 +47,14 @@ impl<'a> Evaluator<'a> {
     /// As [`Model::value`].
     pub fn value(&mut self, x: &[f64]) -> Result<f64> {
         self.model.check_length("the point", x.len())?;
-        Ok(self.model.sign() * finished(self.problem.value(x)) + 0.0)
+        Ok(self.model.sign() * self.problem.value(x)? + 0.0)
     }
 
     /// As [`Model::value_and_gradient`], into the caller's slice.
     pub fn value_and_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64> {
         self.model.check_length("the point", x.len())?;
         self.model.check_length("the gradient", gradient.len())?;
-        let value = finished(self.problem.value_and_gradient(x, gradient));
+        let value = self.problem.value_and_gradient(x, gradient)?;
         self.restore_sign(gradient);
         Ok(self.model.sign() * value + 0.0)
     }
@@ -64,17 +64,19 @@ impl<'a> Evaluator<'a> {
         self.model.check_length("the point", x.len())?;
         self.model.check_length("the vector", vector.len())?;
         self.model.check_length("the product", product.len())?;
-        finished(self.problem.evaluator.hessian_vector(x, vector, product));
+        self.problem.evaluator.hessian_vector(x, vector, product)?;
         self.restore_sign(product);
         Ok(())
     }
 
-    pub(super) fn residuals(&mut self, x: &[f64]) -> Result<Vec<f64>> {
+    #[doc(hidden)]
+    pub fn residuals(&mut self, x: &[f64]) -> Result<Vec<f64>> {
         self.model.check_length("the point", x.len())?;
-        Ok(finished(self.problem.evaluator.residuals(x)))
+        Ok(self.problem.evaluator.residuals(x)?)
     }
 
-    pub(super) fn hessian(&mut self, x: &[f64]) -> Result<Vec<Vec<f64>>> {
+    #[doc(hidden)]
+    pub fn hessian(&mut self, x: &[f64]) -> Result<Vec<Vec<f64>>> {
         const MOST_VARIABLES: usize = 10_000;
         const MOST_FORWARD_WORK: f64 = 1e11;
         let n = x.len();
@@ -98,8 +100,8 @@ impl<'a> Evaluator<'a> {
             Some(forward) => rows
                 .iter_mut()
                 .enumerate()
-                .for_each(|(j, row)| finished(forward.hessian_column(x, j, row))),
-            None => finished(evaluator.dense_hessian(x, &mut rows)),
+                .try_for_each(|(j, row)| forward.hessian_column(x, j, row))?,
+            None => evaluator.dense_hessian(x, &mut rows)?,
         }
         rows.iter_mut().for_each(|row| self.restore_sign(row));
         Ok(rows)

@@ -5,9 +5,11 @@ use crate::error::{Diagnostic, Error, Result};
 use crate::model::{Compiled, Programs, TableRead};
 use crate::phrase::{counted, listed};
 use crate::solver::{Bounds, Differentiation, Domain};
+use crate::stop::Stop;
 use std::borrow::Cow;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, OnceLock};
 
 /// A compiled model. It is cheap to clone, and may be evaluated and solved from many threads.
@@ -245,7 +247,13 @@ impl Model {
 
     /// For many evaluations in a row, which then allocate nothing.
     pub fn evaluator(&self) -> Evaluator<'_> {
-        Evaluator::new(self)
+        Evaluator::new(self, Stop::default())
+    }
+
+    /// Setting the flag ends its evaluations with an error.
+    #[doc(hidden)]
+    pub fn interruptible_evaluator(&self, flag: Arc<AtomicBool>) -> Evaluator<'_> {
+        Evaluator::new(self, Stop { flag: Some(flag), deadline: None })
     }
 
     /// The objective as written, which is NaN or infinite outside its domain.

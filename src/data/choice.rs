@@ -28,7 +28,7 @@ pub fn table(sources: &[Source], context: Context) -> Result<Table> {
             outcome.fault.take().map_or(Ok(()), Err)?;
             check_beginning(&pass)?;
             let left_out = end.map(|end| left_out(&pass, end, &tables[place..])).transpose()?;
-            Ok((pass.values(read, outcome)?, left_out.flatten()))
+            Ok::<_, Error>((pass.values(read, outcome)?, left_out.flatten()))
         };
         let mut left_out;
         (columns, left_out) = numbers(&selection.numbers(), read)?;

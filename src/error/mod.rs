@@ -113,6 +113,8 @@ pub enum ErrorKind {
     Argument,
     /// The model is sound, but has what sccg cannot solve, such as integer variables.
     Unsupported,
+    /// A compilation or an evaluation was asked to stop.
+    Interrupted,
 }
 
 /// Why a model could not be read, evaluated or solved.

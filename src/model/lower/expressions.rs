@@ -4,6 +4,7 @@ use super::variables::{Axis, Block, Bounds, Start, Variables};
 use crate::error::{Result, Span};
 use crate::limits;
 use crate::program::{ACTIVE, Binary, Graph, Id, Node, Table, Vectors};
+use crate::stop::Stop;
 use rustc_hash::FxHashMap;
 
 /// The dependency bit of nodes with a sum in them that is computed at each evaluation.
@@ -88,6 +89,8 @@ pub struct Expressions {
     /// Where each undeclared variable stands in the variables' order, once all are known.
     pub free_positions: Vec<usize>,
     pub(super) variables: Variables,
+    /// Ends the computing of tables early.
+    pub stop: Stop,
     /// Terms computed for tables so far.
     pub(super) constant_terms: f64,
     atoms: Vec<Atom>,
@@ -128,6 +131,7 @@ impl Expressions {
             graph: Graph::default(),
             free_positions: Vec::new(),
             variables: Variables::default(),
+            stop: Stop::default(),
             constant_terms: 0.0,
             atoms: Vec::new(),
             leaves: FxHashMap::default(),

@@ -8,7 +8,6 @@ use crate::program::{
     Addresses, Binary, Code, Graph, Id, Memory, Node, Output, Pass, Slot, Source, Stage, Unary,
     VARYING, View, Window, hoisted_factor,
 };
-use crate::stop::Stop;
 use rustc_hash::FxHashMap;
 
 /// The slot of each array that is computed at each evaluation.
@@ -57,7 +56,8 @@ impl Expressions {
         limits::check_terms(self.constant_terms)?;
         let mut values = vec![0.0; len as usize];
         let pass = Pass::new(vec![Code::new(&stage)], &[Slot::RESULT]);
-        pass.run(Default::default(), &mut [], &mut values, &mut Vec::new(), &Stop::default());
+        pass.run(Default::default(), &mut [], &mut values, &mut Vec::new(), &self.stop);
+        self.stop.check()?;
         Ok(values)
     }
 
@@ -74,6 +74,7 @@ impl Expressions {
             Code::new(&limits::with_stack(|| self.kernel(domain, id, to, &Slots::default()))?);
         let mut values = vec![0.0; PIECE.min(domain.points())];
         for origin in (0..domain.points()).step_by(PIECE) {
+            self.stop.check()?;
             let cells = &mut values[..PIECE.min(domain.points() - origin)];
             cells.fill(0.0);
             code.run(

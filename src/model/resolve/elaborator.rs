@@ -127,12 +127,14 @@ impl<'a> Elaborator<'a> {
             .rev()
             .filter_map(|(number, statement)| Some((&*statement.name()?.key, number + 1)));
         let has_var = statements.iter().any(|statement| matches!(statement, Statement::Var(_)));
+        let mut ir = Expressions::new();
+        ir.stop = inputs.stop.clone();
         Self {
             text,
             statements,
             fits: statements.iter().filter_map(Statement::as_fit).collect(),
             inputs,
-            ir: Expressions::new(),
+            ir,
             globals: FxHashMap::default(),
             declared: names.collect(),
             locals: Vec::new(),

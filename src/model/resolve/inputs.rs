@@ -4,6 +4,7 @@ use crate::data::{Column, Format};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::lower::{Bounds, Expressions, admits_a_number};
 use crate::phrase::{counted, did_you_mean, listed, number};
+use crate::stop::Stop;
 use crate::syntax::name_key;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -17,6 +18,7 @@ pub struct Inputs {
     /// Overrides the settings of every `data` statement.
     pub format: Format,
     pub access: Access,
+    pub stop: Stop,
 }
 
 /// The values for a `param`, row by row.

@@ -56,13 +56,12 @@ impl Roles {
     }
 }
 
-/// Whether the name is worth the search for its uses, as `x` and `x12` are not.
+/// Whether the name is worth the search for its uses, as `x` and `flow12` are not. `C1` and `R1`
+/// may be labels.
 fn may_be_word(key: &str) -> bool {
-    let letters = key.chars().filter(|c| c.is_alphabetic()).count();
-    letters > 1
-        || SYMBOLS.contains(key)
-        || matches!(key, "i" | "j" | "x10" | "X10")
-        || key.starts_with(['C', 'R'])
+    let is_word = key.chars().all(char::is_alphabetic) && key.chars().nth(1).is_some();
+    let is_label = key.len() <= 3 && key.starts_with(['C', 'R']);
+    is_word || is_label || SYMBOLS.contains(key) || matches!(key, "i" | "j" | "x10" | "X10")
 }
 
 impl Review<'_> {
