@@ -279,6 +279,7 @@ mod protocol {
             (linear(1), "full_precision=1 max_iter = 0", 403),
             (linear(1).replace("\n1 10\n", "\n2 90\n"), "maxit=0", 473),
             (linear(1), "max_cpu_time=0", 402),
+            (linear(1), "local max_iter=0 x0 x[1]=90", 473),
             (linear(1).replace("\n1 10\n", "\n2 90\n"), "max_wall_time=0", 472),
             // It levels out, and has no minimum.
             (of_one_variable("o44|v0"), "", 520),
@@ -336,7 +337,9 @@ mod protocol {
         for (nl, options, message) in [
             (&whole[..], "maxiter=5", "did you mean `max_iter`?"),
             (&whole[..], "max_iter=few", "whole number"),
-            (&whole[..], "tol", "takes a value"),
+            (&whole[..], "tol", "takes a number"),
+            (&whole[..], "tol=few", "takes a number"),
+            (&whole[..], "mu_init", "takes a value"),
             (&whole[..], "mu_stratgy=adaptive", "did you mean `mu_strategy`?"),
             (&whole[..], "obj_scaling_factor=-1", "change its sense"),
             (&whole[..], "option_file_name=none.opt", "cannot read the options in none.opt"),

@@ -31,7 +31,7 @@ const OPTIONS: [&str; 14] = [
 ];
 const FLAGS: [&str; 4] = ["full_precision", "local", "verbose", "summary"];
 /// Those of IPOPT, and one of every AMPL solver.
-const BORROWED: [&str; 3] = ["print_level", "option_file_name", "wantsol"];
+const BORROWED: [&str; 4] = ["print_level", "option_file_name", "tol", "wantsol"];
 /// From this `print_level` on, IPOPT prints each iteration.
 const PRINTS_ITERATIONS: f64 = 5.0;
 
@@ -78,6 +78,10 @@ pub fn parse(model: &Path, given: &[OsString]) -> Result<Solve> {
     Ok(Solve { is_quiet, ..parsed })
 }
 
+fn own_options() -> impl Iterator<Item = &'static str> {
+    OPTIONS.into_iter().chain(FLAGS).chain(BORROWED)
+}
+
 /// What the protocol calls a setting.
 fn option(setting: &Setting) -> String {
     match setting {
@@ -98,8 +102,7 @@ impl Choices {
                 // AMPL also allows `key value` and `key = value`.
                 _ => {
                     words.next_if_eq("=");
-                    let value = words.next_if(|next| !next.contains('='));
-                    (word.trim_end_matches('='), value.unwrap_or_default())
+                    (word.trim_end_matches('='), words.next().unwrap_or_default())
                 }
             };
             self.choose(&key.to_lowercase(), value)?;
@@ -108,9 +111,8 @@ impl Choices {
     }
 
     fn choose(&mut self, written: &str, value: String) -> Result<()> {
-        let own = || OPTIONS.into_iter().chain(FLAGS).chain(BORROWED);
-        let Some(key) = own().find(|&own| own == ipopt::plain_key(written)) else {
-            return self.ignore(written, &value, own());
+        let Some(key) = own_options().find(|&own| own == ipopt::plain_key(written)) else {
+            return self.ignore(written, &value);
         };
         let number = || {
             value
@@ -118,6 +120,10 @@ impl Choices {
                 .with_context(|| format!("`{written}` takes a number, not `{value}`"))
         };
         match key {
+            "tol" => {
+                number()?;
+                self.ignored.insert(key.to_owned());
+            }
             "wantsol" => drop(number()?),
             "print_level" => {
                 self.switch("quiet", number()? == 0.0);
@@ -141,17 +147,12 @@ impl Choices {
     }
 
     /// With `resto.` before it, any option is for IPOPT's restoration phase alone.
-    fn ignore(
-        &mut self,
-        written: &str,
-        value: &str,
-        own: impl Iterator<Item = &'static str> + Clone,
-    ) -> Result<()> {
+    fn ignore(&mut self, written: &str, value: &str) -> Result<()> {
         let key = ipopt::plain_key(written);
-        let known = || own.clone().chain(ipopt::tuning_options());
+        let known = || own_options().chain(ipopt::tuning_options());
         if !known().any(|known| known == key.trim_start_matches("resto.")) {
             let all = || {
-                let own = own.clone().collect::<Vec<_>>().join(", ");
+                let own = own_options().collect::<Vec<_>>().join(", ");
                 format!("the options are IPOPT's, and {own}")
             };
             let candidates = known().chain(["max_cpu_time", "max_wall_time"]);
