@@ -1,5 +1,5 @@
 use super::Model;
-use super::source::Source;
+use super::source::{Source, normalised};
 use crate::ampl::{self, Names};
 use crate::data::{self, Column, Texts};
 use crate::error::{Error, Result};
@@ -181,8 +181,7 @@ impl ModelBuilder {
     ///
     /// If the text or one of its tables is wrong or beyond a limit. The error has the place.
     pub fn parse(self, source: &str) -> Result<Model> {
-        let text = syntax::unify_line_ends(source.trim_start_matches('\u{FEFF}').to_owned());
-        let source = self.source(Some(text));
+        let source = self.source(Some(normalised(source)));
         self.parse_source(source)
     }
 

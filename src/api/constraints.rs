@@ -1,13 +1,12 @@
 //! The constraints of a model, and what a solution says of them.
 
-use super::evaluator::finished;
 use super::{Model, Solution};
 use crate::diff::CompiledConstraints;
 use crate::error::Result;
 use crate::limits;
 use crate::model::SimpleBound;
 use crate::solver::{Constraints, Outcome};
-use crate::stop::Stop;
+use crate::stop::{Stop, Stopped};
 use crate::strategy::Rows;
 use crate::syntax::name_key;
 use std::ops::Range;
@@ -249,4 +248,8 @@ impl Solution {
     pub fn multipliers(&self, name: &str) -> Option<&[f64]> {
         self.constraints.as_ref()?.multipliers.get(self.model.as_ref()?.constraint_positions(name)?)
     }
+}
+
+fn finished<T>(result: Result<T, Stopped>) -> T {
+    result.expect("nothing asks these evaluations to stop")
 }

@@ -3,7 +3,7 @@ use crate::diff::{CompiledProblem, Forward};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::solver::{Problem, SecondDerivatives};
-use crate::stop::{Stop, Stopped};
+use crate::stop::Stop;
 
 /// Evaluates one [`Model`] repeatedly, reusing its scratch memory.
 ///
@@ -25,10 +25,6 @@ impl std::fmt::Debug for Evaluator<'_> {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         out.debug_tuple("Evaluator").field(self.model).finish()
     }
-}
-
-pub(super) fn finished<T>(result: Result<T, Stopped>) -> T {
-    result.expect("only a solve can be stopped")
 }
 
 impl<'a> Evaluator<'a> {

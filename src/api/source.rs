@@ -4,7 +4,7 @@ use crate::error::{Diagnostic, Error, ErrorKind, Place, Span};
 use crate::syntax;
 use std::ops::Range;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Source {
     /// What messages call it.
     name: String,
@@ -20,6 +20,11 @@ struct Argument {
     text: String,
     /// Ranges of it, each with its start in the model's text.
     pieces: Vec<(Range<usize>, usize)>,
+}
+
+/// Without a byte-order mark, and with `\n` for each line end.
+pub(super) fn normalised(text: &str) -> String {
+    syntax::unify_line_ends(text.trim_start_matches('\u{FEFF}').to_owned())
 }
 
 impl Source {
@@ -91,7 +96,7 @@ impl Source {
 
     /// Returns the number and the text by which [`Self::push_piece`] knows it.
     pub(super) fn argument(&mut self, name: &str, text: &str) -> (usize, String) {
-        let text = syntax::unify_line_ends(text.trim_start_matches('\u{FEFF}').to_owned());
+        let text = normalised(text);
         self.arguments.push(Argument { name: name.into(), text: text.clone(), pieces: Vec::new() });
         (self.arguments.len() - 1, text)
     }

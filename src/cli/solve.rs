@@ -5,11 +5,11 @@ use super::console::{self, STYLES};
 use super::exit::Exit;
 use super::files::{Format, OutputFile};
 use super::load::Failures;
-use crate::Solution;
 use crate::front_end::Starts;
 use crate::report::html::Page;
 use crate::report::text::Overview;
 use crate::report::{Run, Subject, csv, json, text};
+use crate::{Model, Solution};
 use annotate_snippets::Level;
 use anyhow::{Result, ensure};
 
@@ -20,7 +20,7 @@ pub fn run(args: &Solve) -> Result<Exit> {
 /// Solves each model, and lets `also_write` have the result.
 pub fn each(
     args: &Solve,
-    mut also_write: impl FnMut(&Subject, &Solution) -> Result<()>,
+    mut also_write: impl FnMut(&Model, &Solution) -> Result<()>,
 ) -> Result<(Exit, Failures)> {
     let Solve { models, solving, .. } = args;
     let search = &solving.search;
@@ -62,7 +62,7 @@ pub fn each(
         // Each of these is tried whatever becomes of the others, so that the result is not lost.
         let written = [
             print(args, &subject, &run, overview.is_empty()),
-            also_write(&subject, &run.solution),
+            also_write(model, &run.solution),
             output.iter().try_for_each(|file| file.write(|out| csv::solution(out, model, x))),
             residuals.iter().try_for_each(|file| file.write(|out| csv::residuals(out, model, x))),
             trace_file.iter().try_for_each(|file| file.write(|out| csv::trace(out, &run))),

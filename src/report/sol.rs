@@ -4,8 +4,7 @@
 //! second with IPOPT's words for the ending; a multiplier for each constraint; and both suffixes.
 
 use super::format::{counted, number};
-use super::input::Subject;
-use crate::{Error, ErrorKind, Solution, Status};
+use crate::{Error, ErrorKind, Model, Solution, Status};
 use std::io::{self, Write};
 
 /// The result code, and IPOPT's words where `appsi_ipopt` knows them.
@@ -42,18 +41,18 @@ fn ending(solution: &Solution) -> Ending {
 pub fn solution(
     out: &mut dyn Write,
     request: &Request,
-    subject: &Subject,
+    model: &Model,
     solution: &Solution,
 ) -> io::Result<()> {
     let (Ending(code, words), iterations) =
         (ending(solution), counted(solution.iterations, "iteration"));
     let mut detail =
         format!("{words}: objective {} after {iterations}", number(solution.objective));
-    for warning in subject.model.warnings().iter().chain(&solution.warnings) {
+    for warning in model.warnings().iter().chain(&solution.warnings) {
         detail += &format!("; warning: {}", warning.message());
     }
     let duals = solution.constraints.as_ref().filter(|_| solution.is_converged());
-    let sign = if subject.model.is_maximized() { -1.0 } else { 1.0 };
+    let sign = if model.is_maximized() { -1.0 } else { 1.0 };
     let answer = Answer {
         message: [solution.message.to_string(), detail],
         code,

@@ -26,9 +26,9 @@ pub fn run(stub: &OsStr, words: &[OsString]) -> Result<Exit> {
     let args = options::parse(&path, words)?;
     let answer = OutputFile::writable(&path.with_extension("sol"))?;
     let mut is_written = false;
-    let (exit, failures) = solve::each(&args, |subject, solution| {
+    let (exit, failures) = solve::each(&args, |model, solution| {
         let request = request(&path)?;
-        answer.write(|out| sol::solution(out, &request, subject, solution))?;
+        answer.write(|out| sol::solution(out, &request, model, solution))?;
         is_written = true;
         Ok(())
     })?;

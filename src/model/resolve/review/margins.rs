@@ -50,8 +50,10 @@ impl Review<'_> {
             false if self.ends_line(span) && (!pair.gap.is_empty() || is_number(pair.left)) => help,
             false => return None,
         };
-        let message =
-            format!("`{mark}` is a factor here, which multiplies `{}`", self.quote(pair.left.span));
+        let message = format!(
+            "`{mark}` is a factor here, which multiplies `{}`",
+            self.model.quote(pair.left.span)
+        );
         Some(Reading { span, message, help: help.into() })
     }
 
@@ -124,7 +126,8 @@ impl Review<'_> {
                 line.strip_prefix(&number.to_string()).unwrap_or(line).trim_start().chars();
             matches!([signs.next(), signs.next()], [Some('-' | '–'), Some(' ' | '\t')])
         };
-        let lines: Vec<Span> = self.constraints().map(|own| own.span).filter(starts_line).collect();
+        let lines: Vec<Span> =
+            self.model.constraints().map(|own| own.span).filter(starts_line).collect();
         let bullets = lines.iter().zip(1..).take_while(has_bullet).count();
         (bullets > 1 && bullets + 1 >= lines.len()).then(|| Reading {
             span: lines[0],

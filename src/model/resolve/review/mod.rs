@@ -13,8 +13,8 @@ use super::elaborator::Elaborator;
 use super::free::FreeName;
 use super::reference::constant_named;
 use crate::error::{Diagnostic, Result, Span};
-use crate::phrase::{clipped, listed};
-use crate::syntax::ast::{Constraint, Expr, ExprKind, Operator, Statement};
+use crate::phrase::listed;
+use crate::syntax::ast::{Expr, ExprKind, Operator, Statement};
 use crate::syntax::is_keyword;
 
 pub struct Review<'a> {
@@ -66,7 +66,8 @@ impl<'a> Review<'a> {
         groups.sort_by_key(|group| group[0].span.start);
         let warning = |group: &[Reading]| {
             let Reading { span, message, help } = &group[0];
-            let others = group[1..].iter().map(|other| format!("`{}`", self.quote(other.span)));
+            let others =
+                group[1..].iter().map(|other| format!("`{}`", self.model.quote(other.span)));
             let message = match others.len() {
                 0 => message.clone(),
                 _ => format!("{message}; likewise {}", listed(others)),
@@ -92,16 +93,8 @@ impl<'a> Review<'a> {
         &self.text[span.range()]
     }
 
-    fn quote(&self, span: Span) -> String {
-        clipped(self.written(span))
-    }
-
     fn parts(&self) -> impl Iterator<Item = &'a Expr> + use<'a> {
         self.statements.iter().flat_map(Statement::expressions).flat_map(Expr::walk)
-    }
-
-    fn constraints(&self) -> impl Iterator<Item = &'a Constraint> + use<'a> {
-        self.statements.iter().filter_map(Statement::as_constraint)
     }
 
     /// Those among the factors of `product`.

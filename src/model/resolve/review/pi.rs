@@ -12,7 +12,7 @@ impl Review<'_> {
         if !self.text.contains("pi") && !self.text.contains('π') || self.is_name("pi") {
             return None;
         }
-        let constrained = self.constraints().map(|own| &own.left).find(|left| is_pi(left));
+        let constrained = self.model.constraints().map(|own| &own.left).find(|left| is_pi(left));
         let pi = constrained
             .or_else(|| self.beside_its_kin())
             .or_else(|| self.in_idle_term())

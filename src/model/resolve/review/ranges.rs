@@ -16,7 +16,7 @@ fn limit(constraint: &Constraint) -> Option<(&Expr, bool)> {
 
 impl Review<'_> {
     pub(super) fn split_ranges(&self) -> Result<Vec<Reading>> {
-        let all: Vec<&Constraint> = self.constraints().collect();
+        let all: Vec<&Constraint> = self.model.constraints().collect();
         (0..all.len()).filter_map(|k| self.split_range(all[k], &all[k + 1..])).collect()
     }
 
@@ -32,14 +32,14 @@ impl Review<'_> {
         let names: Vec<String> = [name]
             .into_iter()
             .chain(shared().map(|own| &own.left))
-            .map(|own| self.quote(own.span))
+            .map(|own| self.model.quote(own.span))
             .collect();
         let are_ends_constant = self.is_constant(&first.left) && self.is_constant(far_end);
         if !are_ends_constant || self.is_constant(name) || names[1..].contains(&names[0]) {
             return None;
         }
         let (span, all) = (first.span.to(second.span), names.join(", "));
-        let [near, far] = [&first.left, far_end].map(|end| self.quote(end.span));
+        let [near, far] = [&first.left, far_end].map(|end| self.model.quote(end.span));
         let [above, below] = if rises { [">=", "<="] } else { ["<=", ">="] };
         let help = format!(
             "for a range on each, write `{all} {above} {near}, {all} {below} {far}`; otherwise part them with `;`"
@@ -47,7 +47,7 @@ impl Review<'_> {
         // Two names between numbers have never been valid, so no stored model has them.
         let is_number = first.left.walk().all(|part| part.as_reference().is_none());
         if rises && is_number && names.len() == 2 {
-            let message = format!("`{}` has two readings", self.quote(span));
+            let message = format!("`{}` has two readings", self.model.quote(span));
             return Some(Err(Error::syntax(span, message).help(help)));
         }
         let read = listed(
