@@ -6,7 +6,7 @@ use super::{Iteration, Minimum, Model, Solution, Status};
 use crate::diff::{Evaluator, Plans};
 use crate::error::{Diagnostic, Error, Result};
 use crate::phrase::{counted, number};
-use crate::solver::{Caveat, Domain, Ending, Method, Metric, Outcome, Progress};
+use crate::solver::{Caveat, Domain, Ending, Method, Outcome, Progress};
 use crate::stats::{self, Analysis, FitStatistics, Gap, Likelihood, Optimum};
 use crate::stop::Stop;
 use crate::strategy::{Findings, Found};
@@ -154,7 +154,7 @@ impl<'a, 'c> Run<'a, 'c> {
             time: Default::default(),
             model: self.model.cloned(),
         };
-        if self.solver.options.method == Method::Auto && metric == Metric::Identity {
+        if self.solver.options.method == Method::Auto && metric.is_conjugate() {
             solution.warnings.push(Diagnostic::new(
                 "there is too little memory for L-BFGS, so SCCG was used, which may be slower",
             ));

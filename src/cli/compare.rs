@@ -10,8 +10,9 @@ use crate::report::{Run, Subject, csv, json, text};
 use crate::{ErrorKind, LineSearch, Method};
 use anyhow::Result;
 
-const PAPER_METHODS: [Method; 7] = [
+const PAPER_METHODS: [Method; 8] = [
     Method::Sccg,
+    Method::SccgAhead,
     Method::Frcg,
     Method::Prcg,
     Method::Pmcg,

@@ -132,7 +132,7 @@ fn method(Run { method, solution, .. }: &Run) -> String {
         Metric::GaussNewton => ": Levenberg-Marquardt",
         Metric::LimitedMemory => ": L-BFGS",
         Metric::QuasiNewton => ": BFGS",
-        Metric::Identity => ": SCCG",
+        Metric::Identity | Metric::Diagonal => ": SCCG",
     };
     match solution.corrections {
         0 => format!("{method}{chosen}"),

@@ -138,8 +138,8 @@ impl Descent<'_> {
                 let rule =
                     self.rule.choose_direction(&mut self.state, &mut self.cache, self.previous)?;
                 let ray = self.state.ray();
-                if self.has_nine_digits(ray, rule)? {
-                    return Ok(Break(Ending::Minimum(None)));
+                if let Some(ending) = self.at_nine_digits(ray, rule)? {
+                    return Ok(Break(ending));
                 }
                 if !self.has_stalled(ray, rule) {
                     if !self.has_iterations_left() {
@@ -176,7 +176,7 @@ impl Descent<'_> {
         self.continuation.step(&mut self.state, &mut self.cache, last.step, factorisations)
     }
 
-    fn has_nine_digits(&mut self, ray: Ray, rule: StepRule) -> Result<bool, Stopped> {
+    fn at_nine_digits(&mut self, ray: Ray, rule: StepRule) -> Result<Option<Ending>, Stopped> {
         let Self { state, cache, previous, .. } = self;
         // The step of BFGS updates estimates the error. That of a new factor would nearly end it.
         let has_updates = matches!(
@@ -187,8 +187,8 @@ impl Descent<'_> {
             && !cache.is_current
             && previous.step().is_some()
             && rule.initial_step == 1.0;
-        let Some(test) = self.nine_digits.as_mut().filter(|_| is_due) else { return Ok(false) };
-        test.are_reached(state, cache, -ray.slope)
+        let Some(test) = self.nine_digits.as_mut().filter(|_| is_due) else { return Ok(None) };
+        test.ending(state, cache, -ray.slope)
     }
 
     fn has_stalled(&self, ray: Ray, rule: StepRule) -> bool {
@@ -209,7 +209,8 @@ impl Descent<'_> {
         rule: StepRule,
     ) -> Result<Option<Sample>, Stopped> {
         // Levenberg-Marquardt has its own trust region, and conjugate gradients invert no matrix.
-        let is_limited = !matches!(self.rule.metric(), Metric::GaussNewton | Metric::Identity);
+        let metric = self.rule.metric();
+        let is_limited = metric != Metric::GaussNewton && !metric.is_conjugate();
         let limit = self.trust_radius.limit(&self.state, ray, rule).filter(|_| is_limited);
         let mut search = Search::new(&mut self.state, ray);
         search.trusted_step = limit.unwrap_or(f64::INFINITY);

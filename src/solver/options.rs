@@ -12,7 +12,8 @@ choices! {
         /// memory allows nothing else.
         #[default]
         Auto = "auto",
-        /// Perry's self-correcting conjugate gradient method, as published.
+        /// Perry's self-correcting conjugate gradient method: as published under the paper's
+        /// searches, and restarted and scaled under Wolfe's.
         Sccg = "sccg",
         /// Fletcher and Reeves's conjugate gradients.
         Frcg = "frcg",
@@ -28,6 +29,8 @@ choices! {
         Bfgs = "bfgs",
         /// Limited-memory BFGS.
         Lbfgs = "lbfgs",
+        /// SCCG with its extra gradient ahead of the iterate, as the paper's tables suggest.
+        SccgAhead = "sccg-ahead",
     }
 }
 
@@ -60,7 +63,7 @@ choices! {
 choices! {
     /// The positive definite matrix that turned gradients into directions.
     Metric, "metric" {
-        /// None: the conjugate gradient methods as published.
+        /// None: plain conjugate gradients.
         #[default]
         Identity = "identity",
         /// The shifted Hessian, factorised as a dense matrix.
@@ -75,6 +78,8 @@ choices! {
         QuasiNewton = "quasi_newton",
         /// The Hessian of the Lagrangian along the constraints, in the interior-point method.
         Kkt = "kkt",
+        /// The Hessian's diagonal, in SCCG under the Wolfe search.
+        Diagonal = "diagonal",
     }
 }
 
@@ -104,6 +109,13 @@ pub struct Options {
     pub stops_at_kinks: bool,
     /// Of the solve that this descent continues.
     pub origin: Option<Origin>,
+}
+
+impl Metric {
+    /// Whether it is that of a conjugate gradient method.
+    pub(crate) fn is_conjugate(self) -> bool {
+        matches!(self, Self::Identity | Self::Diagonal)
+    }
 }
 
 impl Default for Options {

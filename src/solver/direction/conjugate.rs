@@ -1,20 +1,20 @@
 //! The paper's conjugate gradient methods: d = −g + βd.
 
-use super::correction::Corrector;
-use super::{Previous, Rule, unscaled_step};
+use super::correction::{Corrector, Side};
+use super::{Previous, Rule, conjugate_step};
 use crate::linalg::vector::dot;
 use crate::solver::Metric;
-use crate::solver::line_search::{Condition, StepRule};
+use crate::solver::line_search::StepRule;
 use crate::solver::metric::HessianCache;
 use crate::solver::state::State;
 use crate::stop::Stopped;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub enum Beta {
     FletcherReeves,
     PolakRibiere,
     Perry,
-    SelfCorrecting,
+    SelfCorrecting(Side),
 }
 
 pub struct Conjugate {
@@ -31,9 +31,9 @@ impl Conjugate {
     }
 
     fn conjugate(&mut self, state: &mut State) -> Result<(), Stopped> {
-        if self.beta == Beta::SelfCorrecting {
+        if let Beta::SelfCorrecting(side) = self.beta {
             state.set_steepest_descent();
-            return self.corrector.conjugate(state).map(drop);
+            return self.corrector.conjugate(state, side).map(drop);
         }
         let Corrector { step, change, .. } = &mut self.corrector;
         state.secant(&state.previous, step, change);
@@ -68,10 +68,7 @@ impl Rule for Conjugate {
             state.set_steepest_descent();
             (slope, self.is_steepest) = (-self.square, true);
         }
-        // Expect as much decrease as the last step promised.
-        let expected = previous.step().map_or(0.0, |last| last.linear_change / slope);
-        let initial_step = if expected.is_normal() { expected } else { unscaled_step(state) };
-        Ok(StepRule { initial_step, condition: Condition::StrongWolfe(0.1) })
+        Ok(conjugate_step(state, previous, slope))
     }
 
     fn retry(&mut self) -> bool {

@@ -18,6 +18,25 @@ use crate::stop::Stopped;
 /// An absolute ε would depend on the objective's scale.
 const EXACT_SEARCH: f64 = 1e-8;
 
+/// Where the extra gradient is taken. Ahead, p̄ and q̄ both change sign, which leaves d as it is on
+/// a quadratic.
+#[derive(Clone, Copy)]
+pub enum Side {
+    /// At x − p̄, as the paper's text says.
+    Behind,
+    /// At x + p̄, as its tables suggest.
+    Ahead,
+}
+
+impl Side {
+    pub fn sign(self) -> f64 {
+        match self {
+            Self::Behind => -1.0,
+            Self::Ahead => 1.0,
+        }
+    }
+}
+
 #[derive(Default)]
 pub struct Corrector {
     /// p, then p̄.
@@ -29,13 +48,13 @@ pub struct Corrector {
 
 impl Corrector {
     /// Turns the state's direction from −z into d. Returns whether a gradient was spent.
-    pub fn conjugate(&mut self, state: &mut State) -> Result<bool, Stopped> {
+    pub fn conjugate(&mut self, state: &mut State, side: Side) -> Result<bool, Stopped> {
         state.secant(&state.previous, &mut self.step, &mut self.change);
         let (along, mut curvature) =
             (dot(&self.step, &state.current.gradient), dot(&self.step, &self.change));
         let is_corrected = along.abs() >= EXACT_SEARCH * curvature.abs();
         if is_corrected {
-            self.correct(state, along)?;
+            self.correct(state, along, side)?;
             curvature = dot(&self.step, &self.change);
         }
         let beta = -dot(&self.change, &state.direction) / curvature;
@@ -46,13 +65,13 @@ impl Corrector {
     }
 
     /// Steps 5 to 7.
-    fn correct(&mut self, state: &mut State, along: f64) -> Result<(), Stopped> {
+    fn correct(&mut self, state: &mut State, along: f64, side: Side) -> Result<(), Stopped> {
         let share = along / dot(&state.current.gradient, &state.direction);
         if !share.is_finite() {
             return Ok(());
         }
-        assign(&mut self.step, |i, part| share * state.direction[i] - part);
-        state.place_trial_along(1.0, &self.step);
+        assign(&mut self.step, |i, part| part - share * state.direction[i]);
+        state.place_trial_along(side.sign(), &self.step);
         state.evaluate_trial()?;
         state.secant(&state.trial, &mut self.step, &mut self.change);
         self.corrections += 1;

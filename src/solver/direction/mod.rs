@@ -7,19 +7,22 @@ mod levenberg_marquardt;
 mod newton;
 mod quasi_newton;
 mod renewal;
+mod restarted;
 #[cfg(test)]
 mod tests;
 
 use super::line_search::{Condition, Sample, StepRule};
 use super::metric::HessianCache;
 use super::state::State;
-use super::{Correction, Method, Metric, Options};
+use super::{Correction, LineSearch, Method, Metric, Options};
 use crate::error::{Error, Result};
 use crate::limits::memory_allows;
 use crate::linalg::vector::dot;
 use crate::stop::Stopped;
 use conjugate::{Beta, Conjugate};
+use correction::Side;
 use quasi_newton::{QuasiNewton, Update};
+use restarted::Restarted;
 
 /// What became of the last direction.
 #[derive(Clone, Copy, Debug)]
@@ -100,10 +103,17 @@ pub fn rule_for(options: &Options, n: usize) -> Result<Box<dyn Rule>> {
             format!("{method} keeps a dense matrix, which for {n} variables would take {size} GB");
         Err(Error::limit(message).help("use the method `auto`, `lbfgs` or `sccg`"))
     };
+    let self_correcting = |side: Side| match options.line_search {
+        LineSearch::Wolfe => Box::new(Restarted::new(side, n)) as Box<dyn Rule>,
+        LineSearch::Mode1 | LineSearch::Mode2 => {
+            Box::new(Conjugate::new(Beta::SelfCorrecting(side)))
+        }
+    };
     Ok(match options.method {
         Method::Auto => Box::new(auto::Auto::new(n, options.correction)),
         Method::Lbfgs => Box::new(newton::Newton::new(n, Correction::Never)),
-        Method::Sccg => Box::new(Conjugate::new(Beta::SelfCorrecting)),
+        Method::Sccg => self_correcting(Side::Behind),
+        Method::SccgAhead => self_correcting(Side::Ahead),
         Method::Frcg => Box::new(Conjugate::new(Beta::FletcherReeves)),
         Method::Prcg => Box::new(Conjugate::new(Beta::PolakRibiere)),
         Method::Pmcg => Box::new(Conjugate::new(Beta::Perry)),
@@ -117,4 +127,12 @@ pub fn rule_for(options: &Options, n: usize) -> Result<Box<dyn Rule>> {
 /// its typical size.
 fn unscaled_step(state: &State) -> f64 {
     0.5 / state.typical_length().max(f64::MIN_POSITIVE)
+}
+
+/// For a conjugate gradient direction of this slope: a nearly exact search, which first expects as
+/// much decrease as the last step promised.
+fn conjugate_step(state: &State, previous: Previous, slope: f64) -> StepRule {
+    let expected = previous.step().map_or(0.0, |last| last.linear_change / slope);
+    let initial_step = if expected.is_normal() { expected } else { unscaled_step(state) };
+    StepRule { initial_step, condition: Condition::StrongWolfe(0.1) }
 }

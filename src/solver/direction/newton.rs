@@ -2,7 +2,7 @@
 //! the Hessian, its diagonal or a scaled identity. With a new factor at every iteration it is
 //! Newton's method.
 
-use super::correction::{Corrector, Schedule};
+use super::correction::{Corrector, Schedule, Side};
 use super::renewal::Renewal;
 use super::{Decrement, Previous, Rule, unscaled_step};
 use crate::linalg::Pairs;
@@ -104,7 +104,7 @@ impl Rule for Newton {
         self.is_fresh = !corrects && (is_renewed || !(has_factor || self.pairs.has_scale()));
         self.apply_metric(state, cache);
         self.decrement.measure(state);
-        if corrects && self.corrector.conjugate(state)? && !is_renewed {
+        if corrects && self.corrector.conjugate(state, Side::Behind)? && !is_renewed {
             let Corrector { step: corrected, change: its_change, .. } = &self.corrector;
             self.pairs.remember(|step, change| {
                 step.clone_from(corrected);

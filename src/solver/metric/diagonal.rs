@@ -4,7 +4,7 @@
 //! weak penalty holds, such as a shift of all ratings, and scaled ones have. So it becomes the
 //! metric only once it has shown itself to be both uneven and steady.
 
-use crate::linalg::vector::{assign, greatest, median, sum};
+use crate::linalg::vector::{assign, greatest, median, scrambled, sum};
 use crate::solver::state::State;
 use crate::stop::Stopped;
 
@@ -22,9 +22,19 @@ pub struct Diagonal {
 impl Diagonal {
     /// At the iterate, after an `earlier` one. `None` if the problem does not give it.
     pub fn new(state: &mut State, earlier: Option<Self>) -> Result<Option<Self>, Stopped> {
-        let Some(mut inverse) = state.objective.hessian_diagonal(&state.current.x)? else {
-            return Ok(None);
-        };
+        let entries = state.objective.hessian_diagonal(&state.current.x)?;
+        Ok(entries.map(|entries| Self::of(state, entries, earlier)))
+    }
+
+    /// The same, from products with the Hessian if the problem does not give it.
+    pub fn computed_or_probed(state: &mut State) -> Result<Self, Stopped> {
+        match Self::new(state, None)? {
+            Some(diagonal) => Ok(diagonal),
+            None => probed(state).map(|entries| Self::of(state, entries, None)),
+        }
+    }
+
+    fn of(state: &State, mut inverse: Vec<f64>, earlier: Option<Self>) -> Self {
         // Where the curvature vanishes, the slope still limits the step.
         let longest_step =
             10.0 * if state.sizes.greatest > 0.0 { state.sizes.greatest } else { 1.0 };
@@ -41,8 +51,24 @@ impl Diagonal {
             earlier.is_metric || change() <= STEADY * log_variance(n, |i| inverse[i] / typical)
         };
         let is_metric = is_uneven && earlier.is_some_and(is_steady);
-        Ok(Some(Self { inverse, is_metric }))
+        Self { inverse, is_metric }
     }
+}
+
+/// Each product has random signs at evenly spaced variables (Bekas, Kokiopoulou and Saad, 2007).
+/// That is exact for a narrower band than their spacing.
+fn probed(state: &mut State) -> Result<Vec<f64>, Stopped> {
+    const SPACING: usize = 16;
+    let (n, sign) = (state.len(), |i: usize| scrambled(i, 0).signum());
+    let State { objective, current, sizes, free, .. } = state;
+    let [mut entries, mut vector, mut product] = [(); 3].map(|()| vec![0.0; n]);
+    for first in 0..n.min(SPACING) {
+        let is_probed = |i: usize| i % SPACING == first && free[i];
+        assign(&mut vector, |i, _| if is_probed(i) { sign(i) } else { 0.0 });
+        objective.hessian_vector(&current.x, sizes, &vector, &mut product)?;
+        assign(&mut entries, |i, entry| if is_probed(i) { sign(i) * product[i] } else { entry });
+    }
+    Ok(entries)
 }
 
 /// In a unit of its own: the bits of a positive double rise about as its logarithm does.

@@ -2,10 +2,10 @@
 //! each, its leading variable is held, and the others are tested afresh.
 
 use super::contraction::{direction_in_doubt, is_large_manifold};
-use super::profile::{Doubt, Profile, Trace};
+use super::profile::{Doubt, Profile, Shape, Trace};
 use super::quadratic::QuadraticModel;
 use super::valley::Valley;
-use super::{LEAST_WORK, TerminationTest, Verdict, obstacle, run_off, sorted};
+use super::{LEAST_WORK, TerminationTest, Verdict, asymptote, obstacle, run_off, sorted};
 use crate::solver::metric::HessianCache;
 use crate::solver::state::State;
 use crate::solver::tolerances::{FLAT_RADIUS, NEAR_RADIUS, RADII};
@@ -43,8 +43,7 @@ impl Doubt {
             // Earlier tests found nothing lower, so a rise that cancellation could cause is none.
             noise = noise.max(f64::EPSILON * model.scale.min(state.decrease()));
         }
-        let radii =
-            &RADII[RADII.partition_point(|&radius| test.is_coarse && radius < NEAR_RADIUS)..];
+        let radii = radii(test.is_coarse);
         let (mut flat, mut degenerate) = (Vec::new(), Vec::new());
         let spent = work_so_far(state, cache);
         loop {
@@ -58,10 +57,9 @@ impl Doubt {
                 Trace::Undefined | Trace::Undecided => return Ok(None),
                 Trace::NotLower(shape) => shape,
             };
-            let (variables, is_first) = (&self.variables, flat.is_empty() && degenerate.is_empty());
-            let failure = run_off::lost_in_noise(state, variables, noise.max(promised))
-                .or_else(|| Valley { state, model, variables, shape: &shape }.stall(is_first));
-            if let Some(ending) = failure {
+            let is_first = flat.is_empty() && degenerate.is_empty();
+            if let Some(ending) = self.failure(state, model, &shape, noise.max(promised), is_first)
+            {
                 return Ok(Some(Verdict::Final(ending)));
             }
             let cancels = run_off::cancels(state, model, &self.variables);
@@ -91,6 +89,42 @@ impl Doubt {
         Ok(Some(Verdict::Final(Ending::Minimum(caveat))))
     }
 
+    /// Whether this one profile is flat, with no sign of a run-off. It is followed off the straight
+    /// line up to the radius `curved_to`.
+    pub(super) fn is_flat(
+        &self,
+        state: &mut State,
+        cache: &mut HessianCache,
+        model: &QuadraticModel,
+        promised: f64,
+        curved_to: f64,
+    ) -> Result<bool, Stopped> {
+        let noise = model.measure_noise(state)?;
+        if run_off::may_run_off(state, model, &self.variables) {
+            return Ok(false);
+        }
+        let mut profile = Profile::new(state, model, self, noise, radii(true));
+        profile.curved_to = curved_to;
+        let Trace::NotLower(shape) = profile.trace(state, cache)? else { return Ok(false) };
+        Ok(shape.is_flat
+            && self.failure(state, model, &shape, noise.max(promised), true).is_none()
+            && asymptote::variables_on_asymptotes(state, &self.variables)?.is_empty())
+    }
+
+    /// The ending, if a profile of this `shape` shows no way down only because rounding hides it.
+    fn failure(
+        &self,
+        state: &State,
+        model: &QuadraticModel,
+        shape: &Shape,
+        uncertainty: f64,
+        is_first: bool,
+    ) -> Option<Ending> {
+        let variables = &self.variables;
+        run_off::lost_in_noise(state, variables, uncertainty)
+            .or_else(|| Valley { state, model, variables, shape }.stall(is_first))
+    }
+
     /// The objective is undefined along this direction, even if no slope leads there.
     fn at_edge(self, state: &mut State) -> Result<Verdict, Stopped> {
         Ok(Verdict::Final(match obstacle(state)? {
@@ -98,6 +132,11 @@ impl Doubt {
             ending => ending,
         }))
     }
+}
+
+/// The distances of a profile. One that `is_coarse` starts further out.
+fn radii(is_coarse: bool) -> &'static [f64] {
+    &RADII[RADII.partition_point(|&radius| is_coarse && radius < NEAR_RADIUS)..]
 }
 
 /// Whether the profile along the Newton step is lower at this distance, in typical sizes. The

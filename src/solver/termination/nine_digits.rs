@@ -2,18 +2,20 @@
 //! to nine digits. The other digits and the full test can cost more than all the work so far.
 //!
 //! An objective that is strongly convex as it is written has one minimum, and the gradient bounds
-//! the height above it. For any other, one Krylov run must meet no weak curvature and give a short
-//! Newton step, and the Hessian must describe the gradient nearby. Only a regular minimum passes;
-//! anything else goes on to the full test.
+//! the height above it. For any other, one Krylov run must give a short
+//! Newton step, and the Hessian must describe the gradient nearby. If the run does meet weak curvature,
+//! the profile along it must be flat. Anything else goes on to the full test.
 
 use super::krylov;
+use super::profile::Doubt;
+use super::quadratic::QuadraticModel;
 use crate::linalg::krylov::Finding;
-use crate::linalg::vector::{assign, greatest, median, norm, scrambled, sum};
-use crate::solver::Method;
+use crate::linalg::vector::{add_scaled, assign, greatest, median, norm, scrambled, sum};
 use crate::solver::metric::HessianCache;
 use crate::solver::ray::Ray;
 use crate::solver::state::State;
-use crate::solver::tolerances::{NINE_DIGITS, RETURNED};
+use crate::solver::tolerances::{FLAT_RADIUS, NEAR_RADIUS, NINE_DIGITS, RETURNED};
+use crate::solver::{Caveat, Ending, Method};
 use crate::stop::Stopped;
 
 /// A solve that has taken less work than this, some 10 ms, goes on to the last digit.
@@ -43,37 +45,37 @@ impl NineDigits {
     }
 
     /// The state's direction, which is kept, is the method's next step and promises this `gain`.
-    pub fn are_reached(
+    pub fn ending(
         &mut self,
         state: &mut State,
         cache: &mut HessianCache,
         gain: f64,
-    ) -> Result<bool, Stopped> {
+    ) -> Result<Option<Ending>, Stopped> {
         let is_long = self.iterations as f64 * state.iteration_work() > LONG_SOLVE;
         if !(is_long && gain <= state.current.last_digits()) {
-            return Ok(false);
+            return Ok(None);
         }
         if self.sizes.is_empty() {
-            let Some(diagonal) = cache.diagonal(state)? else { return Ok(false) };
+            let Some(diagonal) = cache.diagonal(state)? else { return Ok(None) };
             self.sizes = sizes(state, &diagonal.inverse);
             self.moduli = state.objective.convexity_moduli(&state.current.x)?;
         }
         // The steps to come are a geometric series, which has taken the solve to fall this far.
         let steps_ahead = 1.0 + self.iterations as f64 / -NINE_DIGITS.ln();
         if steps_ahead * self.relative_length(&state.direction) > NINE_DIGITS {
-            return Ok(false);
+            return Ok(None);
         }
         if self.is_bounded_by_convexity(state) {
-            return Ok(true);
+            return Ok(Some(Ending::Minimum(None)));
         }
         // Along an asymptote, short steps and long ones take turns.
         let has_settled = self.iterations >= self.last_long_step + self.iterations / 8;
         // Where the method has needed a factor, the full test makes another.
         if !has_settled || cache.has_factor() || std::mem::replace(&mut self.has_tried_krylov, true)
         {
-            return Ok(false);
+            return Ok(None);
         }
-        self.is_regular(state, cache)
+        self.by_krylov_steps(state, cache, gain)
     }
 
     fn relative_length(&self, step: &[f64]) -> f64 {
@@ -91,32 +93,47 @@ impl NineDigits {
         height <= without_offset * state.current.last_digits()
     }
 
-    fn is_regular(&self, state: &mut State, cache: &mut HessianCache) -> Result<bool, Stopped> {
+    fn by_krylov_steps(
+        &self,
+        state: &mut State,
+        cache: &mut HessianCache,
+        gain: f64,
+    ) -> Result<Option<Ending>, Stopped> {
         /// The error may be this many times what the method's own steps have suggested.
         const SLACK: f64 = 10.0;
         let Some(mut diagonal) = state.objective.hessian_diagonal(&state.current.x)? else {
-            return Ok(false);
+            return Ok(None);
         };
         let is_curved = |i: usize| !state.free[i] || (diagonal[i] > 0.0 && diagonal[i].is_finite());
         if !(0..state.len()).all(is_curved) || super::weak_bounds::exist(state)? {
-            return Ok(false);
+            return Ok(None);
         }
         assign(&mut diagonal, |i, entry| if state.free[i] { entry } else { 0.0 });
-        let (step, finding) = krylov::checked_newton_step(state, &diagonal)?;
+        let (mut step, finding) = krylov::checked_newton_step(state, &diagonal)?;
         let budget = super::factorisation_budget(state, cache, Method::Auto);
-        match finding {
-            Finding::Weak(_) => {
-                cache.was_singular = true;
-                return Ok(false);
-            }
-            // The full test would factorise, and show more.
-            Finding::Open if cache.cost(state) + cache.analysis_work(state) <= budget => {
-                return Ok(false);
-            }
-            Finding::Open | Finding::Solved => {}
+        // The full test would factorise, and show more.
+        let is_affordable = cache.cost(state) + cache.analysis_work(state) <= budget;
+        if let Finding::Weak(weak) = &finding {
+            cache.was_singular = true;
+            // The step along it is for the profile to judge.
+            let part_in = |v: &[f64]| sum(v.len(), |i| v[i] * diagonal[i] * weak[i]);
+            let share = part_in(&step) / part_in(weak);
+            add_scaled(&mut step, -share, weak);
         }
-        Ok(self.relative_length(&step) <= SLACK * NINE_DIGITS
-            && self.is_quadratic_nearby(state, &diagonal, step)?)
+        if is_affordable && !matches!(finding, Finding::Solved)
+            || !self.relative_length(&step).le(&(SLACK * NINE_DIGITS))
+            || !self.is_quadratic_nearby(state, &diagonal, step)?
+        {
+            return Ok(None);
+        }
+        let Finding::Weak(weak) = finding else { return Ok(Some(Ending::Minimum(None))) };
+        let model = QuadraticModel::without_factor(state, diagonal);
+        let (doubt, direction) = (Doubt::along(state, &model, weak), state.direction.clone());
+        // The minima of a convex objective lie on straight lines.
+        let curved_to = if self.moduli.is_some() { NEAR_RADIUS } else { FLAT_RADIUS };
+        let is_flat = doubt.is_flat(state, cache, &model, gain, curved_to)?;
+        state.direction = direction;
+        Ok(is_flat.then(|| Ending::Minimum(Some(Caveat::Flat(doubt.variables)))))
     }
 
     /// Whether g(x + p) ≈ g + Hp at opposite corners of a box that holds the Newton point, as it

@@ -39,11 +39,15 @@ impl QuadraticModel {
                 diagonal
             }
         };
+        Ok(Self { budget, shift, ..Self::without_factor(state, diagonal) })
+    }
+
+    pub fn without_factor(state: &State, diagonal: Vec<f64>) -> Self {
         let scale = greatest(state.len(), |i| match state.free[i] && diagonal[i].is_finite() {
             true => diagonal[i] * state.magnitude(i).powi(2),
             false => 0.0,
         });
-        Ok(Self { diagonal, scale, budget, shift })
+        Self { diagonal, scale, budget: 0.0, shift: None }
     }
 
     /// Sets the state's direction to the Newton step by Krylov steps on the last factor, if those
