@@ -3,7 +3,7 @@
 use super::Plans;
 use super::rows::Rows;
 use super::symbolic::Care;
-use crate::program::{Memory, Pass, Slot};
+use crate::program::{Memory, PanelBuffers, Panels, Pass, Slot};
 use crate::stop::{Stop, Stopped};
 
 pub struct Evaluator<'a> {
@@ -12,6 +12,7 @@ pub struct Evaluator<'a> {
     /// One for each slot. Those of the variables stay empty: the caller holds them.
     buffers: Vec<Vec<f64>>,
     spills: Vec<Vec<f64>>,
+    panel_buffers: PanelBuffers,
     /// How often the fast gradient met a NaN, less how often it did not.
     retries: i32,
     /// Where the intermediate arrays and their adjoints were computed, and the gradient there.
@@ -33,6 +34,7 @@ impl<'a> Evaluator<'a> {
             stop,
             buffers: vec![Vec::new(); arrays * Slot::PER_ARRAY],
             spills: Vec::new(),
+            panel_buffers: Vec::new(),
             retries: 0,
             swept: Default::default(),
             curvatures: Vec::new(),
@@ -103,6 +105,27 @@ impl<'a> Evaluator<'a> {
     }
 
     pub fn value_and_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64, Stopped> {
+        let plan = self.plans.gradient_by_panels().filter(|_| self.retries < MOST_RETRIES);
+        match self.run_panels(plan, [x, &[]], gradient)? {
+            Some(of_panels) => Ok(self.objective() + of_panels),
+            None => self.forward_and_back(x, gradient),
+        }
+    }
+
+    /// What the panels add to the objective. `None` if there are none, or if the result has a NaN.
+    pub(super) fn run_panels(
+        &mut self,
+        plan: Option<&(Pass, Panels)>,
+        given: [&[f64]; 2],
+        result: &mut [f64],
+    ) -> Result<Option<f64>, Stopped> {
+        let Some((others, panels)) = plan else { return Ok(None) };
+        self.run(std::slice::from_ref(others), given, result)?;
+        panels.run(given, &mut self.panel_buffers, result, &self.stop)
+    }
+
+    /// The value and the gradient, by way of whole intermediate arrays and their adjoints.
+    fn forward_and_back(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64, Stopped> {
         self.compute_intermediates(x)?;
         if self.retries < MOST_RETRIES {
             let undefined = self.run(self.plans.gradient(Care::Fast), [x, &[]], gradient)?;
@@ -128,7 +151,7 @@ impl<'a> Evaluator<'a> {
         if !self.plans.program.intermediates.is_empty() && self.swept.0 != x {
             let mut gradient = std::mem::take(&mut self.swept.1);
             gradient.resize(x.len(), 0.0);
-            self.value_and_gradient(x, &mut gradient)?;
+            self.forward_and_back(x, &mut gradient)?;
             self.swept.0.extend(x);
             self.swept.1 = gradient;
         }

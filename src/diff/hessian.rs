@@ -79,6 +79,9 @@ impl SecondDerivatives for Evaluator<'_> {
         vector: &[f64],
         product: &mut [f64],
     ) -> Result<(), Stopped> {
+        if self.run_panels(self.plans.product_by_panels(), [x, vector], product)?.is_some() {
+            return Ok(());
+        }
         self.sweep(x)?;
         self.allocate(&[Slot::tangent, |slot| slot.adjoint().tangent()]);
         self.run(self.plans.product(), [x, vector], product).map(drop)

@@ -5,7 +5,7 @@ use super::jacobian::JacobianPlan;
 use super::kernels;
 use super::strips::Strips;
 use super::symbolic::Care;
-use crate::program::{Code, Pass, Program, Slot, Stage};
+use crate::program::{Code, Panels, Pass, Program, Slot, Stage};
 use std::sync::OnceLock;
 
 #[derive(Debug)]
@@ -15,6 +15,8 @@ pub struct Plans {
     value: OnceLock<Pass>,
     gradient: [OnceLock<Vec<Pass>>; 2],
     product: OnceLock<Vec<Pass>>,
+    gradient_by_panels: OnceLock<Option<(Pass, Panels)>>,
+    product_by_panels: OnceLock<Option<(Pass, Panels)>>,
     diagonal: OnceLock<Option<Vec<Pass>>>,
     moduli: OnceLock<Option<Pass>>,
     rounding_error: OnceLock<Pass>,
@@ -31,7 +33,13 @@ fn pass<'a>(
     derived: impl Fn(&Stage) -> Stage,
     cleared: &[Slot],
 ) -> Pass {
-    Pass::new(stages.into_iter().map(|stage| Code::new(&derived(stage))).collect(), cleared)
+    let code = |stage: &Stage| Code::new(&derived(stage).masked_if_quicker());
+    Pass::new(stages.into_iter().map(code).collect(), cleared)
+}
+
+/// The tangents of the stage's reverse sweep.
+fn second(stage: &Stage) -> Stage {
+    kernels::tangent(kernels::reverse(stage, Care::Guarded))
 }
 
 fn diagonal_pass<'a>(
@@ -54,6 +62,8 @@ impl Plans {
             value: OnceLock::new(),
             gradient: Default::default(),
             product: OnceLock::new(),
+            gradient_by_panels: OnceLock::new(),
+            product_by_panels: OnceLock::new(),
             diagonal: OnceLock::new(),
             moduli: OnceLock::new(),
             rounding_error: OnceLock::new(),
@@ -104,13 +114,49 @@ impl Plans {
     pub(super) fn product(&self) -> &[Pass] {
         self.product.get_or_init(|| {
             let levels = self.program.levels();
-            let second = |stage: &Stage| kernels::tangent(kernels::reverse(stage, Care::Guarded));
             let cleared: Vec<Slot> = self.arrays().map(|slot| slot.adjoint().tangent()).collect();
             let forward = self.tangents_of_arrays();
             let backward =
                 levels.iter().rev().map(|level| pass(level.iter().copied(), second, &[]));
             forward.chain([pass(&self.program.terms, second, &cleared)]).chain(backward).collect()
         })
+    }
+
+    /// The objective and its gradient around one large matrix product: the terms that do not read
+    /// it, and then the rest.
+    pub(super) fn gradient_by_panels(&self) -> Option<&(Pass, Panels)> {
+        let plan = || {
+            let (product, [readers, others]) = self.program.around_one_array()?;
+            let (fused, result) =
+                (|stage: &Stage| kernels::fused(stage, Care::Fast), Slot::VARIABLES.adjoint());
+            readers.first().filter(|reader| reader.runs.points() >= Panels::LEAST_CELLS)?;
+            let mut stages = vec![product.clone()];
+            stages.extend(readers.iter().copied().map(fused));
+            stages.push(kernels::reverse(product, Care::Fast));
+            let panels = Panels::new(stages, readers[0], result, self.program.variables)?;
+            Some((pass(others, fused, &[result, Slot::OBJECTIVE]), panels))
+        };
+        self.gradient_by_panels.get_or_init(plan).as_ref()
+    }
+
+    /// The same for a product with the Hessian. It computes the values and adjoints again.
+    pub(super) fn product_by_panels(&self) -> Option<&(Pass, Panels)> {
+        let plan = || {
+            let (product, [readers, others]) =
+                self.gradient_by_panels().and(self.program.around_one_array())?;
+            let adjoint = |stage: &Stage| {
+                let mut derived = kernels::reverse(stage, Care::Fast);
+                derived.outputs.retain(|own| own.to.slot() != Some(Slot::VARIABLES.adjoint()));
+                derived
+            };
+            let mut stages = vec![product.clone(), kernels::tangent(product.clone())];
+            stages.extend(readers.iter().flat_map(|&stage| [adjoint(stage), second(stage)]));
+            stages.push(second(product));
+            let result = Slot::VARIABLES.adjoint().tangent();
+            let panels = Panels::new(stages, readers[0], result, self.program.variables)?;
+            Some((pass(others, second, &[result]), panels))
+        };
+        self.product_by_panels.get_or_init(plan).as_ref()
     }
 
     /// See [`kernels::diagonal`]. It needs all values and adjoints.

@@ -32,6 +32,6 @@ pub use kkt::{Derivatives, Kkt, ReducedHessian, Step, System};
 pub use limited_memory::Pairs;
 pub use low_rank::{LowRank, Update};
 pub use pattern::Pattern;
-pub use product::{PRODUCT_COST, add_product};
+pub use product::{PRODUCT_COST, multiply};
 pub use storage::{Storage, analysis_work, least_work, storage_for};
 pub use symmetric::{Entries, Scaled, Symmetric, Work};

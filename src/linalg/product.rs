@@ -9,20 +9,23 @@ pub const PRODUCT_COST: f64 = 0.5;
 /// No part has fewer rows or columns than half of this.
 const NARROWEST: usize = 64;
 
-/// C += scale·AB.
-pub fn add_product(c: MatMut<f64>, scale: f64, a: MatRef<f64>, b: MatRef<f64>) {
+/// Adds scale·AB to C, or replaces C by it.
+pub fn multiply(c: MatMut<f64>, accum: Accum, scale: f64, a: MatRef<f64>, b: MatRef<f64>) {
     /// The multiplications that repay handing half to another thread.
     const THREADED: usize = 1 << 19;
     let (rows, columns) = c.shape();
     if rows * columns * a.ncols() <= THREADED || rows.max(columns) <= NARROWEST {
-        return matmul::matmul(c, Accum::Add, a, b, scale, Par::Seq);
+        return matmul::matmul(c, accum, a, b, scale, Par::Seq);
     }
     if rows > columns {
-        return add_product(c.transpose_mut(), scale, b.transpose(), a.transpose());
+        return multiply(c.transpose_mut(), accum, scale, b.transpose(), a.transpose());
     }
     let ((left, right), (first, second)) =
         (c.split_at_col_mut(columns / 2), b.split_at_col(columns / 2));
-    parallel::join(|| add_product(left, scale, a, first), || add_product(right, scale, a, second));
+    parallel::join(
+        || multiply(left, accum, scale, a, first),
+        || multiply(right, accum, scale, a, second),
+    );
 }
 
 /// Takes L Wᵀ from the lower part of a matrix with at least as many rows as columns.

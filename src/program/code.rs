@@ -1,5 +1,6 @@
 //! A stage compiled for the machine.
 
+use super::joint::Joint;
 use super::matrix_product::MatrixProduct;
 use super::{Binary, Runs, Unary, View};
 use std::sync::Arc;
@@ -72,6 +73,9 @@ pub struct Code {
     pub(super) scalar_stores: Vec<(u32, u32)>,
     /// Run once for each block.
     pub(super) steps: Vec<Step>,
+    /// Loaded before those steps, and stored after them.
+    pub(super) joint_inputs: Vec<Joint>,
+    pub(super) joint_outputs: Vec<Joint>,
     pub(super) in_place: Vec<u32>,
     pub(super) registers: usize,
     /// Points in a block.

@@ -1,6 +1,7 @@
 //! Stage to code: expands powers, hoists invariants, fuses operations and reuses registers.
 
 use super::code::{Fusion, Operand, Operation, ScalarStep, Step};
+use super::joint::Joint;
 use super::matrix_product::MatrixProduct;
 use super::{
     Binary, Code, Graph, Id, Node, Output, Source, Stage, Unary, VARYING, View, hoisted_factor,
@@ -65,16 +66,30 @@ impl Code {
             .iter()
             .flat_map(|store| [store.scale, store.value].into_iter().chain(store.factor));
         let uses = graph.uses(roots);
+        let (mut outputs, mut registers): (Vec<View>, _) =
+            (stage.outputs.iter().map(|output| output.to.clone()).collect(), 0);
+        let mut joint_inputs = Joint::all_of(&stage.inputs, &stage.runs, &mut registers);
+        let is_read = |input: &usize| {
+            graph.ids().any(|id| graph[id] == Node::Leaf(*input) && uses[id.index()] > 0)
+        };
+        joint_inputs.retain(|joint| joint.views.iter().all(is_read));
+        let joint_outputs = Joint::all_of(&outputs, &stage.runs, &mut registers);
+        // So that a schedule gives them one window.
+        for joint in &joint_outputs {
+            joint.views.iter().for_each(|&output| outputs[output].source = joint.source());
+        }
         let code = Self {
             runs: stage.runs.clone(),
             inputs: stage.inputs.clone(),
-            outputs: stage.outputs.iter().map(|output| output.to.clone()).collect(),
+            joint_inputs,
+            joint_outputs,
+            outputs,
             constants: Vec::new(),
             hoisted: Vec::new(),
             scalar_stores: Vec::new(),
             steps: Vec::new(),
             in_place: Vec::new(),
-            registers: 0,
+            registers,
             block: BLOCK,
             matrix_products: MatrixProduct::all_of(stage),
             work: 0.0,
@@ -110,12 +125,15 @@ impl Code {
             Step::Compute { operation: Operation::Binary(op, _), .. } => op.cost(),
             Step::Compute { .. } => 1.3,
         };
-        let per_point = self.steps.iter().map(step_cost).sum::<f64>() + self.in_place.len() as f64;
+        let joints = self.joint_inputs.iter().chain(&self.joint_outputs);
+        let per_point = self.steps.iter().map(step_cost).sum::<f64>()
+            + self.in_place.len() as f64
+            + PRODUCT_COST * joints.map(Joint::multiplications).sum::<usize>() as f64;
         let scalars = self.hoisted.len() + self.scalar_stores.len();
         let per_run = DISPATCH_COST * self.steps.len() as f64 + SCALAR_COST * scalars as f64;
         self.work = per_point * self.points() as f64 + per_run * self.runs.count() as f64;
         if let Some(products) = &self.matrix_products {
-            self.work = PRODUCT_COST * (products.len() * self.points()) as f64;
+            self.work = products.iter().map(MatrixProduct::work).sum();
         }
         self
     }
@@ -333,11 +351,19 @@ impl Emitter<'_> {
         }
         let (value, factor) =
             (self.operand(store.value), store.factor.map(|factor| self.operand(factor)));
-        self.code.steps.push(Step::Store {
-            output: output as u32,
-            scale: self.scalar(store.scale),
-            value,
-            factor,
+        let scale = self.scalar(store.scale);
+        let joint = self.code.joint_outputs.iter().find_map(|joint| joint.register_of(output));
+        self.code.steps.push(match (joint, factor) {
+            (None, _) => Step::Store { output: output as u32, scale, value, factor },
+            (Some(register), None) => {
+                let operation = Operation::Binary(Mul, [value, Operand::Scalar(scale)]);
+                Step::Compute { register, operation }
+            }
+            (Some(register), Some(factor)) => {
+                let fusion = Fusion { inner: Mul, outer: Mul, swapped: false };
+                let operation = Operation::Fused(fusion, [value, factor, Operand::Scalar(scale)]);
+                Step::Compute { register, operation }
+            }
         });
         std::iter::once(store.value).chain(store.factor).for_each(|operand| self.release(operand));
     }
@@ -351,7 +377,10 @@ impl Emitter<'_> {
                     self.code.in_place.push(input as u32);
                     Operand::InPlace(self.code.in_place.len() as u32 - 1)
                 }
-                _ => self.compute(Operation::Load(input as u32)),
+                _ => match self.code.joint_inputs.iter().find_map(|own| own.register_of(input)) {
+                    Some(register) => Operand::Register(register),
+                    None => self.compute(Operation::Load(input as u32)),
+                },
             },
             (None, _) => unreachable!("operands are emitted before their users"),
         };

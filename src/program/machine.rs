@@ -23,7 +23,7 @@ pub struct Memory<'a> {
 
 impl<'a> Memory<'a> {
     #[inline]
-    fn slot(&self, slot: Slot) -> &'a [f64] {
+    pub(super) fn slot(&self, slot: Slot) -> &'a [f64] {
         self.given.get(slot.index()).copied().unwrap_or_else(|| &self.buffers[slot.index()])
     }
 }
@@ -81,7 +81,7 @@ impl Code {
                 ScalarStep::Load(input) => {
                     let view = &self.inputs[input as usize];
                     let address = view.at.picks(segment).at(0);
-                    view.values(memory).map_or(address as f64, |values| values[address])
+                    view.source.values(memory).map_or(address as f64, |values| values[address])
                 }
                 ScalarStep::Unary(op, a) => op.apply(at(a)),
                 ScalarStep::Binary(op, a, b) => op.apply(at(a), at(b)),
@@ -111,12 +111,13 @@ impl Code {
         let vectors = &mut vectors[misalignment..];
         let in_place = self.in_place.iter().map(|&input| {
             let view = &self.inputs[input as usize];
-            &view.values(memory).unwrap_or_default()[view.at.picks(segment).at(0)..]
+            &view.source.values(memory).unwrap_or_default()[view.at.picks(segment).at(0)..]
         });
         let in_place: SmallVec<[&[f64]; 16]> = in_place.collect();
         let lookahead = Lookahead::new(&in_place, self.block, self.steps.len());
         for block in segment.blocks(self.block) {
             let done = block.point - segment.point;
+            self.joint_inputs.iter().for_each(|joint| joint.load(memory, block, vectors, pitch));
             for (k, step) in self.steps.iter().enumerate() {
                 lookahead.fetch(arch, done, k);
                 // The register that is written splits the others in two.
@@ -176,6 +177,9 @@ impl Code {
                     }
                 }
             }
+            for joint in &self.joint_outputs {
+                joint.store(&mut windows[routes[joint.views[0]] as usize], block, vectors, pitch);
+            }
         }
     }
 }
@@ -208,14 +212,14 @@ impl<'a> File<'a> {
     }
 }
 
-impl View {
+impl Source {
     /// What it indexes, if that is a table or an array.
     #[inline]
     pub(super) fn values<'a>(&'a self, memory: Memory<'a>) -> Option<&'a [f64]> {
-        match &self.source {
-            Source::Table(table) => Some(table),
-            Source::Array(slot) => Some(memory.slot(*slot)),
-            Source::Index | Source::Dot { .. } => None,
+        match self {
+            Self::Table(table) => Some(table),
+            Self::Array(slot) => Some(memory.slot(*slot)),
+            Self::Index | Self::Dot { .. } => None,
         }
     }
 }
@@ -226,7 +230,7 @@ fn load(arch: Arch, out: &mut [f64], view: &View, memory: Memory, block: Segment
         prefetch(arch, list.get(next..next + block.len).unwrap_or_default());
     }
     let picks = view.at.picks(block).simplified();
-    match (&view.source, view.values(memory)) {
+    match (&view.source, view.source.values(memory)) {
         (&Source::Dot { ref table, slot, vectors }, _) => {
             Products { arch, table, vectors, picks }.multiply(memory.slot(slot), out)
         }

@@ -1,37 +1,40 @@
 //! Recognises a stage that only multiplies matrices, as `sum(U[i, l] V[j, l] for l in 1..r)` and
 //! all its derivatives do, and runs it by blocked products.
 
-use super::{Addresses, Binary, Id, Memory, Node, Runs, Source, Stage, Unary, View, Window};
-use crate::linalg::add_product;
-use faer::{Mat, MatMut, MatRef};
+use super::layout::Layout;
+use super::{Addresses, Binary, Id, Memory, Node, Runs, Slot, Source, Stage, Unary, View, Window};
+use crate::linalg::{PRODUCT_COST, multiply};
+use faer::{Accum, Mat};
+use std::ops::Range;
 
 /// Fewer multiplications do not repay the set-up.
 pub const LEAST_PRODUCT: usize = 1 << 15;
+/// The loops along the rows and the columns of C, A and B, in C = AB.
+const LOOPS: [[usize; 2]; 3] = [[0, 1], [0, 2], [2, 1]];
 
 /// Adds `scale`·AB to an output.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct MatrixProduct {
     pub output: usize,
-    to: Layout,
     scale: f64,
     /// Zero times infinity is to be zero.
     is_guarded: bool,
-    factors: [(Factor, Layout); 2],
+    /// The output, A and B.
+    matrices: [Matrix; 3],
 }
 
-#[derive(Clone, Copy, Debug)]
-struct Factor {
-    input: usize,
+#[derive(Clone, Debug)]
+struct Matrix {
+    source: Source,
+    layout: Layout,
     /// Element by element.
     is_squared: bool,
 }
 
-/// Where a matrix lies in a buffer. Its rows or its columns are contiguous.
-#[derive(Clone, Copy, Debug)]
-struct Layout {
-    start: usize,
-    shape: [usize; 2],
-    strides: [usize; 2],
+#[derive(Clone, Copy)]
+struct Factor {
+    input: usize,
+    is_squared: bool,
 }
 
 impl MatrixProduct {
@@ -49,41 +52,80 @@ impl MatrixProduct {
         let extents = extents(&stage.runs, views)?;
         let is_guarded =
             stage.graph.ids().any(|id| matches!(stage.graph[id], Node::Binary(Binary::Chain, ..)));
-        let product = |(output, scale, [a, b]): (usize, f64, [Factor; 2])| {
-            let views = [&stage.outputs[output].to, &stage.inputs[a.input], &stage.inputs[b.input]];
-            let [to, of_a, of_b] = views.map(|view| Affine::new(view, extents));
-            let (to, of_a, of_b) = (to?, of_a?, of_b?);
+        let product = |(output, scale, factors): (usize, f64, [Factor; 2])| {
+            let [a, b] = factors.map(|own| (&stage.inputs[own.input], own.is_squared));
+            let views = [(&stage.outputs[output].to, false), a, b];
+            let [to, a, b] = views.map(|(view, _)| Affine::new(view, extents));
+            let places = [to?, a?, b?];
             // Each of the three stays put along one loop.
-            let (inner, column, row) =
-                (to.fixed_along()?, of_a.fixed_along()?, of_b.fixed_along()?);
+            let [inner, column, row] = places.map(Affine::fixed_along);
             (inner != column && column != row && row != inner).then_some(())?;
-            let layout = |of: Affine, loops: [usize; 2]| of.layout(loops, extents);
-            let factors = [(a, layout(of_a, [row, inner])?), (b, layout(of_b, [inner, column])?)];
-            Some(Self { output, to: layout(to, [row, column])?, scale, is_guarded, factors })
+            let loops = [row?, column?, inner?];
+            let [to, a, b] = std::array::from_fn(|k| {
+                let (view, is_squared) = views[k];
+                let layout = places[k].layout(LOOPS[k].map(|own| loops[own]), extents)?;
+                Some(Matrix { source: view.source.clone(), layout, is_squared })
+            });
+            Some(Self { output, scale, is_guarded, matrices: [to?, a?, b?] })
         };
         terms.into_iter().map(product).collect()
     }
 
+    /// In the unit of [`Unary::cost`].
+    pub fn work(&self) -> f64 {
+        let [to, a, _] = self.matrices.each_ref().map(|matrix| matrix.layout.shape);
+        PRODUCT_COST * (to[0] * to[1] * a[1]) as f64
+    }
+
     /// Whether plain multiplication serves for these factors.
-    pub fn applies(&self, inputs: &[View], memory: Memory) -> bool {
+    pub fn applies(&self, memory: Memory) -> bool {
         !self.is_guarded
-            || self.factors.iter().all(|(factor, layout)| {
-                let values = inputs[factor.input].values(memory).unwrap_or_default();
+            || self.matrices[1..].iter().all(|Matrix { source, layout, .. }| {
+                let values = source.values(memory).unwrap_or_default();
                 super::transfer::sum(&values[layout.start..layout.end()]).is_finite()
             })
     }
 
-    pub fn run(&self, inputs: &[View], memory: Memory, window: &mut Window) {
-        let [a, b] = self.factors.map(|(factor, layout)| {
-            let matrix = layout.of(inputs[factor.input].values(memory).unwrap_or_default());
+    pub fn run(&self, memory: Memory, window: &mut Window, accum: Accum) {
+        let [to, a, b] = &self.matrices;
+        let [a, b] = [a, b].map(|Matrix { source, layout, is_squared }| {
+            let matrix = layout.of(source.values(memory).unwrap_or_default());
             let square = |i: usize, j: usize| matrix[(i, j)] * matrix[(i, j)];
-            (
-                matrix,
-                factor.is_squared.then(|| Mat::from_fn(matrix.nrows(), matrix.ncols(), square)),
-            )
+            (matrix, is_squared.then(|| Mat::from_fn(matrix.nrows(), matrix.ncols(), square)))
         });
         let [a, b] = [&a, &b].map(|(own, squared)| squared.as_ref().map_or(*own, Mat::as_ref));
-        add_product(self.to.of_mut(window), self.scale, a, b);
+        multiply(to.layout.of_mut(window), accum, self.scale, a, b);
+    }
+
+    /// The loop along the rows of the one matrix that is an intermediate array, if that has these
+    /// numbers of rows and columns and lies row by row.
+    pub fn loop_of_rows(&self, [rows, columns]: [usize; 2]) -> Option<usize> {
+        let mut arrays = self.matrices.iter().zip(LOOPS).filter(|(own, _)| own.is_intermediate());
+        let (Matrix { layout, .. }, loops) = arrays.next().filter(|_| arrays.next().is_none())?;
+        let is_of_rows = |&k: &usize| {
+            (layout.start, layout.strides[k]) == (0, columns)
+                && [layout.shape[k], layout.shape[1 - k]] == [rows, columns]
+        };
+        (0..2).find(is_of_rows).map(|k| loops[k])
+    }
+
+    /// Its part in some `rows` of that loop, where the intermediate array holds those alone.
+    pub fn on_rows(&self, along: usize, rows: Range<usize>) -> Self {
+        let mut part = self.clone();
+        for (matrix, loops) in part.matrices.iter_mut().zip(LOOPS) {
+            if let Some(k) = loops.iter().position(|&own| own == along) {
+                let skipped = if matrix.is_intermediate() { 0 } else { rows.start };
+                matrix.layout.start += skipped * matrix.layout.strides[k];
+                matrix.layout.shape[k] = rows.len();
+            }
+        }
+        part
+    }
+}
+
+impl Matrix {
+    fn is_intermediate(&self) -> bool {
+        self.source.slot().and_then(Slot::intermediate).is_some()
     }
 }
 
@@ -159,36 +201,6 @@ impl Affine {
 
     fn layout(self, loops: [usize; 2], extents: [usize; 3]) -> Option<Layout> {
         let (shape, strides) = (loops.map(|at| extents[at]), loops.map(|at| self.steps[at]));
-        let is_plain = (0..2).any(|own| strides[own] == 1 && strides[1 - own] >= shape[own]);
-        is_plain.then_some(Layout { start: self.start, shape, strides })
-    }
-}
-
-impl Layout {
-    fn end(self) -> usize {
-        self.start + (0..2).map(|k| (self.shape[k] - 1) * self.strides[k]).sum::<usize>() + 1
-    }
-
-    fn of(self, values: &[f64]) -> MatRef<'_, f64> {
-        let (values, [rows, columns]) = (&values[self.start..], self.shape);
-        match self.strides {
-            [1, pitch] => MatRef::from_column_major_slice_with_stride(values, rows, columns, pitch),
-            [pitch, _] => MatRef::from_column_major_slice_with_stride(values, columns, rows, pitch)
-                .transpose(),
-        }
-    }
-
-    fn of_mut<'a>(self, window: &'a mut Window) -> MatMut<'a, f64> {
-        let (cells, [rows, columns]) =
-            (&mut window.cells[self.start - window.origin..], self.shape);
-        match self.strides {
-            [1, pitch] => {
-                MatMut::from_column_major_slice_with_stride_mut(cells, rows, columns, pitch)
-            }
-            [pitch, _] => {
-                MatMut::from_column_major_slice_with_stride_mut(cells, columns, rows, pitch)
-                    .transpose_mut()
-            }
-        }
+        Some(Layout { start: self.start, shape, strides }).filter(|layout| layout.is_plain())
     }
 }

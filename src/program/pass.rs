@@ -173,10 +173,11 @@ impl Pass {
         stop: &Stop,
     ) -> bool {
         if let Some(products) = &code.matrix_products
-            && products.iter().all(|product| product.applies(&code.inputs, memory))
+            && products.iter().all(|product| product.applies(memory))
         {
             for product in products {
-                product.run(&code.inputs, memory, &mut windows[routes[product.output] as usize]);
+                let window = &mut windows[routes[product.output] as usize];
+                product.run(memory, window, faer::Accum::Add);
             }
             return !stop.is_due();
         }

@@ -74,6 +74,15 @@ pub enum Source {
     },
 }
 
+impl Source {
+    pub fn slot(&self) -> Option<Slot> {
+        match *self {
+            Self::Array(slot) | Self::Dot { slot, .. } => Some(slot),
+            Self::Index | Self::Table(_) => None,
+        }
+    }
+}
+
 /// A linear map from a buffer to the points of a stage. An output adds through its transpose.
 #[derive(Clone, Debug)]
 pub struct View {
@@ -87,10 +96,7 @@ impl View {
     }
 
     pub fn slot(&self) -> Option<Slot> {
-        match self.source {
-            Source::Array(slot) | Source::Dot { slot, .. } => Some(slot),
-            Source::Index | Source::Table(_) => None,
-        }
+        self.source.slot()
     }
 
     /// The same view of another slot.

@@ -205,10 +205,7 @@ impl Expressions {
             }
         }
         check_index_memory(domain.points(), 1)?;
-        let mut list: Vec<u32> = Vec::with_capacity(domain.points());
-        self.scan(domain, id, |_, values| {
-            list.extend(values.iter().map(|value| ((value + 0.5) as u32).min(last as u32)))
-        })?;
+        let list = self.index_table(domain, id, last as u32)?;
         Ok(match list[..] {
             [first, ..]
                 if domain.runs.count() == 1
@@ -219,7 +216,7 @@ impl Expressions {
             {
                 Addresses::Strided { offset: first as usize, bases: None, stride: 1 }
             }
-            _ => Addresses::Listed(list.into()),
+            _ => Addresses::Listed(list),
         })
     }
 }

@@ -3,12 +3,13 @@
 use super::domain::{Domain, SHORTEST_RUN};
 use super::expressions::{Array, ArrayId, Atom, Definition, Expressions, LoopId};
 use crate::error::Result;
-use crate::limits;
 use crate::program::{
     Addresses, Binary, Code, Graph, Id, Memory, Node, Output, Pass, Slot, Source, Stage, Unary,
     VARYING, View, Window, hoisted_factor,
 };
+use crate::{limits, parallel};
 use rustc_hash::FxHashMap;
+use std::sync::Arc;
 
 /// The slot of each array that is computed at each evaluation.
 pub type Slots = FxHashMap<ArrayId, Slot>;
@@ -20,8 +21,12 @@ pub type Target = (Slot, Id, usize);
 /// at most this many entries.
 const TABULATED_COST: f64 = 4.0;
 const LARGEST_TABULATED: f64 = 3e7;
+/// A constant kernel of fewer points is computed as it is written.
+const SHARED_POINTS: usize = 1 << 16;
 /// From this many points on, operations are rearranged for speed, at half an ulp each.
 const REARRANGED_POINTS: usize = 1 << 12;
+/// The points of a constant node that are computed at a time.
+const PIECE: usize = 1 << 12;
 
 impl Expressions {
     /// The stage that adds `body`, over `loops` and where `filter` holds, to `slot` at `address`.
@@ -68,24 +73,37 @@ impl Expressions {
         id: Id,
         mut visit: impl FnMut(usize, &[f64]),
     ) -> Result<()> {
-        const PIECE: usize = 1 << 12;
-        let to = View::array(Slot::RESULT, domain.runs.per_point(0));
-        let code =
-            Code::new(&limits::with_stack(|| self.kernel(domain, id, to, &Slots::default()))?);
+        let code = self.code_for_points(domain, id)?;
         let mut values = vec![0.0; PIECE.min(domain.points())];
         for origin in (0..domain.points()).step_by(PIECE) {
             self.stop.check()?;
             let cells = &mut values[..PIECE.min(domain.points() - origin)];
-            cells.fill(0.0);
-            code.run(
-                Memory::default(),
-                origin..origin + cells.len(),
-                &mut [Window { origin, cells }],
-                &[0],
-            );
+            compute_piece(&code, origin, cells);
             visit(origin, cells);
         }
         Ok(())
+    }
+
+    /// A constant node at each point of the domain, as an address up to `last`.
+    pub(super) fn index_table(&mut self, domain: &Domain, id: Id, last: u32) -> Result<Arc<[u32]>> {
+        let (code, stop) = (self.code_for_points(domain, id)?, &self.stop);
+        let mut table: Arc<[u32]> = std::iter::repeat_n(0, domain.points()).collect();
+        parallel::for_chunks(Arc::make_mut(&mut table), |first, chunk| {
+            let mut values = vec![0.0; PIECE.min(chunk.len())];
+            let pieces = (first..).step_by(PIECE).zip(chunk.chunks_mut(PIECE));
+            for (origin, piece) in pieces.take_while(|_| !stop.is_due()) {
+                compute_piece(&code, origin, &mut values[..piece.len()]);
+                let addresses = values.iter().map(|value| ((value + 0.5) as u32).min(last));
+                piece.iter_mut().zip(addresses).for_each(|(cell, address)| *cell = address);
+            }
+        });
+        stop.check()?;
+        Ok(table)
+    }
+
+    fn code_for_points(&mut self, domain: &Domain, id: Id) -> Result<Code> {
+        let to = View::array(Slot::RESULT, domain.runs.per_point(0));
+        Ok(Code::new(&limits::with_stack(|| self.kernel(domain, id, to, &Slots::default()))?))
     }
 
     /// Moves to the inside the loop along which the kernel is cheapest.
@@ -170,22 +188,26 @@ impl Expressions {
         Ok(stage)
     }
 
-    /// Computes once the costly parts of an active kernel that depend on the indices alone.
+    /// Computes once the costly parts of a kernel that depend on the indices alone. In a constant
+    /// kernel, those are the parts that many points share.
     fn tabulate_constants(&mut self, domain: &Domain, root: Id) -> Result<FxHashMap<Id, Id>> {
-        let mut tabulated = FxHashMap::default();
-        if !self.is_active(root) || domain.counters.is_empty() {
+        const SHARED_BY: f64 = 16.0;
+        let (mut tabulated, is_active) = (FxHashMap::default(), self.is_active(root));
+        if domain.counters.is_empty() || !is_active && domain.points() < SHARED_POINTS {
             return Ok(tabulated);
         }
-        for id in self.graph.needed([root], |id| !self.is_active(id)) {
-            let mut kept: Vec<LoopId> = domain
-                .counters
-                .iter()
-                .map(|&(id, _)| id)
-                .filter(|&counter| self.graph.depends(id, self[counter].bit))
-                .collect();
-            let is_small =
-                self.extent(&kept) <= LARGEST_TABULATED.min(2.0 * domain.points() as f64);
-            if self.is_active(id) || kept.is_empty() || !is_small {
+        let most = domain.points() as f64 * if is_active { 2.0 } else { 1.0 / SHARED_BY };
+        let loops_of = |this: &Self, id: Id| -> Vec<LoopId> {
+            let counters = domain.counters.iter().map(|&(counter, _)| counter);
+            counters.filter(|&counter| this.graph.depends(id, this[counter].bit)).collect()
+        };
+        let is_small = |this: &Self, id: Id| {
+            !this.is_active(id) && this.extent(&loops_of(this, id)) <= LARGEST_TABULATED.min(most)
+        };
+        let is_whole = |id: Id| if is_active { !self.is_active(id) } else { is_small(self, id) };
+        for id in self.graph.needed([root], is_whole) {
+            let mut kept = loops_of(self, id);
+            if kept.is_empty() || !is_small(self, id) {
                 continue;
             }
             if self
@@ -238,6 +260,13 @@ impl Expressions {
             _ => Some(View { source, at: self.addresses(domain, offset, len)? }),
         })
     }
+}
+
+/// The values of the points from `origin` on.
+fn compute_piece(code: &Code, origin: usize, cells: &mut [f64]) {
+    cells.fill(0.0);
+    let points = origin..origin + cells.len();
+    code.run(Memory::default(), points, &mut [Window { origin, cells }], &[0]);
 }
 
 /// Moves work out of the run.
