@@ -1,4 +1,4 @@
-//! Asks Linux for huge pages under large allocations.
+//! Asks Linux for huge pages under large allocations, and under the heap once that is large.
 //!
 //! Many systems grant them only on request. With 4 kB pages, the page faults of a large model's
 //! vectors and tables can take as long as solving it.
@@ -6,8 +6,12 @@
 #![allow(unsafe_code)]
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
-const HUGE_PAGE: usize = 2 << 20;
+/// Two huge pages, of which a block must cover one wherever it starts.
+const LARGE: usize = 4 << 20;
+/// The vectors of a model of some ten thousand variables. Many of them make a large heap.
+const MEDIUM: usize = 64 << 10;
 
 struct HugePages;
 
@@ -15,7 +19,9 @@ struct HugePages;
 static ALLOCATOR: HugePages = HugePages;
 
 fn advised(block: *mut u8, size: usize) -> *mut u8 {
-    if size >= 2 * HUGE_PAGE && !block.is_null() {
+    if size >= MEDIUM && !block.is_null() && is_heap_large(size) {
+        // A medium block lies in the heap, whose next pages are still untouched.
+        let size = if size < LARGE { size + 2 * LARGE } else { size };
         // Whole mappings are advised, since one that is split in two cannot be grown in place.
         let page = 4096;
         let skew = block.addr() % page;
@@ -24,6 +30,28 @@ fn advised(block: *mut u8, size: usize) -> *mut u8 {
         unsafe { libc::madvise(block.wrapping_sub(skew).cast(), size + skew, libc::MADV_HUGEPAGE) };
     }
     block
+}
+
+/// Whether the blocks so far add up to a large one. From then on the heap grows in large steps.
+fn is_heap_large(size: usize) -> bool {
+    static REQUESTED: AtomicUsize = AtomicUsize::new(0);
+    if REQUESTED.load(Ordering::Relaxed) >= LARGE {
+        return true;
+    }
+    let is_large = REQUESTED.fetch_add(size.min(LARGE), Ordering::Relaxed) + size >= LARGE;
+    // Setting one of these ends glibc's own adjustment, so the others are those that it ends at.
+    #[cfg(target_env = "gnu")]
+    for (setting, bytes) in [
+        (libc::M_TOP_PAD, 2 * LARGE),
+        (libc::M_MMAP_THRESHOLD, 8 * LARGE),
+        (libc::M_TRIM_THRESHOLD, 16 * LARGE),
+    ] {
+        if is_large {
+            // SAFETY: it takes the allocator's lock, which is not held here, and no pointer.
+            unsafe { libc::mallopt(setting, bytes as i32) };
+        }
+    }
+    is_large
 }
 
 // SAFETY: every call goes to the system's allocator with its arguments unchanged, so the caller's

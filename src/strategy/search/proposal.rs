@@ -79,6 +79,7 @@ impl Link {
             (Node::Unary(op, _), _) => match op {
                 Unary::Neg => -result,
                 Unary::Abs if result > 0.0 => result,
+                Unary::PowI(2) if result > 0.0 => result.sqrt(),
                 Unary::PowI(power) if power % 2 != 0 || result > 0.0 => {
                     result.abs().powf(f64::from(power).recip()).copysign(result)
                 }

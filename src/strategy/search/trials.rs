@@ -19,8 +19,12 @@ const TRIALS: usize = 10;
 /// So many times more are tried while the residuals show a pattern, and as many times again for a
 /// wave, whose frequency only a close draw finds.
 const PERSISTENCE: usize = 8;
+/// So many trials are all fresh, since most fits need no more.
+const FIRST_TRIALS: usize = 6;
 /// Distinct points that are kept.
 const KEPT: usize = 5;
+/// A candidate beyond so many times the best cost is no rival to it.
+const CUTOFF: f64 = 2.0;
 /// A frequency above the sampling limit must fit so many times better, as it can on uneven rows.
 const ALIAS_PENALTY: f64 = 2.0;
 
@@ -42,6 +46,8 @@ pub struct Trials<'s> {
     stop: &'s Stop,
     /// The best first.
     candidates: Vec<Candidate>,
+    /// Of the latest point that was polished.
+    latest_cost: f64,
 }
 
 impl<'s> Trials<'s> {
@@ -54,6 +60,7 @@ impl<'s> Trials<'s> {
             proposer,
             stop,
             candidates: Vec::new(),
+            latest_cost: f64::INFINITY,
         }
     }
 
@@ -91,7 +98,8 @@ impl<'s> Trials<'s> {
         if is_aliased(self.projection.sample, &x) {
             cost *= ALIAS_PENALTY;
         }
-        let is_level = |other: &Candidate| (other.cost - cost).abs() <= self.tolerance(cost, 1e-5);
+        self.latest_cost = cost;
+        let is_level = |other: &Candidate| self.are_level(cost, other.cost);
         if !cost.is_finite() || self.candidates.iter().any(is_level) {
             return None;
         }
@@ -112,23 +120,47 @@ impl<'s> Trials<'s> {
     }
 
     /// Goes on for as long again as it took to find the best point, or until the work is `budget`.
+    /// It ends sooner once more fresh trials than there are nonlinear parameters have met a point
+    /// that is best by far.
     pub fn run(&mut self, budget: f64) {
         let size @ 1.. = self.projection.nonlinear.len() else { return };
         let persistence = if self.has_waves() { PERSISTENCE * PERSISTENCE } else { PERSISTENCE };
-        let (mut latest_gain, mut is_settled) = (0, self.is_settled());
+        let (mut latest_gain, mut is_settled, mut hits) = (0, self.is_settled(), 0);
         for trial in 0.. {
             let least = TRIALS * (size + 1) * if is_settled { 1 } else { persistence };
             if trial >= least.max(2 * latest_gain) || self.work() >= budget || self.stop.is_due() {
                 break;
             }
             // The more parameters there are, the less likely is a fresh draw to place them all.
-            let is_fresh = trial % (size / 2).max(2) == 0;
+            let is_fresh = trial < FIRST_TRIALS || trial % (size / 2).max(2) == 0;
             let base = self.candidates.first().filter(|_| !is_fresh).map(|best| best.x.clone());
             let start = self.best_draw(base, budget);
             if self.try_from(start) {
-                (latest_gain, is_settled) = (trial, self.is_settled());
+                (latest_gain, is_settled, hits) = (trial, self.is_settled(), 0);
+            }
+            hits += usize::from(is_fresh && self.has_met_best());
+            if is_settled && hits > size && self.is_best_by_far() {
+                break;
             }
         }
+    }
+
+    /// Whether the latest polish has ended level with the best point.
+    fn has_met_best(&self) -> bool {
+        self.candidates.first().is_some_and(|best| self.are_level(self.latest_cost, best.cost))
+    }
+
+    fn are_level(&self, cost: f64, other: f64) -> bool {
+        (other - cost).abs() <= self.tolerance(cost, 1e-5) && cost.is_finite()
+    }
+
+    /// Whether the best point explains nearly all, and no other comes near it. Where noise is
+    /// strong, it makes many minima that differ little.
+    fn is_best_by_far(&self) -> bool {
+        const UNEXPLAINED: f64 = 0.1;
+        let [best, others @ ..] = &self.candidates[..] else { return false };
+        best.cost <= UNEXPLAINED * self.projection.sample.total_squares
+            && others.iter().all(|other| other.cost >= CUTOFF * best.cost)
     }
 
     /// A few nonlinear parameters, mostly those of one term: these are neighbours, as they are
@@ -178,8 +210,6 @@ impl<'s> Trials<'s> {
     /// The candidates, the best first. Those that may yet be best are polished to the end, and
     /// written as is usual, with a `budget` for each of the two.
     pub fn finish(&mut self, violation: Violation, budget: f64) -> Vec<Vec<f64>> {
-        /// A candidate beyond so many times the best cost is left as it is.
-        const CUTOFF: f64 = 2.0;
         let all = std::mem::take(&mut self.candidates);
         let (ceiling, limit) =
             (all.first().map_or(0.0, |best| CUTOFF * best.cost), self.work() + budget);
