@@ -19,6 +19,7 @@ from scipy.optimize import curve_fit
 
 from calls import timed_calls
 from curves import CURVES, DataSet, data_set
+from paper import tables
 from rocket import rocket
 
 HERE = Path(__file__).resolve().parent
@@ -134,6 +135,22 @@ def solve() -> None:
         minima = [f"{result['objective']:.12g}" for result in (ours.printed, theirs)]
         row(name, ours.seconds, theirs["seconds"], ratios[-1], alone.seconds, *minima)
     row("geometric mean", "", "", statistics.geometric_mean(ratios), "", "", "")
+
+
+def shapes() -> None:
+    header("Whole solve, s", "model", "sccg", "L-BFGS-B", "ratio")
+    ranks = [("lowrank", {"p": 800, "q": 500, "r": rank}) for rank in (3, 5, 10, 30)]
+    others = [("lowrank", {"p": 2000, "q": 1500, "r": 5}), ("ranking", {"penalty": 0})]
+    for name, params in ranks + others:
+        settings = [f"{key}={value}" for key, value in params.items()]
+        command = [sys.executable, HERE / "peers.py", "solve", name, *settings]
+        options = [f"--set={setting}" for setting in settings]
+        rounds = [(sccg("solve", model(name), *options), run(command).printed) for _ in range(5)]
+        end, other = rounds[0][0].printed, rounds[0][1]["objective"]
+        assert end["status"] == "converged" and end["objective"] <= other * (1 + 1e-9), name
+        ours = statistics.median(own.seconds for own, _ in rounds)
+        theirs = statistics.median(other["seconds"] for _, other in rounds)
+        row(f"{name} {' '.join(settings)}", ours, theirs, theirs / ours)
 
 
 def methods() -> None:
@@ -294,14 +311,19 @@ def written() -> None:
 
 
 def calls() -> None:
-    header("One call from Python, µs", "task", "sccg", "SciPy", "ratio", "least", "greatest")
+    header("One call from Python, µs", "task", "sccg", "peer", "ratio", "least", "greatest")
     for task, pairs in timed_calls().items():
         ours, theirs = (1e6 * statistics.geometric_mean(own) for own in zip(*pairs, strict=True))
         ratios = [other / own for own, other in pairs]
         row(task, round(ours), round(theirs), theirs / ours, min(ratios), max(ratios))
 
 
-ALL = (gradient, solve, methods, scale, startup, fit, starts, constrained, written, calls)
+def paper() -> None:
+    tables(str(SCCG))
+
+
+LARGE = (gradient, solve, shapes, methods, scale)
+ALL = (*LARGE, startup, fit, starts, constrained, written, calls, paper)
 PARTS = {part.__name__: part for part in ALL}
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The models of benches/models, written for JAX, and SciPy's L-BFGS-B on their gradients.
 
-Usage: peers.py gradient|solve NAME. Prints one JSON line. Imports and compilation are not timed.
+Usage: peers.py gradient|solve NAME [PARAM=INTEGER]... Prints one JSON line. Imports and compilation
+are not timed.
 """
 
 import json
@@ -133,9 +134,9 @@ def softmax(m: int = 30_000, p: int = 40, c: int = 10) -> Workload:
     return Workload(objective, np.full((c, p), 0.01), (table, np.eye(c)[label]))
 
 
-def ranking(n: int = 20_000, m: int = 10**6) -> Workload:
+def ranking(n: int = 20_000, m: int = 10**6, penalty: int = 1) -> Workload:
     def objective(s: Array, home: Array, away: Array, won: Array) -> Array:
-        return jnp.sum(jax.nn.softplus(-won * (s[home] - s[away]))) + s @ s / 2
+        return jnp.sum(jax.nn.softplus(-won * (s[home] - s[away]))) + penalty * (s @ s) / 2
 
     k = np.arange(1, m + 1)
     home, away = k % n, (7919 * k + 131 * (k // n)) % n
@@ -153,7 +154,7 @@ def lowrank(p: int = 600, q: int = 400, r: int = 8) -> Workload:
     return Workload(objective, start, (matrix,))
 
 
-WORKLOADS: dict[str, Callable[[], Workload]] = {
+WORKLOADS: dict[str, Callable[..., Workload]] = {
     "chain": chain,
     "surface": surface,
     "cluster": cluster,
@@ -168,8 +169,8 @@ WORKLOADS: dict[str, Callable[[], Workload]] = {
 }
 
 
-def gradient(name: str) -> dict[str, float]:
-    workload = WORKLOADS[name]()
+def gradient(name: str, params: dict[str, int]) -> dict[str, float]:
+    workload = WORKLOADS[name](**params)
     arguments = [jnp.asarray(array) for array in (workload.start, *workload.tables)]
     compiled = jax.jit(jax.value_and_grad(workload.objective))
     times = []
@@ -180,8 +181,8 @@ def gradient(name: str) -> dict[str, float]:
     return {"objective": float(value), "seconds": float(np.median(times[1:]))}
 
 
-def solve(name: str) -> dict[str, float]:
-    workload = surface_interior() if name == "surface" else WORKLOADS[name]()
+def solve(name: str, params: dict[str, int]) -> dict[str, float]:
+    workload = surface_interior() if name == "surface" else WORKLOADS[name](**params)
     tables = [jnp.asarray(table) for table in workload.tables]
     compiled = jax.jit(jax.value_and_grad(workload.objective))
     compiled(workload.start, *tables)
@@ -198,4 +199,5 @@ def solve(name: str) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    print(json.dumps({"gradient": gradient, "solve": solve}[sys.argv[1]](sys.argv[2])))
+    given = {key: int(value) for key, value in (word.split("=") for word in sys.argv[3:])}
+    print(json.dumps({"gradient": gradient, "solve": solve}[sys.argv[1]](sys.argv[2], given)))

@@ -254,7 +254,7 @@ pub struct Compare {
     pub start: Start,
     #[command(flatten)]
     pub models: Models,
-    /// The methods [default: all, or with --modes the seven of Perry's paper]
+    /// The methods [default: all, or with --modes those of Perry's paper]
     #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = choice!(Method), ignore_case = true, help_heading = "Solver")]
     pub methods: Vec<Method>,
     /// Run mode 1 and mode 2 of Perry's paper, by default to its --gtol 1e-4 and --max-iter 1500

@@ -43,6 +43,8 @@ enum Shape {
 
 impl Code {
     pub fn new(stage: &Stage) -> Self {
+        let (matrix_products, coalesced) = (MatrixProduct::all_of(stage), stage.coalesced());
+        let stage = coalesced.as_ref().unwrap_or(stage);
         let is_scalar =
             |view: &View| view.at.is_uniform() && !matches!(view.source, Source::Dot { .. });
         let outputs = stage.outputs.iter();
@@ -91,7 +93,7 @@ impl Code {
             in_place: Vec::new(),
             registers,
             block: BLOCK,
-            matrix_products: MatrixProduct::all_of(stage),
+            matrix_products,
             work: 0.0,
         };
         let mut emitter = Emitter {

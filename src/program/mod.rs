@@ -6,6 +6,7 @@
 //! tables with it, and `diff` hands it kernels that compute derivatives.
 
 mod addresses;
+mod coalesce;
 mod code;
 mod compile;
 mod convexity;

@@ -139,3 +139,91 @@ fn a_matrix_is_factorised() {
     assert!(solution.is_converged());
     assert_close(&[solution.objective], &[least], 1e-12, "objective");
 }
+
+/// The value, the gradient and a product with the Hessian, against those of the same formula in a
+/// form that the machine runs point by point.
+#[track_caller]
+fn assert_same_derivatives(quick: &str, plain: &str) {
+    let [got, wanted] = [quick, plain].map(|source| {
+        let model = model(source);
+        let (x, (value, gradient)) =
+            (model.start(), model.value_and_gradient(model.start()).unwrap());
+        let vector: Vec<f64> = (0..x.len()).map(|i| (i as f64).cos()).collect();
+        [vec![value], gradient, model.hessian_vector(x, &vector).unwrap()]
+    });
+    for (got, wanted) in got.iter().zip(wanted) {
+        let size = wanted.iter().fold(0.0, |most: f64, part| most.max(part.abs()));
+        assert!(got.iter().zip(wanted).all(|(a, b)| (a - b).abs() <= 1e-11 * size), "{quick}");
+    }
+}
+
+#[test]
+fn a_product_by_panels_has_the_derivatives_of_its_sums() {
+    for ([p, q], factors, loss) in [
+        ([401, 263], "U[i, l] V[j, l]", "(sin(i j) - P)^2"),
+        ([5003, 21], "U[i, l] W[l, j]", "softplus(P + b[j]) + b[1] P^2"),
+        ([60, 1700], "U[i, l] V[j, l]", "sin(i + j) P"),
+        ([330, 330], "U[i, l] U[j, l]", "cos(P - i)"),
+        ([401, 263], "b[l] U[i, l] exp(V[j, l])/(1 + l)", "(1 - P)^2"),
+        // Zero times infinity, in the first row.
+        ([401, 263], "U[i, l] V[j, l]", "sqrt((i - 1)(4 + P))"),
+    ] {
+        let source = |product: &str| {
+            format!(
+                "var U[i in 1..{p}, l in 1..3] = sin(i l), V[j in 1..{q}, l in 1..3] = cos(j + l)
+                 var W[l in 1..3, j in 1..{q}] = sin(j - l), b[j in 1..{q}] = 1/j
+                 minimize sum({} for i in 1..{p}, j in 1..{q}) + sum(U[i, 1]^4 for i in 1..{p})",
+                loss.replace('P', &format!("(sum({product} for l in 1..3))"))
+            )
+        };
+        assert_same_derivatives(&source(factors), &source(&format!("{factors}/2 + {factors}/2")));
+    }
+}
+
+#[test]
+fn the_scores_of_all_classes_have_the_derivatives_of_their_sums() {
+    for (rows, weight) in [(1100, "W[k, j]"), (9000, "W[k, j]"), (9000, "T[j, k]")] {
+        let source = |term: &str| {
+            format!(
+                "param A[i in 1..{rows}, j in 1..9] = sin(i j)
+                 var W[k in 1..5, j in 1..9] = sin(k + j)/3, T[j in 1..9, k in 1..5] = cos(k j)/3
+                 let score(i, k) = sum({term} for j in 1..9)
+                 minimize sum(log(sum(k exp(score(i, k)) for k in 1..5)) - score(i, mod(i, 5) + 1)
+                   for i in 1..{rows})"
+            )
+        };
+        let term = format!("A[i, j] {weight}");
+        assert_same_derivatives(&source(&term), &source(&format!("{term}/2 + {term}/2")));
+    }
+}
+
+#[test]
+fn what_a_filter_leaves_out_of_a_grid_may_be_undefined() {
+    let model = model(
+        "var u[i in 1..100, j in 1..100] = mod(i + j, 3)
+         param y[i in 1..100, j in 1..100] = i - j
+         minimize sum(y[i, j] log(u[i, j]) for i in 1..100, j in 1..100 if mod(i + j, 3) != 0)
+           + sum((1/u[i, j] - 3)^2 for i in 1..100, j in 1..100 if mod(i + j, 3) != 0)",
+    );
+    let cells = (1..=100).flat_map(|i| (1..=100).map(move |j| [i - j, (i + j) % 3].map(f64::from)));
+    let of_cell = |[y, u]: [f64; 2]| match u {
+        0.0 => (0.0, 0.0),
+        _ => (y * u.ln() + (1.0 / u - 3.0).powi(2), y / u - 2.0 * (1.0 / u - 3.0) / (u * u)),
+    };
+    let (terms, slopes): (Vec<f64>, Vec<f64>) = cells.map(of_cell).unzip();
+    let (value, gradient) = model.value_and_gradient(model.start()).unwrap();
+    assert_close(&[value], &[terms.iter().sum()], 1e-12, "value");
+    assert_close(&gradient, &slopes, 1e-14, "gradient");
+}
+
+#[test]
+fn a_flat_model_ends_at_nine_digits_and_says_that_it_is_flat() {
+    let graph = GRAPH.replace("n = 20000, m = 100000", "n = 5000, m = 400000");
+    let model = model(&format!("{graph}minimize links"));
+    let [quick, full] = [false, true]
+        .map(|all| Solver::new().full_precision(all).solve(&model, model.start()).unwrap());
+    assert_ends(&quick, Status::Converged, "flat along", "no penalty");
+    let shift = quick.x[0] - 1_f64.cos();
+    assert!(error(&quick.x.iter().map(|x| x - shift).collect::<Vec<_>>()) < 1e-8);
+    assert!(2 * quick.evaluations.hessian_vector < full.evaluations.hessian_vector);
+}

@@ -5,8 +5,9 @@ use sccg::{Correction, ErrorKind, LineSearch, Method, Metric, Model, Solver, Sta
 
 const PAPER_MODELS: [&str; 7] =
     ["rosenbrock", "shallow", "strait", "cube", "wood", "powell", "himmelblau"];
-const PAPER_METHODS: [Method; 7] = [
+const PAPER_METHODS: [Method; 8] = [
     Method::Sccg,
+    Method::SccgAhead,
     Method::Frcg,
     Method::Prcg,
     Method::Pmcg,
@@ -70,6 +71,52 @@ fn each_correction_costs_one_gradient() {
         .unwrap();
     assert!(2 * solution.corrections > solution.iterations);
     assert_eq!(solution.evaluations.gradient, 1 + solution.iterations + solution.corrections);
+}
+
+#[test]
+fn the_extra_gradient_ahead_halves_the_stages_on_woods_function() {
+    let model = shipped("wood");
+    let stages = |method: Method| -> usize {
+        let solver = Solver::new().method(method).line_search(LineSearch::Mode1).gtol(1e-4);
+        let from = |k: i32| [-3.0 + 1e-4 * f64::from(k), -1.0, -3.0, -1.0];
+        (0..20).map(|k| solver.solve(&model, &from(k)).unwrap().iterations).sum()
+    };
+    assert!(2 * stages(Method::SccgAhead) < stages(Method::Sccg));
+}
+
+#[test]
+fn under_the_wolfe_search_sccg_restarts_along_a_valley() {
+    let model = model(
+        "var x[i in 1..300] = -1.2 + 0.01sin(i), y[i in 1..300] = 1 + 0.01cos(i)
+         minimize sum(100(y[i] - x[i]^2)^2 + (1 - x[i])^2 for i in 1..300)",
+    );
+    for method in [Method::Sccg, Method::SccgAhead] {
+        let solution =
+            Solver::new().method(method).gtol(1e-7).solve(&model, model.start()).unwrap();
+        assert_close(&solution.x, &[1.0; 600], 1e-6, method.name());
+        assert!(solution.evaluations.gradient < 300 && solution.corrections > 0, "{solution:?}");
+    }
+}
+
+/// A closure gives no diagonal, so it is probed.
+#[test]
+fn under_the_wolfe_search_sccg_takes_variables_in_any_units() {
+    let unit = |i: usize| 10_f64.powf(i as f64 / 10.0);
+    let closure = sccg::Function::with_gradient(|x, gradient| {
+        let errors = x.iter().enumerate().map(|(i, x)| (i, x / unit(i) - 1.0));
+        errors.fold(0.0, |total, (i, error)| {
+            gradient[i] = error.sinh() / unit(i);
+            total + error.cosh()
+        })
+    });
+    let model = model("var x[0..59]; minimize sum(cosh(x[i]/10^(i/10) - 1) for i in 0..59)");
+    let (solver, start) = (Solver::new().method(Method::Sccg), [0.0; 60]);
+    for solution in [solver.solve(&model, &start), solver.solve_function(closure, &start)] {
+        let solution = solution.unwrap();
+        assert_eq!((solution.status, solution.metric), (Status::Converged, Metric::Diagonal));
+        assert_close(&solution.x, &(0..60).map(unit).collect::<Vec<_>>(), 1e-8, "units");
+        assert!(solution.iterations < 200, "{}", solution.iterations);
+    }
 }
 
 #[test]

@@ -21,24 +21,28 @@ pub type Target = (Slot, Id, usize);
 /// at most this many entries.
 const TABULATED_COST: f64 = 4.0;
 const LARGEST_TABULATED: f64 = 3e7;
-/// A constant kernel of fewer points is computed as it is written.
-const SHARED_POINTS: usize = 1 << 16;
 /// From this many points on, operations are rearranged for speed, at half an ulp each.
 const REARRANGED_POINTS: usize = 1 << 12;
 /// The points of a constant node that are computed at a time.
 const PIECE: usize = 1 << 12;
 
 impl Expressions {
-    /// The stage that adds `body`, over `loops` and where `filter` holds, to `slot` at `address`.
+    /// The stage that adds the body, over all loops and where the filter holds, to `slot` at
+    /// `address`.
     pub(super) fn stage(
         &mut self,
-        loops: &[LoopId],
-        filter: Option<Id>,
-        body: Id,
+        definition: &Definition,
         (slot, address, len): Target,
         slots: &Slots,
     ) -> Result<Stage> {
-        let loops = self.with_best_axis(loops, body, address);
+        let &Definition { ref kept, ref summed, filter, body } = definition;
+        let mut loops = [&kept[..], summed].concat();
+        if self.is_matrix_product(definition) {
+            // Its runs are only looked at, so they are to be few.
+            loops.sort_by_key(|&id| self[id].most);
+        } else {
+            loops = self.with_best_axis(&loops, body, address);
+        }
         let domain = self.domain(&loops, filter)?;
         let to = View::array(slot, self.addresses(&domain, address, len)?);
         self.kernel(&domain, body, to, slots)
@@ -53,10 +57,8 @@ impl Expressions {
         {
             return Ok(vec![value; len as usize]);
         }
-        let loops = [&definition.kept[..], &definition.summed].concat();
         let target = (Slot::RESULT, self.address(&definition.kept), len as usize);
-        let stage =
-            self.stage(&loops, definition.filter, definition.body, target, &Slots::default())?;
+        let stage = self.stage(definition, target, &Slots::default())?;
         self.constant_terms += stage.runs.points() as f64;
         limits::check_terms(self.constant_terms)?;
         let mut values = vec![0.0; len as usize];
@@ -188,26 +190,22 @@ impl Expressions {
         Ok(stage)
     }
 
-    /// Computes once the costly parts of a kernel that depend on the indices alone. In a constant
-    /// kernel, those are the parts that many points share.
+    /// Computes once the costly parts of an active kernel that depend on the indices alone.
     fn tabulate_constants(&mut self, domain: &Domain, root: Id) -> Result<FxHashMap<Id, Id>> {
-        const SHARED_BY: f64 = 16.0;
-        let (mut tabulated, is_active) = (FxHashMap::default(), self.is_active(root));
-        if domain.counters.is_empty() || !is_active && domain.points() < SHARED_POINTS {
+        let mut tabulated = FxHashMap::default();
+        if !self.is_active(root) || domain.counters.is_empty() {
             return Ok(tabulated);
         }
-        let most = domain.points() as f64 * if is_active { 2.0 } else { 1.0 / SHARED_BY };
-        let loops_of = |this: &Self, id: Id| -> Vec<LoopId> {
-            let counters = domain.counters.iter().map(|&(counter, _)| counter);
-            counters.filter(|&counter| this.graph.depends(id, this[counter].bit)).collect()
-        };
-        let is_small = |this: &Self, id: Id| {
-            !this.is_active(id) && this.extent(&loops_of(this, id)) <= LARGEST_TABULATED.min(most)
-        };
-        let is_whole = |id: Id| if is_active { !self.is_active(id) } else { is_small(self, id) };
-        for id in self.graph.needed([root], is_whole) {
-            let mut kept = loops_of(self, id);
-            if kept.is_empty() || !is_small(self, id) {
+        for id in self.graph.needed([root], |id| !self.is_active(id)) {
+            let mut kept: Vec<LoopId> = domain
+                .counters
+                .iter()
+                .map(|&(id, _)| id)
+                .filter(|&counter| self.graph.depends(id, self[counter].bit))
+                .collect();
+            let is_small =
+                self.extent(&kept) <= LARGEST_TABULATED.min(2.0 * domain.points() as f64);
+            if self.is_active(id) || kept.is_empty() || !is_small {
                 continue;
             }
             if self

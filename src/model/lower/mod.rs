@@ -10,6 +10,7 @@ mod constraints;
 mod domain;
 mod dot;
 mod expressions;
+mod factors;
 mod kernel;
 mod linear;
 mod observations;

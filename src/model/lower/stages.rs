@@ -44,16 +44,13 @@ impl Expressions {
         let mut program = Program { variables: self.variables.len(), ..Program::default() };
         let (mut points, mut operations) = (0.0, 0);
         let mut stage = |this: &mut Self, definition: &Definition, target: Target| {
-            let loops = [&definition.kept[..], &definition.summed].concat();
-            let stage = this
-                .stage(&loops, definition.filter, definition.body, target, &slots)
-                .and_then(|stage| {
-                    points += stage.runs.points() as f64;
-                    operations += stage.graph.len();
-                    limits::check_terms(points)
-                        .and(limits::check_operations(operations))
-                        .map(|()| stage)
-                });
+            let stage = this.stage(definition, target, &slots).and_then(|stage| {
+                points += stage.runs.points() as f64;
+                operations += stage.graph.len();
+                limits::check_terms(points)
+                    .and(limits::check_operations(operations))
+                    .map(|()| stage)
+            });
             stage.map_err(|error| error.or_at(this.span(definition.body)))
         };
         for (array, definition) in &computed {

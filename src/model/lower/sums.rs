@@ -55,6 +55,7 @@ impl Expressions {
             let is_repeated = definition.kept.len() < self.loops_in(outer, LOOPS).len();
             return if is_repeated { self.stored(definition.kept, dot) } else { Ok(dot) };
         }
+        definition.body = self.as_matrix_product(&definition)?.unwrap_or(definition.body);
         let address = self.address(&definition.kept);
         let array = self.define(definition)?;
         Ok(self.load(array, address))

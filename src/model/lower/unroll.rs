@@ -56,9 +56,9 @@ impl Expressions {
     }
 
     /// Whether it is a large product of two matrices, which is quicker as a stage of its own.
-    fn is_matrix_product(&self, Definition { kept, summed, body, .. }: &Definition) -> bool {
-        let (&[row, column], &[inner], Node::Binary(Binary::Mul, a, b)) =
-            (&kept[..], &summed[..], self.graph[*body])
+    pub(super) fn is_matrix_product(&self, sum: &Definition) -> bool {
+        let (Some([row, column, inner]), Node::Binary(Binary::Mul, a, b)) =
+            (self.loops_of_large_product(sum), self.graph[sum.body])
         else {
             return false;
         };
@@ -69,15 +69,22 @@ impl Expressions {
             ),
             _ => false,
         };
-        let is_wide = |&id: &LoopId| {
-            self[id].most > SHORT && self.graph.as_constant(self[id].count).is_some()
-        };
         [(a, b), (b, a)]
             .iter()
             .any(|&(a, b)| is_matrix(a, row, column) && is_matrix(b, column, row))
-            && kept.iter().all(is_wide)
-            && self[inner].most > 1
-            && self.extent(&[row, column, inner]) >= LEAST_PRODUCT as f64
+    }
+
+    /// The row, the column and the inner loop, if the sum has the size of such a product.
+    pub(super) fn loops_of_large_product(&self, sum: &Definition) -> Option<[LoopId; 3]> {
+        let (&[row, column], &[inner], None) = (&sum.kept[..], &sum.summed[..], sum.filter) else {
+            return None;
+        };
+        let loops = [row, column, inner];
+        let is_long = |(id, least): (LoopId, usize)| {
+            self[id].most > least && self.graph.as_constant(self[id].count).is_some()
+        };
+        let is_large = self.extent(&loops) >= LEAST_PRODUCT as f64;
+        (is_large && loops.into_iter().zip([SHORT, SHORT, 1]).all(is_long)).then_some(loops)
     }
 
     /// A product computes all its elements, at about the cost of one gathered factor each. Whether

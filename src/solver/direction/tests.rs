@@ -2,14 +2,14 @@
 
 use super::levenberg_marquardt::LevenbergMarquardt;
 use super::*;
-use crate::solver::LineSearch;
 use crate::solver::line_search::Search;
 use crate::solver::testing::{BOWL_MINIMUM, ClosedForm, assert_near, bowl};
 
 /// The iterate after some iterations on the bowl. An inexact search goes 70% of the way.
 fn after(method: Method, searches: &[bool]) -> Vec<f64> {
     let (mut state, mut cache) = bowl().at(&[2.0, 1.0]);
-    let mut rule = rule_for(&Options { method, ..Options::default() }, 2).unwrap();
+    let options = Options { method, line_search: LineSearch::Mode1, ..Options::default() };
+    let mut rule = rule_for(&options, 2).unwrap();
     let mut previous = Previous::Nothing;
     for &is_exact in searches {
         let step_rule = rule.choose_direction(&mut state, &mut cache, previous).unwrap();
@@ -37,7 +37,9 @@ fn with_exact_searches_every_other_rule_takes_two() {
 
 #[test]
 fn only_the_self_correction_makes_up_for_an_inexact_search() {
-    assert_near(&after(Method::Sccg, &[false, true]), &BOWL_MINIMUM, 1e-12);
+    for method in [Method::Sccg, Method::SccgAhead] {
+        assert_near(&after(method, &[false, true]), &BOWL_MINIMUM, 1e-12);
+    }
     assert!((after(Method::Prcg, &[false, true])[0] - BOWL_MINIMUM[0]).abs() > 1e-3);
 }
 

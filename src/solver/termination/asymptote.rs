@@ -9,10 +9,11 @@ use crate::solver::tolerances::{CLEAR, SHRINKINGS};
 use crate::stop::Stopped;
 
 /// The free variables along which the objective only levels out. Those `in_doubt` are tried first, and
-/// also together.
+/// also together. The `noise` is measured unless it is known.
 pub fn variables_on_asymptotes(
     state: &mut State,
     in_doubt: &[usize],
+    noise: Option<f64>,
 ) -> Result<Vec<usize>, Stopped> {
     /// Of all that are tried.
     const BUDGET: f64 = 1e7;
@@ -25,7 +26,8 @@ pub fn variables_on_asymptotes(
     let mut candidates: Vec<usize> = (0..state.unknowns()).filter(may_grow).collect();
     candidates.sort_by_key(|i| in_doubt.binary_search(i).is_err());
     candidates.truncate(2 + (BUDGET / state.iteration_work()) as usize);
-    let noise = noise::near(&state.current, &mut state.objective)?.max(state.measured_noise);
+    let noise = noise.map_or_else(|| noise::near(&state.current, &mut state.objective), Ok)?;
+    let noise = noise.max(state.measured_noise);
     let mut found = Vec::new();
     let is_joint = in_doubt.len() > 1 && in_doubt.iter().all(|&i| state.is_endless(i));
     for some in candidates.chunks(1).chain(is_joint.then_some(in_doubt)) {

@@ -108,7 +108,7 @@ impl Doubt {
         let Trace::NotLower(shape) = profile.trace(state, cache)? else { return Ok(false) };
         Ok(shape.is_flat
             && self.failure(state, model, &shape, noise.max(promised), true).is_none()
-            && asymptote::variables_on_asymptotes(state, &self.variables)?.is_empty())
+            && asymptote::variables_on_asymptotes(state, &self.variables, Some(noise))?.is_empty())
     }
 
     /// The ending, if a profile of this `shape` shows no way down only because rounding hides it.

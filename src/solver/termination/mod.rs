@@ -116,7 +116,7 @@ impl TerminationTest {
         if cone::has_lower_point(state, cache, in_doubt, budget)? {
             return Ok(Verdict::Lower);
         }
-        Ok(match asymptote::variables_on_asymptotes(state, in_doubt)? {
+        Ok(match asymptote::variables_on_asymptotes(state, in_doubt, None)? {
             none if none.is_empty() => verdict,
             variables => Verdict::Final(Ending::Stalled(Stall::RunOff(variables))),
         })

@@ -133,7 +133,7 @@ impl NineDigits {
         let curved_to = if self.moduli.is_some() { NEAR_RADIUS } else { FLAT_RADIUS };
         let is_flat = doubt.is_flat(state, cache, &model, gain, curved_to)?;
         state.direction = direction;
-        Ok(is_flat.then(|| Ending::Minimum(Some(Caveat::Flat(doubt.variables)))))
+        Ok(is_flat.then_some(Ending::Minimum(Some(Caveat::Flat(doubt.variables)))))
     }
 
     /// Whether g(x + p) ≈ g + Hp at opposite corners of a box that holds the Newton point, as it
