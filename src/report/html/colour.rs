@@ -6,6 +6,8 @@ pub const PALETTE: [&str; 9] = [
     "#8c8c8c",
 ];
 
+/// For the tenth method in a comparison.
+pub const WINE: &str = "#882255";
 pub const GREY: &str = "#b9bec6";
 
 /// The viridis map at `share` between 0 and 1.

@@ -1,7 +1,7 @@
 //! The objective, the gradient's norm and the violation by iteration, on a logarithmic scale.
 
 use super::axis::{Axis, Scale, extent};
-use super::colour::PALETTE;
+use super::colour::{PALETTE, WINE};
 use super::figure::Figure;
 use super::marks::{Marks, Point};
 use crate::Model;
@@ -56,7 +56,8 @@ fn figure(
         false => Axis::new("iteration", iterations).scaled(Scale::Whole),
     };
     let mut figure = Figure::new(title, x, Axis::new(name, decades).scaled(Scale::Logarithmic));
-    for (((label, _), line), colour) in traces.iter().zip(lines).zip(PALETTE.iter().cycle()) {
+    let colours = PALETTE.iter().chain([&WINE]).cycle();
+    for (((label, _), line), colour) in traces.iter().zip(lines).zip(colours) {
         if longest <= 60 && traces.len() == 1 {
             figure.draw(Marks::Dots(line.clone()), colour, 5.0);
         }
