@@ -2,9 +2,9 @@
 //! to nine digits. The other digits and the full test can cost more than all the work so far.
 //!
 //! An objective that is strongly convex as it is written has one minimum, and the gradient bounds
-//! the height above it. For any other, one Krylov run must give a short
-//! Newton step, and the Hessian must describe the gradient nearby. If the run does meet weak curvature,
-//! the profile along it must be flat. Anything else goes on to the full test.
+//! the height above it. For any other, one Krylov run must give a short Newton step, and the
+//! Hessian must describe the gradient nearby. If the run meets weak curvature, the profile along
+//! that must be flat. Anything else goes on to the full test.
 
 use super::krylov;
 use super::profile::Doubt;
