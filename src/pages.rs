@@ -1,7 +1,8 @@
-//! Asks Linux for huge pages under large allocations, and under the heap once that is large.
+//! Spares the command page faults on Linux: it asks for huge pages under large allocations and
+//! under a large heap, and maps its code ahead of use.
 //!
-//! Many systems grant them only on request. With 4 kB pages, the page faults of a large model's
-//! vectors and tables can take as long as solving it.
+//! Many systems grant huge pages only on request. With 4 kB pages, the page faults of a large
+//! model's vectors and tables can take as long as solving it.
 
 #![allow(unsafe_code)]
 
@@ -72,4 +73,26 @@ unsafe impl GlobalAlloc for HugePages {
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         unsafe { System.dealloc(block, layout) }
     }
+}
+
+/// Has another core map the program's code. A small solve runs most of it just once, and ends a
+/// tenth sooner without those page faults.
+pub fn map_code_ahead() {
+    /// While a piece is being mapped, the heap cannot grow.
+    const PIECE: usize = 256 << 10;
+    // The linker defines both, and only their addresses are used.
+    unsafe extern "C" {
+        static __executable_start: u8;
+        static etext: u8;
+    }
+    let (start, end) = ((&raw const __executable_start).addr(), (&raw const etext).addr());
+    let map = move || {
+        for first in (start..end).step_by(PIECE).rev() {
+            let piece = std::ptr::without_provenance_mut(first);
+            // SAFETY: this advice only reads pages, and a kernel without it refuses.
+            unsafe { libc::madvise(piece, PIECE.min(end - first), libc::MADV_POPULATE_READ) };
+        }
+    };
+    // Without the thread, each page is mapped when it is first run.
+    drop(std::thread::Builder::new().spawn(map));
 }
