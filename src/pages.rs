@@ -42,12 +42,12 @@ fn is_heap_large(size: usize) -> bool {
     let is_large = REQUESTED.fetch_add(size.min(LARGE), Ordering::Relaxed) + size >= LARGE;
     // Setting one of these ends glibc's own adjustment, so the others are those that it ends at.
     #[cfg(target_env = "gnu")]
-    for (setting, bytes) in [
-        (libc::M_TOP_PAD, 2 * LARGE),
-        (libc::M_MMAP_THRESHOLD, 8 * LARGE),
-        (libc::M_TRIM_THRESHOLD, 16 * LARGE),
-    ] {
-        if is_large {
+    if is_large {
+        for (setting, bytes) in [
+            (libc::M_TOP_PAD, 2 * LARGE),
+            (libc::M_MMAP_THRESHOLD, 8 * LARGE),
+            (libc::M_TRIM_THRESHOLD, 16 * LARGE),
+        ] {
             // SAFETY: it takes the allocator's lock, which is not held here, and no pointer.
             unsafe { libc::mallopt(setting, bytes as i32) };
         }

@@ -11,11 +11,10 @@ const LONG_RUN: usize = 1 << 10;
 impl Stage {
     /// `None` if that gains nothing.
     pub(super) fn coalesced(&self) -> Option<Self> {
-        let (runs, outputs) = (&self.runs, self.outputs.iter().map(|output| &output.to));
-        let views = self.inputs.iter().chain(outputs);
+        let runs = &self.runs;
         let goes_on = |last: Segment, next: Segment| {
             let end = Segment { skipped: last.len, ..last };
-            views.clone().all(|View { at, .. }| {
+            self.views().all(|View { at, .. }| {
                 matches!(at, Addresses::Listed(_)) || at.picks(end).at(0) == at.picks(next).at(0)
             })
         };
@@ -31,8 +30,7 @@ impl Stage {
         }
         let mut stage = self.clone();
         stage.runs = Arc::new(Runs::of_lengths(joined.iter().map(|run| run.len as u32)));
-        let outputs = stage.outputs.iter_mut().map(|output| &mut output.to);
-        for View { at, .. } in stage.inputs.iter_mut().chain(outputs) {
+        for View { at, .. } in stage.views_mut() {
             if let Addresses::Strided { bases: Some(bases), .. } = at {
                 *bases = joined.iter().map(|run| bases[run.run]).collect();
             }

@@ -48,8 +48,7 @@ impl Code {
         let is_scalar =
             |view: &View| view.at.is_uniform() && !matches!(view.source, Source::Dot { .. });
         let outputs = stage.outputs.iter();
-        let mut views = stage.inputs.iter().chain(outputs.clone().map(|output| &output.to));
-        let (graph, stores) = if stage.runs.points() <= 1 && views.all(is_scalar) {
+        let (graph, stores) = if stage.runs.points() <= 1 && stage.views().all(is_scalar) {
             // A scalar is stored as it is, so no node is needed for a scale.
             let plain =
                 |output: &Output| Store { scale: output.value, value: output.value, factor: None };

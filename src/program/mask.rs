@@ -15,7 +15,7 @@ impl Stage {
         let Some(mask) = self.mask() else { return self };
         self.runs = Arc::new(Runs::of_lengths([mask.len() as u32]));
         let from = |offset: usize| Addresses::Strided { offset, bases: None, stride: 1 };
-        for view in self.inputs.iter_mut().chain(self.outputs.iter_mut().map(|own| &mut own.to)) {
+        for view in self.views_mut() {
             if let Addresses::Listed(list) = &view.at {
                 view.at = from(list[0] as usize);
             }
@@ -30,14 +30,15 @@ impl Stage {
     /// 1 at each point and 0 between them, if all views pick the same rising cells up to a shift.
     fn mask(&self) -> Option<Vec<f64>> {
         let points = Some(self.runs.points()).filter(|&points| points >= LEAST_POINTS)?;
-        let views = self.inputs.iter().chain(self.outputs.iter().map(|output| &output.to));
         let lists =
-            views.filter(|view| !view.at.is_fixed() || view.width() > 1).map(|view| match view {
-                View {
-                    source: Source::Table(_) | Source::Array(_),
-                    at: Addresses::Listed(list),
-                } => Some(&list[..points]),
-                _ => None,
+            self.views().filter(|view| !view.at.is_fixed() || view.width() > 1).map(|view| {
+                match view {
+                    View {
+                        source: Source::Table(_) | Source::Array(_),
+                        at: Addresses::Listed(list),
+                    } => Some(&list[..points]),
+                    _ => None,
+                }
             });
         let lists: Vec<&[u32]> = lists.collect::<Option<_>>()?;
         let first = *lists.first()?;

@@ -48,8 +48,7 @@ impl MatrixProduct {
             let found = products_in(stage, to.value, 1.0, 0)?;
             terms.extend(found.into_iter().map(|(scale, factors)| (output, scale, factors)));
         }
-        let views = stage.inputs.iter().chain(stage.outputs.iter().map(|output| &output.to));
-        let extents = extents(&stage.runs, views)?;
+        let extents = extents(&stage.runs, stage.views())?;
         let is_guarded =
             stage.graph.ids().any(|id| matches!(stage.graph[id], Node::Binary(Binary::Chain, ..)));
         let product = |(output, scale, factors): (usize, f64, [Factor; 2])| {

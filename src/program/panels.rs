@@ -92,10 +92,8 @@ impl Panels {
         result: &mut [f64],
         stop: &Stop,
     ) -> Result<Option<f64>, Stopped> {
-        buffers.resize(
-            buffers.len().max(self.tasks),
-            vec![Vec::new(); PRODUCT.index() + Slot::PER_ARRAY],
-        );
+        let empty = || vec![Vec::new(); PRODUCT.index() + Slot::PER_ARRAY];
+        buffers.resize_with(buffers.len().max(self.tasks), empty);
         let (panels, variables) = (self.shape[0].div_ceil(self.height), result.len());
         let run_task = |(task, buffers): (usize, &mut Vec<Vec<f64>>)| {
             zero(buffers, Slot::OBJECTIVE, 1);
@@ -163,8 +161,7 @@ impl Step {
         } else {
             let (runs, [rows, columns]) = (stage.runs.clone(), shape);
             (runs.count() == rows && runs.all().all(|run| run.len == columns)).then_some(())?;
-            let outputs = stage.outputs.iter_mut().map(|output| &mut output.to);
-            for view in stage.inputs.iter_mut().chain(outputs).filter(|view| is_of_product(view)) {
+            for view in stage.views_mut().filter(|view| is_of_product(view)) {
                 let is_in_order = view.at.is_contiguous()
                     && view.width() == 1
                     && runs.all().all(|run| view.at.picks(run).at(0) == run.point);

@@ -153,6 +153,15 @@ impl Stage {
         })
     }
 
+    /// What it reads, and then what it writes.
+    pub(super) fn views(&self) -> impl Iterator<Item = &View> + Clone {
+        self.inputs.iter().chain(self.outputs.iter().map(|output| &output.to))
+    }
+
+    pub(super) fn views_mut(&mut self) -> impl Iterator<Item = &mut View> {
+        self.inputs.iter_mut().chain(self.outputs.iter_mut().map(|output| &mut output.to))
+    }
+
     /// The one output of a stage of a [`Program`].
     pub fn output(&self) -> &Output {
         &self.outputs[0]

@@ -129,6 +129,11 @@ fn unscaled_step(state: &State) -> f64 {
     0.5 / state.typical_length().max(f64::MIN_POSITIVE)
 }
 
+/// The idle iterations of a rule that has a metric but no factor.
+fn most_idle_when_scaled(n: usize) -> usize {
+    10 + n.isqrt().min(20)
+}
+
 /// For a conjugate gradient direction of this slope: a nearly exact search, which first expects as
 /// much decrease as the last step promised.
 fn conjugate_step(state: &State, previous: Previous, slope: f64) -> StepRule {

@@ -4,7 +4,7 @@
 
 use super::correction::{Corrector, Schedule, Side};
 use super::renewal::Renewal;
-use super::{Decrement, Previous, Rule, unscaled_step};
+use super::{Decrement, Previous, Rule, most_idle_when_scaled, unscaled_step};
 use crate::linalg::Pairs;
 use crate::solver::line_search::{Condition, StepRule};
 use crate::solver::metric::HessianCache;
@@ -125,7 +125,7 @@ impl Rule for Newton {
     }
 
     fn most_idle(&self, n: usize) -> usize {
-        if self.has_factor() { 2 } else { 10 + n.isqrt().min(20) }
+        if self.has_factor() { 2 } else { most_idle_when_scaled(n) }
     }
 
     fn metric(&self) -> Metric {

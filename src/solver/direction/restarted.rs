@@ -2,7 +2,7 @@
 //! of the Hessian's diagonal. It keeps no vector but that diagonal.
 
 use super::correction::Side;
-use super::{Previous, Rule, conjugate_step};
+use super::{Previous, Rule, conjugate_step, most_idle_when_scaled};
 use crate::linalg::vector::dot;
 use crate::parallel;
 use crate::solver::Metric;
@@ -142,7 +142,7 @@ impl Rule for Restarted {
     }
 
     fn most_idle(&self, n: usize) -> usize {
-        10 + n.isqrt().min(20)
+        most_idle_when_scaled(n)
     }
 
     fn metric(&self) -> Metric {
