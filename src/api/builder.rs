@@ -2,9 +2,9 @@ use super::Model;
 use super::source::{Source, normalised};
 use crate::ampl::{self, Names};
 use crate::data::{self, Column, Texts};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::model::lower::Bounds;
-use crate::model::{self, Access, DataSource, Inputs, Param};
+use crate::model::{self, Access, DataSource, Inputs, Param, ParamValues, SparseMatrix};
 use crate::solver::Differentiation;
 use crate::syntax;
 use std::path::{Path, PathBuf};
@@ -40,7 +40,8 @@ pub struct ModelBuilder {
 }
 
 impl ModelBuilder {
-    /// Overrides a `param`. Params that depend on it follow.
+    /// Overrides a `param`, or gives a value to a name that the model does not declare. Params that
+    /// depend on it follow.
     pub fn param(self, name: &str, value: f64) -> Self {
         self.param_values(name, [value])
     }
@@ -49,7 +50,7 @@ impl ModelBuilder {
     pub fn param_values(mut self, name: &str, values: impl Into<Vec<f64>>) -> Self {
         self.inputs.params.push(Param {
             name: name.to_owned(),
-            values: values.into(),
+            values: ParamValues::Dense(Arc::new(values.into())),
             shape: None,
         });
         self
@@ -58,7 +59,35 @@ impl ModelBuilder {
     /// As [`Self::param_values`], for an array whose axes have these lengths. A matrix is refused
     /// unless the `param` has its shape.
     pub fn param_array(mut self, name: &str, shape: &[usize], values: impl Into<Vec<f64>>) -> Self {
-        let (values, shape) = (values.into(), Some(shape.to_vec()));
+        let (values, shape) = (ParamValues::Dense(Arc::new(values.into())), Some(shape.to_vec()));
+        self.inputs.params.push(Param { name: name.to_owned(), values, shape });
+        self
+    }
+
+    /// As [`Self::param_array`], for a matrix that is mostly zeros, by its compressed rows: row i
+    /// has the `values` and the columns `indices`, from 0, at `starts[i]..starts[i + 1]`.
+    ///
+    /// ```
+    /// let model = sccg::Model::builder()
+    ///     .param_sparse("A", [2, 3], &[0, 1, 3], &[0, 1, 2], [2.0, 1.0, 4.0])
+    ///     .param_values("b", [1.0, 2.0])
+    ///     .parse("minimize ||x||_1 subject to A x = b")?;
+    /// let solution = sccg::Solver::new().search(&model, &[])?;
+    /// assert_eq!(solution.values("x"), Some(&[0.5, 0.0, 0.5][..]));
+    /// # Ok::<(), sccg::Error>(())
+    /// ```
+    pub fn param_sparse(
+        mut self,
+        name: &str,
+        shape: [usize; 2],
+        starts: &[usize],
+        indices: &[usize],
+        values: impl Into<Vec<f64>>,
+    ) -> Self {
+        let [starts, indices] =
+            [starts, indices].map(|all| Arc::new(all.iter().map(|&own| own as f64).collect()));
+        let matrix = SparseMatrix { columns: shape[1], starts, indices, values: Arc::new(values.into()) };
+        let (values, shape) = (ParamValues::Sparse(matrix), Some(shape.to_vec()));
         self.inputs.params.push(Param { name: name.to_owned(), values, shape });
         self
     }
@@ -190,11 +219,7 @@ impl ModelBuilder {
         for (setting, value) in &self.settings {
             self.inputs.format.set(setting, value)?;
         }
-        if let Some(Param { name, .. }) =
-            self.inputs.params.iter().find(|param| param.values.iter().any(|value| value.is_nan()))
-        {
-            return Err(Error::argument(format!("`{name}` is set to NaN")).help("give it a number"));
-        }
+        self.inputs.params.iter().try_for_each(Param::check)?;
         let text = source.text();
         let compiled = match self.is_nl(text.as_bytes()) {
             true => ampl::compile(text.as_bytes(), &self.names, &self.inputs),

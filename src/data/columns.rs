@@ -23,7 +23,7 @@ pub struct Columns {
     /// Each row's line in the file, or its number in a table from memory.
     pub lines: Vec<u32>,
     pub skipped: usize,
-    first_skipped: Option<usize>,
+    pub(super) first_skipped: Option<usize>,
     pub warnings: Vec<Diagnostic>,
     name: String,
     unit: &'static str,

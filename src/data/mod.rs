@@ -29,6 +29,7 @@ mod header;
 mod heading;
 mod labels;
 mod layout;
+mod matrix;
 mod names;
 mod naming;
 mod padding;
@@ -48,6 +49,7 @@ pub use file::read_file;
 pub use format::Format;
 pub use header::Header;
 pub use labels::Texts;
+pub use matrix::Matrix;
 pub use request::{Need, Request};
 pub use selection::Table;
 

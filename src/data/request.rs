@@ -9,6 +9,8 @@ pub struct Request {
     pub names: Vec<Wanted>,
     /// A fit has no left side, so the one numeric column that is left over is wanted too.
     pub wants_response: bool,
+    /// The table is a matrix, so every numeric column is wanted.
+    pub wants_all: bool,
     /// The model's names and quoted texts that are not ASCII, which can show a file's code page.
     pub foreign_words: Vec<String>,
 }
@@ -60,7 +62,7 @@ impl Request {
         let keys = names.iter().map(|&(key, _)| key);
         let words = keys.chain(model.split('"').skip(1).step_by(2));
         let foreign_words = words.filter(|word| !word.is_ascii()).map(str::to_owned).collect();
-        Self { names: names.into_iter().map(wanted).collect(), wants_response, foreign_words }
+        Self { names: names.into_iter().map(wanted).collect(), wants_response, wants_all: false, foreign_words }
     }
 
     pub fn need_of(&self, key: &str) -> Option<Need> {

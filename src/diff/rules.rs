@@ -115,7 +115,7 @@ pub fn partial<T: Real>(op: Binary, side: usize, [a, b]: [T; 2], y: T) -> Option
         (Faddeeva(order, part), 0) => a.with(Faddeeva(order + 1, part), b),
         (Faddeeva(order, Part::Real), _) => -a.with(Faddeeva(order + 1, Part::Imaginary), b),
         (Faddeeva(order, Part::Imaginary), _) => a.with(Faddeeva(order + 1, Part::Real), b),
-        (Bessel(_) | Less | AtMost | Equal | Unequal, _) => return None,
+        (Bessel(_) | Shift | Less | AtMost | Equal | Unequal, _) => return None,
     };
     Some(slope)
 }

@@ -5,8 +5,10 @@
 
 pub mod lower;
 mod resolve;
+mod tensor;
 
 pub use lower::{
     Axis, Block, Compiled, Loss, Observations, Programs, SimpleBound, TableRead, Variables,
 };
-pub use resolve::{Access, DataSource, Inputs, Param, compile};
+pub use resolve::{Access, DataSource, Inputs, Param, ParamValues, compile};
+pub use tensor::SparseMatrix;

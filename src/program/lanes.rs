@@ -73,6 +73,7 @@ pub fn unary(arch: Arch, op: Unary, out: &mut [f64], x: Lanes) {
 pub fn binary(arch: Arch, op: Binary, out: &mut [f64], [a, b]: [Lanes; 2]) {
     match op {
         Binary::Xlogy if has_fma(arch) => each!(arch, out, |a, b| math::xlogy(a, b)),
+        Binary::Shift => each!(arch, out, |a, b| Binary::Max.apply(a, b)),
         Binary::Hypot => each!(arch, out, |a, b| math::hypot(a, b)),
         _ => {
             per_operation!(op as OP: Binary [Add Sub Mul Chain Div Min Max Mod Less AtMost Equal Unequal]

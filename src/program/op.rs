@@ -62,6 +62,8 @@ pub enum Binary {
     Hypot,
     Min,
     Max,
+    /// The greater, as what a log-sum-exp takes out and puts back. So it counts as a constant.
+    Shift,
     Mod,
     Xlogy,
     /// Of an order, which is whole and constant, and an argument.
@@ -158,7 +160,7 @@ impl Binary {
             Self::Atan2 => a.atan2(b),
             Self::Hypot => a.hypot(b),
             Self::Min => pick_a(a <= b),
-            Self::Max => pick_a(a >= b),
+            Self::Max | Self::Shift => pick_a(a >= b),
             Self::Mod => a - b * (a / b).floor(),
             Self::Xlogy if a == 0.0 && !b.is_nan() => 0.0,
             Self::Xlogy => a * b.ln(),
@@ -168,6 +170,16 @@ impl Binary {
             Self::AtMost => truth(a <= b),
             Self::Equal => truth(a == b),
             Self::Unequal => truth(a != b),
+        }
+    }
+
+    /// The result of a sum, a product, a least or a greatest that has no terms.
+    pub fn neutral(self) -> f64 {
+        match self {
+            Self::Mul => 1.0,
+            Self::Min => f64::INFINITY,
+            Self::Max | Self::Shift => f64::NEG_INFINITY,
+            _ => 0.0,
         }
     }
 

@@ -23,6 +23,11 @@ pub fn table(model: &Model) -> Table {
             continue;
         };
         let (first, last) = (read.lines.start(), read.lines.end());
+        if let Some(columns) = read.matrix_columns {
+            let shape = format!("{} × {columns} in lines {first} to {last}", read.rows);
+            table.push([&read.name, &format!("{file}{sheet}: {shape}")]);
+            continue;
+        }
         table.push([&"data", &format!("{file}{sheet}")]);
         table.push([
             &"rows",
@@ -60,7 +65,9 @@ pub fn json(read: &TableRead) -> Value {
 /// The model's text, naming the files that were read in place of those that they replaced.
 pub fn source_as_read(model: &Model) -> String {
     let mut source = model.source().to_owned();
-    for read in model.tables().iter().rev() {
+    let mut tables = Vec::from_iter(model.tables());
+    tables.sort_by_key(|read| read.replaces.as_ref().map(|place| place.start));
+    for read in tables.into_iter().rev() {
         if let (Some(replaced), Some(file)) = (read.replaces.clone(), &read.file) {
             source.replace_range(replaced, &format!("\"{file}\""));
         }

@@ -144,6 +144,15 @@ pub enum ExprKind {
     Negate(Box<Expr>),
     Not(Box<Expr>),
     Power(Box<[Expr; 2]>),
+    /// `A.^2`.
+    ElementwisePower(Box<[Expr; 2]>),
+    Transpose(Box<Expr>),
+    /// `|x|`.
+    Abs(Box<Expr>),
+    /// `‖v‖`, with the order after it.
+    Norm(Box<Expr>, Option<Box<Expr>>),
+    /// As an index: the first, the last and perhaps the step, or nothing for `:`.
+    Slice(Vec<Expr>),
     /// Operators of one precedence, applied from the left. Flat, so that long sums are shallow.
     Chain(Box<Expr>, Vec<(Operator, Expr)>),
     /// `if c then a else if d then b else z`: the pairs, then `z`.
@@ -183,7 +192,7 @@ pub enum Reducer {
 pub enum Operator {
     Add,
     Subtract,
-    Multiply,
+    Multiply(ProductSign),
     Divide,
     Less,
     AtMost,
@@ -193,6 +202,18 @@ pub enum Operator {
     Unequal,
     And,
     Or,
+}
+
+/// Between numbers they are all the same.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ProductSign {
+    None,
+    /// `*`.
+    Star,
+    /// `@` or `·`.
+    Inner,
+    /// `.*`.
+    Elementwise,
 }
 
 impl Expr {
@@ -217,7 +238,7 @@ impl Expr {
 
     pub fn is_comparison(&self) -> bool {
         use Operator::{Add, Divide, Multiply, Subtract};
-        matches!(&self.kind, ExprKind::Chain(_, rest) if !matches!(rest[0].0, Add | Subtract | Multiply | Divide))
+        matches!(&self.kind, ExprKind::Chain(_, rest) if !matches!(rest[0].0, Add | Subtract | Multiply(_) | Divide))
     }
 
     /// This expression and all inside it, each before its parts.
@@ -229,14 +250,21 @@ impl Expr {
                 ExprKind::Number(_) | ExprKind::Text(_) => {}
                 ExprKind::Reference(Reference { indices: parts, .. })
                 | ExprKind::Call(_, parts)
+                | ExprKind::Slice(parts)
                 | ExprKind::List(parts) => pending.extend(parts),
                 ExprKind::Reduction(reduction) => {
                     pending.push(&reduction.term);
                     pending.extend(reduction.loops.iter().flat_map(Dimension::expressions));
                     pending.extend(&reduction.filter);
                 }
-                ExprKind::Negate(operand) | ExprKind::Not(operand) => pending.push(operand),
-                ExprKind::Power(parts) => pending.extend(parts.iter()),
+                ExprKind::Negate(operand)
+                | ExprKind::Not(operand)
+                | ExprKind::Transpose(operand)
+                | ExprKind::Abs(operand)
+                | ExprKind::Norm(operand, _) => pending.push(operand),
+                ExprKind::Power(parts) | ExprKind::ElementwisePower(parts) => {
+                    pending.extend(parts.iter())
+                }
                 ExprKind::Chain(first, rest) => {
                     pending.push(first);
                     pending.extend(rest.iter().map(|(_, operand)| operand));

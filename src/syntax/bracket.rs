@@ -1,8 +1,9 @@
 //! Builds what stands in a bracket: a group, a list, arguments, or the inside of a sum.
 
-use super::ast::{Dimension, Expr, ExprKind, Reduction};
+use super::ast::{Dimension, Expr, ExprKind, Reduction, Reference};
+use super::bars::Bars;
 use super::explain::decimal_comma;
-use super::{Builder, Builtin, Name, Pair, Rule, parts, span_of};
+use super::{Builder, Builtin, Name, Pair, Rule, name_key, parts, span_of};
 use crate::error::{Error, Result, Span};
 
 /// Whether the bracket holds a loop, or a comma that is no decimal comma.
@@ -15,14 +16,45 @@ pub fn is_argument_list(bracket: &Pair, text: &str) -> bool {
 
 impl Builder<'_> {
     /// The expressions in a bracket, and the loops after them.
-    fn contents<'p>(&mut self, bracket: Pair<'p>) -> Result<(Vec<Expr>, Option<Pair<'p>>)> {
-        let span = span_of(&bracket);
-        let mut pieces = parts(bracket).peekable();
-        let items =
-            std::iter::from_fn(|| pieces.next_if(|part| part.as_rule() == Rule::expression));
-        let items =
-            self.bracketed(span, |this| items.map(|item| this.expression(item)).collect())?;
-        Ok((items, pieces.next()))
+    pub(super) fn contents<'p>(
+        &mut self,
+        bracket: Pair<'p>,
+    ) -> Result<(Vec<Expr>, Option<Pair<'p>>)> {
+        self.bracketed(span_of(&bracket), |this| {
+            let mut items: Vec<Expr> = Vec::new();
+            for part in parts(bracket) {
+                let item = match part.as_rule() {
+                    Rule::expression => this.expression(part)?,
+                    Rule::all => Expr { kind: ExprKind::Slice(Vec::new()), span: span_of(&part) },
+                    Rule::slice => {
+                        let mut ends = Vec::from_iter(items.pop());
+                        for end in parts(part) {
+                            ends.push(this.expression(end)?);
+                        }
+                        let span = ends[0].span.to(ends[ends.len() - 1].span);
+                        Expr { kind: ExprKind::Slice(ends), span }
+                    }
+                    _ => return Ok((items, Some(part))),
+                };
+                items.push(item);
+            }
+            Ok((items, None))
+        })
+    }
+
+    /// What stands between two bars.
+    fn between(&self, bars: Bars, inside: Expr) -> Result<ExprKind> {
+        let Bars::Norm(order) = bars else { return Ok(ExprKind::Abs(Box::new(inside))) };
+        let order = order.map(|span| {
+            let key = name_key(&self.text[span.range()].replace('∞', "inf"));
+            if key.starts_with(|c: char| c.is_ascii_digit()) {
+                return self.number(&key, span);
+            }
+            let (name, indices) = (Name::new(&key, span), Vec::new());
+            let reference = Reference { name, column: None, indices, before_parenthesis: false };
+            Ok(Expr { kind: ExprKind::Reference(reference), span })
+        });
+        Ok(ExprKind::Norm(Box::new(inside), order.transpose()?.map(Box::new)))
     }
 
     /// A bracket that follows no function.
@@ -39,6 +71,7 @@ impl Builder<'_> {
                     .help("fill them in, or remove them"));
             }
             _ if is_square => ExprKind::List(items),
+            1 if let Some(bars) = self.bars.at(span) => self.between(bars, items.remove(0))?,
             1 => items.remove(0).kind,
             _ => {
                 let error = Error::syntax(span, "these brackets hold several values");

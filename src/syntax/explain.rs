@@ -101,10 +101,6 @@ impl Stop<'_> {
     /// Signs that other languages have.
     fn foreign_notation(&self) -> Option<Error> {
         let help = match self.token {
-            "|" if self.after.starts_with('|') => {
-                "write `or` between conditions, and `hypot(x, y)` for a norm"
-            }
-            "|" | "‖" => "write `abs(x)` for an absolute value",
             "&" => "write `and`",
             "!" => {
                 "write `not` before a condition, `!=` for unequal, and `exp(lgamma(n + 1))` for a \
@@ -128,9 +124,6 @@ impl Stop<'_> {
             ":" if self.after.starts_with('=') => "write `=`",
             ":" => "a range is written `1..n`",
             "?" => "write `if c then a else b`",
-            "'" | "′" | "’" if !self.expects(Rule::string) => {
-                "a name has no primes: write `x_p` for instance"
-            }
             _ => return None,
         };
         Some(self.error(format!("`{}` has no meaning here", self.token), help))

@@ -2,12 +2,15 @@
 //!
 //! From loosest to tightest: `else`, `or`, `and`, `not`, comparisons, `+ -`, products, signs, `^`.
 
-use super::ast::{Expr, ExprKind, Operator, Reference};
+use super::ast::{Expr, ExprKind, Operator, ProductSign, Reference};
 use super::statement::{name_of, unquoted};
 use super::{Builder, Builtin, Name, Pair, Rule, next, parts, span_of};
 use crate::error::{Error, Result, Span};
 use crate::limits::{NESTING, too_deep, with_stack};
 use crate::phrase::clipped;
+
+/// The primes and superscripts after one factor.
+const MOST_MARKS: usize = 3;
 
 type Tokens<'a> = std::iter::Peekable<pest::iterators::Pairs<'a, Rule>>;
 
@@ -21,6 +24,7 @@ enum Level {
 }
 
 fn operator(rule: Rule) -> Option<(Level, Operator)> {
+    let product = |sign: ProductSign| (Level::Product, Operator::Multiply(sign));
     Some(match rule {
         Rule::kw_or => (Level::Or, Operator::Or),
         Rule::kw_and => (Level::And, Operator::And),
@@ -32,9 +36,10 @@ fn operator(rule: Rule) -> Option<(Level, Operator)> {
         Rule::unequal => (Level::Comparison, Operator::Unequal),
         Rule::plus => (Level::Sum, Operator::Add),
         Rule::minus => (Level::Sum, Operator::Subtract),
-        Rule::times | Rule::number | Rule::reference | Rule::bracket => {
-            (Level::Product, Operator::Multiply)
-        }
+        Rule::number | Rule::reference | Rule::bracket => product(ProductSign::None),
+        Rule::times => product(ProductSign::Star),
+        Rule::dot | Rule::at => product(ProductSign::Inner),
+        Rule::each_times => product(ProductSign::Elementwise),
         Rule::divide => (Level::Product, Operator::Divide),
         _ => return None,
     })
@@ -220,9 +225,9 @@ impl Builder<'_> {
     }
 
     fn power(&mut self, token: Pair, tokens: &mut Tokens) -> Result<Expr> {
-        let raised = |base: Expr, exponent: Expr| Expr {
+        let raised = |kind: fn(Box<[Expr; 2]>) -> ExprKind, base: Expr, exponent: Expr| Expr {
             span: base.span.to(exponent.span),
-            kind: ExprKind::Power(Box::new([base, exponent])),
+            kind: kind(Box::new([base, exponent])),
         };
         let mut base = match token.as_rule() {
             Rule::number => self.number(token.as_str(), span_of(&token))?,
@@ -230,16 +235,33 @@ impl Builder<'_> {
             Rule::text => Expr { kind: ExprKind::Text(unquoted(&token)), span: span_of(&token) },
             _ => self.group(token)?,
         };
-        if let Some(superscript) = take(tokens, Rule::superscript) {
-            base = raised(base, self.superscript(&superscript)?);
+        let is_mark = |token: &Pair| matches!(token.as_rule(), Rule::superscript | Rule::prime);
+        for (count, mark) in std::iter::from_fn(|| tokens.next_if(is_mark)).enumerate() {
+            base = match mark.as_rule() {
+                _ if count == MOST_MARKS => return Err(too_deep().or_at(span_of(&mark))),
+                Rule::prime => self.transposed(base, span_of(&mark))?,
+                _ => raised(ExprKind::Power, base, self.superscript(&mark)?),
+            };
         }
-        if let Some(sign) = take(tokens, Rule::power) {
-            base = raised(base, self.nested(span_of(&sign), |this| this.signed(tokens))?);
+        if let Some(sign) = take(tokens, Rule::power).or_else(|| take(tokens, Rule::each_power)) {
+            let kind = match sign.as_rule() {
+                Rule::power => ExprKind::Power,
+                _ => ExprKind::ElementwisePower,
+            };
+            base = raised(kind, base, self.nested(span_of(&sign), |this| this.signed(tokens))?);
         }
         Ok(base)
     }
 
-    fn number(&self, written: &str, span: Span) -> Result<Expr> {
+    fn transposed(&self, base: Expr, prime: Span) -> Result<Expr> {
+        if self.text[..prime.start as usize].ends_with(char::is_whitespace) {
+            return Err(Error::syntax(prime, "a prime touches what it transposes")
+                .help("remove the space; text stands only after a sign such as `==`"));
+        }
+        Ok(Expr { span: base.span.to(prime), kind: ExprKind::Transpose(Box::new(base)) })
+    }
+
+    pub(super) fn number(&self, written: &str, span: Span) -> Result<Expr> {
         match parse_number(written) {
             Some(value) => Ok(Expr { kind: ExprKind::Number(value), span }),
             None => Err(Error::syntax(
@@ -296,9 +318,7 @@ impl Builder<'_> {
             Some(index) if index.as_rule() == Rule::whole => {
                 vec![self.number(index.as_str(), span_of(&index))?]
             }
-            Some(indices) => self.bracketed(span, |this| {
-                parts(indices).map(|index| this.expression(index)).collect()
-            })?,
+            Some(indices) => self.contents(indices)?.0,
             None => Vec::new(),
         };
         Ok(Expr {

@@ -96,7 +96,7 @@ impl Builder<'_> {
 }
 
 pub fn unknown_loss(span: Span) -> Error {
-    Error::syntax(span, "the losses are `huber(s)`, `soft_l1(s)`, `cauchy(s)` and `poisson`").help(
+    Error::syntax(span, "the losses are `huber(s)`, `soft_l1(s)`, `cauchy(s)`, `abs`, `quantile(q)` and `poisson`").help(
         "write one of them; s is the size beyond which a residual counts less, as in `huber(0.1)`",
     )
 }
@@ -106,7 +106,7 @@ fn is_heading(left: &Expr) -> bool {
     match &left.kind {
         ExprKind::Chain(first, rest) => {
             matches!(&first.kind, ExprKind::Reference(function) if function.before_parenthesis)
-                && matches!(&rest[..], [(Operator::Multiply, argument)] if argument.as_name().is_some())
+                && matches!(&rest[..], [(Operator::Multiply(_), argument)] if argument.as_name().is_some())
         }
         ExprKind::Call(name, arguments) => {
             name.is_one_letter()

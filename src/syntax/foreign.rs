@@ -13,13 +13,12 @@ use regex_lite::{Captures, Regex};
 /// From a match and the rest of its line to the message and the fix.
 type Explain = fn(&Captures, &str) -> Option<(String, String)>;
 
-const NOTATIONS: [(&str, Explain); 12] = [
+const NOTATIONS: [(&str, Explain); 11] = [
     (r"(?:\x1b|\^\[|\\033|\\x1b|\\e)\[[0-9;]*[A-Za-z]|\[0m", colour_code),
     (r"\b(?:\w+\.)?a?range\(((?:[^()]|\([^()]*\))*)\)", python_range),
     (r"(?:\b((?:\w+(?:\.|::))+)|\)\.)([A-Za-z]\w*)(\(\)?)?", qualified_name),
     (r"\b([A-Za-z]\w+)\[([^\[\]]*\])?", square_call),
     (r"\b([A-Za-z])\((\d+),(\d+)\)", round_indices),
-    (r"\.([*/^])", elementwise),
     (
         r"([Σ∑Π∏]|\\sum|\\prod|\bsum_|\bprod_|\bsum\s*\{[^}]*\}|\bsum\(\w+\s*=)(?:_?[{(]?\s*(\w+)\s*=\s*([^})]+)[})]\^(?:\{([^}]+)\}|(\w+))|[^\s]*)",
         big_operator,
@@ -88,7 +87,7 @@ pub fn explained(text: &str, error: Error) -> Error {
 
 /// The line up to its comment, with signs in place of what stands in quotes or backticks.
 fn without_prose(line: &str) -> String {
-    let prose = Regex::new(r#""[^"]*"|'[^']*'|“[^”]*”|`[^`]*`|#.*"#).expect("the pattern is valid");
+    let prose = Regex::new(r#""[^"]*"|\B'[^']*'|“[^”]*”|`[^`]*`|#.*"#).expect("the pattern is valid");
     let blanked =
         |found: &Captures| "?".repeat(if found[0].starts_with('#') { 0 } else { found[0].len() });
     prose.replace_all(line, blanked).into_owned()
@@ -171,11 +170,6 @@ fn round_indices(found: &Captures, _: &str) -> Option<(String, String)> {
         "write `{name}[{first}, {second}]` for an element, or `{name}*({first}.{second})` for a product"
     );
     Some(("an index takes square brackets, and a number a decimal point".into(), help))
-}
-
-fn elementwise(found: &Captures, _: &str) -> Option<(String, String)> {
-    let help = format!("write `{}`; over an array, use `sum(… for i in 1..n)`", &found[1]);
-    Some((format!("there is no `{}`", &found[0]), help))
 }
 
 /// `Σ_{i=1}^{n}`.

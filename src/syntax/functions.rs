@@ -36,6 +36,8 @@ builtins! {
     Gamma = "gamma", Erfcx = "erfcx", Normcdf = "normcdf", Sinc = "sinc", LambertW = "lambertw",
     Voigt = "voigt", Heaviside = "heaviside",
     BesselJ = "besselj", BesselY = "bessely", BesselI = "besseli", BesselK = "besselk",
+    Norm = "norm", Dot = "dot", LogSumExp = "logsumexp",
+    Trace = "trace", Diag = "diag", Diff = "diff", Cumsum = "cumsum",
 }
 
 impl Builtin {
@@ -92,8 +94,15 @@ pub fn translated(name: &str) -> Option<String> {
         "where" | "ifelse" => "if c then a else b",
         "sum" | "total" => "sum(x[i] for i in 1..n)",
         "prod" | "product" => "prod(x[i] for i in 1..n)",
-        "dot" => "sum(a[i] b[i] for i in 1..n)",
-        "norm" => "sqrt(sum(x[i]^2 for i in 1..n))",
+        "norm1" => "norm(v, 1)",
+        "norm2" => "norm(v)",
+        "norm_inf" => "norm(v, inf)",
+        "sum_squares" => "norm(v)^2",
+        "quad_form" => "x' Q x",
+        "pos" => "max(0, v)",
+        "transpose" => "A'",
+        "matmul" => "A @ B",
+        "tr" => "trace(…)",
         _ => return Builtin::named(&name).map(|_| format!("{name}(…)")),
     };
     Some(own.to_owned())

@@ -3,6 +3,7 @@
 //! The way through is [`decode`], a bracket check, the pest grammar, then precedence.
 
 pub mod ast;
+mod bars;
 mod bracket;
 mod constraint;
 mod decode;
@@ -36,6 +37,7 @@ pub use statement::no_value;
 
 use crate::error::{Error, Result, Span};
 use crate::limits;
+use bars::Pairing;
 use grammar::{Grammar, Rule};
 use long_sum::Hidden;
 use pest::Parser;
@@ -66,22 +68,35 @@ struct Builder<'a> {
     /// Open brackets, signs, powers and `if`s.
     depth: usize,
     hidden: Hidden,
+    bars: &'a Pairing,
 }
 
-/// Parses a model whose lines end in `\n`. Within a `fit`, `columns` are the names of columns.
-pub fn parse(text: &str, columns: Shadowed) -> Result<Vec<ast::Statement>> {
+/// How a model's words are read, where that depends on what they turn out to name.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Reading {
+    /// Within a `fit`, these are the names of columns.
+    pub columns: Shadowed,
+    /// `ᵀ` is a letter of a name, and not a prime.
+    pub has_raised_letters: bool,
+}
+
+/// Parses a model whose lines end in `\n`.
+pub fn parse(text: &str, reading: Reading) -> Result<Vec<ast::Statement>> {
     if text.len() > limits::MODEL_BYTES {
         let message = format!("the model is longer than {} MB", limits::MODEL_BYTES >> 20);
         return Err(Error::limit(message)
             .help("move numbers to a `data` file, and write repeated terms as a `sum`"));
     }
-    let stack = stack_for(text)?;
-    let mut marked = lines::marked(text);
+    let mut signed = if reading.has_raised_letters { text.into() } else { nesting::primed(text) };
+    let bars = Pairing::within(&mut signed)?;
+    let stack = stack_for(&signed)?;
+    let mut marked = lines::marked(&signed);
     let hidden = Hidden::within(&mut marked);
     let is_whole = hidden.is_empty();
-    match build(text, &marked, hidden, columns, stack) {
+    let build = |marked: &str, hidden| build(text, marked, (hidden, &bars), reading.columns, stack);
+    match build(&marked, hidden) {
         // The grammar must see a fault in its surroundings to explain it.
-        Err(_) if !is_whole => build(text, &lines::marked(text), Hidden::default(), columns, stack),
+        Err(_) if !is_whole => build(&lines::marked(&signed), Hidden::default()),
         built => built,
     }
 }
@@ -96,7 +111,7 @@ fn stack_for(text: &str) -> Result<usize> {
 fn build(
     text: &str,
     marked: &str,
-    hidden: Hidden,
+    (hidden, bars): (Hidden, &Pairing),
     columns: Shadowed,
     stack: usize,
 ) -> Result<Vec<ast::Statement>> {
@@ -113,6 +128,7 @@ fn build(
         brackets: 0,
         depth: 0,
         hidden,
+        bars,
     };
     let statements = builder.statements(next(&mut pairs), columns)?;
     match builder.hidden.is_empty() {

@@ -1,7 +1,9 @@
 //! A scan before parsing: brackets must pair up, and nesting must be shallow enough to recurse on.
 
+use super::explain::is_keyword;
 use crate::error::{Error, Result, Span};
 use crate::limits::{NESTING, too_deep};
+use std::borrow::Cow;
 
 struct Open {
     bracket: char,
@@ -15,7 +17,7 @@ pub fn depth(text: &str) -> Result<usize> {
     let mut open: Vec<Open> = Vec::new();
     let (mut depth, mut deepest, mut at) = (0, 0, 0);
     while let Some(first) = text[at..].chars().next() {
-        let token = token(&text[at..], first);
+        let token = token(text, at);
         let span = Span::new(at, at + token.len());
         match token {
             "(" | "[" | "{" => {
@@ -43,10 +45,13 @@ pub fn depth(text: &str) -> Result<usize> {
     }
 }
 
-/// A comment, a quotation, a word, or else one character.
-pub fn token(rest: &str, first: char) -> &str {
+/// What starts at a place: a comment, a quotation, a word, or else one character.
+pub fn token(text: &str, at: usize) -> &str {
+    let (before, rest) = text.split_at(at);
+    let first = rest.chars().next().unwrap_or_default();
     let after = &rest[first.len_utf8()..];
     let length = match first {
+        '\'' if takes_prime(before) => 0,
         '#' => after.find('\n').unwrap_or(after.len()),
         '"' | '\'' | '`' | '“' => {
             let end = partner(first);
@@ -64,6 +69,12 @@ pub fn token(rest: &str, first: char) -> &str {
         true => rest.split(|c: char| !c.is_alphanumeric() && c != '_').next().unwrap_or(word),
         false => word,
     }
+}
+
+/// Whether the text ends in a name or a bracket, after which a `'` opens no quotation.
+fn takes_prime(text: &str) -> bool {
+    let word = text.rsplit(|c: char| !c.is_alphanumeric() && c != '_').next().unwrap_or_default();
+    text.ends_with([')', ']', '}', '`', '\'']) || !word.is_empty() && !is_keyword(word)
 }
 
 fn close(text: &str, open: Option<Open>, bracket: char, span: Span) -> Result<usize> {
@@ -94,4 +105,19 @@ fn partner(opening: char) -> char {
         '“' => '”',
         quote => quote,
     }
+}
+
+/// `text` with a prime of the same length for each `ᵀ` in a name.
+pub fn primed(text: &str) -> Cow<'_, str> {
+    if !text.contains('ᵀ') {
+        return text.into();
+    }
+    let mut primed = String::with_capacity(text.len());
+    while primed.len() < text.len() {
+        match token(text, primed.len()) {
+            word if word.starts_with(char::is_alphabetic) => primed += &word.replace('ᵀ', "⊤"),
+            other => primed += other,
+        }
+    }
+    primed.into()
 }

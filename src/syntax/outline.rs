@@ -23,7 +23,7 @@ pub fn tokens(text: &str) -> Vec<Token<'_>> {
     let (mut all, mut at, mut depth, mut line_end) = (Vec::new(), 0, 0_usize, None);
     while let Some(first) = text[at..].chars().next() {
         let keyword = (depth == 0).then(|| subject_to(&text[at..])).flatten();
-        let token = keyword.unwrap_or_else(|| token(&text[at..], first));
+        let token = keyword.unwrap_or_else(|| token(text, at));
         match first {
             '\n' | '#' if depth == 0 => line_end = line_end.or(Some(at)),
             ')' | ']' | '}' => depth = depth.saturating_sub(1),
@@ -66,7 +66,7 @@ impl Token<'_> {
     pub fn is_operand(self) -> bool {
         let is_word = self.text.starts_with(|c: char| c.is_alphanumeric() || c == '_');
         is_word && !is_connective(self.text) && !self.starts_constraints
-            || self.is_one_of("([{`\"'“.")
+            || self.is_one_of("([{`\"'“.′’⊤")
     }
 
     pub fn starts_statement(self) -> bool {

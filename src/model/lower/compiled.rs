@@ -45,6 +45,8 @@ pub struct Programs {
 pub struct Compiled {
     pub maximize: bool,
     pub is_likelihood: bool,
+    /// A front end says so.
+    pub has_matrix_notation: bool,
     pub variables: Variables,
     /// The variables that the model never reads.
     pub unused: Vec<u32>,
@@ -104,6 +106,7 @@ impl Expressions {
         let compiled = Compiled {
             maximize,
             is_likelihood,
+            has_matrix_notation: false,
             derived,
             warnings: warning.into_iter().collect(),
             variables: std::mem::take(&mut self.variables),

@@ -16,6 +16,9 @@ pub enum Loss {
     Huber(f64),
     SoftL1(f64),
     Cauchy(f64),
+    Abs,
+    /// The check function, whose minimum has this share of the rows below the curve.
+    Quantile(f64),
     /// The deviance of counts.
     Poisson,
 }
@@ -25,12 +28,23 @@ impl Loss {
         !matches!(self, Self::Poisson)
     }
 
+    /// The share of the rows below the curve, if the loss has a kink at 0.
+    pub fn quantile(self) -> Option<f64> {
+        match self {
+            Self::Abs => Some(0.5),
+            Self::Quantile(share) => Some(share),
+            _ => None,
+        }
+    }
+
     /// s² ρ((r/s)²) of a robust loss.
     pub fn of(self, residual: f64) -> f64 {
         match self {
             Self::Huber(scale) if residual.abs() > scale => scale * (2.0 * residual.abs() - scale),
             Self::SoftL1(scale) => 2.0 * residual.powi(2) / (1.0 + (residual / scale).hypot(1.0)),
             Self::Cauchy(scale) => scale * scale * (residual / scale).powi(2).ln_1p(),
+            Self::Abs => residual.abs(),
+            Self::Quantile(share) => residual.abs() / 2.0 + (share - 0.5) * residual,
             Self::Huber(_) | Self::Poisson => residual * residual,
         }
     }
@@ -41,7 +55,8 @@ impl Loss {
             Self::Huber(scale) => (scale / residual.abs()).min(1.0),
             Self::SoftL1(scale) => (1.0 + (residual / scale).powi(2)).sqrt().recip(),
             Self::Cauchy(scale) => (1.0 + (residual / scale).powi(2)).recip(),
-            Self::Poisson => 1.0,
+            Self::Abs | Self::Quantile(_) if residual != 0.0 => self.of(residual) / (2.0 * residual * residual),
+            Self::Abs | Self::Quantile(_) | Self::Poisson => 1.0,
         }
     }
 }

@@ -23,4 +23,6 @@ pub struct TableRead {
     pub rows_skipped: usize,
     /// Each name that the model uses for a column, with the column's header, from left to right.
     pub columns: Vec<(String, String)>,
+    /// How many columns it has, if it was read whole as the value of a `param`.
+    pub matrix_columns: Option<usize>,
 }

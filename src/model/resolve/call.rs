@@ -5,6 +5,7 @@ use super::elaborator::{Elaborator, Expansion, Symbol, Value};
 use super::special;
 use crate::error::{Error, Result, Span};
 use crate::limits;
+use crate::model::lower::Expressions;
 use crate::phrase::{counted, number};
 use crate::program::{Bessel, Binary, Id, Unary};
 use crate::syntax::ast::{Declaration, Expr, Reducer};
@@ -18,6 +19,9 @@ enum Meaning {
     Voigt,
     Heaviside,
     Rows,
+    Norm,
+    Dot,
+    OfArray,
     /// Of an array or a loop, or with an operation, of several arguments too.
     Reduction(Reducer, Option<Binary>),
 }
@@ -37,6 +41,11 @@ fn meaning(builtin: Builtin) -> Meaning {
                 Builtin::Voigt => Meaning::Voigt,
                 Builtin::Heaviside => Meaning::Heaviside,
                 Builtin::Rows => Meaning::Rows,
+                Builtin::Norm => Meaning::Norm,
+                Builtin::Dot => Meaning::Dot,
+                Builtin::LogSumExp | Builtin::Trace | Builtin::Diag | Builtin::Diff | Builtin::Cumsum => {
+                    Meaning::OfArray
+                }
                 Builtin::Min => Meaning::Reduction(Reducer::Min, Some(Binary::Min)),
                 Builtin::Max => Meaning::Reduction(Reducer::Max, Some(Binary::Max)),
                 Builtin::Sum => Meaning::Reduction(Reducer::Sum, None),
@@ -117,48 +126,53 @@ impl<'a> Elaborator<'a> {
     ) -> Result<Value> {
         let id = match (meaning(builtin), arguments) {
             (Meaning::One(op), [argument]) => {
-                let argument = self.number(argument)?;
-                self.ir.graph.unary(op, argument)
+                return self.elementwise([argument], move |ir, of| ir.graph.unary(op, of[0]));
             }
             (Meaning::Two(op), [_, _]) | (Meaning::Reduction(_, Some(op)), [_, _, ..]) => {
-                let mut result = self.number(&arguments[0])?;
+                let mut result = self.operand_of(&arguments[0])?;
                 for argument in &arguments[1..] {
-                    let argument = self.number(argument)?;
-                    result = self.ir.graph.binary(op, result, argument);
+                    let operands = [result, self.operand_of(argument)?];
+                    let value = self.mapped(&operands, move |ir, of| ir.graph.binary(op, of[0], of[1]))?;
+                    result = (value, result.1.to(argument.span));
                     self.ir.attribute(span);
                 }
-                result
+                return Ok(result.0);
             }
             (Meaning::Bessel(kind), [order, argument]) => {
-                let (order, argument) = (self.order_of_bessel(order)?, self.number(argument)?);
-                self.ir.graph.binary(Binary::Bessel(kind), order, argument)
+                let (op, order) = (Binary::Bessel(kind), self.order_of_bessel(order)?);
+                return self.elementwise([argument], move |ir, of| ir.graph.binary(op, order, of[0]));
             }
-            (Meaning::Normcdf, [argument]) => {
-                let argument = self.number(argument)?;
-                special::normal_distribution(&mut self.ir.graph, argument)
+            (Meaning::Normcdf, [x]) => {
+                return self.elementwise([x], |ir, of| special::normal_distribution(&mut ir.graph, of[0]));
             }
-            (Meaning::Heaviside, [x, at_zero @ ..]) if at_zero.len() <= 1 => {
-                let x = self.number(x)?;
-                let at_zero = at_zero.first().map(|value| self.number(value)).transpose()?;
-                special::heaviside(&mut self.ir.graph, x, at_zero)
+            (Meaning::Heaviside, [x]) => {
+                return self.elementwise([x], |ir, of| special::heaviside(&mut ir.graph, of[0], None));
             }
-            (Meaning::Heaviside, _) => {
+            (Meaning::Heaviside, [x, at_zero]) => {
+                let step = |ir: &mut Expressions, of: &[Id]| special::heaviside(&mut ir.graph, of[0], Some(of[1]));
+                return self.elementwise([x, at_zero], step);
+            }
+            (Meaning::Heaviside | Meaning::Norm, [] | [_, _, _, ..]) => {
                 return Err(self.wrong_count(name, "1 or 2 arguments", arguments, span));
             }
             (Meaning::Voigt, [x, sigma, gamma]) => {
-                let arguments = [self.number(x)?, self.number(sigma)?, self.number(gamma)?];
-                special::voigt(&mut self.ir.graph, arguments)
+                let profile = |ir: &mut Expressions, of: &[Id]| special::voigt(&mut ir.graph, [of[0], of[1], of[2]]);
+                return self.elementwise([x, sigma, gamma], profile);
             }
+            (Meaning::Norm, [inside, order @ ..]) => self.norm(inside, order.first())?,
+            (Meaning::Dot, [a, b]) => return self.inner_product([a, b]),
+            (Meaning::OfArray, [array]) => return self.of_array(builtin, &name.key, array),
             (Meaning::Reduction(reducer, _), [array])
-                if let Value::Array(array) = self.whole(array)?
-                    && !self.arrays[array].is_text =>
+                if let array = self.whole_tensor(array)?
+                    && !array.shape.is_number() =>
             {
-                self.reduction_of_array(reducer, array)?
+                self.reduction_of_array(reducer, &array)?
             }
             (Meaning::Rows, [table]) => {
                 let rows = match self.value(table)? {
                     Value::Table(table) => self.tables[table].rows(),
                     Value::Array(array) => self.arrays[array].axes[0].len,
+                    Value::Tensor(tensor) if let Some(len) = self.tensors[tensor].shape.dims[0].fixed() => len,
                     _ => {
                         return Err(Error::model(table.span, "`rows` counts the rows of a table")
                             .help("name a `data` table or an array"));
@@ -166,10 +180,10 @@ impl<'a> Elaborator<'a> {
                 };
                 self.ir.graph.constant(rows as f64)
             }
-            (Meaning::One(_) | Meaning::Normcdf | Meaning::Rows, _) => {
+            (Meaning::One(_) | Meaning::Normcdf | Meaning::Rows | Meaning::OfArray, _) => {
                 return Err(self.wrong_count(name, "1 argument", arguments, span));
             }
-            (Meaning::Two(_) | Meaning::Bessel(_), _) => {
+            (Meaning::Two(_) | Meaning::Bessel(_) | Meaning::Dot, _) => {
                 return Err(self.wrong_count(name, "2 arguments", arguments, span));
             }
             (Meaning::Voigt, _) => {
@@ -205,7 +219,9 @@ impl<'a> Elaborator<'a> {
             (key, _) if key.starts_with("bessel") => "the order comes first, as in `besselj(0, x)`",
             ("voigt", _) => "write `voigt(x, sigma, gamma)`, with the two widths",
             ("normcdf", _) => "write `normcdf((x - mu)/sigma)`",
-            ("hypot", 3..) => "nest it: `hypot(x, hypot(y, z))`",
+            ("hypot", 3..) => "write `norm([x, y, z])`",
+            ("norm", 3..) => "write `norm([x, y, z])`",
+            ("logsumexp", _) => "it takes a vector, as in `logsumexp([a, b])`",
             _ => "separate arguments with commas, and write numbers with a decimal point",
         };
         Error::model(

@@ -1,9 +1,9 @@
 //! `subject to`: each constraint as a family of rows.
 
-use super::elaborator::{Elaborator, Value};
+use super::elaborator::{Elaborator, Symbol, Value};
 use super::rows::Rows;
 use crate::error::{Error, Result};
-use crate::model::lower::{Constraint, Definition, LoopId};
+use crate::model::lower::{Constraint, Definition, Expressions, LoopId};
 use crate::program::{Binary, Id};
 use crate::syntax::ast::{self, Expr, Relation};
 
@@ -37,6 +37,11 @@ impl<'a> Elaborator<'a> {
             let Ok(table) = self.table_of(fit) else { continue };
             let of_fit = fit.expressions().flat_map(|part| self.whole_arrays(part, table));
             let of_table = table.into_iter().flat_map(|table| self.tables[table].arrays());
+            // The `w` of `X w` is no column.
+            let has_matrix = fit.expressions().flat_map(Expr::walk).filter_map(Expr::as_name).any(|name| {
+                matches!(self.lookup(name), Some(Symbol::Value(value)) if self.takes_whole_columns(value))
+            });
+            let of_fit = of_fit.filter(|&array| !has_matrix || self.arrays[array].array != Expressions::VARIABLES);
             let columns: Vec<usize> = of_fit.chain(of_table).collect();
             let named =
                 stated.expressions().into_iter().flat_map(|part| self.whole_arrays(part, table));
@@ -63,25 +68,29 @@ impl<'a> Elaborator<'a> {
         rows: Option<LoopId>,
     ) -> Result<Constraint> {
         self.scoped(|this| {
-            let kept = rows.into_iter().chain(this.open_all(&stated.loops)?).collect();
+            let mut kept: Vec<LoopId> = rows.into_iter().chain(this.open_all(&stated.loops)?).collect();
             let filter =
                 stated.filter.as_ref().map(|filter| this.row_filter(filter)).transpose()?;
-            let left = this.side(&stated.left)?;
+            let sides = this.sides(stated, &mut kept)?;
+            let (left, right) = (sides[0], sides[1]);
             let [below, above] =
                 [f64::NEG_INFINITY, f64::INFINITY].map(|value| this.ir.graph.constant(value));
-            let (body, limits) = match &stated.relation {
+            let (body, limit) = match &stated.relation {
                 Relation::Between(ends) => {
-                    (left, [this.end_of_range(&ends[0])?, this.end_of_range(&ends[1])?])
+                    ends.iter().zip(&sides[1..]).try_for_each(|(end, &id)| this.check_end(end, id))?;
+                    (left, right)
                 }
-                Relation::AtMost(right) => {
-                    this.compared(left, right).map(|(body, limit)| (body, [below, limit]))?
+                // What is limited is the left side if the right is constant, else their difference.
+                _ if this.ir.is_active(right) => {
+                    (this.ir.graph.binary(Binary::Sub, left, right), this.ir.graph.constant(0.0))
                 }
-                Relation::AtLeast(right) => {
-                    this.compared(left, right).map(|(body, limit)| (body, [limit, above]))?
-                }
-                Relation::Equal(right) => {
-                    this.compared(left, right).map(|(body, limit)| (body, [limit, limit]))?
-                }
+                _ => (left, right),
+            };
+            let limits = match stated.relation {
+                Relation::Between(_) => [limit, sides[2]],
+                Relation::AtMost(_) => [below, limit],
+                Relation::AtLeast(_) => [limit, above],
+                Relation::Equal(_) => [limit, limit],
             };
             this.ir.attribute(stated.span);
             Ok(Constraint {
@@ -94,31 +103,27 @@ impl<'a> Elaborator<'a> {
         })
     }
 
-    /// What is limited, and its limit: the left side if the right is constant, else their
-    /// difference.
-    fn compared(&mut self, left: Id, right: &'a Expr) -> Result<(Id, Id)> {
-        let right = self.side(right)?;
-        Ok(match self.ir.is_active(right) {
-            true => (self.ir.graph.binary(Binary::Sub, left, right), self.ir.graph.constant(0.0)),
-            false => (left, right),
-        })
+    /// Where some are arrays, their elements within further loops, which count from 1.
+    fn sides(&mut self, stated: &'a ast::Constraint, loops: &mut Vec<LoopId>) -> Result<Vec<Id>> {
+        let operands = stated.sides().map(|side| self.operand_of(side)).collect::<Result<Vec<_>>>()?;
+        let (shape, tensors) = self.alike(&operands)?;
+        let is_taken = |this: &Self, name: &str| this.lookup_key(name).is_some();
+        let mut index = Vec::new();
+        let names = Vec::from_iter(["i", "j", "k", "l"].into_iter().filter(|name| !is_taken(self, name)));
+        for (k, len) in shape.dims.iter().enumerate() {
+            let count = len.count(&mut self.ir.graph);
+            let along = self.enter(None, count, |_, counter| Value::Number(counter))?;
+            let number = self.ir.graph.with_constant(Binary::Add, self.ir[along].counter, 1.0);
+            self.ir.name_loop(along, names.get(k).unwrap_or(&"element").to_string(), number);
+            index.push(self.ir[along].counter);
+            loops.push(along);
+        }
+        tensors.iter().map(|side| self.nest().at(side, &index)).collect()
     }
 
-    fn side(&mut self, side: &'a Expr) -> Result<Id> {
-        let value = self.value(side)?;
-        self.as_number(value, side.span).map_err(|error| match value {
-            Value::Array(_) if side.as_name().is_some() => error.help(format!(
-                "constrain each element, as in `{}[i] >= 0 for i in 1..n`, or their `sum(…)`",
-                self.quote(side.span)
-            )),
-            _ => error,
-        })
-    }
-
-    fn end_of_range(&mut self, end: &'a Expr) -> Result<Id> {
-        let id = self.side(end)?;
+    fn check_end(&self, end: &Expr, id: Id) -> Result<()> {
         if !self.ir.is_active(id) {
-            return Ok(id);
+            return Ok(());
         }
         let error = Error::model(end.span, "the ends of a range cannot depend on a variable");
         let mut names = end.walk().filter_map(Expr::as_name);

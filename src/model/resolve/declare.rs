@@ -1,94 +1,36 @@
-//! `param`, `var` and `let`: what each declares, with starts and bounds.
+//! `var` and `let`: what each declares, with starts and bounds.
 
 use super::elaborator::{Elaborator, Inlining, NamedArray, Symbol, Value};
 use super::elements::len_of;
-use super::inputs::Param;
 use crate::error::{Diagnostic, Error, Result};
 use crate::limits;
 use crate::model::lower::{
-    Array, ArrayId, Axis, Bounds, Definition, Expressions, SUMMED, Start, admits_a_number,
+    ArrayId, Axis, Bounds, Definition, Expressions, SUMMED, Start, admits_a_number,
     element_name,
 };
-use crate::phrase::{counted, number};
-use crate::syntax::ast::{Declaration, Expr, ExprKind};
-use crate::syntax::{Builtin, Name, name_key, no_value};
+use crate::phrase::number;
+use crate::syntax::ast::{Declaration, Expr, ExprKind, Statement};
+use crate::syntax::{Builtin, Name};
 
 /// What evaluating a model takes for each variable: a start, bounds, a point and a gradient.
-const BYTES_PER_VARIABLE: f64 = 48.0;
+pub const BYTES_PER_VARIABLE: f64 = 48.0;
 /// A `let` array is inlined only if its formula has at most this many expressions.
 const LARGEST_INLINED: usize = 400;
 /// Up to this cost, computing an element again is about as cheap as reading it back.
 const CHEAP_FORMULA: f64 = 12.0;
 
 fn formula(declaration: &Declaration) -> &Expr {
-    declaration.value.as_ref().expect("a `param` or `let` without a value has been refused")
+    declaration.value.as_ref().expect("a `let` without a value has been refused")
 }
 
 impl<'a> Elaborator<'a> {
-    /// Those of a `param` that the caller sets. Where none are declared, the values decide.
-    fn axes_to_hold(&mut self, declaration: &'a Declaration, given: &Param) -> Result<Vec<Axis>> {
-        let (mut axes, len) = (self.axes(declaration)?, given.values.len());
-        match (&mut axes[..], &declaration.dimensions[..], &given.shape) {
-            ([axis], [], _) => axis.len = len,
-            ([], [], shape) if declaration.value.is_none() => {
-                let flat = Vec::from_iter((len != 1).then_some(len));
-                axes.extend(shape.as_ref().unwrap_or(&flat).iter().map(|&len| Axis::range(1, len)));
-            }
-            _ => {}
-        }
-        let name = self.quote(declaration.name.span);
-        let declared: Vec<usize> = axes.iter().map(|axis| axis.len).collect();
-        let squeezed =
-            |shape: &[usize]| Vec::from_iter(shape.iter().copied().filter(|&len| len != 1));
-        if let Some(shape) = given.shape.as_ref().filter(|shape| squeezed(shape).len() > 1)
-            && squeezed(shape) != squeezed(&declared)
-        {
-            let message = format!("`{name}` has the shape {declared:?}, but is set to {shape:?}");
-            return Err(Error::argument(message).help("declare its indices in the same order"));
-        }
-        if len_of(&axes) != len as f64 {
-            let takes = counted(len_of(&axes) as usize, "value");
-            return Err(Error::argument(format!("`{name}` takes {takes}, but is set to {len}"))
-                .help("give one value for each element, row by row"));
-        }
-        Ok(axes)
-    }
-
-    pub fn param(&mut self, declaration: &'a Declaration) -> Result<Value> {
-        let name = &declaration.name;
-        let given = self.inputs.params.iter().rfind(|param| name_key(&param.name) == *name.key);
-        let set = given.map(|param| &param.values);
-        let axes = match given {
-            Some(given) => self.axes_to_hold(declaration, given)?,
-            None if declaration.value.is_none() => {
-                return Err(no_value(name.span, &self.quote(name.span)));
-            }
-            None => self.axes(declaration)?,
-        };
-        if axes.is_empty() {
-            return Ok(Value::Number(match set {
-                Some(values) => self.ir.graph.constant(values[0]),
-                None => self.constant(formula(declaration), "a param")?,
-            }));
-        }
-        let pending = self.ir.add_array(Array::Pending);
-        let array = self.name_array(&declaration.name, pending, 0, axes.clone());
-        // Visible to its own formula, as if declared by the statement before.
-        self.globals
-            .entry(&name.key)
-            .or_insert((self.scope.statement - 1, Symbol::Value(Value::Array(array))));
-        let values = match set {
-            Some(values) => values.clone(),
-            None => {
-                self.constants(declaration, &axes, formula(declaration), "a param", Some(array))?
-            }
-        };
-        self.arrays[array].array = self.ir.add_table(values);
-        Ok(Value::Array(array))
-    }
-
     pub fn var(&mut self, declaration: &'a Declaration) -> Result<Value> {
-        let axes = self.axes(declaration)?;
+        let mut axes = self.axes(declaration)?;
+        if let (Some(start), []) = (&declaration.value, &axes[..]) {
+            let start = self.operand_of(start)?;
+            let lens = self.tensor(start)?.shape.lens().unwrap_or_default();
+            axes.extend(lens.into_iter().map(|len| Axis::range(1, len)));
+        }
         let total = self.ir.variables().len() as f64 + len_of(&axes);
         limits::check_memory(BYTES_PER_VARIABLE * len_of(&axes), || {
             format!("{} variables", number(total))
@@ -171,7 +113,14 @@ impl<'a> Elaborator<'a> {
     pub fn let_value(&mut self, declaration: &'a Declaration) -> Result<Value> {
         let axes = self.axes(declaration)?;
         if axes.is_empty() {
-            return self.value(formula(declaration));
+            return match self.value(formula(declaration))? {
+                Value::Tensor(tensor) if self.tensors[tensor].has_sums && self.uses_of(&declaration.name) > 1 => {
+                    let tensor = self.tensors[tensor].clone();
+                    let stored = self.nest().stored(&tensor)?;
+                    self.value_of(stored)
+                }
+                value => Ok(value),
+            };
         }
         let steps = self.steps;
         let (kept, body, is_formula) =
@@ -195,6 +144,13 @@ impl<'a> Elaborator<'a> {
             });
         }
         Ok(Value::Array(array))
+    }
+
+    /// Up to two.
+    fn uses_of(&self, name: &Name) -> usize {
+        let later = self.statements[self.scope.statement..].iter().flat_map(Statement::expressions);
+        let references = later.flat_map(Expr::walk).filter_map(Expr::as_reference);
+        references.filter(|own| own.name.key == name.key).take(2).count()
     }
 
     pub fn name_array(

@@ -2,12 +2,12 @@
 
 use super::elaborator::{Elaborator, Symbol, Value};
 use crate::error::Result;
-use crate::model::lower::{Definition, Derived};
+use crate::model::lower::{Axis, Definition, Derived};
 use crate::syntax::ast::{Expr, Statement};
 use rustc_hash::FxHashSet;
 
 impl Elaborator<'_> {
-    /// Each `let` that nothing else uses, if it is a number, or a number for each group.
+    /// Each `let` that nothing else uses, unless it is a function or has indices in ranges.
     pub fn derived(&mut self) -> Result<Vec<Derived>> {
         let statements = self.statements;
         let mut lets = statements.iter().filter(|own| matches!(own, Statement::Let(_))).peekable();
@@ -29,6 +29,13 @@ impl Elaborator<'_> {
                     let along = self.ir.open_loop(None, count)?;
                     let element = self.element_at(array, self.ir[along].counter);
                     (self.arrays[array].axes.clone(), vec![along], element)
+                }
+                Symbol::Value(Value::Tensor(tensor))
+                    if let Some(lens) = self.tensors[tensor].shape.lens() =>
+                {
+                    let tensor = self.tensors[tensor].clone();
+                    let Definition { summed, body, .. } = self.nest().elements(&tensor)?;
+                    (lens.into_iter().map(|len| Axis::range(1, len)).collect(), summed, body)
                 }
                 _ => continue,
             };

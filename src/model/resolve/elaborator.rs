@@ -8,6 +8,7 @@ use crate::error::{Diagnostic, Error, Result, Span};
 use crate::limits;
 use crate::model::Axis;
 use crate::model::lower::{ArrayId, Expressions, LoopId, TableRead};
+use crate::model::tensor::Tensor;
 use crate::phrase::clipped;
 use crate::program::{Binary, Id, Node, Unary};
 use crate::syntax::Shadowed;
@@ -23,6 +24,10 @@ pub enum Value {
     Text(Id),
     /// An index into [`Elaborator::arrays`].
     Array(usize),
+    /// An index into [`Elaborator::tensors`]: a vector or a matrix that is a formula.
+    Tensor(usize),
+    /// The same, of conditions.
+    Conditions(usize),
     /// An index into [`Elaborator::tables`].
     Table(usize),
     /// A table, and the counter of a loop over its rows.
@@ -100,6 +105,9 @@ pub struct Elaborator<'a> {
     pub declared: FxHashMap<&'a str, usize>,
     pub locals: Vec<(&'a str, Value)>,
     pub arrays: Vec<NamedArray<'a>>,
+    pub tensors: Vec<Tensor>,
+    /// For each p-norm, p and its pth power, which needs no root.
+    pub norms: FxHashMap<Id, (f64, Id)>,
     pub tables: Vec<DataTable>,
     pub texts: Texts,
     /// The columns that have served as the index of groups.
@@ -117,6 +125,7 @@ pub struct Elaborator<'a> {
     pub warnings: Vec<Diagnostic>,
     pub files: Vec<std::path::PathBuf>,
     pub tables_read: Vec<TableRead>,
+    pub matrices_read: Vec<TableRead>,
 }
 
 impl<'a> Elaborator<'a> {
@@ -139,6 +148,8 @@ impl<'a> Elaborator<'a> {
             declared: names.collect(),
             locals: Vec::new(),
             arrays: Vec::new(),
+            tensors: Vec::new(),
+            norms: FxHashMap::default(),
             tables: Vec::new(),
             texts: Texts::default(),
             grouping: FxHashSet::default(),
@@ -151,6 +162,7 @@ impl<'a> Elaborator<'a> {
             warnings: Vec::new(),
             files: Vec::new(),
             tables_read: Vec::new(),
+            matrices_read: Vec::new(),
         }
     }
 
@@ -188,6 +200,11 @@ impl<'a> Elaborator<'a> {
             (Value::Array(array), Some(rows)) if self.arrays[array].axes.len() == 1 => {
                 self.whole_column(array, rows, span).map(|id| self.arrays[array].holding(id))
             }
+            (Value::Tensor(tensor), Some(rows)) if self.tensors[tensor].shape.dims.len() == 1 => {
+                let vector = self.tensors[tensor].clone();
+                let position = self.row_among(vector.shape.len().unwrap_or(0.0) as usize, rows, span)?;
+                self.nest().at(&vector, &[position]).map(Value::Number)
+            }
             _ => Ok(value),
         }
     }
@@ -195,24 +212,15 @@ impl<'a> Elaborator<'a> {
     pub fn as_number(&mut self, value: Value, span: Span) -> Result<Id> {
         let (is, help) = match self.in_row(value, span)? {
             Value::Number(id) => return Ok(id),
-            Value::Text(_) => (
+            Value::Array(array) if !self.arrays[array].is_text => return self.only_element(value, span),
+            Value::Tensor(_) => return self.only_element(value, span),
+            Value::Text(_) | Value::Array(_) => (
                 "text",
                 "text can be compared, as in `group == \"control\"`, or choose an element, as in \
                  `top[group]`"
                     .to_owned(),
             ),
-            Value::Condition(_) => ("a condition", "write `if … then 1 else 0`".to_owned()),
-            Value::Array(_) if self.text[span.end as usize..].starts_with('(') => (
-                "a whole array",
-                format!("an index takes square brackets: `{}[…]`", self.quote(span)),
-            ),
-            Value::Array(_) => (
-                "a whole array",
-                format!(
-                    "name an element, or sum over them: `sum({}[i] for i in …)`",
-                    self.quote(span)
-                ),
-            ),
+            Value::Condition(_) | Value::Conditions(_) => ("a condition", "write `if … then 1 else 0`".to_owned()),
             Value::Table(_) | Value::Row(..) => {
                 ("a table or a row of one", format!("name a column: `{}.column`", self.quote(span)))
             }
@@ -224,6 +232,10 @@ impl<'a> Elaborator<'a> {
     pub fn condition(&mut self, expr: &'a Expr) -> Result<Id> {
         match self.value(expr)? {
             Value::Condition(id) => Ok(id),
+            Value::Conditions(_) => {
+                let error = Error::model(expr.span, "this compares arrays, where one condition is needed");
+                Err(error.help("compare their `min`, `max` or `sum`, or name an element"))
+            }
             _ => Err(Error::model(
                 expr.span,
                 format!("`{}` is not a condition", self.quote(expr.span)),
@@ -241,30 +253,22 @@ impl<'a> Elaborator<'a> {
             ExprKind::Reference(reference) => return self.reference(reference, expr.span),
             ExprKind::Call(name, arguments) => return self.call(name, arguments, expr.span),
             ExprKind::Reduction(reduction) => self.reduction(reduction)?,
-            ExprKind::Negate(operand) => {
-                let operand = self.number(operand)?;
-                self.ir.graph.unary(Unary::Neg, operand)
+            ExprKind::Negate(operand) => return self.negative(operand),
+            ExprKind::Abs(operand) => {
+                return self.elementwise([&**operand], |ir, of| ir.graph.unary(Unary::Abs, of[0]));
+            }
+            ExprKind::Norm(inside, order) => self.norm(inside, order.as_deref())?,
+            ExprKind::Transpose(operand) => {
+                let value = self.outside_rows(|this| this.value(operand))?;
+                return self.transposed(value, expr.span);
             }
             ExprKind::Not(operand) => {
                 let operand = self.condition(operand)?;
                 return Ok(Value::Condition(self.negated(operand)));
             }
-            ExprKind::Power(parts) => {
-                let [base, exponent] = &**parts;
-                let base = match base
-                    .as_name()
-                    .filter(|name| &*name.key == "e" && self.lookup(name).is_none())
-                {
-                    Some(name)
-                        if self.column_in_scope(name)?.is_none()
-                            && !self.declared.contains_key("e") =>
-                    {
-                        self.ir.graph.constant(std::f64::consts::E)
-                    }
-                    _ => self.number(base)?,
-                };
-                let exponent = self.number(exponent)?;
-                self.ir.graph.binary(Binary::Pow, base, exponent)
+            ExprKind::Power(parts) | ExprKind::ElementwisePower(parts) => {
+                let base = self.base(&parts[0])?;
+                return self.power(base, expr);
             }
             ExprKind::Chain(first, rest) if matches!(rest[0].0, Operator::And | Operator::Or) => {
                 return self.scoped(|this| this.logical(first, rest));
@@ -280,40 +284,12 @@ impl<'a> Elaborator<'a> {
                 return self.scoped(|this| this.cases(arms, otherwise));
             }
             ExprKind::List(items) if items.len() == 1 => return self.value(&items[0]),
-            ExprKind::List(_) => {
-                let error = Error::model(expr.span, "a list cannot stand here");
-                return Err(error.help(
-                    "declare it as `param w = […]` and write `w[i]`; an index touches its name, \
-                     and a number has a decimal point",
-                ));
+            ExprKind::List(items) => return self.vector_of(items),
+            ExprKind::Slice(_) => {
+                let error = Error::model(expr.span, "a slice stands only as an index of an array");
+                return Err(error.help("write `x[2..n]` or `A[i, :]`, with no space before `[`"));
             }
         }))
-    }
-
-    fn arithmetic(&mut self, first: &'a Expr, rest: &'a [(Operator, Expr)]) -> Result<Value> {
-        let mut left = self.number(first)?;
-        let mut wrap: fn(Id) -> Value = Value::Number;
-        for (operator, operand) in rest {
-            let right = self.number(operand)?;
-            let node = match operator {
-                Operator::Add => Node::Binary(Binary::Add, left, right),
-                Operator::Subtract => Node::Binary(Binary::Sub, left, right),
-                Operator::Multiply => self.ir.product(left, right),
-                Operator::Divide => Node::Binary(Binary::Div, left, right),
-                comparison => {
-                    wrap = Value::Condition;
-                    match comparison {
-                        Operator::Less => Node::Binary(Binary::Less, left, right),
-                        Operator::AtMost => Node::Binary(Binary::AtMost, left, right),
-                        Operator::Greater => Node::Binary(Binary::Less, right, left),
-                        _ => Node::Binary(Binary::AtMost, right, left),
-                    }
-                }
-            };
-            left = self.ir.graph.add(node);
-            self.ir.attribute(first.span.to(operand.span));
-        }
-        Ok(wrap(left))
     }
 
     /// Each operand is read only where the earlier ones have not settled the matter.
@@ -336,25 +312,28 @@ impl<'a> Elaborator<'a> {
     fn cases(&mut self, arms: &'a [[Expr; 2]], otherwise: &'a Expr) -> Result<Value> {
         let mut taken = Vec::new();
         for [condition, branch] in arms {
-            let condition = self.condition(condition)?;
+            let (holds, single) = match self.value(condition)? {
+                Value::Conditions(tensor) => (Value::Tensor(tensor), None),
+                Value::Condition(id) => (Value::Number(id), Some(id)),
+                _ => return self.condition(condition).map(Value::Condition),
+            };
             let value = self.scoped(|this| {
-                this.assume(condition);
+                single.map(|condition| this.assume(condition));
                 this.value(branch)
             })?;
-            taken.push((condition, value, branch.span));
-            let failed = self.negated(condition);
-            self.assume(failed);
+            taken.push([(holds, condition.span), (value, branch.span)]);
+            let failed = single.map(|condition| self.negated(condition));
+            failed.map(|failed| self.assume(failed));
         }
         let mut result = self.value(otherwise)?;
-        for (condition, value, span) in taken.into_iter().rev() {
-            result = match (value, result) {
-                (Value::Condition(a), Value::Condition(b)) => {
+        for [holds, (value, span)] in taken.into_iter().rev() {
+            result = match (holds.0, value, result) {
+                (Value::Number(condition), Value::Condition(a), Value::Condition(b)) => {
                     Value::Condition(self.ir.graph.select(condition, a, b))
                 }
                 _ => {
-                    let (a, b) =
-                        (self.as_number(value, span)?, self.as_number(result, otherwise.span)?);
-                    Value::Number(self.ir.graph.select(condition, a, b))
+                    let operands = [holds, self.operand(value, span)?, self.operand(result, otherwise.span)?];
+                    self.mapped(&operands, |ir, of| ir.graph.select(of[0], of[1], of[2]))?
                 }
             };
         }

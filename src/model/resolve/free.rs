@@ -31,7 +31,7 @@ impl FreeNames {
 }
 
 /// Letters without regard to case, and runs of digits by their value.
-fn natural_key(key: &str) -> Vec<(String, u64)> {
+pub fn natural_key(key: &str) -> Vec<(String, u64)> {
     let mut pieces = Vec::new();
     let mut rest = key;
     while !rest.is_empty() {
@@ -51,9 +51,12 @@ fn natural_key(key: &str) -> Vec<(String, u64)> {
 }
 
 impl<'a> Elaborator<'a> {
-    /// Makes the names in `f(x, y) =` the variables, before any statement is read.
+    /// Makes the names in `f(x, y) =` the variables, before any formula is read.
     pub fn read_heading(&mut self, heading: &'a [Name]) -> Result<()> {
         for name in heading.iter().take(if self.free.is_some() { heading.len() } else { 0 }) {
+            if self.lookup(name).is_some() && !self.declared.contains_key(&*name.key) {
+                continue;
+            }
             if self.declared.contains_key(&*name.key) {
                 let error = Error::model(
                     name.span,
@@ -129,7 +132,7 @@ impl<'a> Elaborator<'a> {
     }
 
     /// Most curves are flat or undefined where all their parameters are 0.
-    fn free_start(&self) -> Start {
+    pub fn free_start(&self) -> Start {
         Start::Default(f64::from(u8::from(self.declared.contains_key(Data::UNNAMED))))
     }
 

@@ -2,7 +2,9 @@
 
 use crate::data::{Column, Format};
 use crate::error::{Error, ErrorKind, Result};
-use crate::model::lower::{Bounds, Expressions, admits_a_number};
+use crate::model::lower::{Axis, Bounds, Expressions, admits_a_number};
+use crate::model::tensor::SparseMatrix;
+use crate::program::Table;
 use crate::phrase::{counted, did_you_mean, listed, number};
 use crate::stop::Stop;
 use crate::syntax::name_key;
@@ -21,13 +23,48 @@ pub struct Inputs {
     pub stop: Stop,
 }
 
-/// The values for a `param`, row by row.
+/// The value of a `param`.
 #[derive(Clone, Debug)]
 pub struct Param {
     pub name: String,
-    pub values: Vec<f64>,
+    pub values: ParamValues,
     /// The length of each axis, if the caller knows them.
     pub shape: Option<Vec<usize>>,
+}
+
+#[derive(Clone, Debug)]
+pub enum ParamValues {
+    /// Row by row.
+    Dense(Table),
+    Sparse(SparseMatrix),
+}
+
+impl Param {
+    pub fn check(&self) -> Result<()> {
+        let name = &self.name;
+        if self.numbers().iter().fold(false, |any, value| any | value.is_nan()) {
+            return Err(Error::argument(format!("`{name}` is set to NaN")).help("give it a number"));
+        }
+        let is_whole = match (&self.values, self.shape.as_deref()) {
+            (ParamValues::Sparse(matrix), Some(&[rows, _])) => matrix.is_valid() && matrix.rows() == rows,
+            _ => super::elements::len_of(&self.axes()) == self.numbers().len() as f64,
+        };
+        let error = || Error::argument(format!("the values of `{name}` do not fit its shape"));
+        is_whole.then_some(()).ok_or_else(|| error().help("give one value for each element, row by row"))
+    }
+
+    /// Those that are stored.
+    fn numbers(&self) -> &[f64] {
+        let (ParamValues::Dense(values) | ParamValues::Sparse(SparseMatrix { values, .. })) = &self.values;
+        values
+    }
+
+    /// Those that it has unless the model declares others.
+    pub(super) fn axes(&self) -> Vec<Axis> {
+        let len = self.numbers().len();
+        let flat = Vec::from_iter((len != 1).then_some(len));
+        self.shape.as_ref().unwrap_or(&flat).iter().map(|&len| Axis::range(1, len)).collect()
+    }
 }
 
 impl Inputs {

@@ -14,6 +14,15 @@ impl<'a> Elaborator<'a> {
             ("huber", Some(scale)) => (Loss::Huber, scale),
             ("soft_l1", Some(scale)) => (Loss::SoftL1, scale),
             ("cauchy", Some(scale)) => (Loss::Cauchy, scale),
+            ("abs", None) => return Ok(Some(Loss::Abs)),
+            ("quantile", Some(share)) => {
+                let id = self.constant(share, "a quantile")?;
+                let is_share = |&share: &f64| share > 0.0 && share < 1.0;
+                let error = Error::model(share.span, "a quantile is one number between 0 and 1");
+                let share = self.ir.graph.as_constant(id).filter(is_share);
+                let share = share.ok_or_else(|| error.help("write `quantile(0.9)` for the 90th percentile"))?;
+                return Ok(Some(Loss::Quantile(share)));
+            }
             ("poisson", None) if fit.sigma.is_none() && fit.weight.is_none() => {
                 return Ok(Some(Loss::Poisson));
             }
@@ -42,6 +51,14 @@ impl<'a> Elaborator<'a> {
         let square = graph.unary(Unary::PowI(2), residual);
         match loss {
             None => square,
+            Some(Loss::Abs) => graph.unary(Unary::Abs, residual),
+            // qr above the curve and (q − 1)r below it, which is |r|/2 + (q − ½)r.
+            Some(Loss::Quantile(share)) => {
+                let size = graph.unary(Unary::Abs, residual);
+                let half = graph.with_constant(Binary::Mul, size, 0.5);
+                let tilt = graph.with_constant(Binary::Mul, residual, share - 0.5);
+                graph.binary(Binary::Add, half, tilt)
+            }
             // r² up to s, then 2s|r| − s².
             Some(Loss::Huber(scale)) => {
                 let is_near = graph.with_constant(Binary::AtMost, square, scale * scale);

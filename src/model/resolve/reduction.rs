@@ -3,9 +3,21 @@
 use super::elaborator::{Elaborator, Value};
 use crate::error::{Error, Result};
 use crate::model::lower::{Definition, LoopId};
+use crate::model::tensor::Tensor;
 use crate::program::{Binary, Id, Unary};
 use crate::syntax::Name;
 use crate::syntax::ast::{Dimension, Expr, ExprKind, Reducer, Reduction, Sequence};
+
+/// What joins the terms. A mean is two sums.
+fn operation(reducer: Reducer) -> Option<Binary> {
+    match reducer {
+        Reducer::Sum => Some(Binary::Add),
+        Reducer::Product => Some(Binary::Mul),
+        Reducer::Min => Some(Binary::Min),
+        Reducer::Max => Some(Binary::Max),
+        Reducer::Mean => None,
+    }
+}
 
 impl<'a> Elaborator<'a> {
     pub fn reduction(&mut self, reduction: &'a Reduction) -> Result<Id> {
@@ -21,16 +33,12 @@ impl<'a> Elaborator<'a> {
         })
     }
 
-    /// `max(obs.y)`.
-    pub fn reduction_of_array(&mut self, reducer: Reducer, array: usize) -> Result<Id> {
-        let outer = self.scope.innermost;
-        self.scoped(|this| {
-            let len = this.arrays[array].axes.iter().map(|axis| axis.len).product();
-            let along = this.open_counted(None, len, |_, counter| Value::Number(counter))?;
-            let body = this.element_at(array, this.ir[along].counter);
-            let terms = Definition { kept: Vec::new(), summed: vec![along], filter: None, body };
-            this.reduced(reducer, outer, terms, None)
-        })
+    /// `max(obs.y)` or `sum(A x)`.
+    pub fn reduction_of_array(&mut self, reducer: Reducer, array: &Tensor) -> Result<Id> {
+        match operation(reducer) {
+            Some(op) => self.nest().reduced(op, array),
+            None => self.nest().mean(array),
+        }
     }
 
     /// Over the terms where `condition` holds. Their filter is its part that is constant.
@@ -41,19 +49,13 @@ impl<'a> Elaborator<'a> {
         mut terms: Definition,
         condition: Option<Id>,
     ) -> Result<Id> {
-        let (op, neutral) = match reducer {
-            Reducer::Mean => {
-                let ones = Definition { body: self.ir.graph.constant(1.0), ..terms.clone() };
-                let total = self.reduced(Reducer::Sum, outer, terms, condition)?;
-                let count = self.reduced(Reducer::Sum, outer, ones, condition)?;
-                return Ok(self.ir.graph.binary(Binary::Div, total, count));
-            }
-            Reducer::Sum => (Binary::Add, 0.0),
-            Reducer::Product => (Binary::Mul, 1.0),
-            Reducer::Min => (Binary::Min, f64::INFINITY),
-            Reducer::Max => (Binary::Max, f64::NEG_INFINITY),
+        let Some(op) = operation(reducer) else {
+            let ones = Definition { body: self.ir.graph.constant(1.0), ..terms.clone() };
+            let total = self.reduced(Reducer::Sum, outer, terms, condition)?;
+            let count = self.reduced(Reducer::Sum, outer, ones, condition)?;
+            return Ok(self.ir.graph.binary(Binary::Div, total, count));
         };
-        let neutral = self.ir.graph.constant(neutral);
+        let neutral = self.ir.graph.constant(op.neutral());
         let is_filtered = op == Binary::Add && condition == terms.filter;
         if let Some(condition) = condition.filter(|_| !is_filtered) {
             terms.body = self.ir.graph.select(condition, terms.body, neutral);
@@ -102,6 +104,14 @@ impl<'a> Elaborator<'a> {
                     Value::Number(this.element_at(array, counter))
                 })
             }
+            Value::Tensor(tensor) if let Some(len) = self.tensors[tensor].shape.len() => {
+                let whole = self.tensors[tensor].clone();
+                let (array, start) = self.nest().array_of(&whole)?;
+                self.open_counted(name, len as usize, |this, counter| {
+                    let offset = this.ir.graph.binary(Binary::Add, start, counter);
+                    Value::Number(this.ir.load(array, offset))
+                })
+            }
             _ => Err(Error::model(members.span, "a loop runs over a range, a list or a table")
                 .help(format!("write `1..{}`", self.quote(members.span)))),
         }
@@ -114,6 +124,15 @@ impl<'a> Elaborator<'a> {
         last: &'a Expr,
         step: Option<&'a Expr>,
     ) -> Result<LoopId> {
+        let (first, stride, count) = self.steps_of_range(first, last, step)?;
+        self.enter(name, count, |this, counter| {
+            let distance = this.ir.graph.binary(Binary::Mul, stride, counter);
+            Value::Number(this.ir.graph.binary(Binary::Add, first, distance))
+        })
+    }
+
+    /// Its first index, its step and its length.
+    pub fn steps_of_range(&mut self, first: &'a Expr, last: &'a Expr, step: Option<&'a Expr>) -> Result<(Id, Id, Id)> {
         let (first, last) = (
             self.whole_number(first, "the start of a range")?,
             self.whole_number(last, "the end of a range")?,
@@ -135,11 +154,7 @@ impl<'a> Elaborator<'a> {
                 steps = self.ir.graph.unary(Unary::Floor, steps);
             }
         }
-        let count = self.ir.graph.with_constant(Binary::Add, steps, 1.0);
-        self.enter(name, count, |this, counter| {
-            let distance = this.ir.graph.binary(Binary::Mul, stride, counter);
-            Value::Number(this.ir.graph.binary(Binary::Add, first, distance))
-        })
+        Ok((first, stride, self.ir.graph.with_constant(Binary::Add, steps, 1.0)))
     }
 
     /// Enters a loop of constant length, where `name` stands for `index(counter)`.
@@ -153,7 +168,7 @@ impl<'a> Elaborator<'a> {
         self.enter(name, count, index)
     }
 
-    fn enter(
+    pub fn enter(
         &mut self,
         name: Option<&'a Name>,
         count: Id,

@@ -1,15 +1,21 @@
 //! Resolves names, array elements and columns.
 
+use super::arithmetic::NO_INVERSE;
+use super::arrays::{check_index_count, is_slice};
 use super::check::{Violation, is_whole};
 use super::elaborator::{Elaborator, Symbol, Value};
 use crate::error::{Diagnostic, Error, Result, Span};
-use crate::model::lower::LOOPS;
-use crate::phrase::{counted, did_you_mean, number};
+use crate::model::lower::{Axis, LOOPS};
+use crate::phrase::{did_you_mean, number};
 use crate::program::{Binary, Id};
 use crate::syntax::ast::{Data, Expr, ExprKind, Reference};
 use crate::syntax::{Builtin, Name, split_subscript, translated};
 
 const OF_COMPLEX: [&str; 8] = ["re", "im", "real", "imag", "conj", "conjugate", "complex", "arg"];
+const OF_INVERSES: [&str; 12] = [
+    "inv", "inverse", "pinv", "solve", "det", "logdet", "log_det", "eig", "eigvals", "lambda_max",
+    "lambda_min", "svd",
+];
 
 pub fn constant_named(key: &str) -> Option<f64> {
     match key {
@@ -29,7 +35,7 @@ impl<'a> Elaborator<'a> {
         self.locals[self.scope.frame..].iter().all(|(local, _)| *local != &*name.key)
     }
 
-    fn lookup_key(&self, key: &str) -> Option<Symbol<'a>> {
+    pub fn lookup_key(&self, key: &str) -> Option<Symbol<'a>> {
         let local = self.locals[self.scope.frame..].iter().rev().find(|(name, _)| *name == key);
         let global =
             || self.globals.get(key).filter(|(statement, _)| *statement < self.scope.statement);
@@ -59,7 +65,11 @@ impl<'a> Elaborator<'a> {
         }
         match (value, &indices[..]) {
             (_, []) => Ok(value),
-            (Value::Array(array), _) => self.indexed(array, indices, span),
+            (Value::Array(array), _) if !indices.iter().any(is_slice) => self.indexed(array, indices, span),
+            (Value::Array(_) | Value::Tensor(_), _) => {
+                let whole = name.span.to(column.as_ref().unwrap_or(name).span);
+                self.sliced((value, whole), indices, span)
+            }
             _ => {
                 let name = self.quote(name.span.to(column.as_ref().unwrap_or(name).span));
                 Err(Error::model(span, format!("`{name}` is not an array"))
@@ -177,35 +187,11 @@ impl<'a> Elaborator<'a> {
 
     fn element(&mut self, array: usize, indices: &[(Id, Span)], span: Span) -> Result<Id> {
         let (name, axes) = (self.arrays[array].name.clone(), self.arrays[array].axes.clone());
-        if indices.len() != axes.len() {
-            let error = Error::model(
-                span,
-                format!("`{name}` takes {}, not {}", counted(axes.len(), "index"), indices.len()),
-            );
-            return Err(error.help(format!(
-                "write `{name}[{}]`",
-                ["i", "j", "k", "…"][..axes.len().min(4)].join(", ")
-            )));
-        }
+        check_index_count(&name, axes.len(), indices.len(), span)?;
         let mut offset = self.ir.graph.constant(0.0);
-        for (&(index, span), axis) in indices.iter().zip(&axes) {
-            let (first, last) = (axis.first as f64, axis.first as f64 + axis.len as f64 - 1.0);
-            if let Some(Violation { value, position }) = self.violation(index, first..=last)? {
-                let (is, help) = match is_whole(value) {
-                    true => (
-                        "out of range",
-                        format!("this index of `{name}` runs over {first}..{last}"),
-                    ),
-                    false => ("not a whole number", "round it with `floor` or `ceil`".to_owned()),
-                };
-                return Err(Error::model(
-                    span,
-                    format!("index {} of `{name}` is {is}{position}", number(value)),
-                )
-                .help(help));
-            }
+        for (&index, axis) in indices.iter().zip(&axes) {
             let row = self.ir.graph.with_constant(Binary::Mul, offset, axis.len as f64);
-            let position = self.ir.graph.with_constant(Binary::Sub, index, first);
+            let position = self.position_along(axis, index, &name)?;
             offset = self.ir.graph.binary(Binary::Add, row, position);
         }
         if let Some((_, current)) = self.scope.defining.filter(|&(defining, _)| defining == array) {
@@ -222,6 +208,19 @@ impl<'a> Elaborator<'a> {
             Some(id) => Ok(id),
             None => Ok(self.element_at(array, offset)),
         }
+    }
+
+    /// Of an index of the array `name`, counted from 0.
+    pub fn position_along(&mut self, axis: &Axis, (index, span): (Id, Span), name: &str) -> Result<Id> {
+        let (first, last) = (axis.first as f64, axis.first as f64 + axis.len as f64 - 1.0);
+        let Some(Violation { value, position }) = self.violation(index, first..=last)? else {
+            return Ok(self.ir.graph.with_constant(Binary::Sub, index, first));
+        };
+        let (is, help) = match is_whole(value) {
+            true => ("out of range", format!("this index of `{name}` runs over {first}..{last}")),
+            false => ("not a whole number", "round it with `floor` or `ceil`".to_owned()),
+        };
+        Err(Error::model(span, format!("index {} of `{name}` is {is}{position}", number(value))).help(help))
     }
 
     /// The element at a position counted from 0, row by row.
@@ -297,6 +296,7 @@ impl<'a> Elaborator<'a> {
             _ if OF_COMPLEX.contains(&&*name.key.to_lowercase()) => {
                 format!("complex numbers are not supported; for a product write `{written}*(…)`")
             }
+            _ if OF_INVERSES.contains(&&*name.key.to_lowercase()) => NO_INVERSE.to_owned(),
             _ if let Some(own) = translated(&name.key) => format!("write `{own}`"),
             None if name.is_one_letter() => format!(
                 "for an element write `{written}[…]`; to define a function, `let {written}(u, v) = …`"

@@ -183,9 +183,14 @@ impl<'a> Elaborator<'a> {
 
     /// The element, at the fit's current row, of an array that is named whole.
     pub fn whole_column(&mut self, array: usize, rows: LoopId, span: Span) -> Result<Id> {
+        let position = self.row_among(self.arrays[array].axes[0].len, rows, span)?;
+        Ok(self.element_at(array, position))
+    }
+
+    /// The position of the fit's current row in a vector of this length.
+    pub fn row_among(&self, len: usize, rows: LoopId, span: Span) -> Result<Id> {
         let (position, wanted) =
             self.scope.unfiltered.unwrap_or((self.ir[rows].counter, self.ir[rows].most));
-        let len = self.arrays[array].axes[0].len;
         if len != wanted {
             let message = format!(
                 "`{}` has {}, but the fit has {}",
@@ -197,6 +202,6 @@ impl<'a> Elaborator<'a> {
                 Error::model(span, message).help("give every table of a fit the same length")
             );
         }
-        Ok(self.element_at(array, position))
+        Ok(position)
     }
 }

@@ -1,6 +1,7 @@
 //! Reads the statements in order, and finishes the model.
 
 use super::elaborator::{Elaborator, Symbol, Value};
+use super::params::file_of;
 use super::review::Review;
 use crate::error::{Error, Result, Span};
 use crate::model::lower::{Compiled, Objective, Programs};
@@ -12,17 +13,24 @@ use rustc_hash::FxHashSet;
 impl<'a> Elaborator<'a> {
     /// Reads all statements.
     pub fn objective(&mut self) -> Result<Objective> {
+        self.params_of_caller()?;
         self.check_overrides()?;
         self.check_constraint_names()?;
         let heading = match self.the_objective()? {
             Some(Statement::Objective(objective)) => objective.heading.as_deref(),
             _ => None,
         };
-        heading.map(|heading| self.read_heading(heading)).transpose()?;
+        let (mut unread_heading, mut has_new_arrays) = (heading, true);
         let mut objective = Objective::minimize(self.ir.graph.constant(0.0), Span::default());
         // Statements count from 1, after the heading.
         for (number, statement) in (1..).zip(self.statements) {
             self.scope.statement = number;
+            if let Statement::Param(_) | Statement::Data(_) = statement {
+                has_new_arrays = true;
+            } else if std::mem::take(&mut has_new_arrays) {
+                self.declare_implied_arrays(unread_heading)?;
+                unread_heading.take().map(|heading| self.read_heading(heading)).transpose()?;
+            }
             let symbol = match statement {
                 Statement::Param(declaration) => self.param(declaration).map(Symbol::Value),
                 Statement::Var(declaration) => self.var(declaration).map(Symbol::Value),
@@ -69,7 +77,9 @@ impl<'a> Elaborator<'a> {
         self.inputs.apply_bounds(&mut self.ir)?;
         let (mut compiled, programs) = self.ir.compile(objective)?;
         compiled.warnings.splice(..0, self.warnings);
+        self.tables_read.append(&mut self.matrices_read);
         (compiled.files, compiled.tables) = (self.files, self.tables_read);
+        compiled.has_matrix_notation = !self.tensors.is_empty();
         Ok((compiled, programs))
     }
 
@@ -142,7 +152,8 @@ impl<'a> Elaborator<'a> {
                 .filter(|statement| is_kind(statement))
                 .filter_map(|statement| Some(&*statement.name()?.key))
                 .collect();
-            if known.contains(&&*name_key(name)) {
+            let key = name_key(name);
+            if known.contains(&&*key) || keyword == "param" && self.declared.get(&*key) == Some(&0) {
                 return Ok(());
             }
             let all = || {
@@ -159,7 +170,10 @@ impl<'a> Elaborator<'a> {
             check(&param.name, "param", |statement| matches!(statement, Statement::Param(_)))
         })?;
         self.inputs.tables.iter().try_for_each(|(name, _)| {
-            check(name, "data", |statement| matches!(statement, Statement::Data(_)))
+            check(name, "data", |statement| match statement {
+                Statement::Param(declaration) => file_of(declaration).is_some(),
+                _ => matches!(statement, Statement::Data(_)),
+            })
         })
     }
 }

@@ -175,6 +175,7 @@ impl<'a> Elaborator<'a> {
                 .into_iter()
                 .map(|(column, name)| (name, header.names()[column].clone()))
                 .collect(),
+            matrix_columns: None,
         }
     }
 
@@ -195,6 +196,9 @@ impl<'a> Elaborator<'a> {
 
     /// `base.column`, where `base` is a table or a row.
     pub fn column(&mut self, base: Value, base_name: &Name, column: &Name) -> Result<Value> {
+        if &*column.key == "T" && matches!(base, Value::Array(_) | Value::Tensor(_)) {
+            return self.transposed(base, base_name.span.to(column.span));
+        }
         let (Value::Table(table) | Value::Row(table, _)) = base else {
             let (base, column) = (self.quote(base_name.span), self.quote(column.span));
             return Err(Error::model(base_name.span, format!("`{base}` is not a table or a row"))

@@ -66,13 +66,8 @@ pub fn tokens(text: &str) -> impl Iterator<Item = (Token, Range<usize>)> {
             [b')' | b']', ..] => (Token::Close, start + 1),
             [b',', ..] => (Token::Comma, start + 1),
             [b'.', b'.', ..] => (Token::Other, start + 2),
-            _ => {
-                let rest = &text[start..];
-                (
-                    Token::Other,
-                    start + crate::syntax::nesting::token(rest, rest.chars().next()?).len(),
-                )
-            }
+            [] => return None,
+            _ => (Token::Other, start + crate::syntax::nesting::token(text, start).len()),
         };
         Some((token, start..at))
     })

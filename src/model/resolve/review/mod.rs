@@ -110,6 +110,7 @@ impl<'a> Review<'a> {
     fn is_constant(&self, expr: &Expr) -> bool {
         expr.walk().filter_map(Expr::as_reference).all(|reference| {
             match self.model.declared.get(&*reference.name.key) {
+                Some(0) => true,
                 Some(&number) => matches!(self.statements[number - 1], Statement::Param(_)),
                 None => {
                     constant_named(&reference.name.key).is_some()
@@ -136,16 +137,16 @@ struct Reading {
 
 /// The operands of a product or a quotient. Anything else has none.
 fn factors(expr: &Expr) -> impl Iterator<Item = &Expr> + Clone {
-    operands(expr, [Operator::Multiply, Operator::Divide])
+    operands(expr, |operator| matches!(operator, Operator::Multiply(_) | Operator::Divide))
 }
 
 fn terms(expr: &Expr) -> impl Iterator<Item = &Expr> + Clone {
-    operands(expr, [Operator::Add, Operator::Subtract])
+    operands(expr, |operator| matches!(operator, Operator::Add | Operator::Subtract))
 }
 
-fn operands(expr: &Expr, operators: [Operator; 2]) -> impl Iterator<Item = &Expr> + Clone {
+fn operands(expr: &Expr, joins: fn(Operator) -> bool) -> impl Iterator<Item = &Expr> + Clone {
     let (first, rest) = match &expr.kind {
-        ExprKind::Chain(first, rest) if operators.contains(&rest[0].0) => {
+        ExprKind::Chain(first, rest) if joins(rest[0].0) => {
             (Some(&**first), &rest[..])
         }
         _ => (None, &[][..]),

@@ -1,0 +1,95 @@
+//! Declares the variables of a model without `var` that its known arrays show to be arrays.
+
+mod inference;
+
+use super::elaborator::{Elaborator, Symbol, Value};
+use super::free::natural_key;
+use super::reference::constant_named;
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::model::lower::{Axis, Expressions};
+use crate::syntax::ast::{Expr, ExprKind, Reference, Statement};
+use crate::syntax::{Builtin, Name, split_subscript};
+use inference::{Guess, Unknown, infer};
+
+impl<'a> Elaborator<'a> {
+    /// The numbers among them are declared too, so that all are in natural order or a heading's.
+    pub fn declare_implied_arrays(&mut self, heading: Option<&'a [Name]>) -> Result<()> {
+        let has_arrays = !self.arrays.is_empty() || !self.tensors.is_empty() || self.text.contains(',');
+        if self.free.is_none() || !has_arrays || !self.names_an_array_whole() {
+            return Ok(());
+        }
+        let mut all = infer(self.statements, &|reference| self.known_shape(reference));
+        let later = &self.statements[self.scope.statement..];
+        if let Some(doubt) = all.iter().find(|own| own.is_ambiguous())
+            && !later.iter().any(|own| matches!(own, Statement::Param(_)))
+        {
+            let name = self.quote(doubt.name.span);
+            let message = format!("`{name}` could be one number, or one for each element beside it");
+            return Err(Error::model(doubt.name.span, message).help(format!(
+                "declare the variables, with `var {name}` or `var {name}[{}]`",
+                doubt.beside.lens().iter().map(|len| format!("1..{len}")).collect::<Vec<_>>().join(", ")
+            )));
+        }
+        let arrays: Vec<&str> =
+            all.iter().filter(|own| own.shape.is_array()).map(|own| &*own.name.key).collect();
+        let is_whole_model = self.fits.is_empty() && !later.iter().any(|own| matches!(own, Statement::Param(_)));
+        let is_element = |key: &str| {
+            let stems = [split_subscript(key).map(|own| own.0), key.rsplit_once('_').map(|own| own.0.to_owned())];
+            stems.iter().flatten().any(|stem| arrays.contains(&&**stem) || self.declared.contains_key(&**stem))
+        };
+        let is_plain = |own: &Unknown| is_whole_model && !is_element(&own.name.key) && !self.is_free(own.name);
+        all.retain(|own| own.shape.is_array() || !arrays.is_empty() && is_plain(own));
+        let place = |name: &Name| heading.map(|all| all.iter().position(|own| own.key == name.key));
+        all.retain(|own| own.shape.is_array() || place(own.name) != Some(None));
+        all.sort_by_cached_key(|own| (place(own.name), natural_key(&own.name.key), &own.name.key));
+        all.iter().try_for_each(|own| self.declare_implied(own.name, own.shape))
+    }
+
+    /// Whether a formula has a list, a slice, or an array without its index.
+    fn names_an_array_whole(&self) -> bool {
+        let formulas = self.statements.iter().filter(|own| !matches!(own, Statement::Param(_)));
+        formulas.flat_map(Statement::expressions).flat_map(Expr::walk).any(|part| match &part.kind {
+            ExprKind::Reference(own) => own.indices.is_empty() && self.known_shape(own).is_some_and(Guess::is_array),
+            ExprKind::List(items) => items.len() > 1,
+            kind => matches!(kind, ExprKind::Slice(_)),
+        })
+    }
+
+    fn declare_implied(&mut self, name: &'a Name, shape: Guess) -> Result<()> {
+        if self.is_free(name) {
+            let message = format!("`{}` is used before the arrays that give its shape", self.quote(name.span));
+            return Err(Error::model(name.span, message).help("move each `param` above the formulas"));
+        }
+        let axes: Vec<Axis> = shape.lens().into_iter().map(|len| Axis::range(1, len)).collect();
+        let len = super::elements::len_of(&axes);
+        limits::check_memory(super::declare::BYTES_PER_VARIABLE * len, || format!("{len} variables"))?;
+        let (written, start) = (name.written(self.text), self.free_start());
+        let first = self.ir.add_variables(written, axes.clone(), start, None, name.span);
+        let value = match shape.is_array() {
+            true => Value::Array(self.name_array(name, Expressions::VARIABLES, first, axes)),
+            false => Value::Number(self.ir.variable(first)),
+        };
+        self.globals.insert(&name.key, (0, Symbol::Value(value)));
+        Ok(())
+    }
+
+    /// Of the whole that it names. `None` if that would be a variable.
+    fn known_shape(&self, Reference { name, column, .. }: &Reference) -> Option<Guess> {
+        let of_array = |array: usize| Guess::of(&Vec::from_iter(self.arrays[array].axes.iter().map(|axis| axis.len)));
+        Some(match self.globals.get(&*name.key).map(|own| own.1) {
+            Some(Symbol::Value(Value::Array(array))) => of_array(array),
+            Some(Symbol::Value(Value::Tensor(tensor))) => {
+                let shape = &self.tensors[tensor].shape;
+                let guess = shape.lens().map_or(Guess::Open, |lens| Guess::of(&lens));
+                if shape.is_row { guess.transposed() } else { guess }
+            }
+            Some(Symbol::Value(Value::Table(table))) if column.is_some() => Guess::Vector(self.tables[table].rows()),
+            Some(_) => Guess::Number,
+            None if self.declared.contains_key(&*name.key) => Guess::Open,
+            None if constant_named(&name.key).is_some() || Builtin::is_reserved(&name.key) => Guess::Number,
+            None if !self.fits.is_empty() && self.tables.iter().any(|own| own.array(name).is_some()) => Guess::Number,
+            None => return None,
+        })
+    }
+}
