@@ -6,6 +6,7 @@ use crate::model::{Compiled, Programs, TableRead};
 use crate::phrase::{counted, listed};
 use crate::solver::{Bounds, Differentiation, Domain};
 use crate::stop::Stop;
+use crate::strategy::Convexity;
 use std::borrow::Cow;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -32,6 +33,7 @@ pub(super) struct Parts {
     pub row_plans: Option<Plans>,
     pub general_rows: Vec<usize>,
     pub is_forward: bool,
+    pub convexity: Convexity,
     derived: OnceLock<Option<Plans>>,
 }
 
@@ -113,6 +115,7 @@ impl Model {
             plans,
             row_plans: constraints.map(Plans::new),
             is_forward,
+            convexity: Convexity::default(),
             derived: OnceLock::new(),
         })))
     }

@@ -9,7 +9,7 @@ use crate::phrase::{counted, number};
 use crate::solver::{Caveat, Domain, Ending, Method, Outcome, Progress};
 use crate::stats::{self, Analysis, FitStatistics, Gap, Likelihood, Optimum};
 use crate::stop::Stop;
-use crate::strategy::{Findings, Found};
+use crate::strategy::{Findings, Found, Task};
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, PoisonError};
@@ -33,6 +33,33 @@ impl<'a, 'c> Run<'a, 'c> {
         let deadline = solver.time_limit.and_then(|limit| began.checked_add(limit));
         let stop = Stop { flag: solver.interrupt.clone(), deadline };
         Self { solver, model, domain, stop, began, is_broken_off: false.into(), warnings: vec![] }
+    }
+
+    pub fn task<'t>(&'t self, model: &'t Model) -> Task<'t> {
+        Task {
+            plans: &model.0.plans,
+            is_forward: model.0.is_forward,
+            has_matrix_notation: model.0.compiled.has_matrix_notation,
+            convexity: &model.0.convexity,
+            domain: model.domain(),
+            rows: model.rows(),
+            fits: &model.0.compiled.fits,
+            data_squares: model.0.compiled.fits.iter().map(|fit| fit.total_squares()).sum(),
+            options: &self.solver.options,
+            is_limit_chosen: self.solver.is_limit_chosen,
+            stop: self.stop.clone(),
+        }
+    }
+
+    /// Whether the ending holds for all points, and not only for those near the last.
+    fn is_global(&self, ending: &Ending) -> bool {
+        // What the model remembers must not depend on one solve's clock.
+        let task = |model| Task { stop: Stop::default(), ..self.task(model) };
+        self.model.is_some_and(|model| match ending {
+            Ending::Minimum(_) => task(model).is_convex(),
+            Ending::Infeasible(conflict) => conflict.is_linear || task(model).has_convex_constraints(),
+            _ => false,
+        })
     }
 
     fn wording(&self) -> Wording<'a> {
@@ -87,7 +114,7 @@ impl<'a, 'c> Run<'a, 'c> {
     }
 
     fn verdict(&self, ending: &Ending, outcome: &Outcome) -> (Status, Diagnostic) {
-        self.wording().verdict(ending, outcome, self.is_interrupted())
+        self.wording().verdict(ending, outcome, self.is_interrupted(), self.is_global(ending))
     }
 
     /// The solution of the best of so many `starts`.
@@ -113,7 +140,7 @@ impl<'a, 'c> Run<'a, 'c> {
         ];
         solution.warnings.extend(warnings.into_iter().flatten().map(Diagnostic::new));
         if let Some(verdict) = stopped {
-            (solution.status, solution.message) = verdict;
+            ((solution.status, solution.message), solution.is_global) = (verdict, false);
         }
         solution
     }
@@ -128,13 +155,14 @@ impl<'a, 'c> Run<'a, 'c> {
         let (status, message) = self.verdict(&outcome.ending, &outcome);
         let constraints = self.model.and_then(|model| model.constraints_at(&outcome));
         let is_irregular = outcome.duals.as_ref().is_some_and(|duals| !duals.are_regular);
-        let Outcome { ending, x, value, gradient_norm, effort, metric, .. } = outcome;
+        let Outcome { ending, x, value, gradient_norm, effort, metric, duals, .. } = outcome;
         let on_bounds = self.domain.bounds.map_or(Vec::new(), |bounds| {
             (0..x.len()).filter(|&i| x[i] == bounds.lower[i] || x[i] == bounds.upper[i]).collect()
         });
         let mut solution = Solution {
             status,
             message,
+            is_global: self.is_global(&ending),
             x,
             objective: self.as_written(value),
             gradient_norm,
@@ -150,6 +178,7 @@ impl<'a, 'c> Run<'a, 'c> {
             derived: Vec::new(),
             found_start: None,
             uncertainty: None,
+            slopes: duals.map(|duals| duals.gradient),
             minima: Vec::new(),
             time: Default::default(),
             model: self.model.cloned(),
@@ -165,7 +194,7 @@ impl<'a, 'c> Run<'a, 'c> {
         let is_superseded = solution.fit.is_some()
             && matches!(ending, Ending::Minimum(Some(Caveat::Degenerate(_) | Caveat::Flat(_))))
             && matches!(gap, None | Some(Gap::Inseparable(_)));
-        solution.warnings.extend(self.wording().warning(&ending).filter(|_| !is_superseded));
+        solution.warnings.extend(self.wording().warning(&ending, solution.is_global).filter(|_| !is_superseded));
         solution.warnings.extend(is_irregular.then(Wording::irregular_multipliers));
         solution.warnings.extend(gap.map(|gap| self.wording().gap(&gap)));
         Solution { time: self.began.elapsed(), ..solution }

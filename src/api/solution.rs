@@ -9,7 +9,7 @@ use std::time::Duration;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Status {
-    /// At a local minimum; or, with [`Solver::gtol`](crate::Solver::gtol), where the gradient is
+    /// At a local minimum, which may be [global](Solution::is_global); or, with [`Solver::gtol`](crate::Solver::gtol), where the gradient is
     /// small.
     Converged,
     /// The iterations ran out.
@@ -70,12 +70,15 @@ pub struct Solution {
     pub status: Status,
     /// The verdict in words, with what to try next and, for an undefined start, the place.
     pub message: Diagnostic,
+    /// The model is convex as it is written, so no point is better than this minimum; or no point
+    /// anywhere meets the constraints that are `Infeasible`.
+    pub is_global: bool,
     /// The variables, in the model's order.
     pub x: Vec<f64>,
     /// The objective as written: for `maximize`, the maximum itself.
     pub objective: f64,
     /// The Euclidean norm of the gradient, without the parts that press against a bound. With
-    /// constraints it is that of the Lagrangian. NaN if the solve ended before it was known.
+    /// constraints it is that of the Lagrangian, and at a kink that of a subgradient. NaN if the solve ended before it was known.
     pub gradient_norm: f64,
     /// Steps taken.
     pub iterations: usize,
@@ -104,6 +107,8 @@ pub struct Solution {
     pub minima: Vec<Minimum>,
     /// How long it took.
     pub time: Duration,
+    /// Of the Lagrangian of what is minimised. At a kink the model's own gradient does not give them.
+    pub(super) slopes: Option<Vec<f64>>,
     pub(super) model: Option<Model>,
     pub(super) uncertainty: Option<Arc<Uncertainty>>,
 }

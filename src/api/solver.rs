@@ -7,7 +7,7 @@ use crate::solver::{
     self, Bounds, Correction, Domain, Evaluations, LineSearch, Method, Objective, Options, Outcome,
     Progress,
 };
-use crate::strategy::{self, Found, MOST_STARTS, Task};
+use crate::strategy::{self, Found, MOST_STARTS};
 use std::ops::ControlFlow;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
@@ -27,7 +27,8 @@ pub struct Iteration<'a> {
     pub objective: f64,
     /// The greatest excess of a constraint over its limits.
     pub violation: f64,
-    /// As [`Solution::gradient_norm`]. While kinks are smoothed, that of the smooth version.
+    /// As [`Solution::gradient_norm`]. While kinks are smoothed, that of the smooth version, and
+    /// NaN while a convex model is solved in its conic form.
     pub gradient_norm: f64,
     /// So far.
     pub evaluations: Evaluations,
@@ -40,7 +41,7 @@ type Callback<'a> = Mutex<Box<dyn FnMut(&Iteration) -> ControlFlow<()> + Send + 
 #[must_use]
 pub struct Solver<'a> {
     pub(super) options: Options,
-    is_limit_chosen: bool,
+    pub(super) is_limit_chosen: bool,
     pub(super) time_limit: Option<Duration>,
     pub(super) interrupt: Option<Arc<AtomicBool>>,
     pub(super) callback: Option<Callback<'a>>,
@@ -141,7 +142,7 @@ impl Solver<'_> {
     }
 
     fn solved(&self, model: &Model, run: &Run, start: Vec<f64>) -> Result<Outcome> {
-        let task = self.task(model, run);
+        let task = run.task(model);
         among_threads(model.gradient_cost(), || {
             strategy::from_one_start(&task, start, &mut |step| run.observe(0, step))
         })
@@ -186,7 +187,7 @@ impl Solver<'_> {
         guesses: &[Option<f64>],
     ) -> Result<(Outcome, Option<Found>)> {
         let is_given = |i: usize| model.has_start(i) || guesses.get(i).is_some_and(Option::is_some);
-        let task = self.task(model, run);
+        let task = run.task(model);
         among_threads(model.gradient_cost(), || {
             strategy::with_search(&task, start, &is_given, &mut |step| run.observe(0, step))
         })
@@ -220,7 +221,7 @@ impl Solver<'_> {
         let mut run = Run::new(self, Some(model), model.domain());
         check_starts(starts)?;
         let start = run.feasible_start(start)?;
-        let (task, first) = (self.task(model, &run), self.solved(model, &run, start.clone())?);
+        let (task, first) = (run.task(model), self.solved(model, &run, start.clone())?);
         let observe = |k: usize, step: Progress| run.observe(k, step);
         Ok(run.best_of(
             strategy::from_many_starts(&task, first, &start, starts, seed, observe)?,
@@ -248,7 +249,7 @@ impl Solver<'_> {
         let (centre, end) = (found.as_ref().map_or(&start, |found| &found.start), first.x.clone());
         let observe = |k: usize, step: Progress| run.observe(k, step);
         let findings = strategy::from_many_starts(
-            &self.task(model, &run),
+            &run.task(model),
             first,
             centre,
             starts,
@@ -283,19 +284,6 @@ impl Solver<'_> {
         Ok(run.solution(outcome))
     }
 
-    fn task<'t>(&'t self, model: &'t Model, run: &Run) -> Task<'t> {
-        Task {
-            plans: &model.0.plans,
-            is_forward: model.0.is_forward,
-            domain: model.domain(),
-            rows: model.rows(),
-            fits: &model.0.compiled.fits,
-            data_squares: model.0.compiled.fits.iter().map(|fit| fit.total_squares()).sum(),
-            options: &self.options,
-            is_limit_chosen: self.is_limit_chosen,
-            stop: run.stop.clone(),
-        }
-    }
 }
 
 fn check_starts(starts: usize) -> Result<()> {

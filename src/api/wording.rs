@@ -33,6 +33,7 @@ impl Wording<'_> {
         ending: &Ending,
         outcome: &Outcome,
         is_interrupted: bool,
+        is_global: bool,
     ) -> (Status, Diagnostic) {
         const RESUME: &str = "this is the best point so far, and a solve can resume from it";
         let optimum = self.sense("minimum", "maximum");
@@ -44,12 +45,8 @@ impl Wording<'_> {
                 );
             }
             Ending::Minimum(_) => {
-                return (
-                    Status::Converged,
-                    Diagnostic::new(
-                        self.sense("converged to a local minimum", "converged to a local maximum"),
-                    ),
-                );
+                let kind = if is_global { "the global" } else { "a local" };
+                return (Status::Converged, Diagnostic::new(format!("converged to {kind} {optimum}")));
             }
             Ending::SmallGradient => (
                 Status::Converged,
@@ -96,7 +93,7 @@ impl Wording<'_> {
                 let (message, help) = self.stall(stall);
                 return (Status::Stalled, Diagnostic::new(message).with_help(help));
             }
-            Ending::Infeasible(conflict) => return (Status::Infeasible, self.conflict(conflict)),
+            Ending::Infeasible(conflict) => return (Status::Infeasible, self.conflict(conflict, is_global)),
             Ending::UndefinedRow(row) => {
                 return (Status::UndefinedStart, self.undefined_row(*row, outcome));
             }
@@ -122,11 +119,11 @@ impl Wording<'_> {
         match stall {
             Stall::Kink(variables) => (
                 format!(
-                    "stalled at a kink or a jump in {}, where derivatives cannot show a {optimum}",
+                    "stalled at a kink or a jump in {}, which is not shown to be a {optimum}",
                     self.names(variables)
                 ),
-                "it may well be one; to be sure, smooth the kink, as with `hypot(v, 1e-6)` for \
-                 `abs(v)`"
+                "if the objective jumps here, solve on each side with a bound; otherwise start \
+                 elsewhere"
                     .into(),
             ),
             Stall::RunOff(variables) => (
@@ -194,7 +191,7 @@ impl Wording<'_> {
         names.map_or(String::new(), |names| listed(names.map(|name| format!("`{name}`"))))
     }
 
-    fn conflict(&self, Conflict { rows, bounds, is_linear }: &Conflict) -> Diagnostic {
+    fn conflict(&self, Conflict { rows, bounds, is_linear }: &Conflict, is_global: bool) -> Diagnostic {
         let (mut rows, mut variables) = (rows.clone(), Vec::new());
         for &(variable, is_upper) in bounds {
             match self.model.and_then(|model| model.row_of_bound(variable, is_upper)) {
@@ -213,6 +210,10 @@ impl Wording<'_> {
                 "",
                 "no point anywhere does, since the conflict is linear: relax or remove a limit"
                     .into(),
+            ),
+            false if is_global => (
+                "",
+                "no point anywhere does, since the constraints are convex: relax or remove a limit".into(),
             ),
             false => (
                 " near this point",
@@ -253,7 +254,7 @@ impl Wording<'_> {
         model.why_undefined(&undefined).ok()?.filter(|cause| cause.help().is_some())
     }
 
-    pub fn warning(&self, ending: &Ending) -> Option<Diagnostic> {
+    pub fn warning(&self, ending: &Ending, is_global: bool) -> Option<Diagnostic> {
         let optimum = self.sense("minimum", "maximum");
         let Ending::Minimum(Some(caveat)) = ending else { return None };
         Some(match caveat {
@@ -266,6 +267,11 @@ impl Wording<'_> {
                 "no better point was found on either side, but these variables are less sharply \
                  determined",
             ),
+            Caveat::Flat(variables) if is_global => Diagnostic::new(format!(
+                "the objective is flat along {}, so this {optimum} is not unique",
+                self.names(variables)
+            ))
+            .with_help("the others are as good; to choose among them, fix a variable or add a penalty"),
             Caveat::Flat(variables) => Diagnostic::new(format!(
                 "the objective is flat along {}, so this {optimum} is not unique, or lies on a \
                  plateau",

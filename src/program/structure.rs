@@ -50,7 +50,7 @@ impl Program {
     }
 
     /// A property of each intermediate array, which follows from those of the arrays it reads.
-    pub(super) fn of_arrays<T>(&self, property: fn(&Stage, &[T]) -> T) -> Vec<T> {
+    pub(super) fn of_arrays<T>(&self, property: impl Fn(&Stage, &[T]) -> T) -> Vec<T> {
         let mut of_arrays = Vec::new();
         for (stage, _) in &self.intermediates {
             of_arrays.push(property(stage, &of_arrays));
@@ -59,8 +59,8 @@ impl Program {
     }
 
     /// The same of each term.
-    pub(super) fn of_terms<T>(&self, property: fn(&Stage, &[T]) -> T) -> impl Iterator<Item = T> {
-        let of_arrays = self.of_arrays(property);
+    pub(super) fn of_terms<T>(&self, property: impl Fn(&Stage, &[T]) -> T) -> impl Iterator<Item = T> {
+        let of_arrays = self.of_arrays(&property);
         self.terms.iter().map(move |stage| property(stage, &of_arrays))
     }
 }

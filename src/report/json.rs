@@ -185,6 +185,7 @@ impl Object<'_> {
         let counts = solution.evaluations;
         self.field("status", solution.status.name())
             .field("message", solution.message.to_string())
+            .field("global", solution.is_global)
             .field("method", method.name())
             .field("metric", solution.metric.name())
             .field("objective", solution.objective)

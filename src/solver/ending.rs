@@ -110,7 +110,7 @@ impl Ending {
     }
 
     /// Without the slacks, which follow the `n` variables of a manifold.
-    pub(super) fn among_variables(mut self, n: usize) -> Self {
+    pub fn among_variables(mut self, n: usize) -> Self {
         match &mut self {
             Self::Minimum(Some(Caveat::Degenerate(all) | Caveat::Flat(all)))
             | Self::Stalled(Stall::Kink(all) | Stall::RunOff(all))

@@ -9,6 +9,7 @@
 //! Choices are made from counted work, never from the clock. The unit of work is one vectorised
 //! addition, about a third of a nanosecond.
 
+pub mod conic;
 mod constrained;
 mod continuation;
 mod descent;
@@ -37,6 +38,7 @@ pub use descent::{Observer, Progress, minimize};
 pub use ending::{Caveat, Conflict, Duals, Effort, Ending, Outcome, Stall};
 pub use objective::{Evaluations, Objective};
 pub use options::{Correction, Differentiation, LineSearch, Method, Metric, Options};
+pub use state::Origin;
 pub use problem::{
     Bounds, Constraints, Domain, HessianCost, LeastSquares, Problem, SecondDerivatives, Structure,
 };

@@ -24,6 +24,8 @@ pub const UNDERFLOW: f64 = 1e-220;
 /// A relative change of the last two digits at most. A row is met if so small a change of its
 /// terms would meet it.
 pub const ROUNDING_STEP: f64 = 1e-14;
+/// The slopes on a variable balance if so small a share of them is left.
+pub const STATIONARY: f64 = 1e-13;
 /// Rounding may change a sum by this share of its terms.
 pub const CANCELLATION: f64 = 1e-12;
 /// A relative Newton step this small is not worth taking once the method has stalled.

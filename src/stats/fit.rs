@@ -1,6 +1,7 @@
 //! The statistics of a fit.
 
 use super::covariance::Estimator;
+use super::quantile::spread_of_quantile;
 use super::student::{NORMAL_975, quantile_975};
 use super::uncertainty::{ParameterErrors, Uncertainty};
 use super::{Analysis, Gap, Optimum};
@@ -65,7 +66,9 @@ impl FitStatistics {
         });
         let rss = residuals.as_ref().map_or(objective, |all| all.iter().map(|r| r * r).sum());
         let influences = residuals.as_ref().filter(|_| is_robust).map(|all| influences(fits, all));
+        let spread = residuals.as_ref().and_then(|all| spread_of_quantile(fits, all, optimum.free));
         let estimator = match (&influences, &residuals) {
+            _ if spread.is_some() => Estimator::LeastSquares,
             (Some(influences), _) => Estimator::Sandwich(influences),
             (None, Some(_)) => Estimator::Deviance,
             (None, None) => Estimator::LeastSquares,
@@ -77,7 +80,7 @@ impl FitStatistics {
         let is_absolute = fits[0].is_absolute();
         let (scale, quantile) = match residual_sd {
             _ if is_absolute && !is_robust => (1.0, NORMAL_975),
-            Some(_) if is_robust => (1.0, quantile_975(dof)),
+            Some(_) if is_robust => (spread.unwrap_or(1.0), quantile_975(dof)),
             Some(deviation) => (deviation, quantile_975(dof)),
             None => (f64::NAN, f64::NAN),
         };

@@ -7,6 +7,7 @@ mod covariance;
 mod dense;
 mod fit;
 mod likelihood;
+mod quantile;
 mod sparse;
 mod student;
 mod uncertainty;

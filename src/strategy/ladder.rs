@@ -2,17 +2,19 @@
 
 use super::ranking::{is_proof, is_solved};
 use super::sequence::Sequence;
-use super::{Task, smoothing, units};
+use super::{Task, convex, kinks, units};
 use crate::error::Result;
 use crate::linalg::vector::{moved_within, scrambled};
 use crate::solver::{Approach, Ending, Method, Options, Outcome, Scaling, Stall};
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 enum Step {
+    /// Of a convex model. What it proves is final.
+    ConicForm,
     Descent,
     Attempt(Approach),
-    /// Ever sharper smooth versions of a model with corners.
-    Smoothing,
+    /// Smooth versions of a model with corners, and then a verdict at its active kinks.
+    Kinks,
     /// The whole ladder again, with each variable in the unit that the formula gives it.
     FormulaUnits,
     NewtonInFormulaUnits,
@@ -24,15 +26,16 @@ enum Step {
 
 use Approach::{Augmented, CautiousInterior, Interior, Newton, ScaledViolation, WrittenViolation};
 use Step::{
-    Attempt, Descent, FormulaUnits, LimitedMemory, NewtonInFormulaUnits, Perturbed, Smoothing,
+    Attempt, ConicForm, Descent, FormulaUnits, LimitedMemory, NewtonInFormulaUnits, Perturbed, Kinks,
 };
 
-const WITHIN_BOUNDS: &[Step] = &[Descent, Smoothing, LimitedMemory, FormulaUnits];
+const WITHIN_BOUNDS: &[Step] = &[ConicForm, Descent, Kinks, LimitedMemory, FormulaUnits];
 
 const WITH_CONSTRAINTS: &[Step] = &[
+    ConicForm,
     Attempt(Newton),
     Attempt(Interior),
-    Smoothing,
+    Kinks,
     FormulaUnits,
     Attempt(CautiousInterior(Scaling::Full)),
     Attempt(Augmented),
@@ -51,7 +54,7 @@ const WITHOUT_OBJECTIVE: &[Step] = &[
     NewtonInFormulaUnits,
     Attempt(Interior),
     Attempt(ScaledViolation),
-    Smoothing,
+    Kinks,
     FormulaUnits,
     Attempt(WrittenViolation),
     Attempt(CautiousInterior(Scaling::Mild)),
@@ -82,6 +85,9 @@ pub fn climb(sequence: &mut Sequence, mut start: Vec<f64>) -> Result<Outcome> {
         let is_last_use = step == Descent && start.len() > MOST_RESTARTED;
         let from = if is_last_use { std::mem::take(&mut start) } else { start.clone() };
         let Some(end) = step.run(sequence, best.as_ref(), from)? else { continue };
+        if step == ConicForm {
+            return Ok(end);
+        }
         let limit = matches!(end.ending, Ending::Stopped | Ending::IterationLimit)
             .then(|| end.ending.clone());
         let end = match best.take() {
@@ -117,6 +123,7 @@ impl Step {
         let is_auto = task.options.method == Method::Auto;
         let is_open = best.is_none_or(|end| !is_settled(task, end));
         match (self, best) {
+            (ConicForm, _) => !sequence.is_in_units && task.prefers_conic_form(),
             (Descent, _) => true,
             (_, Some(end)) if end.ending.is_undefined() || is_proof(end) => false,
             (Attempt(Newton), _) => {
@@ -142,7 +149,7 @@ impl Step {
             }
             (Attempt(_), _) => is_open,
             (_, None) => false,
-            (Smoothing, Some(end)) => {
+            (Kinks, Some(end)) => {
                 let is_held_up = match end.ending {
                     Ending::Stalled(Stall::Kink(_)) => true,
                     _ => task.rows.is_some() && matches!(end.ending, Ending::Stalled(_)),
@@ -178,6 +185,7 @@ impl Step {
                     .descend(start, Options { stops_at_kinks, ..task.options.clone() })
                     .map(Some)
             }
+            (ConicForm, _) => convex::solve(sequence, &start),
             (Attempt(approach), _) => sequence.attempt(approach, start),
             (Perturbed(approach, distance), _) => {
                 sequence.attempt(approach, perturbed(task, &start, distance))
@@ -188,7 +196,7 @@ impl Step {
             (NewtonInFormulaUnits, _) => {
                 units::if_wild(sequence, &start, &|inner, x| inner.attempt(Newton, x))
             }
-            (Smoothing, Some(first)) => smoothing::follow_kink(sequence, first, start),
+            (Kinks, Some(first)) => kinks::follow(sequence, first, start),
             (LimitedMemory, Some(first)) => {
                 let end = sequence.descend(start, sequence.short(Method::Lbfgs))?;
                 match end.ending {

@@ -1,20 +1,22 @@
 //! Everything that runs several solves. The observer and the limits see them as one [`sequence`].
 //!
 //! From one start, the [`ladder`] lists what is tried while the end is no regular minimum, such as
-//! [`smoothing`] at a kink or the formula's [`units`]. A [`search`] finds a start for all that, and
+//! following [`kinks`] or the formula's [`units`]. A [`search`] finds a start for all that, and
 //! [`starts`] does it from many points. One [`ranking`] chooses among their ends.
 
 mod balance;
+mod convex;
 mod formula;
+mod kinks;
 mod ladder;
 mod ranking;
 mod rows;
 mod search;
 mod sequence;
-mod smoothing;
 mod starts;
 mod units;
 
+pub use convex::Convexity;
 pub use rows::Rows;
 pub use search::{Found, with_search};
 pub use starts::{Findings, MOST_STARTS, from_many_starts};
@@ -31,6 +33,8 @@ use sequence::Sequence;
 pub struct Task<'a> {
     pub plans: &'a Plans,
     pub is_forward: bool,
+    pub has_matrix_notation: bool,
+    pub convexity: &'a Convexity,
     pub domain: Domain<'a>,
     pub rows: Option<Rows<'a>>,
     pub fits: &'a [Observations],

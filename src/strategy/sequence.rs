@@ -106,6 +106,12 @@ pub trait Ended {
     fn effort(&self) -> Effort;
 }
 
+impl Ended for Effort {
+    fn effort(&self) -> Effort {
+        *self
+    }
+}
+
 impl Ended for Outcome {
     fn effort(&self) -> Effort {
         self.effort

@@ -28,7 +28,7 @@ pub fn solve(sequence: &mut Sequence, sizes: &[f64], start: &[f64]) -> Result<Ou
 }
 
 /// Each unit is the power of 2 nearest to a size, so bounds stay exact.
-fn in_units(
+pub fn in_units(
     sequence: &mut Sequence,
     sizes: &[f64],
     start: &[f64],

@@ -83,7 +83,8 @@ fn is_final(task: &Task, end: &Outcome) -> bool {
     if task.is_at_corner(end) {
         return end.violation == 0.0;
     }
-    is_solved(end) || is_proof(end) || end.ending.is_converged() && is_quadratic()
+    let is_global = || task.prefers_conic_form() && task.is_convex();
+    is_solved(end) || is_proof(end) || end.ending.is_converged() && (is_quadratic() || is_global())
 }
 
 /// The likeliest first. In place of a start that `was_given`, only points that meet the rows.

@@ -66,7 +66,6 @@ pub fn tokens(text: &str) -> impl Iterator<Item = (Token, Range<usize>)> {
             [b')' | b']', ..] => (Token::Close, start + 1),
             [b',', ..] => (Token::Comma, start + 1),
             [b'.', b'.', ..] => (Token::Other, start + 2),
-            [] => return None,
             _ => (Token::Other, start + crate::syntax::nesting::token(text, start).len()),
         };
         Some((token, start..at))

@@ -1,0 +1,161 @@
+//! A matrix by its rows, each a dense run of columns and some scattered entries.
+
+use crate::simd::{self, LINE};
+
+/// A shorter run of columns counts as scattered.
+const SHORTEST_RUN: usize = 12;
+
+/// A column and a value.
+pub type Entry = (u32, f64);
+
+#[derive(Clone, Copy)]
+struct Extent {
+    /// The places of its first value and its first index. The run's values come first.
+    values: u32,
+    indices: u32,
+    first: u32,
+    run: u32,
+    scattered: u32,
+}
+
+#[derive(Clone, Default)]
+pub struct RowMatrix {
+    pub columns: usize,
+    rows: Vec<Extent>,
+    values: Vec<f64>,
+    indices: Vec<u32>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Row<'a> {
+    /// The column at which the run starts.
+    pub first: usize,
+    pub run: &'a [f64],
+    pub indices: &'a [u32],
+    pub values: &'a [f64],
+}
+
+impl Row<'_> {
+    pub fn len(self) -> usize {
+        self.run.len() + self.values.len()
+    }
+
+    pub fn entries(self) -> impl Iterator<Item = (usize, f64)> {
+        let scattered = self.indices.iter().map(|&column| column as usize).zip(self.values.iter().copied());
+        (self.first..).zip(self.run.iter().copied()).chain(scattered)
+    }
+
+    /// Its entry, if it has just one.
+    pub fn single(self) -> Option<(usize, f64)> {
+        (self.len() == 1).then(|| (self.indices[0] as usize, self.values[0]))
+    }
+
+    #[inline(always)]
+    pub fn dot(self, x: &[f64]) -> f64 {
+        let of_run = if self.run.is_empty() { 0.0 } else { simd::dot(self.run, &x[self.first..]) };
+        self.indices.iter().zip(self.values).fold(of_run, |sum, (&j, value)| sum + value * x[j as usize])
+    }
+
+    /// Σ|gx|.
+    #[inline(always)]
+    pub fn terms(self, x: &[f64]) -> f64 {
+        let scattered = self.indices.iter().zip(self.values).map(|(&j, value)| (value * x[j as usize]).abs());
+        let mut sums = [0.0; LINE];
+        for (run, x) in self.run.chunks(LINE).zip(x[self.first..].chunks(LINE)) {
+            sums.iter_mut().zip(run).zip(x).for_each(|((sum, a), b)| *sum += (a * b).abs());
+        }
+        scattered.sum::<f64>() + if self.run.is_empty() { 0.0 } else { sums.iter().sum() }
+    }
+
+    /// out += scale·row.
+    #[inline(always)]
+    pub fn add_to(self, out: &mut [f64], scale: f64) {
+        if !self.run.is_empty() {
+            simd::add_scaled(&mut out[self.first..][..self.run.len()], scale, self.run);
+        }
+        self.indices.iter().zip(self.values).for_each(|(&j, value)| out[j as usize] += scale * value);
+    }
+
+    /// out += part(entry), for each entry.
+    #[inline(always)]
+    pub fn add_each(self, out: &mut [f64], part: impl Fn(f64) -> f64) {
+        out[self.first..].iter_mut().zip(self.run).for_each(|(cell, &value)| *cell += part(value));
+        self.indices.iter().zip(self.values).for_each(|(&j, &value)| out[j as usize] += part(value));
+    }
+}
+
+impl RowMatrix {
+    pub fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub fn entries(&self) -> usize {
+        self.values.len()
+    }
+
+    /// The `entries` are in the order of their columns, which differ.
+    pub fn push(&mut self, entries: &[Entry]) {
+        let (mut longest, mut at) = (0..0, 0);
+        for run in entries.chunk_by(|a, b| a.0 + 1 == b.0) {
+            if run.len() >= SHORTEST_RUN.max(longest.len() + 1) {
+                longest = at..at + run.len();
+            }
+            at += run.len();
+        }
+        let (run, scattered) = (&entries[longest.clone()], entries[..longest.start].iter().chain(&entries[longest.end..]));
+        self.rows.push(Extent {
+            values: self.values.len() as u32,
+            indices: self.indices.len() as u32,
+            first: run.first().map_or(0, |entry| entry.0),
+            run: run.len() as u32,
+            scattered: (entries.len() - run.len()) as u32,
+        });
+        self.values.extend(run.iter().map(|entry| entry.1));
+        self.values.extend(scattered.clone().map(|entry| entry.1));
+        self.indices.extend(scattered.map(|entry| entry.0));
+    }
+
+    #[inline(always)]
+    pub fn row(&self, row: usize) -> Row<'_> {
+        let Extent { values, indices, first, run, scattered } = self.rows[row];
+        let (run, values) = self.values[values as usize..][..(run + scattered) as usize].split_at(run as usize);
+        Row { first: first as usize, run, indices: &self.indices[indices as usize..][..values.len()], values }
+    }
+
+    pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
+        (0..self.len()).map(|row| self.row(row))
+    }
+
+    /// Replaces each entry of a row by `value(column, entry)`.
+    #[inline(always)]
+    pub fn update(&mut self, row: usize, mut value: impl FnMut(usize, f64) -> f64) {
+        let Extent { values, indices, first, run, scattered } = self.rows[row];
+        let (run, values) = self.values[values as usize..][..(run + scattered) as usize].split_at_mut(run as usize);
+        (first as usize..).zip(run).for_each(|(column, cell)| *cell = value(column, *cell));
+        let scattered = self.indices[indices as usize..].iter().zip(values);
+        scattered.for_each(|(&column, cell)| *cell = value(column as usize, *cell));
+    }
+
+    /// out += Gᵀy.
+    pub fn add_transposed(&self, y: &[f64], out: &mut [f64]) {
+        self.rows().zip(y).filter(|(_, y)| **y != 0.0).for_each(|(row, &y)| row.add_to(out, y));
+    }
+
+    /// Some of its columns, as the rows of another matrix, with only the rows that are `kept`.
+    pub fn columns_as_rows(&self, columns: &[usize], kept: impl Fn(usize) -> bool) -> Self {
+        let mut places = vec![u32::MAX; self.columns];
+        (0..).zip(columns).for_each(|(place, &column)| places[column] = place);
+        let mut lists: Vec<Vec<Entry>> = vec![Vec::new(); columns.len()];
+        for (i, row) in (0..).zip(self.rows()).filter(|&(i, _)| kept(i as usize)) {
+            for (list, column) in lists.iter_mut().zip(columns).take(if row.run.is_empty() { 0 } else { usize::MAX }) {
+                list.extend(row.run.get(column.wrapping_sub(row.first)).map(|&value| (i, value)));
+            }
+            for (&column, &value) in row.indices.iter().zip(row.values) {
+                lists.get_mut(places[column as usize] as usize).into_iter().for_each(|list| list.push((i, value)));
+            }
+        }
+        let mut transposed = Self { columns: self.len(), ..Self::default() };
+        lists.iter().for_each(|list| transposed.push(list));
+        transposed
+    }
+}

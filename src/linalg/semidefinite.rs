@@ -1,0 +1,111 @@
+//! Writes a quadratic form as a sum of squares, which shows that it is positive semidefinite.
+
+use super::Entry;
+use crate::limits::memory_allows;
+use crate::simd::dot;
+use crate::stop::Stop;
+use rustc_hash::FxHashMap;
+
+/// The form Σ value·xᵢxⱼ of these entries (i, j, value), as Σ(lᵀx)². `square` gets each l.
+/// `None` if it is indefinite beyond rounding, or would take more multiplications than the `budget`.
+pub fn sum_of_squares(
+    entries: &[(u32, u32, f64)],
+    budget: f64,
+    stop: &Stop,
+    square: &mut dyn FnMut(&[Entry]),
+) -> Option<()> {
+    let mut support: Vec<u32> = Vec::new();
+    let mut places = vec![u32::MAX; entries.iter().map(|own| own.0.max(own.1) as usize + 1).max()?];
+    for &(i, j, _) in entries {
+        for variable in [i, j] {
+            if std::mem::replace(&mut places[variable as usize], 0) == u32::MAX {
+                support.push(variable);
+            }
+        }
+    }
+    support.sort_unstable();
+    (0..).zip(&support).for_each(|(place, &variable)| places[variable as usize] = place);
+    let (n, cells) = (support.len(), (support.len() as f64).powi(2));
+    if cells > 8.0 * entries.len() as f64 && by_dominance(entries, square).is_some() {
+        return Some(());
+    }
+    if cells * n as f64 / 6.0 > budget || !memory_allows(16.0 * cells) {
+        return None;
+    }
+    let mut matrix = vec![0.0; n * n];
+    for &(i, j, value) in entries {
+        matrix[places[i as usize] as usize * n + places[j as usize] as usize] += value;
+    }
+    let (factor, rank) = pivoted_cholesky(&matrix, n, stop)?;
+    let mut column = Vec::new();
+    for k in 0..rank {
+        column.clear();
+        column.extend(support.iter().zip(factor[k..].iter().step_by(n)).map(|(&j, &value)| (j, value)));
+        square(&column);
+    }
+    Some(())
+}
+
+/// If each diagonal entry outweighs its row, as a graph's Laplacian does, axᵢxⱼ is part of
+/// |a|(xᵢ ± xⱼ)²/2.
+fn by_dominance(entries: &[(u32, u32, f64)], square: &mut dyn FnMut(&[Entry])) -> Option<()> {
+    let mut merged: Vec<_> = entries.iter().map(|&(i, j, value)| ((i.min(j), i.max(j)), value)).collect();
+    merged.sort_by_key(|entry| entry.0);
+    merged.dedup_by(|next, kept| (next.0 == kept.0).then(|| kept.1 += next.1).is_some());
+    // For each variable, what is left of its diagonal entry, and the terms of that.
+    let mut left: FxHashMap<u32, (f64, f64)> = FxHashMap::default();
+    for &((i, j), value) in &merged {
+        let parts = if i == j { [(i, value), (j, 0.0)] } else { [i, j].map(|own| (own, -value.abs() / 2.0)) };
+        for (variable, part) in parts {
+            let (sum, terms) = left.entry(variable).or_default();
+            (*sum, *terms) = (*sum + part, *terms + part.abs());
+        }
+    }
+    let rounding = |terms: f64| 8.0 * f64::EPSILON * terms;
+    left.values().all(|&(sum, terms)| sum >= -rounding(terms)).then_some(())?;
+    for ((i, j), value) in merged {
+        let (root, (sum, terms)) = ((value.abs() / 2.0).sqrt(), left[&i]);
+        match i == j {
+            true if sum > rounding(terms) => square(&[(i, sum.sqrt())]),
+            false if value != 0.0 => square(&[(i, root), (j, root.copysign(value))]),
+            _ => {}
+        }
+    }
+    Some(())
+}
+
+/// L, by rows of n, and its rank, where LLᵀ is the symmetric part of the matrix to rounding. The
+/// pivot is the diagonal entry of which the greatest share is left (Higham, 1990).
+fn pivoted_cholesky(matrix: &[f64], n: usize, stop: &Stop) -> Option<(Vec<f64>, usize)> {
+    let rounding = (8.0 + 2.0 * n as f64) * f64::EPSILON;
+    let diagonal: Vec<f64> = matrix.iter().step_by(n + 1).copied().collect();
+    diagonal.iter().all(|entry| (0.0..f64::INFINITY).contains(entry)).then_some(())?;
+    let (mut factor, mut left, mut rest) = (vec![0.0; n * n], diagonal.clone(), Vec::from_iter(0..n));
+    let remainder = |factor: &[f64], i: usize, j: usize, rank: usize| {
+        (matrix[i * n + j] + matrix[j * n + i]) / 2.0 - dot(&factor[i * n..][..rank], &factor[j * n..])
+    };
+    let mut rank = 0;
+    while rank < n {
+        let share = |&at: &usize| if diagonal[rest[at]] > 0.0 { left[rest[at]] / diagonal[rest[at]] } else { 0.0 };
+        let best = (0..rest.len()).max_by(|a, b| share(a).total_cmp(&share(b)))?;
+        if share(&best) <= rounding {
+            break;
+        }
+        let pivot = rest.remove(best);
+        let root = left[pivot].sqrt();
+        factor[pivot * n + rank] = root;
+        for &i in &rest {
+            let entry = remainder(&factor, pivot, i, rank) / root;
+            factor[i * n + rank] = entry;
+            left[i] -= entry * entry;
+        }
+        rank += 1;
+        let is_defined = rest.iter().all(|&i| left[i] >= -16.0 * rounding * diagonal[i]);
+        (is_defined && !stop.is_due()).then_some(())?;
+    }
+    let is_rounding = |i: usize, j: usize| {
+        remainder(&factor, i, j, rank).abs() <= 16.0 * rounding * diagonal[i].sqrt() * diagonal[j].sqrt()
+    };
+    let is_whole = rest.iter().enumerate().all(|(k, &i)| rest[..=k].iter().all(|&j| is_rounding(i, j)));
+    is_whole.then_some((factor, rank))
+}

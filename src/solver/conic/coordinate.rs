@@ -1,0 +1,190 @@
+//! Coordinate descent, for a large sum of squares whose kinks and limits are each on one variable.
+//!
+//! It sweeps over a working set, which the variables that most wish to move join in turn, so a
+//! sparse solution costs little more than a few gradients.
+
+use super::{ConicProblem, Penalty, Point, Watcher, certificate};
+use crate::linalg::RowMatrix;
+use crate::solver::tolerances::STATIONARY;
+use crate::stop::{Stop, Stopped};
+
+/// With fewer entries, the interior-point method is quick, and tells if the minimum is unique.
+const LEAST_ENTRIES: usize = 50_000;
+const FIRST_WORKING_SET: usize = 64;
+
+/// The penalties on one variable.
+#[derive(Clone, Default)]
+struct Kinks(smallvec::SmallVec<[Kink; 1]>);
+
+#[derive(Clone, Copy)]
+struct Kink {
+    row: usize,
+    position: f64,
+    /// To its left and to its right.
+    slopes: [f64; 2],
+}
+
+impl Kinks {
+    /// Minimises them plus curvature·(x − centre)²/2. They are in order of position.
+    fn proximal_point(&self, centre: f64, curvature: f64) -> f64 {
+        let (mut slope, mut limits) = (0.0, [f64::NEG_INFINITY, f64::INFINITY]);
+        let finite = |&Kink { slopes: [left, right], .. }: &Kink| match (left.is_finite(), right.is_finite()) {
+            (true, true) => [left, right],
+            _ => [0.0; 2],
+        };
+        for kink in &self.0 {
+            slope += finite(kink)[0];
+            limits[0] = if kink.slopes[0].is_finite() { limits[0] } else { limits[0].max(kink.position) };
+            limits[1] = if kink.slopes[1].is_finite() { limits[1] } else { limits[1].min(kink.position) };
+        }
+        let mut x = centre - slope / curvature;
+        for kink in &self.0 {
+            if x > kink.position {
+                slope += finite(kink)[1] - finite(kink)[0];
+                x = (centre - slope / curvature).max(kink.position);
+            }
+        }
+        x.max(limits[0]).min(limits[1]) + 0.0
+    }
+}
+
+/// `None` if it is no such problem, or if the descent is slower than a factor would be.
+pub fn descend(problem: &ConicProblem, stop: &Stop, watcher: Watcher) -> Result<Option<Point>, Stopped> {
+    let (n, entries) = (problem.cost.len(), problem.matrix.entries());
+    let Some((kinks, weights, curvatures)) = (entries >= LEAST_ENTRIES).then(|| separated(problem)).flatten() else {
+        return Ok(None);
+    };
+    let of_factor = (n.min(problem.rows() - kinks.iter().map(|own| own.0.len()).sum::<usize>()) as f64).powi(3);
+    // Short rows make a sparse factor, which takes about as long as some hundred sweeps.
+    let is_sparse = entries < 4 * problem.rows();
+    let mut budget = 100.0 * entries as f64 + if is_sparse { 0.0 } else { of_factor / 8.0 };
+    let mut x: Vec<f64> = (0..n).map(|j| kinks[j].proximal_point(0.0, curvatures[j])).collect();
+    let (mut columns, mut is_working) = (Vec::<(Vec<usize>, RowMatrix)>::new(), vec![false; n]);
+    let mut accuracy = 1.0;
+    while budget > 0.0 {
+        let mut y = problem.values(&x);
+        y.iter_mut().zip(&weights).for_each(|(y, weight)| *y *= weight);
+        let gradient = problem.gradient(&y);
+        let gain = |j: usize| curvatures[j] * (kinks[j].proximal_point(x[j] - gradient[j] / curvatures[j], curvatures[j]) - x[j]).powi(2);
+        let mut joining: Vec<(f64, usize)> = (0..n).filter(|&j| !is_working[j]).map(|j| (gain(j), j)).filter(|own| own.0 > 0.0).collect();
+        if joining.is_empty() && accuracy <= STATIONARY {
+            let point = with_multipliers(problem, &kinks, Point { x: x.clone(), y: y.clone() }, &gradient);
+            if certificate::error(problem, &point, &[]) <= 1.0 {
+                return Ok(Some(point));
+            }
+        }
+        accuracy = if joining.is_empty() { (accuracy / 10.0_f64).min(STATIONARY / 10.0) } else { 1e-3 };
+        if accuracy < 1e-3 * STATIONARY {
+            break;
+        }
+        let room = FIRST_WORKING_SET.max(n / 50).max(2 * columns.iter().map(|own| own.0.len()).sum::<usize>());
+        if joining.len() > room {
+            joining.select_nth_unstable_by(room, |a, b| b.0.total_cmp(&a.0));
+            joining.truncate(room);
+        }
+        let mut joining: Vec<usize> = joining.into_iter().map(|own| own.1).collect();
+        joining.sort_unstable();
+        joining.iter().for_each(|&j| is_working[j] = true);
+        if !joining.is_empty() {
+            let mut part = problem.matrix.columns_as_rows(&joining, |i| weights[i] > 0.0);
+            (0..part.len()).for_each(|k| part.update(k, |i, entry| entry * weights[i].sqrt()));
+            columns.push((joining, part));
+        }
+        y.iter_mut().zip(&weights).filter(|own| *own.1 > 0.0).for_each(|(y, weight)| *y /= weight.sqrt());
+        let mut sweeps = Sweeps { cost: &problem.cost, kinks: &kinks, curvatures: &curvatures, columns: &columns, x: &mut x, residuals: y };
+        budget -= 3.0 * entries as f64 + sweeps.until(accuracy, budget, stop)?;
+        watcher(&x)?;
+    }
+    Ok(None)
+}
+
+/// The kinks of each variable, the curvature of each row that is a square, and that of each variable.
+fn separated(problem: &ConicProblem) -> Option<(Vec<Kinks>, Vec<f64>, Vec<f64>)> {
+    let is_suited = |(i, penalty): (usize, &Penalty)| match penalty {
+        Penalty::Kinked(_) => problem.matrix.row(i).len() == 1,
+        _ => matches!(penalty, Penalty::Square(_)),
+    };
+    problem.penalties.iter().enumerate().all(is_suited).then_some(())?;
+    let n = problem.cost.len();
+    let (mut kinks, mut weights, mut curvatures) = (vec![Kinks::default(); n], vec![0.0; problem.rows()], vec![0.0; n]);
+    for (i, (row, &penalty)) in problem.matrix.rows().zip(&problem.penalties).enumerate() {
+        match (penalty, row.single()) {
+            (Penalty::Square(weight), _) => {
+                weights[i] = weight;
+                row.add_each(&mut curvatures, |entry| weight * entry * entry);
+            }
+            (Penalty::Kinked([below, above]), Some((j, entry))) => {
+                let slopes = if entry > 0.0 { [below, above] } else { [above, below] }.map(|slope| slope * entry);
+                kinks[j].0.push(Kink { row: i, position: 0.0 - problem.offsets[i] / entry, slopes });
+            }
+            _ => return None,
+        }
+    }
+    kinks.iter_mut().for_each(|own| own.0.sort_by(|a, b| a.position.total_cmp(&b.position)));
+    curvatures.iter_mut().for_each(|own| *own = own.max(f64::MIN_POSITIVE.sqrt()));
+    Some((kinks, weights, curvatures))
+}
+
+/// The kinks that a variable is on take up what the others leave of its slope.
+fn with_multipliers(problem: &ConicProblem, kinks: &[Kinks], mut point: Point, gradient: &[f64]) -> Point {
+    for (j, Kinks(own)) in kinks.iter().enumerate() {
+        let (x, mut left) = (point.x[j], -gradient[j]);
+        let (on, beside): (smallvec::SmallVec<[&Kink; 4]>, smallvec::SmallVec<[&Kink; 4]>) = own.iter().partition(|kink| kink.position == x);
+        for kink in beside.into_iter().chain(on) {
+            let (Penalty::Kinked([below, above]), entry) = (problem.penalties[kink.row], problem.matrix.row(kink.row).values[0]) else { continue };
+            point.y[kink.row] = match (x - kink.position) * entry {
+                0.0 => (left / entry).clamp(below, above),
+                u => if u < 0.0 { below } else { above },
+            };
+            left -= point.y[kink.row] * entry;
+        }
+    }
+    point
+}
+
+struct Sweeps<'a> {
+    cost: &'a [f64],
+    kinks: &'a [Kinks],
+    curvatures: &'a [f64],
+    /// Like the residuals, they are weighted so that each square is r²/2.
+    columns: &'a [(Vec<usize>, RowMatrix)],
+    x: &'a mut [f64],
+    residuals: Vec<f64>,
+}
+
+impl Sweeps<'_> {
+    /// Until no step is more than this share of the typical residual. A sweep over the whole working
+    /// set is followed by sweeps over the variables that it moved. Returns the work.
+    fn until(&mut self, accuracy: f64, budget: f64, stop: &Stop) -> Result<f64, Stopped> {
+        let columns = self.columns;
+        let all = || columns.iter().flat_map(|(variables, part)| variables.iter().copied().zip(part.rows()));
+        let (mut work, mut moving, mut is_whole) = (0.0, Vec::new(), true);
+        while work < budget {
+            stop.check()?;
+            if is_whole {
+                moving.clear();
+                moving.extend(all());
+            }
+            let typical = crate::simd::dot(&self.residuals, &self.residuals) / self.residuals.len() as f64;
+            let mut is_settled = true;
+            moving.retain(|&(j, column)| {
+                let (now, curvature) = (self.x[j], self.curvatures[j]);
+                let slope = self.cost[j] + column.dot(&self.residuals);
+                self.x[j] = self.kinks[j].proximal_point(now - slope / curvature, curvature);
+                let step = self.x[j] - now;
+                if step != 0.0 {
+                    column.add_to(&mut self.residuals, step);
+                }
+                let least = (accuracy * accuracy * typical * column.len() as f64).max(curvature * (4.0 * f64::EPSILON * now).powi(2));
+                is_settled &= curvature * step * step <= least;
+                work += 10.0 + column.len() as f64;
+                step != 0.0
+            });
+            if is_settled && is_whole {
+                break;
+            }
+            is_whole = is_settled;
+        }
+        Ok(work)
+    }
+}

@@ -1,0 +1,166 @@
+//! Whether a model is convex as it is written, and the short way to its minimum if so.
+
+use super::Task;
+use super::sequence::Sequence;
+use crate::error::Result;
+use crate::linalg::vector::norm;
+use crate::program::{ConvexModel, Program};
+use crate::solver::conic::{self, ConicProblem, Optimum, Source};
+use crate::solver::{Caveat, Constraints, Duals, Effort, Ending, Method, Metric, Origin, Outcome, Problem, Progress};
+use std::sync::OnceLock;
+
+/// Without kinks, a model of less work than this is quick by the general methods.
+const LEAST_WORK: f64 = 1e4;
+
+/// What is known of a model once it has been asked for.
+#[derive(Default)]
+pub struct Convexity {
+    of_objective: OnceLock<bool>,
+    of_constraints: OnceLock<bool>,
+}
+
+impl Task<'_> {
+    pub(super) fn whole_program(&self) -> Program {
+        self.plans.program.joined(self.rows.map(|rows| &rows.plans.program))
+    }
+
+    fn gradient_work(&self) -> f64 {
+        self.plans.gradient_work() + self.rows.map_or(0.0, |rows| rows.plans.gradient_work())
+    }
+
+    /// Of its objective, its constraints or both, with the work of so many `gradients`.
+    fn conic_form(&self, [has_objective, has_rows]: [bool; 2], gradients: f64, start: &[f64]) -> Option<ConicProblem> {
+        let rows = self.rows.filter(|_| has_rows);
+        let programs = has_objective.then_some(self.plans).into_iter().chain(rows.map(|rows| rows.plans));
+        programs.clone().all(|plans| plans.program.may_be_conic()).then_some(())?;
+        let (whole, work) = (&self.whole_program(), gradients * (self.gradient_work() + 1e4));
+        let (limits, rows) = rows.map_or(([&[][..]; 2], &[][..]), |rows| ([rows.lower, rows.upper], rows.general));
+        let budget = [(work / 10.0).min(2e9), work];
+        ConvexModel { whole, has_objective, domain: self.domain, limits, rows, budget, stop: &self.stop }.conic_form(start)
+    }
+
+    /// The rules see a kernel as a whole. What they leave open, as a quadratic form, is looked at
+    /// point by point, for no more than a solve is likely to have cost.
+    fn is_conic(&self, parts: [bool; 2]) -> bool {
+        const GRADIENTS: f64 = 300.0;
+        self.conic_form(parts, GRADIENTS, &vec![0.0; self.plans.program.variables]).is_some()
+    }
+
+    pub fn has_convex_constraints(&self) -> bool {
+        let Some(rows) = self.rows else { return true };
+        let by_rules = || rows.plans.program.has_convex_rows(self.domain.bounds, [rows.lower, rows.upper]);
+        *self.convexity.of_constraints.get_or_init(|| by_rules() || self.is_conic([false, true]))
+    }
+
+    pub fn is_convex(&self) -> bool {
+        let by_rules = || self.plans.program.is_convex(self.domain.bounds);
+        self.has_convex_constraints()
+            && *self.convexity.of_objective.get_or_init(|| by_rules() || self.is_conic([true, false]))
+    }
+
+    /// Whether the conic form is tried first: it has kinks, or large matrices and limits.
+    pub(super) fn prefers_conic_form(&self) -> bool {
+        let has_limits = self.rows.is_some() || self.domain.bounds.is_some();
+        let programs = std::iter::once(self.plans).chain(self.rows.map(|rows| rows.plans));
+        self.options.method == Method::Auto
+            && self.options.gtol.is_none()
+            && self.rows.is_none_or(|rows| rows.has_objective)
+            && (self.has_matrix_notation && has_limits && self.gradient_work() >= LEAST_WORK
+                || programs.into_iter().any(|plans| plans.program.has_convex_kinks()))
+    }
+
+    /// The model's variables, within their bounds.
+    fn point_of(&self, x: &[f64]) -> Vec<f64> {
+        (0..self.plans.program.variables).map(|j| self.domain.clamp(j, x[j])).collect()
+    }
+
+    /// The greatest excess of a row, and whether rounding explains that of each.
+    pub(super) fn excess_at(&self, x: &[f64]) -> (f64, bool) {
+        const TIMES_ROUNDING: f64 = 1e3;
+        let Some(rows) = self.rows else { return (0.0, true) };
+        let (mut compiled, mut values) = (rows.compiled(self), vec![0.0; rows.lower.len()]);
+        let mut errors = values.clone();
+        let is_known = compiled.values(x, &mut values).and(compiled.rounding_errors(x, &mut errors)).is_ok();
+        let excess = |i: usize| (rows.lower[i] - values[i]).max(values[i] - rows.upper[i]);
+        let is_met = |&i: &usize| excess(i) <= 0.0 || !values[i].is_nan() && !(excess(i) > TIMES_ROUNDING * errors[i]);
+        (rows.general.iter().map(|&i| excess(i)).fold(0.0, f64::max), is_known && rows.general.iter().all(is_met))
+    }
+}
+
+/// `None` unless the model has a conic form, and that is solved or stopped.
+pub fn solve(sequence: &mut Sequence, start: &[f64]) -> Result<Option<Outcome>> {
+    const GRADIENTS: f64 = 3e4;
+    let task = sequence.task;
+    let Some(problem) = task.conic_form([true; 2], GRADIENTS, start) else { return Ok(None) };
+    [&task.convexity.of_objective, &task.convexity.of_constraints].into_iter().for_each(|known| _ = known.set(true));
+    let (mut model, mut effort, mut rows) = (task.problem(), Effort::default(), task.rows.map(|rows| rows.compiled(task)));
+    let mut values = vec![0.0; task.rows.map_or(0, |rows| rows.lower.len())];
+    // The latest point, or without constraints the lowest.
+    let (mut latest, mut limit) = ((start.to_vec(), f64::INFINITY, 0.0), Ending::Stopped);
+    let mut optimum = None;
+    sequence.run(task.options.clone(), |_| (), |options, observer| {
+        let mut watcher = |x: &[f64]| {
+            let x = &task.point_of(x);
+            let (value, mut violation) = (model.value(x)?, 0.0);
+            if let Some((compiled, rows)) = rows.as_mut().zip(task.rows) {
+                compiled.values(x, &mut values)?;
+                let excesses = rows.general.iter().map(|&i| (rows.lower[i] - values[i]).max(values[i] - rows.upper[i]));
+                violation = excesses.fold(0.0, f64::max);
+            }
+            if task.rows.is_some() || value < latest.1 {
+                latest = (x.clone(), value, violation);
+            }
+            let iteration = effort.evaluations.function;
+            (effort.iterations, effort.evaluations.function) = (iteration, iteration + 1);
+            let progress = Progress { iteration, x, value, violation, gradient_norm: f64::NAN, evaluations: effort.evaluations };
+            observer(progress).continue_value().ok_or(crate::stop::Stopped)?;
+            if iteration == options.max_iterations {
+                limit = Ending::IterationLimit;
+                return Err(crate::stop::Stopped);
+            }
+            Ok(())
+        };
+        optimum = Some(watcher(start).and_then(|()| conic::minimize(&problem, &task.stop, &mut watcher)));
+        Ok(effort)
+    })?;
+    let end = |ending: Ending, (x, value, violation): (Vec<f64>, f64, f64)| Outcome {
+        ending,
+        x,
+        value,
+        noise: 0.0,
+        violation,
+        gradient_norm: f64::NAN,
+        duals: None,
+        origin: Origin { value, size: 1.0 },
+        effort,
+        metric: Metric::Kkt,
+    };
+    let optimum = match optimum {
+        Some(Ok(Some(optimum))) => optimum,
+        Some(Err(_)) => return Ok(Some(end(limit, latest))),
+        _ => return Ok(None),
+    };
+    let x = task.point_of(&optimum.point.x);
+    let Some(value) = model.value(&x).ok().filter(|value| value.is_finite()) else { return Ok(None) };
+    let (duals, gradient_norm) = duals(task, &problem, &optimum);
+    let ending = Ending::Minimum((!optimum.flat.is_empty()).then_some(Caveat::Flat(optimum.flat)));
+    Ok(Some(Outcome { duals: Some(duals), gradient_norm, ..end(ending, (x, value, 0.0)) }))
+}
+
+/// With the norm of the subgradient of the Lagrangian that they leave.
+fn duals(task: &Task, problem: &ConicProblem, Optimum { point, are_multipliers_unique, .. }: &Optimum) -> (Duals, f64) {
+    let (n, general) = (problem.variables, task.rows.map_or(&[][..], |rows| rows.general));
+    let (mut multipliers, mut gradient) = (vec![0.0; general.len()], vec![0.0; n]);
+    let mut active = vec![false; general.len()];
+    for &(row, source, slope) in &problem.sources {
+        match source {
+            Source::Constraint(place) => {
+                multipliers[place] += slope * point.y[row];
+                active[place] |= point.y[row] != 0.0 || problem.is_at_kink(row, &point.x);
+            }
+            Source::Bound(j) => gradient[j] -= slope * point.y[row],
+        }
+    }
+    let left = problem.gradient(&point.y);
+    (Duals { multipliers, active, gradient, are_regular: *are_multipliers_unique }, norm(n, |j| left[j]))
+}

@@ -1,0 +1,264 @@
+//! The model with a variable for each active kink, and what its solution says of the model.
+
+use super::sizes::Kinks;
+use crate::diff::Plans;
+use crate::error::Result;
+use crate::program::{Argument, Relaxation, Shape};
+use crate::solver::{Approach, Bounds, Caveat, Conflict, Domain, Duals, Ending, Outcome, Problem, Progress, Stall};
+use crate::strategy::sequence::Sequence;
+use crate::strategy::{Rows, Task, units};
+use std::ops::Range;
+
+/// A kink is active within so many widths. Its multiplier may then be within 5e-7 of its limit.
+const ACTIVE_WIDTHS: f64 = 1e3;
+/// Times that the active set may change.
+const MOST_ROUNDS: usize = 8;
+
+/// The variables that stand for one kink, or for several with the same argument.
+struct StandIn {
+    kinks: Vec<usize>,
+    rows: Range<usize>,
+    /// An apex must have all its rows active, and a corner one of its two.
+    is_apex: bool,
+}
+
+struct Relaxed {
+    relaxation: Relaxation,
+    stand_ins: Vec<StandIn>,
+    start: Vec<f64>,
+}
+
+/// A verdict near `x`, where the kinks were rounded to this `share`. If there is none, `x` may have
+/// become lower.
+pub fn conclude(sequence: &mut Sequence, kinks: &Kinks, share: f64, x: &mut Vec<f64>) -> Result<Option<Outcome>> {
+    let (task, n) = (sequence.task, x.len());
+    let (mut model, mut is_dropped) = (task.problem(), vec![false; kinks.all.len()]);
+    let mut reach = (ACTIVE_WIDTHS * share).clamp(1e-9, 1e-2);
+    for _ in 0..MOST_ROUNDS {
+        let (sizes, distances) = (kinks.sizes_at(x), kinks.distances(x));
+        let is_active = |&k: &usize| !is_dropped[k] && sizes[k] > 0.0 && distances[k].abs() <= reach * sizes[k];
+        let relaxed = Relaxed::new(kinks, (0..sizes.len()).filter(is_active).collect(), x);
+        if relaxed.stand_ins.is_empty() {
+            break;
+        }
+        let Some(end) = relaxed.solve(sequence, kinks)? else { break };
+        let mut point = end.x[..n].to_vec();
+        let before = model.value(x).unwrap_or(f64::NAN);
+        let (value, is_feasible) = (model.value(&point).unwrap_or(f64::NAN), task.excess_at(&point).1);
+        let loose: Vec<&StandIn> = relaxed.stand_ins.iter().filter(|own| !own.is_tight(task, &end)).collect();
+        let is_same = value <= end.value + 1e-9 * end.value.abs().max(before.abs()) + end.noise;
+        let is_held_back = (n..end.x.len()).any(|j| end.x[j] >= 1.0);
+        let is_final = match &end.ending {
+            Ending::Stopped | Ending::IterationLimit if task.is_at_limit(&end) => {
+                point.clone_from(x);
+                true
+            }
+            Ending::Minimum(_) => loose.is_empty() && !is_held_back && is_same,
+            Ending::Unbounded(_) => is_same && is_feasible,
+            Ending::Infeasible(Conflict { bounds, .. }) => !is_held_back && bounds.iter().all(|own| own.0 < n),
+            _ => false,
+        };
+        if is_final {
+            return Ok(Some(as_written(kinks, end, point)));
+        }
+        let has_moved = is_feasible && point != *x && (value < before || !task.excess_at(x).1);
+        let is_at_kink = matches!(end.ending, Ending::Stalled(Stall::Kink(_)));
+        if has_moved {
+            *x = point;
+            is_dropped.fill(false);
+        }
+        match end.ending {
+            Ending::Minimum(_) if !loose.is_empty() => loose.iter().flat_map(|own| &own.kinks).for_each(|&k| is_dropped[k] = true),
+            _ if has_moved => {}
+            _ if is_at_kink && reach < 1e-3 => reach *= 100.0,
+            _ => break,
+        }
+    }
+    Ok(None)
+}
+
+/// Without the stand-ins and their rows. A variable that has vanished is 0.
+fn as_written(kinks: &Kinks, end: Outcome, mut x: Vec<f64>) -> Outcome {
+    let (task, n) = (kinks.task, x.len());
+    let (mut model, general) = (task.problem(), task.rows.map_or(0, |rows| rows.general.len()));
+    let mut value = model.value(&x).unwrap_or(end.value);
+    let cleaned = |j: usize| if x[j].abs() <= 1e-14 * kinks.sizes[j] { task.domain.clamp(j, 0.0) } else { x[j] };
+    let exact: Vec<f64> = (0..n).map(cleaned).collect();
+    if let Ok(there) = model.value(&exact)
+        && there <= value + 4.0 * f64::EPSILON * value.abs()
+        && task.excess_at(&exact).1
+    {
+        (x, value) = (exact, there);
+    }
+    let mut ending = end.ending.among_variables(n);
+    match &mut ending {
+        Ending::Minimum(caveat) => {
+            caveat.take_if(|own| matches!(own, Caveat::Kink(_)) || own.variables_in_doubt().is_empty());
+        }
+        Ending::Infeasible(conflict) => conflict.rows.retain(|&row| row < kinks.whole.rows),
+        _ => {}
+    }
+    let duals = end.duals.map(|Duals { multipliers, active, gradient, are_regular }| Duals {
+        are_regular: are_regular || !active[..general].contains(&true),
+        multipliers: multipliers[..general].to_vec(),
+        active: active[..general].to_vec(),
+        gradient: gradient[..n].to_vec(),
+    });
+    Outcome { ending, x, value, duals, ..end }
+}
+
+impl StandIn {
+    fn is_tight(&self, task: &Task, end: &Outcome) -> bool {
+        let (rows, general) = task.rows.map_or((0, 0), |rows| (rows.lower.len(), rows.general.len()));
+        end.duals.as_ref().is_some_and(|duals| {
+            let active = &duals.active[self.rows.start - rows + general..][..self.rows.len()];
+            if self.is_apex { !active.contains(&false) } else { active.contains(&true) }
+        })
+    }
+}
+
+/// An argument around the point, and at it.
+struct Samples {
+    around: [f64; 4],
+    here: f64,
+}
+
+impl Samples {
+    fn of(kinks: &Kinks, arguments: &[Argument], x: &[f64]) -> Vec<Self> {
+        let plans = kinks.plans_of(arguments);
+        let (around, here) = (kinks.around(x, 1e-2).map(|point| kinks.values(&plans, &point)), kinks.values(&plans, x));
+        here.into_iter().enumerate().map(|(k, here)| Self { around: around.each_ref().map(|own| own[k]), here }).collect()
+    }
+
+    fn size(&self) -> f64 {
+        self.around.iter().filter(|own| own.is_finite()).fold(self.here.abs(), |sum, own| sum + own.abs())
+    }
+
+    /// The same for all multiples of an argument.
+    fn direction(&self) -> [f64; 4] {
+        self.around.map(|own| own / self.size().copysign(self.around[0]))
+    }
+}
+
+impl Relaxed {
+    fn new(kinks: &Kinks, active: Vec<usize>, x: &[f64]) -> Self {
+        let relaxation = Relaxation { variables: x.len(), rows: kinks.whole.rows, ..Relaxation::default() };
+        let mut relaxed = Self { relaxation, stand_ins: Vec::new(), start: x.to_vec() };
+        let (apexes, corners): (Vec<usize>, Vec<usize>) = active.into_iter().partition(|&k| kinks.all[k].shape == Shape::Apex);
+        relaxed.add_corners(kinks, corners, x);
+        relaxed.add_apexes(kinks, apexes, x);
+        relaxed
+    }
+
+    /// A variable that is at least |argument|/size.
+    fn helper(&mut self, argument: Argument, size: f64, here: f64) -> usize {
+        let Relaxation { variables, rows, arguments, linear, .. } = &mut self.relaxation;
+        for (row, sign) in [(*rows, 1.0), (*rows + 1, -1.0)] {
+            arguments.push((row, sign / size, argument));
+            linear.push((row, 1.0, *variables));
+        }
+        self.start.push(here.abs() / size);
+        (*variables, *rows) = (*variables + 1, *rows + 2);
+        *variables - 1
+    }
+
+    /// Kinks in one place may bend opposite ways, as replicates in a broken line do, so they share.
+    fn add_corners(&mut self, kinks: &Kinks, corners: Vec<usize>, x: &[f64]) {
+        let samples = Samples::of(kinks, &Vec::from_iter(corners.iter().map(|&k| kinks.all[k].argument)), x);
+        let mut budget = 1e9;
+        let multiple = |(k, samples): (usize, Samples)| {
+            let multiple = match kinks.all[k].shape {
+                Shape::Corner(multiple) => multiple,
+                _ => bend_of_switch(kinks, k, x, &mut budget)?,
+            };
+            samples.size().is_normal().then_some((k, multiple, samples))
+        };
+        let mut all: Vec<(usize, f64, Samples)> = corners.into_iter().zip(samples).filter_map(multiple).collect();
+        all.sort_by(|a, b| a.2.direction()[0].total_cmp(&b.2.direction()[0]));
+        let is_same = |a: &Samples, b: &Samples| a.direction().iter().zip(b.direction()).all(|(a, b)| (a - b).abs() <= 1e-10);
+        for group in all.chunk_by(|a, b| is_same(&a.2, &b.2)) {
+            let (first, (k, _, samples)) = (self.relaxation.rows, &group[0]);
+            let helper = self.helper(kinks.all[*k].argument, samples.size(), samples.here);
+            self.relaxation.kinks.extend(group.iter().map(|(k, multiple, own)| (kinks.all[*k], multiple * own.size(), helper)));
+            self.stand_ins.push(StandIn { kinks: group.iter().map(|own| own.0).collect(), rows: first..first + 2, is_apex: false });
+        }
+    }
+
+    /// |u| ≥ Σcⱼ|uⱼ| for any unit vector c. That which holds the multipliers is along the smoothed u.
+    fn add_apexes(&mut self, kinks: &Kinks, apexes: Vec<usize>, x: &[f64]) {
+        let components = kinks.whole.components(&Vec::from_iter(apexes.iter().map(|&k| kinks.all[k])));
+        let arguments: Vec<Argument> = components.iter().flatten().flatten().map(|own| own.0).collect();
+        let mut samples = Samples::of(kinks, &arguments, x).into_iter();
+        for (k, parts) in apexes.into_iter().zip(components).filter_map(|(k, parts)| Some((k, parts?))) {
+            let parts: Vec<_> = parts.into_iter().zip(samples.by_ref()).filter(|own| own.1.size().is_normal()).collect();
+            let length = |of: &dyn Fn(&Samples) -> f64| parts.iter().fold(0.0, |sum: f64, ((_, factor), own)| sum.hypot(factor * of(own)));
+            let (size, here, first) = (length(&Samples::size), length(&|own| own.here), self.relaxation.rows);
+            let margin = MARGIN * here.max(1e-14 * size) / (parts.len() as f64).sqrt();
+            let shares: Vec<f64> = parts.iter().map(|((_, factor), own)| (factor * own.here).abs() + margin).collect();
+            let (whole, row) = (shares.iter().fold(0.0, |sum: f64, own| sum.hypot(*own)), first + 2 * parts.len());
+            for (((argument, factor), own), share) in parts.iter().zip(shares) {
+                let helper = self.helper(*argument, own.size(), own.here);
+                self.relaxation.linear.push((row, -share / whole * factor * own.size() / size, helper));
+            }
+            let Relaxation { variables, rows, linear, kinks: replaced, .. } = &mut self.relaxation;
+            if size.is_normal() {
+                linear.push((row, 1.0, *variables));
+                replaced.push((kinks.all[k], size, *variables));
+                self.start.push(here / size);
+                (*variables, *rows) = (*variables + 1, row + 1);
+                self.stand_ins.push(StandIn { kinks: vec![k], rows: first..*rows, is_apex: true });
+            }
+        }
+    }
+
+    /// A stand-in may not go far, lest one that the objective pushes up run away.
+    fn solve(&self, sequence: &mut Sequence, kinks: &Kinks) -> Result<Option<Outcome>> {
+        let (task, n, own_rows) = (sequence.task, kinks.sizes.len(), kinks.whole.rows);
+        let Relaxation { variables, rows, .. } = self.relaxation;
+        let [plans, of_rows] = kinks.whole.relaxed(&self.relaxation).parted().map(Plans::new);
+        let extended = |own: &[f64], len: usize, more: f64| Vec::from_iter(own.iter().copied().chain(std::iter::repeat(more)).take(len));
+        let (lower, upper): (Vec<f64>, Vec<f64>) = (0..n).map(|j| task.domain.interval(j)).unzip();
+        let (lower, upper) = (extended(&lower, variables, f64::NEG_INFINITY), extended(&upper, variables, 1.0));
+        let (low, high, general) = task.rows.map_or_else(Default::default, |own| (own.lower, own.upper, own.general));
+        let (low, high) = (extended(low, rows, 0.0), extended(high, rows, f64::INFINITY));
+        let general: Vec<usize> = general.iter().copied().chain(own_rows..rows).collect();
+        let has_objective = task.rows.is_none_or(|own| own.has_objective);
+        let rows = Some(Rows { plans: &of_rows, lower: &low, upper: &high, general: &general, has_objective });
+        let domain = Domain { bounds: Some(Bounds { lower: &lower, upper: &upper }), ..task.domain };
+        sequence.run(task.options.clone(), |_| (), |options, observer| {
+            let relaxed = Task { plans: &plans, rows, domain, options, is_forward: false, ..task.clone() };
+            let mut shortened = |progress: Progress| observer(Progress { x: &progress.x[..n], violation: if task.rows.is_some() { progress.violation } else { 0.0 }, ..progress });
+            let mut inner = Sequence::new(&relaxed, &mut shortened);
+            let sizes = extended(&kinks.sizes, variables, 1.0);
+            let end = units::in_units(&mut inner, &sizes, &self.start, &|inner, x| inner.attempt(Approach::Interior, x))?;
+            Ok(end.map(|end| Outcome { effort: inner.effort, ..end }))
+        })
+    }
+}
+
+/// The share of a multiplier's length that is left for the components in which it is near 0.
+const MARGIN: f64 = 1e-2;
+
+/// ½ if the `if` takes the greater branch, and −½ if the lesser. `None` unless its branches meet
+/// all along the switch, which is tried at a point of it beside `x`, within a `budget` of work.
+fn bend_of_switch(kinks: &Kinks, k: usize, x: &[f64], budget: &mut f64) -> Option<f64> {
+    const SECANTS: usize = 8;
+    let plans = kinks.plans_of(&[kinks.all[k].distance, kinks.all[k].argument]);
+    *budget -= 1e5 + SECANTS as f64 * (plans.gradient_work() + x.len() as f64);
+    (*budget > 0.0).then_some(())?;
+    let (base, other) = (kinks.beside(x, 1e-3, 3), kinks.beside(x, -1e-3, 4));
+    let at = |t: f64| {
+        let values = kinks.values(&plans, &Vec::from_iter(base.iter().zip(&other).map(|(a, b)| a + t * (b - a))));
+        (t, values[0], values[1])
+    };
+    let (mut before, mut now) = (at(0.0), at(1.0));
+    let (slopes, size) = ([before, now].map(|own| own.2 / own.1), before.2.abs() + now.2.abs());
+    for _ in 0..SECANTS {
+        let next = now.0 - now.1 * (now.0 - before.0) / (now.1 - before.1);
+        if next.is_finite() {
+            before = std::mem::replace(&mut now, at(next));
+        }
+    }
+    let is_corner = (0.5..2.0).contains(&(slopes[0] / slopes[1]));
+    (is_corner && now.2.abs() <= 1e-10 * size).then_some(0.5_f64.copysign(slopes[0]))
+}

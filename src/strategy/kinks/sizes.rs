@@ -1,0 +1,73 @@
+//! The kinks of a model, each with the size of its argument, whatever the units.
+
+use crate::diff::{CompiledConstraints, Plans};
+use crate::linalg::vector::{moved_within, scrambled};
+use crate::program::{Argument, Kink, Program};
+use crate::solver::Constraints;
+use crate::strategy::Task;
+
+const MOST_KINKS: usize = 1 << 23;
+
+pub struct Kinks<'t> {
+    pub task: &'t Task<'t>,
+    pub whole: Program,
+    pub all: Vec<Kink>,
+    distances: Plans,
+    /// Of the variables.
+    pub sizes: Vec<f64>,
+}
+
+impl<'t> Kinks<'t> {
+    /// `None` if there are too many.
+    pub fn new(task: &'t Task<'t>, x: &[f64], start: &[f64]) -> Option<Self> {
+        let whole = task.whole_program();
+        let all = whole.kinks(MOST_KINKS).filter(|all| crate::limits::memory_allows(400.0 * all.len() as f64))?;
+        let distances = Plans::new(whole.of_arguments(&Vec::from_iter(all.iter().map(|kink| kink.distance))));
+        let of_start = |j: usize| start.get(j).map(|own| own.abs()).filter(|&size| size > 0.0).unwrap_or(1.0);
+        let sizes = (0..x.len()).map(|j| x[j].abs().max(of_start(j))).collect();
+        Some(Self { task, whole, all, distances, sizes })
+    }
+
+    /// A variable that has not shrunk with the widths has shown its size.
+    pub fn note_move(&mut self, before: &[f64], after: &[f64]) {
+        for ((size, before), after) in self.sizes.iter_mut().zip(before).zip(after) {
+            let is_steady = after.abs() > *size || (after - before).abs() < 0.3 * after.abs();
+            *size = if is_steady { after.abs() } else { *size };
+        }
+    }
+
+    pub fn plans_of(&self, arguments: &[Argument]) -> Plans {
+        Plans::new(self.whole.of_arguments(arguments))
+    }
+
+    /// NaN once the solve is stopped.
+    pub fn values(&self, plans: &Plans, x: &[f64]) -> Vec<f64> {
+        let mut values = vec![0.0; plans.program.rows];
+        let is_done = CompiledConstraints::new(plans, self.task.stop.clone()).values(x, &mut values).is_ok();
+        if is_done { values } else { vec![f64::NAN; values.len()] }
+    }
+
+    pub fn distances(&self, x: &[f64]) -> Vec<f64> {
+        self.values(&self.distances, x)
+    }
+
+    /// Each variable moves by about this `share` of its size.
+    pub fn beside(&self, x: &[f64], share: f64, round: u64) -> Vec<f64> {
+        let moved = |j: usize| moved_within(self.task.domain.interval(j), x[j], share * self.sizes[j] * scrambled(j, round));
+        (0..x.len()).map(|j| if self.task.can_move(j) { moved(j) } else { x[j] }).collect()
+    }
+
+    /// Two pairs of opposite points.
+    pub fn around(&self, x: &[f64], share: f64) -> [Vec<f64>; 4] {
+        [(share, 1), (-share, 1), (share * 0.7, 2), (-share * 0.7, 2)].map(|(share, round)| self.beside(x, share, round))
+    }
+
+    /// The mean distance from each kink around `x`. It is 0 where both sides are the same.
+    pub fn sizes_at(&self, x: &[f64]) -> Vec<f64> {
+        let mut sizes = vec![0.0; self.all.len()];
+        for distances in self.around(x, 0.2).iter().map(|point| self.distances(point)) {
+            sizes.iter_mut().zip(distances).filter(|own| own.1.is_finite()).for_each(|(size, own)| *size += own.abs() / 4.0);
+        }
+        sizes
+    }
+}
