@@ -141,6 +141,23 @@ impl RowMatrix {
         self.rows().zip(y).filter(|(_, y)| **y != 0.0).for_each(|(row, &y)| row.add_to(out, y));
     }
 
+    /// The transpose of some of its rows.
+    pub fn transposed(&self, rows: &[usize]) -> Self {
+        let mut ends = vec![0; self.columns + 1];
+        rows.iter().for_each(|&i| self.row(i).entries().for_each(|(j, _)| ends[j + 1] += 1));
+        (0..self.columns).for_each(|j| ends[j + 1] += ends[j]);
+        let mut entries = vec![(0, 0.0); ends[self.columns]];
+        for (place, &i) in (0..).zip(rows) {
+            self.row(i).entries().for_each(|(j, value)| {
+                entries[ends[j]] = (place, value);
+                ends[j] += 1;
+            });
+        }
+        let mut transposed = Self { columns: rows.len(), ..Self::default() };
+        (0..self.columns).for_each(|j| transposed.push(&entries[j.checked_sub(1).map_or(0, |j| ends[j])..ends[j]]));
+        transposed
+    }
+
     /// Some of its columns, as the rows of another matrix, with only the rows that are `kept`.
     pub fn columns_as_rows(&self, columns: &[usize], kept: impl Fn(usize) -> bool) -> Self {
         let mut places = vec![u32::MAX; self.columns];

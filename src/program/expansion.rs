@@ -193,6 +193,8 @@ impl Expansion {
                 Node::Binary(Binary::Mul | Binary::Chain, a, b) if is_constant(a) => vec![(b, with(Binary::Chain, a))],
                 Node::Binary(Binary::Mul | Binary::Chain, a, b) if is_constant(b) => vec![(a, with(Binary::Chain, b))],
                 Node::Binary(Binary::Div, a, b) if is_constant(b) => vec![(a, with(Binary::Div, b))],
+                // It cancels in the end.
+                Node::Binary(Binary::Shift, ..) => continue,
                 Node::Unary(Unary::Neg, a) => vec![(a, graph.unary(Unary::Neg, weight))],
                 Node::Binary(Binary::Add, a, b) => vec![(a, weight), (b, weight)],
                 Node::Binary(Binary::Sub, a, b) => vec![(a, weight), (b, graph.unary(Unary::Neg, weight))],

@@ -34,6 +34,7 @@ pub struct Kink {
 }
 
 /// Stand-ins for some kinks, which are further variables, and the further rows that hold them.
+/// Each counts from 1, so that at a kink the terms of its rows do not all vanish.
 #[derive(Default)]
 pub struct Relaxation {
     pub variables: usize,
@@ -213,6 +214,7 @@ impl Program {
             let mut helpers = vec![own[0].2; stage.runs.points()];
             own.iter().for_each(|own| helpers[own.0.place.point] = own.2);
             let helper = stage.read(listed(Slot::VARIABLES, helpers.into_iter()));
+            let helper = stage.graph.with_constant(Binary::Sub, helper, 1.0);
             let (mean, part) = (mean(&mut stage.graph, node), stage.graph.binary(Binary::Mul, multiple, helper));
             stage.graph.binary(Binary::Add, mean, part)
         });
@@ -220,6 +222,7 @@ impl Program {
         let mut stage = Stage::new(Arc::new(Runs::of_lengths([linear.len() as u32])));
         let weight = table(&mut stage, linear.iter().map(|own| own.1).collect());
         let helper = stage.read(listed(Slot::VARIABLES, linear.iter().map(|own| own.2)));
+        let helper = stage.graph.with_constant(Binary::Sub, helper, 1.0);
         let value = stage.graph.binary(Binary::Mul, weight, helper);
         stage.outputs.push(Output { value, to: listed(Slot::RESULT, linear.iter().map(|own| own.0)) });
         stages.push(stage);

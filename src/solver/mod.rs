@@ -30,7 +30,7 @@ mod termination;
 mod testing;
 #[cfg(test)]
 mod tests;
-mod tolerances;
+pub mod tolerances;
 mod trust_radius;
 
 pub use constrained::{Approach, ConstrainedProblem, Scaling, minimize_subject_to};

@@ -3,10 +3,11 @@
 use super::Task;
 use super::sequence::Sequence;
 use crate::error::Result;
-use crate::linalg::vector::norm;
+use crate::linalg::vector::{leading, norm};
 use crate::program::{ConvexModel, Program};
-use crate::solver::conic::{self, ConicProblem, Optimum, Source};
-use crate::solver::{Caveat, Constraints, Duals, Effort, Ending, Method, Metric, Origin, Outcome, Problem, Progress};
+use crate::solver::conic::{self, ConicProblem, Optimum, Source, Verdict};
+use crate::solver::{Caveat, Conflict, Constraints, Duals, Effort, Ending, Method, Metric, Origin, Outcome, Problem, Progress};
+use crate::solver::tolerances::HUGE;
 use std::sync::OnceLock;
 
 /// Without kinks, a model of less work than this is quick by the general methods.
@@ -87,17 +88,18 @@ impl Task<'_> {
     }
 }
 
-/// `None` unless the model has a conic form, and that is solved or stopped.
+/// `None` unless the model has a conic form, and that gets a verdict or is stopped.
 pub fn solve(sequence: &mut Sequence, start: &[f64]) -> Result<Option<Outcome>> {
     const GRADIENTS: f64 = 3e4;
     let task = sequence.task;
     let Some(problem) = task.conic_form([true; 2], GRADIENTS, start) else { return Ok(None) };
+if std::env::var("DBG").is_ok() { eprintln!("conic n {} m {} nnz {} cones {}", problem.cost.len(), problem.rows(), problem.matrix.entries(), problem.cones.len()); } //DBG
     [&task.convexity.of_objective, &task.convexity.of_constraints].into_iter().for_each(|known| _ = known.set(true));
     let (mut model, mut effort, mut rows) = (task.problem(), Effort::default(), task.rows.map(|rows| rows.compiled(task)));
     let mut values = vec![0.0; task.rows.map_or(0, |rows| rows.lower.len())];
     // The latest point, or without constraints the lowest.
     let (mut latest, mut limit) = ((start.to_vec(), f64::INFINITY, 0.0), Ending::Stopped);
-    let mut optimum = None;
+    let mut verdict = None;
     sequence.run(task.options.clone(), |_| (), |options, observer| {
         let mut watcher = |x: &[f64]| {
             let x = &task.point_of(x);
@@ -120,7 +122,7 @@ pub fn solve(sequence: &mut Sequence, start: &[f64]) -> Result<Option<Outcome>> 
             }
             Ok(())
         };
-        optimum = Some(watcher(start).and_then(|()| conic::minimize(&problem, &task.stop, &mut watcher)));
+        verdict = Some(watcher(start).and_then(|()| conic::minimize(&problem, &task.stop, &mut watcher)));
         Ok(effort)
     })?;
     let end = |ending: Ending, (x, value, violation): (Vec<f64>, f64, f64)| Outcome {
@@ -135,16 +137,41 @@ pub fn solve(sequence: &mut Sequence, start: &[f64]) -> Result<Option<Outcome>> 
         effort,
         metric: Metric::Kkt,
     };
-    let optimum = match optimum {
-        Some(Ok(Some(optimum))) => optimum,
-        Some(Err(_)) => return Ok(Some(end(limit, latest))),
-        _ => return Ok(None),
+    let mut at = |x: &[f64]| {
+        let x = task.point_of(x);
+        (model.value(&x).unwrap_or(f64::NAN), task.excess_at(&x), x)
     };
-    let x = task.point_of(&optimum.point.x);
-    let Some(value) = model.value(&x).ok().filter(|value| value.is_finite()) else { return Ok(None) };
-    let (duals, gradient_norm) = duals(task, &problem, &optimum);
-    let ending = Ending::Minimum((!optimum.flat.is_empty()).then_some(Caveat::Flat(optimum.flat)));
-    Ok(Some(Outcome { duals: Some(duals), gradient_norm, ..end(ending, (x, value, 0.0)) }))
+    Ok(match verdict {
+        None | Some(Ok(None)) => None,
+        Some(Err(_)) => Some(end(limit, latest)),
+        Some(Ok(Some(Verdict::Minimum(optimum)))) => {
+            let ((value, _, x), (duals, gradient_norm)) = (at(&optimum.point.x), duals(task, &problem, &optimum));
+            let ending = Ending::Minimum((!optimum.flat.is_empty()).then_some(Caveat::Flat(optimum.flat)));
+            value.is_finite().then(|| Outcome { duals: Some(duals), gradient_norm, ..end(ending, (x, value, 0.0)) })
+        }
+        Some(Ok(Some(Verdict::Infeasible(point)))) => {
+            let (value, (violation, is_met), x) = at(&point.x);
+            (!is_met).then(|| end(Ending::Infeasible(conflict(task, &problem, &point.y)), (x, value, violation)))
+        }
+        Some(Ok(Some(Verdict::Unbounded([base, direction])))) => {
+            let (near, far) = (at(&base), at(&Vec::from_iter(base.iter().zip(&direction).map(|(x, step)| x + HUGE * step))));
+            let variables = leading(problem.variables, |j| if direction[j] == 0.0 { 0.0 } else { 1.0 });
+            (far.0 < near.0 && near.1.1).then(|| end(Ending::Unbounded(variables), (far.2, far.0, 0.0)))
+        }
+    })
+}
+
+/// The limits that have multipliers.
+fn conflict(task: &Task, problem: &ConicProblem, y: &[f64]) -> Conflict {
+    let mut conflict = Conflict { rows: Vec::new(), bounds: Vec::new(), is_linear: task.rows.is_none_or(|rows| rows.are_linear()) };
+    for &(_, source, slope) in problem.sources.iter().filter(|own| y[own.0] != 0.0) {
+        match source {
+            Source::Constraint(place) => conflict.rows.extend(task.rows.map(|rows| rows.general[place])),
+            Source::Bound(j) => conflict.bounds.push((j, slope > 0.0)),
+        }
+    }
+    conflict.rows.dedup();
+    conflict
 }
 
 /// With the norm of the subgradient of the Lagrangian that they leave.

@@ -162,7 +162,6 @@ impl Step {
                     && !sequence.is_in_units
                     && task.fits.is_empty()
                     && !is_solved(end)
-                    && !task.is_at_corner(end)
                     && n > 0
             }
             (LimitedMemory, Some(end)) => is_auto && n > 0 && has_run_off(end),

@@ -5,20 +5,25 @@
 //! ```
 //!
 //! Most rows are eliminated into the [`gram`] matrix ρ + GᵀDG. Those that would fill it in are kept:
-//! as a [`border`] if they are dense, and otherwise in one sparse indefinite matrix.
+//! as a [`border`] if they are dense, and otherwise in one sparse indefinite matrix. With fewer
+//! rows than variables, the [`dual`] matrix is the smaller.
 
 mod border;
+mod dual;
 mod gram;
 
 use super::{Entries, Indefinite, Indices, Modification, RowMatrix, Storage, Symmetric, storage_for};
 use crate::limits::memory_allows;
 use crate::stop::{Stop, Stopped};
 use border::Border;
+use dual::Dual;
 use gram::Gram;
 use rustc_hash::FxHashMap;
 
 /// A row of more entries fills in too much, unless there are about as many such rows as columns.
 const LONGEST_ELIMINATED: usize = 32;
+/// The variables of a dense matrix that is preferred to keeping the rows of a cone.
+const LARGEST_FOR_CONES: usize = 2000;
 /// The shares by which the diagonal is raised, until rounding leaves the matrix definite.
 const SHIFTS: [f64; 5] = [4e-16, 1e-14, 1e-12, 1e-10, 1e-7];
 
@@ -49,19 +54,25 @@ pub struct NormalEquations {
 enum Factor {
     Definite(Box<dyn Symmetric>, Border),
     Indefinite(Box<Indefinite>),
+    Dual(Box<Dual>),
 }
 
 impl NormalEquations {
     /// `None` if a factor would take more work than the `budget`, or more memory than there is.
     pub fn analyse(matrix: &RowMatrix, roles: Vec<Role>, budget: f64, stop: &Stop) -> Result<Option<Self>, Stopped> {
-        let (n, mut kept) = (matrix.columns, long_rows(matrix, &roles));
+        let (n, coupling) = (matrix.columns, Vec::from_iter((0..matrix.len()).filter(|&i| matrix.row(i).len() > 1)));
+        let is_wide = n > LONGEST_ELIMINATED && (1..=3 * n / 4).contains(&coupling.len()) && !roles.contains(&Role::Negative);
+        let dual = if is_wide { Dual::analyse(matrix, &coupling, budget, stop)? } else { None };
+        let mut kept = if dual.is_some() { coupling } else { long_rows(matrix, &roles) };
         let is_eliminated = |i: &usize| roles[*i] != Role::Idle && kept.binary_search(i).is_err();
         let Some(gram) = Gram::new(matrix, (0..matrix.len()).filter(is_eliminated), &roles) else { return Ok(None) };
         kept.sort_by_key(|&i| roles[i] == Role::Negative);
         let (eliminated, entries) = (vec![0.0; matrix.len()], gram.entries(matrix));
         let (k, of_kept) = (kept.len() as f64, kept.iter().map(|&i| matrix.row(i).len() as f64).sum::<f64>());
         let is_dense = k * n as f64 <= (4.0 * of_kept).max(16.0 * n as f64);
-        let factor = if is_dense {
+        let factor = if let Some(dual) = dual {
+            Some(Factor::Dual(Box::new(dual)))
+        } else if is_dense {
             let fits = k * k * n as f64 <= budget && memory_allows(16.0 * k * (n as f64 + k));
             match storage_for(n, entries, budget, stop, |sink| gram.emit(matrix, &eliminated, sink))? {
                 Storage::Ready(inner) if fits => Some(Factor::Definite(inner, Border::default())),
@@ -88,14 +99,15 @@ impl NormalEquations {
             Factor::Definite(inner, border) => {
                 inner.clear();
                 self.gram.emit(matrix, weights, inner.as_mut());
-                inner.seal();
-                let (mut diagonal, free) = (vec![0.0; n], vec![true; n]);
-                let is_definite = SHIFTS.iter().any(|shift| {
-                    inner.diagonal(&mut diagonal);
-                    diagonal.iter_mut().for_each(|entry| *entry += shift * entry.abs() + proximal * (shift / SHIFTS[0]));
-                    inner.factorize(&diagonal, &free)
-                });
+                let is_definite = factorize_shifted(inner.as_mut(), n, |_, growth| proximal * growth);
                 Ok(is_definite && (kept.is_empty() || border.factorize(inner.as_mut(), matrix, kept, weights)))
+            }
+            Factor::Dual(dual) => {
+                let mut diagonal = vec![proximal; n];
+                for (row, weight) in matrix.rows().zip(&self.eliminated) {
+                    row.single().into_iter().for_each(|(j, entry)| diagonal[j] += weight * entry * entry);
+                }
+                Ok(dual.factorize(&diagonal, &Vec::from_iter(kept.iter().map(|&i| weights[i].recip()))))
             }
             Factor::Indefinite(whole) => {
                 whole.clear();
@@ -126,6 +138,7 @@ impl NormalEquations {
                     border.solve(x, &mut of_kept);
                 }
             }
+            Factor::Dual(dual) => dual.solve(x, &mut of_kept),
             Factor::Indefinite(whole) => {
                 let mut both = [x, &of_kept[..]].concat();
                 whole.solve(&mut both, f64::INFINITY);
@@ -137,6 +150,17 @@ impl NormalEquations {
         super::vector::assign(y, |i, right| if weights[i] == 0.0 { 0.0 } else { weights[i] * (matrix.row(i).dot(x) - right) });
         self.kept.iter().zip(of_kept).for_each(|(&i, multiplier)| y[i] = multiplier);
     }
+}
+
+/// With `added(place, growth of the shift)` on the diagonal. Returns whether there is a factor.
+fn factorize_shifted(matrix: &mut dyn Symmetric, n: usize, added: impl Fn(usize, f64) -> f64) -> bool {
+    matrix.seal();
+    let (mut diagonal, free) = (vec![0.0; n], vec![true; n]);
+    SHIFTS.iter().any(|shift| {
+        matrix.diagonal(&mut diagonal);
+        (0..n).for_each(|k| diagonal[k] += shift * diagonal[k].abs() + added(k, shift / SHIFTS[0]));
+        matrix.factorize(&diagonal, &free)
+    })
 }
 
 fn emit_kept(matrix: &RowMatrix, kept: &[usize], sink: &mut dyn Entries) {
@@ -158,7 +182,9 @@ fn long_rows(matrix: &RowMatrix, roles: &[Role]) -> Vec<usize> {
     long.iter().for_each(|&i| *heights.entry(columns_of(i)).or_default() += 1);
     let is_tall = |columns: &(usize, usize)| columns.1 <= (2 * heights[columns]).max(LONGEST_ELIMINATED);
     let is_full = 2 * long.iter().map(|&i| matrix.row(i).len()).sum::<usize>() >= n * n;
-    if is_full || heights.keys().any(|columns| is_tall(columns) && 2 * columns.1 >= n) {
+    // A kept row with a negative weight cancels against others, where the complement has few digits.
+    let is_delicate = n <= LARGEST_FOR_CONES && long.iter().any(|&i| roles[i] == Role::Negative) && long.len() > 16;
+    if is_full || is_delicate || heights.keys().any(|columns| is_tall(columns) && 2 * columns.1 >= n) {
         return Vec::new();
     }
     long.into_iter().filter(|&i| !is_tall(&columns_of(i))).collect()

@@ -14,6 +14,7 @@ pub enum Atom {
     Max(Sum, Sum),
     /// The root of a sum of squares and products.
     Norm(Vec<(Atom, f64)>),
+    LogSumExp(Vec<Sum>),
     /// Plus something affine.
     Smooth(Function, Sum, Sum),
 }
@@ -90,11 +91,20 @@ impl Expander<'_> {
 
     /// log(k + c exp u) = log k + softplus(u + log(c/k)).
     fn logarithm(&mut self, argument: Sum) -> Option<(Atom, f64)> {
+        let is_exponential = |&(place, weight): &(Place, f64)| weight > 0.0 && matches!(self.node(place), Node::Unary(Unary::Exp, _));
         match self.only_operation(&argument) {
             Some((place, Node::Unary(Unary::Exp, exponent), weight)) if weight > 0.0 && argument.constant > 0.0 => {
                 let mut exponent = self.operand(place, exponent)?;
                 exponent.constant += (weight / argument.constant).ln();
                 Some((Atom::Smooth(Function::Softplus, exponent, constant(argument.constant.ln())), 1.0))
+            }
+            _ if argument.linear.is_empty() && argument.constant >= 0.0 && argument.operations.iter().all(is_exponential) => {
+                let mut exponents = Vec::from_iter((argument.constant > 0.0).then(|| constant(argument.constant.ln())));
+                for &(place, weight) in &argument.operations {
+                    let exponent = self.operand(place, self.node(place).operands().next()?)?;
+                    exponents.push(Sum { constant: exponent.constant + weight.ln(), ..exponent });
+                }
+                Some((Atom::LogSumExp(exponents), 1.0))
             }
             _ => Some((Atom::Smooth(Function::NegativeLog, argument, Sum::default()), -1.0)),
         }

@@ -13,7 +13,7 @@ use super::{Program, Slot};
 use crate::limits::{memory_allows, with_stack};
 use crate::linalg::sum_of_squares;
 use crate::solver::Domain;
-use crate::solver::conic::{Cone, ConicProblem, Head, Penalty, Source};
+use crate::solver::conic::{Cone, ConicProblem, Function, Head, Penalty, Source};
 use crate::stop::Stop;
 use atoms::Atom;
 
@@ -97,10 +97,7 @@ impl Writer<'_, '_> {
             (size < 1 << 31 && memory_allows(48.0 * size as f64) && !self.model.stop.is_due()).then_some(())?;
         }
         problem.sources.extend(origin.map(|(source, slope)| (problem.offsets.len(), source, slope)));
-        problem.matrix.push(&affine.linear);
-        problem.offsets.push(affine.constant);
-        problem.penalties.push(penalty);
-        is_finite.then_some(problem.rows() - 1)
+        is_finite.then(|| problem.push(&affine.linear, affine.constant, penalty))
     }
 
     fn terms(&mut self, mut sum: Sum) -> Option<Terms> {
@@ -165,6 +162,15 @@ impl Writer<'_, '_> {
                     1 => (bases.pop()?, Penalty::Kinked([-weight, weight])),
                     _ => return self.cone(bases, Head::Weight(weight), None),
                 }
+            }
+            // log Σ exp u is the least over t of t − 1 + Σ exp(u − t).
+            Atom::LogSumExp(exponents) => {
+                let shift = variable(self.problem.cost.len());
+                self.problem.cost.push(weight);
+                return exponents.into_iter().try_for_each(|mut exponent| {
+                    exponent.add(-1.0, &shift);
+                    self.penalize(Atom::Smooth(Function::Exp, exponent, Sum::default()), weight, form)
+                });
             }
             Atom::Smooth(function, argument, affine) => {
                 self.add_cost(&affine, weight);

@@ -31,6 +31,7 @@ fn class(stage: &Stage, of_arrays: &[Class]) -> Class {
             Node::Leaf(input) => {
                 stage.inputs[input].slot().and_then(|slot| slot.intermediate()).map_or(Affine, |array| of_arrays[array])
             }
+            Node::Binary(Binary::Shift, ..) => Affine,
             Node::Unary(Unary::Neg, a) => of(a),
             Node::Binary(Binary::Add | Binary::Sub, a, b) => of(a).max(of(b)),
             Node::Binary(Binary::Mul | Binary::Chain | Binary::Div, a, b) if of(b) == Constant => of(a),

@@ -9,7 +9,7 @@ use super::newton::{Coupling, Newton};
 use super::{Optimum, Penalty, Point, Source};
 use crate::linalg::vector::{add_scaled, greatest, leading, scrambled};
 use crate::simd::dot;
-use crate::solver::tolerances::{NEAR_RADIUS, ROUNDING_STEP};
+use crate::solver::tolerances::{NEAR_RADIUS, NINE_DIGITS, ROUNDING_STEP};
 use crate::stop::Stopped;
 
 const MOST_STEPS: usize = 16;
@@ -64,7 +64,8 @@ pub fn advance_arguments(newton: &Newton, arguments: &mut [f64], dy: &[f64], len
 pub fn finish(newton: &mut Newton, mut at: Estimate) -> Result<Option<Optimum>, Stopped> {
     let (first, is_curved) = (at.point.clone(), newton.problem.is_curved());
     let (mut changes, mut least_error, mut idle) = (usize::MAX, f64::INFINITY, 0);
-    let mut has_factor = false;
+    // Beyond a few changes, further iterations of the interior method are the surer way.
+    let (mut has_factor, most_changes) = (false, 16 + first.y.len() / 1000);
     for _ in 0..MOST_STEPS {
         let Some(right) = at.linearize(newton) else { break };
         if (is_curved || !has_factor) && !newton.factorize(1e-6 * LOOSE)? {
@@ -73,14 +74,17 @@ pub fn finish(newton: &mut Newton, mut at: Estimate) -> Result<Option<Optimum>, 
         let tolerance = 1e-9 * greatest(right.len(), |k| right[k].abs());
         let step = newton.solve(right, tolerance, REFINEMENTS);
         let bend = at.advance(newton, &step);
-        let Some(count) = at.reclassify(newton) else { break };
+        let Some(count) = at.reclassify(newton).filter(|&count| count <= most_changes) else {
+if std::env::var("DBG").is_ok() { eprintln!("  finish abort"); } //DBG
+break };
+if std::env::var("DBG").is_ok() { eprintln!("  finish right {:.1e} changes {count} bend {bend:.1e} err {:.1e}", tolerance*1e9, at.certified(newton, &first).0); } //DBG
         has_factor = count == 0;
         if count > 0 {
             idle += usize::from(count >= std::mem::replace(&mut changes, count));
         } else if bend < NEAR_RADIUS {
             let (error, point) = at.certified(newton, &first);
             if error <= 1.0 {
-                return Ok(at.optimum(newton, point, is_curved));
+                return Ok(at.optimum(newton, point));
             }
             idle += usize::from(error > 0.1 * least_error);
             least_error = least_error.min(error);
@@ -255,16 +259,16 @@ impl Estimate {
         best
     }
 
-    /// Where the equations are singular, the solution or its multipliers are not unique. A curved
-    /// problem may then be running off towards a value that it never takes, so it has no verdict.
-    fn optimum(&self, newton: &mut Newton, point: Point, is_curved: bool) -> Option<Optimum> {
+    /// Where the equations are singular, the solution or its multipliers are not unique. If a curved
+    /// penalty changes along them it may be running off towards a value that it never takes.
+    fn optimum(&self, newton: &mut Newton, point: Point) -> Option<Optimum> {
         let (n, m) = (point.x.len(), point.y.len());
         let null = newton.null_part((0..n + m).map(|k| scrambled(k, 1)).collect());
         let (problem, (dx, dy)) = (&newton.problem, null.split_at(n));
         let part = |j: usize| if dx[j].abs() > NEAR_RADIUS { dx[j] } else { 0.0 };
         let mut flat = leading(problem.variables, part);
         flat.retain(|&j| part(j) != 0.0);
-        if !flat.is_empty() && is_curved {
+        if !flat.is_empty() && self.bends(newton, dx) {
             return None;
         }
         if !flat.is_empty() && !self.has_room(newton, dx) {
@@ -278,6 +282,21 @@ impl Estimate {
         }
         let are_multipliers_unique = of_constraints.iter().all(|&(change, size): &(f64, f64)| change.abs() <= NEAR_RADIUS * size);
         Some(Optimum { point, flat, are_multipliers_unique })
+    }
+
+    /// Whether the direction moves a smooth row, or a norm other than along its ray.
+    fn bends(&self, newton: &Newton, direction: &[f64]) -> bool {
+        let problem = &newton.problem;
+        let rates: Vec<f64> = (0..problem.rows()).map(|i| problem.matrix.row(i).dot(direction)).collect();
+        let is_smooth = |&i: &usize| matches!(problem.penalties[i], Penalty::Smooth { .. });
+        let of_smooth = (0..rates.len()).filter(is_smooth).map(|i| rates[i]);
+        let on_boundary = problem.cones.iter().zip(&self.faces).filter(|own| *own.1 == Face::Boundary);
+        let of_cones = on_boundary.flat_map(|(cone, _)| {
+            let (axis, rates) = (&newton.axes[cone.rows.clone()], &rates[cone.rows.clone()]);
+            let along = dot(axis, rates);
+            axis.iter().zip(rates).map(move |(axis, rate)| rate - along * axis)
+        });
+        of_smooth.chain(of_cones).any(|rate| rate.abs() > NINE_DIGITS)
     }
 
     /// Whether a step one way or the other crosses no kink at once.

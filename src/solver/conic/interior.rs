@@ -3,10 +3,11 @@
 //! A kinked row is u = p − q, where each of p, q ≥ 0 is complementary to the distance of the
 //! multiplier from one slope. So a kink costs no further variable or row.
 
+use super::certificate::length;
 use super::cone::{self, Scaling};
 use super::finish::{self, Estimate, Face, Side};
 use super::newton::{Coupling, Newton};
-use super::{ConicProblem, Optimum, Penalty, Point, Watcher};
+use super::{Cone, ConicProblem, Optimum, Penalty, Point, Watcher};
 use crate::linalg::vector::add_scaled;
 use crate::simd::dot;
 use crate::stop::{Stop, Stopped};
@@ -14,13 +15,17 @@ use std::ops::Range;
 
 const MOST_ITERATIONS: usize = 100;
 /// The share of the way to the boundary that a step may take.
-const TO_BOUNDARY: f64 = 0.995;
+const TO_BOUNDARY: f64 = 0.99;
 /// The mean product of a slack and its multiplier at which the finish is first tried, the share of
 /// that at which it is tried again, and the least.
 const FIRST_FINISH: f64 = 1e-7;
 const NEXT_FINISH: f64 = 0.03;
 const LEAST_CENTRE: f64 = 1e-24;
-/// In the units of the scaled problem, an iterate beyond this has diverged.
+/// A start too far inside costs an iteration or two, and one too near the boundary dozens.
+const FIRST_CENTRE: f64 = 20.0;
+/// In the units of the scaled problem: an iterate beyond the first shows them to be too small, and
+/// one beyond the second has diverged.
+const OUTGROWN: f64 = 1e3;
 const DIVERGED: f64 = 1e15;
 
 /// p or q, with the distance of the multiplier from its slope.
@@ -57,20 +62,39 @@ struct Interior {
     arguments: Vec<f64>,
     slacks: Vec<Slack>,
     cones: Cones,
+    /// The sum of the weights of all barriers.
+    degree: f64,
     /// The share of the first residuals that is left.
     infeasibility: f64,
 }
 
-pub fn solve(problem: ConicProblem, stop: &Stop, watcher: Watcher) -> Result<Option<Optimum>, Stopped> {
-    let Some(newton) = Newton::new(problem, stop)? else { return Ok(None) };
-    let Some(mut interior) = Interior::start(newton)? else { return Ok(None) };
+/// A large cone among many slacks would otherwise be hugged, and only short steps follow its curve.
+fn barrier_weight(cone: &Cone) -> f64 {
+    cone.rows.len() as f64
+}
+
+pub enum End {
+    Solved(Optimum),
+    /// The variables have turned out far larger than their units.
+    Outgrown(Vec<f64>),
+    Undecided,
+}
+
+pub fn solve(problem: ConicProblem, may_rescale: bool, stop: &Stop, watcher: Watcher) -> Result<End, Stopped> {
+    let Some(newton) = Newton::new(problem, stop)? else { return Ok(End::Undecided) };
+    let Some(mut interior) = Interior::start(newton)? else { return Ok(End::Undecided) };
+    let is_within = |all: &[f64], limit: f64| all.iter().all(|own| own.abs() < limit);
     let (mut next_finish, mut short_steps) = (FIRST_FINISH, 0);
     for iteration in 1..=MOST_ITERATIONS {
+        if may_rescale && interior.infeasibility > 1e-2 && !is_within(&interior.point.x, OUTGROWN) {
+            break;
+        }
         let Some(step) = interior.direction()? else { break };
         let length = (TO_BOUNDARY * interior.longest_step()).min(1.0);
         let (centre, is_smooth_settled) = interior.advance(&step, length);
-        let is_within = |all: &[f64]| all.iter().all(|own| own.abs() < DIVERGED);
-        if !is_within(&interior.point.x) || !is_within(&interior.point.y) {
+if std::env::var("DBG").is_ok() { eprintln!("{iteration} len {length:.3} mu {centre:.1e} inf {:.1e} {is_smooth_settled}", interior.infeasibility); } //DBG
+if std::env::var("DBG2").is_ok() { let g = |v: &[f64]| v.iter().fold(0.0f64, |m, o| m.max(o.abs())); eprintln!("x {:.1e} y {:.1e} minprod {:.1e}", g(&interior.point.x), g(&interior.point.y), interior.slacks.iter().map(|s| s.primal*s.dual).fold(1e300, f64::min)/centre); } //DBG
+        if !is_within(&interior.point.x, DIVERGED) || !is_within(&interior.point.y, DIVERGED) {
             break;
         }
         watcher(&interior.point.x)?;
@@ -82,14 +106,15 @@ pub fn solve(problem: ConicProblem, stop: &Stop, watcher: Watcher) -> Result<Opt
             let estimate = interior.estimate(length);
             if let Some(optimum) = finish::finish(&mut interior.newton, estimate)? {
                 watcher(&optimum.point.x)?;
-                return Ok(Some(optimum));
+                return Ok(End::Solved(optimum));
             }
         }
         if is_last {
             break;
         }
     }
-    Ok(None)
+    let x = interior.point.x;
+    Ok(if is_within(&x, f64::INFINITY) && !is_within(&x, OUTGROWN) { End::Outgrown(x) } else { End::Undecided })
 }
 
 impl Interior {
@@ -118,22 +143,30 @@ impl Interior {
         }
         let mut x = newton.solve(right, 0.0, 0);
         x.truncate(n);
+        let of_cost = newton.solve(newton.problem.cost.iter().map(|cost| -cost).collect(), 0.0, 0);
         let (problem, mut y, mut slacks) = (&newton.problem, vec![0.0; m], Vec::new());
         let values = problem.values(&x);
+        // Each slack exceeds what any limit is missed by, and each multiplier what the cost needs.
+        let limits = problem.kinks().filter(|own| own.1 == [0.0, f64::INFINITY]).map(|(i, _)| (i, values[i]));
+        let of_cones = problem.cones.iter().filter_map(|cone| cone.head_row().map(|head| (head, length(&values[cone.rows.clone()]) - values[head])));
+        let (count, miss, squares) = limits.chain(of_cones).fold((0.0, 1.0_f64, 0.0), |(count, most, squares), (i, miss)| {
+            (count + 1.0, most.max(2.0 * miss), squares + of_cost[n + i].powi(2))
+        });
+        let centre = FIRST_CENTRE * miss * miss.max((squares / count).sqrt());
         for (i, [below, above]) in problem.kinks() {
             let (u, half) = (values[i], (above - below) / 2.0);
             let mut add = |sign: f64, primal: f64, dual: f64| {
                 slacks.push(Slack { row: i as u32, sign: sign as f32, primal, dual, changes: [0.0; 2], target: 0.0 })
             };
-            let room = 1.0 + u.abs();
+            let room = miss + u.abs();
             y[i] = match (below.is_finite(), above.is_finite()) {
                 (true, true) => {
-                    [1.0, -1.0].into_iter().for_each(|sign| add(sign, (sign * u).max(0.0) + half.recip(), half));
+                    [1.0, -1.0].into_iter().for_each(|sign| add(sign, (sign * u).max(0.0) + centre / half, half));
                     below + half
                 }
                 (true, false) => {
-                    add(-1.0, room, room.recip());
-                    below + room.recip()
+                    add(-1.0, room, centre / room);
+                    below + centre / room
                 }
                 _ => 0.0,
             };
@@ -141,9 +174,9 @@ impl Interior {
         let mut cones = Cones::default();
         for cone in &problem.cones {
             let (u, first) = (&values[cone.rows.clone()], cones.s.len());
-            let length = super::certificate::length(u);
-            let height = cone.head_row().map_or(length + cone.radius(&y).recip(), |head| length.max(values[head]) + 1.0);
-            cone.head_row().into_iter().for_each(|head| y[head] = -height.recip());
+            let (length, centre) = (length(u), centre * barrier_weight(cone));
+            let height = cone.head_row().map_or(length + centre / cone.radius(&y), |head| length.max(values[head]) + miss);
+            cone.head_row().into_iter().for_each(|head| y[head] = -centre / height);
             cones.s.extend([height].iter().chain(u));
             cones.z.push(cone.radius(&y));
             cones.z.resize(cones.s.len(), 0.0);
@@ -151,15 +184,16 @@ impl Interior {
         }
         cones.sizes.resize(cones.places.len(), 0.0);
         [&mut cones.w, &mut cones.k, &mut cones.ds, &mut cones.dz].into_iter().for_each(|own| own.resize(cones.s.len(), 0.0));
-        Ok(Some(Self { newton, point: Point { x, y }, arguments, slacks, cones, infeasibility: 1.0 }))
+        let degree = (slacks.len() as f64 + problem.cones.iter().map(barrier_weight).sum::<f64>()).max(1.0);
+        Ok(Some(Self { newton, point: Point { x, y }, arguments, slacks, cones, degree, infeasibility: 1.0 }))
     }
 
     /// The mean product of a slack and its multiplier, after this much of the latest step.
     fn centre_after(&self, length: f64) -> f64 {
         let of_slack = |own: &Slack| (own.primal + length * own.changes[0]) * (own.dual + length * own.changes[1]);
-        let Cones { s, z, ds, dz, places, .. } = &self.cones;
+        let Cones { s, z, ds, dz, .. } = &self.cones;
         let of_cones = dot(s, z) + length * (dot(s, dz) + dot(ds, z) + length * dot(ds, dz));
-        (self.slacks.iter().map(of_slack).sum::<f64>() + of_cones) / (self.slacks.len() + places.len()).max(1) as f64
+        (self.slacks.iter().map(of_slack).sum::<f64>() + of_cones) / self.degree
     }
 
     /// dx and then dy. The slacks keep their own parts of it.
@@ -173,8 +207,9 @@ impl Interior {
         self.step(&residuals, None, (0.0, 0));
         let reach = self.longest_step().min(1.0);
         let share = if centre > 0.0 { (self.centre_after(reach) / centre).clamp(0.0, 1.0).powi(3) } else { 0.0 };
+if std::env::var("DBG2").is_ok() { eprintln!("reach {reach:.3} share {share:.2} {:?}", self.cones.places.first().map(|p| (cone::eigenvalues(&self.cones.s[p.clone()]), cone::eigenvalues(&self.cones.z[p.clone()])))); } //DBG
         let tolerance = (1e-2 * centre).clamp(1e-13, 1e-4);
-        let step = self.step(&residuals, Some((share * centre, reach)), (tolerance, REFINEMENTS));
+        let step = self.step(&residuals, Some(share * centre), (tolerance, REFINEMENTS));
         Ok(step.iter().all(|part| part.is_finite()).then_some(step))
     }
 
@@ -206,7 +241,7 @@ impl Interior {
         for (cone, place) in cones.places.iter().enumerate() {
             let w = &mut cones.w[place.clone()];
             let size = Scaling::compute(&cones.s[place.clone()], &cones.z[place.clone()], w);
-            let (length, weight) = (super::certificate::length(&w[1..]), size.powi(-2));
+            let (length, weight) = (length(&w[1..]), size.powi(-2));
             let (axis, spread) = (&mut newton.axes[newton.problem.cones[cone].rows.clone()], 1.0 + 2.0 * length * length);
             axis.iter_mut().zip(&w[1..]).for_each(|(axis, w)| *axis = if length > 0.0 { w / length } else { 0.0 });
             let (relief, slant, head_weight) = (1.0 - spread.recip(), 2.0 * w[0] * length / spread, weight * spread);
@@ -216,24 +251,21 @@ impl Interior {
         newton.problem.gradient(y).into_iter().chain(values).map(|residual| -residual).collect()
     }
 
-    /// The predictor, or the corrector for a centre and for the reach of the predictor.
-    fn step(&mut self, residuals: &[f64], corrector: Option<(f64, f64)>, (tolerance, times): (f64, usize)) -> Vec<f64> {
+    /// The predictor, or the corrector for a centre.
+    fn step(&mut self, residuals: &[f64], corrector: Option<f64>, (tolerance, times): (f64, usize)) -> Vec<f64> {
         let (n, mut right, cones) = (self.point.x.len(), residuals.to_vec(), &mut self.cones);
-        // After a short predictor, its second-order term is far too large.
-        let (centre, second_order) = corrector.map_or((0.0, 0.0), |(centre, reach)| (centre, (4.0 * reach * reach).min(1.0)));
         for slack in &mut self.slacks {
-            slack.target = centre - second_order * slack.changes[0] * slack.changes[1] - slack.primal * slack.dual;
+            slack.target = corrector.map_or(0.0, |centre| centre - slack.changes[0] * slack.changes[1]) - slack.primal * slack.dual;
             right[n + slack.row as usize] += f64::from(slack.sign) * (slack.primal + slack.target / slack.dual);
         }
         for (cone, (place, &size)) in self.newton.problem.cones.iter().zip(cones.places.iter().zip(&cones.sizes)) {
             let [s, z, w] = [&cones.s, &cones.z, &cones.w].map(|own| &own[place.clone()]);
             let [k, ds, dz] = [&mut cones.k, &mut cones.ds, &mut cones.dz].map(|own| &mut own[place.clone()]);
-            if corrector.is_none() {
+            let Some(centre) = corrector else {
                 k.iter_mut().zip(s).for_each(|(k, s)| *k = -s);
                 continue;
-            }
-            ds.iter_mut().for_each(|part| *part *= second_order);
-            Scaling { size, w }.target([s, z], [ds, dz], centre, k);
+            };
+            Scaling { size, w }.target([s, z], [ds, dz], centre * barrier_weight(cone), k);
             cone.rows.clone().zip(1..).chain(cone.head_row().zip(Some(0))).for_each(|(i, at)| right[n + i] += s[at] + k[at]);
         }
         let step = self.newton.solve(right, tolerance, times);
@@ -292,7 +324,7 @@ impl Interior {
             let (now, before) = (cone::eigenvalues(now), cone::eigenvalues(&before));
             [now[0] / before[0], now[1] / before[1]]
         };
-        let face = |(at, cone): (&Range<usize>, &super::Cone)| {
+        let face = |(at, cone): (&Range<usize>, &Cone)| {
             match (ratios(&s[at.clone()], &ds[at.clone()]), ratios(&z[at.clone()], &dz[at.clone()])) {
                 (of_s, of_z) if of_s[0] < of_z[1] => Face::Apex,
                 (of_s, of_z) if of_z[0] < of_s[1] && cone.head_row().is_some() => Face::Inside,

@@ -190,6 +190,7 @@ impl Newton {
             add_scaled(&mut residual, -gain, &image);
             earlier.push([direction, image]);
         }
+if std::env::var("DBG2").is_ok() { eprintln!("   gcr {} res {:.1e} tol {tolerance:.1e}", earlier.len(), greatest(residual.len(), |k| residual[k].abs())); } //DBG
         solution
     }
 }

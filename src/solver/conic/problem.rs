@@ -1,6 +1,6 @@
 //! cᵀx + Σφᵢ(uᵢ) with u = Gx + h. A constraint is a penalty that is infinite somewhere.
 
-use crate::linalg::{RowMatrix, vector};
+use crate::linalg::{Entry, RowMatrix, vector};
 use crate::solver::tolerances::ROUNDING_STEP;
 use std::ops::Range;
 
@@ -115,6 +115,14 @@ pub enum Source {
 impl ConicProblem {
     pub fn rows(&self) -> usize {
         self.offsets.len()
+    }
+
+    /// Returns the number of the new row.
+    pub fn push(&mut self, entries: &[Entry], offset: f64, penalty: Penalty) -> usize {
+        self.matrix.push(entries);
+        self.offsets.push(offset);
+        self.penalties.push(penalty);
+        self.rows() - 1
     }
 
     pub(super) fn values(&self, x: &[f64]) -> Vec<f64> {

@@ -26,10 +26,11 @@ fn rounded(size: f64) -> f64 {
     if size.is_normal() { power_of_two(size, 500.0) } else { 1.0 }
 }
 
-pub fn scaled(problem: &ConicProblem) -> (ConicProblem, Units) {
-    let variables: Vec<f64> = variable_sizes(problem).into_iter().map(rounded).collect();
+pub fn scaled(problem: &ConicProblem, sizes: &[f64]) -> (ConicProblem, Units) {
+    let variables: Vec<f64> = sizes.iter().copied().map(rounded).collect();
     let rows: Vec<f64> = row_sizes(problem, &variables).into_iter().map(rounded).collect();
     let objective = rounded(objective_size(problem, &variables, &rows));
+if std::env::var("DBG2").is_ok() { eprintln!("sizes {:?} F {objective:e}", variables.iter().step_by(1+variables.len()/24).map(|v| v.log2()).collect::<Vec<_>>()); } //DBG
     let mut scaled = problem.clone();
     scaled.cost.iter_mut().zip(&variables).for_each(|(cost, unit)| *cost *= unit / objective);
     for (i, &size) in rows.iter().enumerate() {
@@ -67,7 +68,7 @@ fn row_sizes(problem: &ConicProblem, variables: &[f64]) -> Vec<f64> {
 
 /// On average, the term of each variable is a typical term of its rows. Sizes spread from the
 /// constants. A bound may be far too loose or too near 0, so it counts only where nothing else does.
-fn variable_sizes(problem: &ConicProblem) -> Vec<f64> {
+pub fn variable_sizes(problem: &ConicProblem) -> Vec<f64> {
     let (n, matrix) = (problem.cost.len(), &problem.matrix);
     let (mut counts, mut fallback, mut least) = (Vec::with_capacity(problem.rows()), vec![0.0_f64; n], vec![0.0_f64; n]);
     let mut curvatures = vec![0.0; n];
@@ -99,8 +100,7 @@ fn variable_sizes(problem: &ConicProblem) -> Vec<f64> {
         }
         let least = sizes.iter().zip(least).map(|(&size, least)| least.max(size / 1e3)).collect::<Vec<_>>();
         balance(problem, &counts, &least, &mut sizes);
-        let known: Vec<f64> = sizes.iter().copied().filter(|&size| size > 0.0).collect();
-        let typical = median(known.len(), |k| known[k]).unwrap_or(1.0);
+        let typical = median(n, |j| sizes[j]).unwrap_or(1.0);
         sizes.iter_mut().filter(|size| **size == 0.0).for_each(|size| *size = typical);
     }
     sizes

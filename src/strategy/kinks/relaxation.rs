@@ -5,12 +5,17 @@ use crate::diff::Plans;
 use crate::error::Result;
 use crate::program::{Argument, Relaxation, Shape};
 use crate::solver::{Approach, Bounds, Caveat, Conflict, Domain, Duals, Ending, Outcome, Problem, Progress, Stall};
+use crate::solver::tolerances::{CLEAR, NINE_DIGITS};
 use crate::strategy::sequence::Sequence;
 use crate::strategy::{Rows, Task, units};
 use std::ops::Range;
 
 /// A kink is active within so many widths. Its multiplier may then be within 5e-7 of its limit.
 const ACTIVE_WIDTHS: f64 = 1e3;
+/// The bound of a stand-in, which is 1 at its kink.
+const FARTHEST: f64 = 2.0;
+/// The share of a multiplier's length that is left for the components in which it is near 0.
+const MARGIN: f64 = 1e-2;
 /// Times that the active set may change.
 const MOST_ROUNDS: usize = 8;
 
@@ -46,8 +51,10 @@ pub fn conclude(sequence: &mut Sequence, kinks: &Kinks, share: f64, x: &mut Vec<
         let before = model.value(x).unwrap_or(f64::NAN);
         let (value, is_feasible) = (model.value(&point).unwrap_or(f64::NAN), task.excess_at(&point).1);
         let loose: Vec<&StandIn> = relaxed.stand_ins.iter().filter(|own| !own.is_tight(task, &end)).collect();
-        let is_same = value <= end.value + 1e-9 * end.value.abs().max(before.abs()) + end.noise;
-        let is_held_back = (n..end.x.len()).any(|j| end.x[j] >= 1.0);
+        let noise = end.noise + CLEAR * model.rounding_error(&point).unwrap_or(0.0);
+        let is_same = value <= end.value + NINE_DIGITS * end.value.abs().max(before.abs()) + noise;
+        let is_held_back = (n..end.x.len()).any(|j| end.x[j] >= FARTHEST);
+if std::env::var("DBG").is_ok() { eprintln!("relaxed {} -> {:?} f {} true {value} before {before} loose {} x {:?} it {}", relaxed.stand_ins.len(), end.ending, end.value, loose.len(), &end.x[..end.x.len().min(8)], end.effort.iterations); } //DBG
         let is_final = match &end.ending {
             Ending::Stopped | Ending::IterationLimit if task.is_at_limit(&end) => {
                 point.clone_from(x);
@@ -157,7 +164,7 @@ impl Relaxed {
             arguments.push((row, sign / size, argument));
             linear.push((row, 1.0, *variables));
         }
-        self.start.push(here.abs() / size);
+        self.start.push(1.0 + here.abs() / size);
         (*variables, *rows) = (*variables + 1, *rows + 2);
         *variables - 1
     }
@@ -204,7 +211,7 @@ impl Relaxed {
             if size.is_normal() {
                 linear.push((row, 1.0, *variables));
                 replaced.push((kinks.all[k], size, *variables));
-                self.start.push(here / size);
+                self.start.push(1.0 + here / size);
                 (*variables, *rows) = (*variables + 1, row + 1);
                 self.stand_ins.push(StandIn { kinks: vec![k], rows: first..*rows, is_apex: true });
             }
@@ -218,7 +225,7 @@ impl Relaxed {
         let [plans, of_rows] = kinks.whole.relaxed(&self.relaxation).parted().map(Plans::new);
         let extended = |own: &[f64], len: usize, more: f64| Vec::from_iter(own.iter().copied().chain(std::iter::repeat(more)).take(len));
         let (lower, upper): (Vec<f64>, Vec<f64>) = (0..n).map(|j| task.domain.interval(j)).unzip();
-        let (lower, upper) = (extended(&lower, variables, f64::NEG_INFINITY), extended(&upper, variables, 1.0));
+        let (lower, upper) = (extended(&lower, variables, f64::NEG_INFINITY), extended(&upper, variables, FARTHEST));
         let (low, high, general) = task.rows.map_or_else(Default::default, |own| (own.lower, own.upper, own.general));
         let (low, high) = (extended(low, rows, 0.0), extended(high, rows, f64::INFINITY));
         let general: Vec<usize> = general.iter().copied().chain(own_rows..rows).collect();
@@ -235,9 +242,6 @@ impl Relaxed {
         })
     }
 }
-
-/// The share of a multiplier's length that is left for the components in which it is near 0.
-const MARGIN: f64 = 1e-2;
 
 /// ½ if the `if` takes the greater branch, and −½ if the lesser. `None` unless its branches meet
 /// all along the switch, which is tried at a point of it beside `x`, within a `budget` of work.

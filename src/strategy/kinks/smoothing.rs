@@ -40,6 +40,7 @@ pub fn sharpen(
         })?;
         sequence.effort.evaluations.function += values;
         let Some(end) = end else { break };
+if std::env::var("DBG").is_ok() { eprintln!("smooth {share} {:?} f {} x {:?} it {}", end.ending, end.value, &end.x[..end.x.len().min(6)], end.effort.iterations); } //DBG
         match end.ending {
             Ending::Stopped => return Ok(None),
             // A wide hyperbola may cut off the feasible set, or lose a minimum.

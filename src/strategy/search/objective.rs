@@ -2,7 +2,7 @@
 
 use super::{Found, Subset, bracket, draws, imbalance};
 use crate::error::Result;
-use crate::solver::{Options, Outcome, Progress};
+use crate::solver::{Ending, Options, Outcome, Progress};
 use crate::strategy::formula::Formula;
 use crate::strategy::ranking::{is_proof, is_solved};
 use crate::strategy::sequence::{SHORT_SOLVE, Sequence};
@@ -84,7 +84,8 @@ fn is_final(task: &Task, end: &Outcome) -> bool {
         return end.violation == 0.0;
     }
     let is_global = || task.prefers_conic_form() && task.is_convex();
-    is_solved(end) || is_proof(end) || end.ending.is_converged() && (is_quadratic() || is_global())
+    let has_verdict = matches!(end.ending, Ending::Minimum(_) | Ending::Infeasible(_) | Ending::Unbounded(_));
+    is_solved(end) || is_proof(end) || end.ending.is_converged() && is_quadratic() || has_verdict && is_global()
 }
 
 /// The likeliest first. In place of a start that `was_given`, only points that meet the rows.
