@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ._core import Error
 
 Array = NDArray[np.float64]
+Sparse = tuple[str, tuple[int, int], tuple[NDArray[np.uintp], NDArray[np.uintp]], Array]
 
 
 def numbers(values: Any, what: str) -> Array:
@@ -22,6 +23,15 @@ def numbers(values: Any, what: str) -> Array:
         return np.array(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as cause:
         raise Error(f"{what} must be real numbers: {cause}") from None
+
+
+def compressed(name: str, matrix: Any) -> Sparse:
+    """A copy of a matrix of `scipy.sparse`, by its compressed rows."""
+    if len(matrix.shape) != 2:
+        raise Error(f"`{name}` is sparse, so it must be a matrix; use toarray() for a vector")
+    rows = matrix.tocsr()
+    positions = rows.indptr.astype(np.uintp), rows.indices.astype(np.uintp)
+    return name, rows.shape, positions, numbers(rows.data, f"`{name}`")
 
 
 def fitted_to(values: Array, shape: tuple[int, ...], what: str) -> Array:

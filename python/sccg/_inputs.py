@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from . import _core
-from ._arrays import Array, box, fitted_to, interval, numbers
+from ._arrays import Array, Sparse, box, compressed, fitted_to, interval, numbers
 from ._tables import Contents, Table, table
 
 
@@ -38,6 +38,7 @@ class Inputs:
     bounds: list[tuple[str, Array, Array]] = field(default_factory=list)
     tables: list[tuple[str, Table]] = field(default_factory=list)
     nl_names: tuple[str | None, str | None] = (None, None)
+    sparse_params: Sequence[Sparse] = ()
 
     def with_values(
         self, params: Mapping[str, Any] | None, data: Mapping[str, Any] | None
@@ -47,9 +48,12 @@ class Inputs:
         if not isinstance(data, Mapping | None):
             raise _core.Error("data must give each table by its name, as in data={'obs': frame}")
         tables = [(name, table(own)) for name, own in (data or {}).items()]
-        arrays = {name: numbers(own, f"`{name}`") for name, own in (params or {}).items()}
+        sparse = {name: own for name, own in (params or {}).items() if hasattr(own, "tocsr")}
+        dense = ((name, own) for name, own in (params or {}).items() if name not in sparse)
+        arrays = {name: numbers(own, f"`{name}`") for name, own in dense}
         shaped = [(name, own.shape, own.ravel()) for name, own in arrays.items()]
-        return replace(self, params=shaped, tables=tables)
+        rows = [compressed(name, own) for name, own in sparse.items()]
+        return replace(self, params=shaped, sparse_params=rows, tables=tables)
 
     def with_bounds(self, bounds: Any) -> Inputs:
         """Later ones replace earlier ones."""

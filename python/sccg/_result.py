@@ -32,9 +32,18 @@ class Named(Mapping[str, Any]):
             return self._more[name]
         found = self._positions(name) if isinstance(name, str) else None
         if found is None:
-            raise KeyError(name)
+            return self._gathered(name)
         start, stop, shape = found
         return self._values[start:stop].reshape(shape) if shape else float(self._values[start])
+
+    def _gathered(self, name: str) -> Array:
+        """A `let` array, from its elements. The last has the lengths as its indices."""
+        elements = [own for own in self._more if own.startswith(f"{name}[")]
+        lengths = elements[-1][len(name) + 1 : -1].split(",") if elements else ["none"]
+        shape = [int(length) if length.isdigit() else 0 for length in lengths]
+        if np.prod(shape) != max(len(elements), 1):
+            raise KeyError(name)
+        return np.array([self._more[own] for own in elements]).reshape(shape)
 
     def __iter__(self) -> Iterator[str]:
         return iter([*self._names(), *self._more])
@@ -68,6 +77,8 @@ class Result(Mapping[str, Any]):
     """As the command's JSON has it, such as "converged", "infeasible" or "time_limit"."""
     message: str
     """The verdict in words, with what to try next."""
+    is_global: bool = False
+    """Whether the model is convex as written, so that the verdict holds for all points."""
     nit: int
     """The iterations taken."""
 
@@ -82,7 +93,7 @@ class Result(Mapping[str, Any]):
         result = cls()
         result._compiled, result._solution = compiled, solution
         result.x, result.fun, result.nit = solution.end()
-        result.status, result.message = solution.verdict()
+        result.status, result.message, result.is_global = solution.verdict()
         result.success = result.status == "converged"
         result._multipliers, result._errors = solution.multipliers(), solution.errors()
         result._derived = solution.derived()

@@ -73,6 +73,8 @@ struct Inputs<'py> {
     name: String,
     source: Source,
     params: Vec<(String, Vec<usize>, Given<'py>)>,
+    /// Each with its shape, its compressed rows and its values.
+    sparse_params: Vec<(String, [usize; 2], [PyReadonlyArray1<'py, usize>; 2], Given<'py>)>,
     bounds: Vec<(String, Given<'py>, Given<'py>)>,
     tables: Vec<(String, Table<'py>)>,
     nl_names: (Option<String>, Option<String>),
@@ -93,6 +95,7 @@ impl Inputs<'_> {
         };
         self.tables.iter().any(is_large)
             || self.params.iter().any(|(.., values)| values.len() > MOST_CELLS)
+            || !self.sparse_params.is_empty()
             || match &self.source {
                 Source::Text(formula) | Source::Fit(Fit { formula, .. }) => is_long(formula),
                 Source::Constrained { formula, constraints } => {
@@ -108,6 +111,10 @@ impl Inputs<'_> {
         builder = builder.nl_names(variables.as_deref(), constraints.as_deref());
         for (name, shape, values) in &self.params {
             builder = builder.param_array(name, shape, copied(values));
+        }
+        for (name, shape, rows, values) in &self.sparse_params {
+            let [starts, indices] = rows.each_ref().map(|own| own.as_slice().unwrap_or_default());
+            builder = builder.param_sparse(name, *shape, starts, indices, copied(values));
         }
         for (name, lower, upper) in &self.bounds {
             builder = builder.bounds(name, copied(lower), copied(upper));

@@ -41,9 +41,10 @@ impl Solution {
         (PyArray1::from_slice(py, x), *objective, *iterations)
     }
 
-    /// The status, and the message.
-    fn verdict(&self) -> (&'static str, String) {
-        (self.0.solution.status.name(), self.0.solution.message.to_string())
+    /// The status, the message, and whether it is global.
+    fn verdict(&self) -> (&'static str, String, bool) {
+        let solution = &self.0.solution;
+        (solution.status.name(), solution.message.to_string(), solution.is_global)
     }
 
     /// A failure is the first of them, unless the caller has asked to stop.

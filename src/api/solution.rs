@@ -131,4 +131,12 @@ impl Solution {
     pub fn values(&self, name: &str) -> Option<&[f64]> {
         self.x.get(self.model.as_ref()?.positions(name)?)
     }
+
+    /// The length of each axis of the array of this name.
+    pub fn shape(&self, name: &str) -> Option<Vec<usize>> {
+        let model = self.model.as_ref()?;
+        let positions = model.positions(name)?;
+        let array = model.arrays().find(|array| array.positions == positions)?;
+        Some(array.indices.iter().map(|axis| (axis.end - axis.start) as usize).collect())
+    }
 }

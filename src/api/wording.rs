@@ -119,7 +119,8 @@ impl Wording<'_> {
         match stall {
             Stall::Kink(variables) => (
                 format!(
-                    "stalled at a kink or a jump in {}, which is not shown to be a {optimum}",
+                    "stalled at a kink or a jump{}{}, which is not shown to be a {optimum}",
+                    if variables.is_empty() { "" } else { " in " },
                     self.names(variables)
                 ),
                 "if the objective jumps here, solve on each side with a bound; otherwise start \

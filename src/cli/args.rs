@@ -195,7 +195,7 @@ pub struct Fit {
     /// Each row's relative weight
     #[arg(long, value_name = "FORMULA")]
     pub weight: Option<String>,
-    /// In place of squares: huber(s), soft_l1(s), cauchy(s) or poisson
+    /// In place of squares: huber(s), soft_l1(s), cauchy(s), abs, quantile(q) or poisson
     #[arg(long)]
     pub loss: Option<String>,
     /// Fit only the rows where this holds

@@ -62,8 +62,15 @@ impl Symmetric for Dense {
     }
 
     fn seal(&mut self) {
-        for (row, column) in (0..self.n).flat_map(|row| (0..row).map(move |column| (row, column))) {
-            self.lower[column * self.n + row] += self.lower[row * self.n + column];
+        // A few rows at a time, whose lines stay in the cache.
+        const ROWS: usize = 8;
+        for first in (0..self.n).step_by(ROWS) {
+            let end = self.n.min(first + ROWS);
+            for column in 0..end {
+                for row in first.max(column + 1)..end {
+                    self.lower[column * self.n + row] += self.lower[row * self.n + column];
+                }
+            }
         }
     }
 
@@ -88,7 +95,9 @@ impl Symmetric for Dense {
             matrix.as_mut_slice().chunks_mut(n).zip(self.lower.chunks(n)).enumerate()
         {
             column[j] = diagonal[j];
-            (j + 1..n).for_each(|i| column[i] = if free[i] & free[j] { source[i] } else { 0.0 });
+            for ((cell, &entry), &is_free) in column.iter_mut().zip(source).zip(free).skip(j + 1) {
+                *cell = if is_free & free[j] { entry } else { 0.0 };
+            }
         }
         self.factor = if n <= LARGEST_UNBLOCKED {
             Cholesky::new(matrix)

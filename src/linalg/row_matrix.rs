@@ -96,13 +96,15 @@ impl RowMatrix {
     /// The `entries` are in the order of their columns, which differ.
     pub fn push(&mut self, entries: &[Entry]) {
         let (mut longest, mut at) = (0..0, 0);
-        for run in entries.chunk_by(|a, b| a.0 + 1 == b.0) {
+        let is_one_run = entries.len() >= SHORTEST_RUN && (entries[entries.len() - 1].0 - entries[0].0) as usize == entries.len() - 1;
+        longest.end = if is_one_run { entries.len() } else { 0 };
+        for run in entries[longest.end..].chunk_by(|a, b| a.0 + 1 == b.0) {
             if run.len() >= SHORTEST_RUN.max(longest.len() + 1) {
                 longest = at..at + run.len();
             }
             at += run.len();
         }
-        let (run, scattered) = (&entries[longest.clone()], entries[..longest.start].iter().chain(&entries[longest.end..]));
+        let (run, scattered) = (&entries[longest.clone()], [&entries[..longest.start], &entries[longest.end..]]);
         self.rows.push(Extent {
             values: self.values.len() as u32,
             indices: self.indices.len() as u32,
@@ -111,8 +113,10 @@ impl RowMatrix {
             scattered: (entries.len() - run.len()) as u32,
         });
         self.values.extend(run.iter().map(|entry| entry.1));
-        self.values.extend(scattered.clone().map(|entry| entry.1));
-        self.indices.extend(scattered.map(|entry| entry.0));
+        for part in scattered {
+            self.values.extend(part.iter().map(|entry| entry.1));
+            self.indices.extend(part.iter().map(|entry| entry.0));
+        }
     }
 
     #[inline(always)]
@@ -158,15 +162,15 @@ impl RowMatrix {
         transposed
     }
 
-    /// Some of its columns, as the rows of another matrix, with only the rows that are `kept`.
+    /// Some of its columns, in order, as the rows of another matrix, with only the rows that are `kept`.
     pub fn columns_as_rows(&self, columns: &[usize], kept: impl Fn(usize) -> bool) -> Self {
         let mut places = vec![u32::MAX; self.columns];
         (0..).zip(columns).for_each(|(place, &column)| places[column] = place);
         let mut lists: Vec<Vec<Entry>> = vec![Vec::new(); columns.len()];
         for (i, row) in (0..).zip(self.rows()).filter(|&(i, _)| kept(i as usize)) {
-            for (list, column) in lists.iter_mut().zip(columns).take(if row.run.is_empty() { 0 } else { usize::MAX }) {
-                list.extend(row.run.get(column.wrapping_sub(row.first)).map(|&value| (i, value)));
-            }
+            let first = columns.partition_point(|&column| column < row.first);
+            let within = columns[first..].iter().map_while(|column| row.run.get(column.wrapping_sub(row.first)));
+            lists[first..].iter_mut().zip(within).for_each(|(list, &value)| list.push((i, value)));
             for (&column, &value) in row.indices.iter().zip(row.values) {
                 lists.get_mut(places[column as usize] as usize).into_iter().for_each(|list| list.push((i, value)));
             }

@@ -36,6 +36,10 @@ pub fn sum_of_squares(
     for &(i, j, value) in entries {
         matrix[places[i as usize] as usize * n + places[j as usize] as usize] += value;
     }
+    for (i, j) in (0..n).flat_map(|i| (0..i).map(move |j| (i, j))) {
+        let mean = (matrix[i * n + j] + matrix[j * n + i]) / 2.0;
+        (matrix[i * n + j], matrix[j * n + i]) = (mean, mean);
+    }
     let (factor, rank) = pivoted_cholesky(&matrix, n, stop)?;
     let mut column = Vec::new();
     for k in 0..rank {
@@ -74,7 +78,7 @@ fn by_dominance(entries: &[(u32, u32, f64)], square: &mut dyn FnMut(&[Entry])) -
     Some(())
 }
 
-/// L, by rows of n, and its rank, where LLᵀ is the symmetric part of the matrix to rounding. The
+/// L, by rows of n, and its rank, where LLᵀ is the matrix to rounding. The
 /// pivot is the diagonal entry of which the greatest share is left (Higham, 1990).
 fn pivoted_cholesky(matrix: &[f64], n: usize, stop: &Stop) -> Option<(Vec<f64>, usize)> {
     let rounding = (8.0 + 2.0 * n as f64) * f64::EPSILON;
@@ -82,7 +86,7 @@ fn pivoted_cholesky(matrix: &[f64], n: usize, stop: &Stop) -> Option<(Vec<f64>, 
     diagonal.iter().all(|entry| (0.0..f64::INFINITY).contains(entry)).then_some(())?;
     let (mut factor, mut left, mut rest) = (vec![0.0; n * n], diagonal.clone(), Vec::from_iter(0..n));
     let remainder = |factor: &[f64], i: usize, j: usize, rank: usize| {
-        (matrix[i * n + j] + matrix[j * n + i]) / 2.0 - dot(&factor[i * n..][..rank], &factor[j * n..])
+        matrix[i * n + j] - dot(&factor[i * n..][..rank], &factor[j * n..])
     };
     let mut rank = 0;
     while rank < n {

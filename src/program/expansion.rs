@@ -46,8 +46,7 @@ impl Sum {
             self.linear.sort_by_key(|entry| entry.0);
             self.linear.dedup_by(|next, kept| (next.0 == kept.0).then(|| kept.1 += next.1).is_some());
         }
-        let others = self.linear.iter().filter(|entry| entry.1 != 0.0).count();
-        if others < 4.max(self.linear.len() / 8) {
+        if self.linear.iter().filter(|entry| entry.1 != 0.0).nth(3.max(self.linear.len() / 8)).is_none() {
             self.linear.retain(|entry| entry.1 != 0.0);
         }
     }
@@ -118,6 +117,10 @@ impl<'p> Expander<'p> {
         let expansion = self.expansions.entry((stage, node)).or_insert_with(|| Rc::new(Expansion::of(own, node))).clone();
         self.spend(points.len() * (1 + expansion.terms.len()))?;
         for segment in own.runs.segments(points) {
+            if let Some((table, [factors, variables])) = expansion.as_sparse_row(own, segment) {
+                sum.linear.extend((0..segment.len).map(|k| (variables.at(k) as u32, weight * table[factors.at(k)])));
+                continue;
+            }
             for k in 0..segment.len {
                 expansion.evaluate(own, segment, k);
                 let value = |id: Id| Binary::Chain.apply(weight, expansion.values[id.index()].get());
@@ -217,6 +220,15 @@ impl Expansion {
         order.retain(|&id| graph.as_constant(id).is_none());
         let values = graph.ids().map(|id| Cell::new(graph.as_constant(id).unwrap_or(0.0))).collect();
         Self { graph, order, values, constant, terms }
+    }
+
+    /// If it is a table's entry times a variable: the table, and where each of the two is.
+    fn as_sparse_row<'s>(&self, stage: &'s Stage, segment: Segment) -> Option<(&'s [f64], [Indices<'s>; 2])> {
+        let (&[(term, weight)], Some(0.0)) = (&self.terms[..], self.graph.as_constant(self.constant)) else { return None };
+        let (Node::Leaf(factor), Node::Leaf(variable)) = (self.graph[weight], stage.graph[term]) else { return None };
+        let views = [&stage.inputs[factor], &stage.inputs[variable]];
+        let (Source::Table(table), Source::Array(Slot::VARIABLES)) = (&views[0].source, &views[1].source) else { return None };
+        Some((table, views.map(|view| view.at.picks(segment))))
     }
 
     #[inline]

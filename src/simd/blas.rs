@@ -10,12 +10,13 @@ pub const ROWS: usize = 4;
 pub const SHORT: usize = 16;
 
 /// a · b, with vector instructions.
-#[inline]
+#[inline(always)]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    match a.len() {
-        ..SHORT => a.iter().zip(b).map(|(a, b)| a * b).sum(),
-        len => Arch::new().dispatch(Dots([a], &b[..len]))[0],
-    }
+    if a.len() < SHORT { a.iter().zip(b).map(|(a, b)| a * b).sum() } else { long_dot(a, b) }
+}
+
+fn long_dot(a: &[f64], b: &[f64]) -> f64 {
+    Arch::new().dispatch(Dots([a], &b[..a.len()]))[0]
 }
 
 /// y += scale·x, with vector instructions.

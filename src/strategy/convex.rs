@@ -137,9 +137,11 @@ if std::env::var("DBG").is_ok() { eprintln!("conic n {} m {} nnz {} cones {}", p
         effort,
         metric: Metric::Kkt,
     };
+    let known = latest.clone();
     let mut at = |x: &[f64]| {
         let x = task.point_of(x);
-        (model.value(&x).unwrap_or(f64::NAN), task.excess_at(&x), x)
+        let value = if x == known.0 { known.1 } else { model.value(&x).unwrap_or(f64::NAN) };
+        (value, task.excess_at(&x), x)
     };
     Ok(match verdict {
         None | Some(Ok(None)) => None,

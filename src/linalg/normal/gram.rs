@@ -14,8 +14,10 @@ const BATCH: usize = 1 << 12;
 
 pub struct Gram {
     blocks: Vec<Block>,
-    /// The rows that have scattered entries.
+    /// The rows that have scattered entries, other than those with just one entry.
     scattered: Vec<u32>,
+    /// Those, as the row, the column and half of the square of the entry.
+    singles: Vec<(u32, u32, f64)>,
 }
 
 struct Block {
@@ -32,10 +34,13 @@ struct Block {
 impl Gram {
     /// `None` if there is no memory for its blocks.
     pub fn new(matrix: &RowMatrix, rows: impl Iterator<Item = usize>, roles: &[Role]) -> Option<Self> {
-        let (mut gram, mut places) = (Self { blocks: Vec::new(), scattered: Vec::new() }, FxHashMap::default());
+        let (mut gram, mut places) = (Self { blocks: Vec::new(), scattered: Vec::new(), singles: Vec::new() }, FxHashMap::default());
         for i in rows {
             let row = matrix.row(i);
-            gram.scattered.extend((!row.values.is_empty()).then_some(i as u32));
+            match row.single().filter(|_| !matches!(roles[i], Role::Changing | Role::Negative)) {
+                Some((j, entry)) => gram.singles.push((i as u32, j as u32, entry * entry / 2.0)),
+                None => gram.scattered.extend((!row.values.is_empty()).then_some(i as u32)),
+            }
             if let (first, width @ 1..) = (row.first, row.run.len()) {
                 let place = *places.entry((first, width, roles[i])).or_insert(gram.blocks.len());
                 if place == gram.blocks.len() {
@@ -56,9 +61,9 @@ impl Gram {
         let of_blocks = self.blocks.iter().map(|block| (block.width as f64).powi(2) / 2.0);
         let of_rows = self.scattered.iter().map(|&i| {
             let (run, scattered) = (matrix.row(i as usize).run.len(), matrix.row(i as usize).values.len());
-            scattered as f64 * (run as f64 + (scattered + 1) as f64 / 2.0)
+            scattered as f64 * (run as f64 + (scattered - 1) as f64 / 2.0)
         });
-        of_blocks.chain(of_rows).sum()
+        of_blocks.chain(of_rows).sum::<f64>() + matrix.columns as f64
     }
 
     pub fn update(&mut self, matrix: &RowMatrix, weights: &[f64], roles: &[Role]) {
@@ -84,6 +89,8 @@ impl Gram {
                 sink.add(Indices::fixed(block.first + j), from(block.first + j), &column[j..], block.multiple);
             }
         }
+        let mut diagonal = vec![0.0; matrix.columns];
+        self.singles.iter().for_each(|&(i, j, half)| diagonal[j as usize] += weights[i as usize] * half);
         let (mut rows, mut columns, mut values) = (Vec::new(), Vec::new(), Vec::new());
         for (count, &i) in (1..).zip(&self.scattered) {
             let (row, weight) = (matrix.row(i as usize), weights[i as usize]);
@@ -91,17 +98,21 @@ impl Gram {
                 if !row.run.is_empty() {
                     sink.add(Indices::fixed(j as usize), from(row.first), row.run, weight * value);
                 }
-                for (l, (&other, entry)) in row.indices[k..].iter().zip(&row.values[k..]).enumerate() {
+                diagonal[j as usize] += weight * value * value / 2.0;
+                for (&other, entry) in row.indices[k + 1..].iter().zip(&row.values[k + 1..]) {
                     rows.push(other);
                     columns.push(j);
-                    values.push(weight * value * entry * if l == 0 { 0.5 } else { 1.0 });
+                    values.push(weight * value * entry);
                 }
             }
             if values.len() >= BATCH || count == self.scattered.len() {
                 sink.add(Indices::Listed(&rows), Indices::Listed(&columns), &values, 1.0);
-                (rows.clear(), columns.clear(), values.clear());
+                rows.clear();
+                columns.clear();
+                values.clear();
             }
         }
+        sink.add(from(0), from(0), &diagonal, 1.0);
     }
 }
 
@@ -117,7 +128,8 @@ fn add_product(product: &mut [f64], width: usize, matrix: &RowMatrix, rows: &[us
     }
     let (mut plain, mut weighted) = (Vec::new(), Vec::new());
     for panel in rows.chunks(PANEL) {
-        (plain.clear(), weighted.clear());
+        plain.clear();
+        weighted.clear();
         for &i in panel {
             plain.extend_from_slice(matrix.row(i).run);
             weighted.extend(matrix.row(i).run.iter().map(|entry| -weights[i] * entry));

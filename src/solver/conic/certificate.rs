@@ -9,11 +9,12 @@ use crate::solver::tolerances::{ROUNDING_STEP, STATIONARY};
 /// The greatest error, as a multiple of what rounding explains. `arguments` are the points at which
 /// the multipliers of the smooth rows are slopes.
 pub fn error(problem: &ConicProblem, Point { x, y }: &Point, arguments: &[f64]) -> f64 {
-    let (values, terms) = (problem.values(x), problem.terms(x));
+    let (mut values, mut all_terms, mut gradient) = (problem.offsets.clone(), problem.offsets.clone(), problem.cost.clone());
     let mut forces: Vec<f64> = problem.cost.iter().map(|cost| cost.abs()).collect();
     let mut worst = Worst(0.0);
-    for (i, &penalty) in problem.penalties.iter().enumerate() {
-        let (u, mut force, mut terms) = (values[i], y[i].abs(), terms[i]);
+    for (i, (row, &penalty)) in problem.matrix.rows().zip(&problem.penalties).enumerate() {
+        (values[i], all_terms[i]) = (values[i] + row.dot(x), values[i].abs() + row.terms(x));
+        let (u, mut force, mut terms) = (values[i], y[i].abs(), all_terms[i]);
         let miss = match penalty {
             Penalty::Kinked([below, above]) if !(below..=above).contains(&y[i]) => f64::INFINITY,
             Penalty::Kinked([below, _]) if y[i] == below && u < 0.0 => 0.0,
@@ -29,11 +30,12 @@ pub fn error(problem: &ConicProblem, Point { x, y }: &Point, arguments: &[f64]) 
         };
         worst.note(miss, ROUNDING_STEP * terms);
         if force != 0.0 {
-            problem.matrix.row(i).add_each(&mut forces, |entry| force * entry.abs());
+            row.add_each(&mut forces, |entry| force * entry.abs());
+            row.add_to(&mut gradient, y[i]);
         }
     }
-    problem.cones.iter().for_each(|cone| worst.note(of_cone(cone, &values, &terms, y), ROUNDING_STEP));
-    problem.gradient(y).into_iter().zip(forces).for_each(|(slope, force)| worst.note(slope, STATIONARY * force));
+    problem.cones.iter().for_each(|cone| worst.note(of_cone(cone, &values, &all_terms, y), ROUNDING_STEP));
+    gradient.into_iter().zip(forces).for_each(|(slope, force)| worst.note(slope, STATIONARY * force));
     worst.0
 }
 
@@ -46,6 +48,7 @@ impl Worst {
     }
 }
 
+#[inline]
 pub fn length(vector: &[f64]) -> f64 {
     crate::simd::dot(vector, vector).sqrt()
 }

@@ -10,7 +10,9 @@ use crate::stop::{Stop, Stopped};
 
 /// With fewer entries, the interior-point method is quick, and tells if the minimum is unique.
 const LEAST_ENTRIES: usize = 50_000;
-const FIRST_WORKING_SET: usize = 64;
+const FIRST_WORKING_SET: usize = 100;
+/// The work of so many passes over the matrix counts as an iteration.
+const REPORTED: f64 = 30.0;
 
 /// The penalties on one variable.
 #[derive(Clone, Default)]
@@ -60,17 +62,23 @@ pub fn descend(problem: &ConicProblem, stop: &Stop, watcher: Watcher) -> Result<
     let mut budget = 100.0 * entries as f64 + if is_sparse { 0.0 } else { of_factor / 8.0 };
     let mut x: Vec<f64> = (0..n).map(|j| kinks[j].proximal_point(0.0, curvatures[j])).collect();
     let (mut columns, mut is_working) = (Vec::<(Vec<usize>, RowMatrix)>::new(), vec![false; n]);
-    let mut accuracy = 1.0;
+    let (start, roots) = (x.clone(), Vec::from_iter(weights.iter().map(|weight| weight.sqrt())));
+    let mut at_start = if x.iter().all(|&x| x == 0.0) { problem.offsets.clone() } else { problem.values(&x) };
+    at_start.iter_mut().zip(&roots).for_each(|(value, root)| *value *= root);
+    let (mut accuracy, mut next_report) = (1.0, budget - REPORTED * entries as f64);
     while budget > 0.0 {
-        let mut y = problem.values(&x);
-        y.iter_mut().zip(&weights).for_each(|(y, weight)| *y *= weight);
+        let mut residuals = at_start.clone();
+        for (j, column) in columns.iter().flat_map(|(variables, part)| variables.iter().zip(part.rows())).filter(|own| x[*own.0] != start[*own.0]) {
+            column.add_to(&mut residuals, x[*j] - start[*j]);
+        }
+        let y: Vec<f64> = residuals.iter().zip(&roots).map(|(residual, root)| residual * root).collect();
         let gradient = problem.gradient(&y);
         let gain = |j: usize| curvatures[j] * (kinks[j].proximal_point(x[j] - gradient[j] / curvatures[j], curvatures[j]) - x[j]).powi(2);
         let mut joining: Vec<(f64, usize)> = (0..n).filter(|&j| !is_working[j]).map(|j| (gain(j), j)).filter(|own| own.0 > 0.0).collect();
         if joining.is_empty() && accuracy <= STATIONARY {
-            let point = with_multipliers(problem, &kinks, Point { x: x.clone(), y: y.clone() }, &gradient);
+            let point = with_multipliers(problem, &kinks, Point { x: x.clone(), y }, &gradient);
             if certificate::error(problem, &point, &[]) <= 1.0 {
-                return Ok(Some(point));
+                return watcher(&x).map(|()| Some(point));
             }
         }
         accuracy = if joining.is_empty() { (accuracy / 10.0_f64).min(STATIONARY / 10.0) } else { 1e-3 };
@@ -87,13 +95,15 @@ pub fn descend(problem: &ConicProblem, stop: &Stop, watcher: Watcher) -> Result<
         joining.iter().for_each(|&j| is_working[j] = true);
         if !joining.is_empty() {
             let mut part = problem.matrix.columns_as_rows(&joining, |i| weights[i] > 0.0);
-            (0..part.len()).for_each(|k| part.update(k, |i, entry| entry * weights[i].sqrt()));
+            (0..part.len()).for_each(|k| part.update(k, |i, entry| entry * roots[i]));
             columns.push((joining, part));
         }
-        y.iter_mut().zip(&weights).filter(|own| *own.1 > 0.0).for_each(|(y, weight)| *y /= weight.sqrt());
-        let mut sweeps = Sweeps { cost: &problem.cost, kinks: &kinks, curvatures: &curvatures, columns: &columns, x: &mut x, residuals: y };
+        let mut sweeps = Sweeps { cost: &problem.cost, kinks: &kinks, curvatures: &curvatures, columns: &columns, x: &mut x, residuals };
         budget -= 3.0 * entries as f64 + sweeps.until(accuracy, budget, stop)?;
-        watcher(&x)?;
+        if budget < next_report {
+            next_report = budget - REPORTED * entries as f64;
+            watcher(&x)?;
+        }
     }
     Ok(None)
 }

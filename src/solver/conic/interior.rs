@@ -16,9 +16,10 @@ use std::ops::Range;
 const MOST_ITERATIONS: usize = 100;
 /// The share of the way to the boundary that a step may take.
 const TO_BOUNDARY: f64 = 0.99;
-/// The mean product of a slack and its multiplier at which the finish is first tried, the share of
-/// that at which it is tried again, and the least.
-const FIRST_FINISH: f64 = 1e-7;
+/// Mean products of a slack and its multiplier. The finish is tried from the first on if the active
+/// set stays the same, and from the second on in any case. It is tried again at a share of that.
+const EARLY_FINISH: f64 = 1e-2;
+const LATE_FINISH: f64 = 1e-7;
 const NEXT_FINISH: f64 = 0.03;
 const LEAST_CENTRE: f64 = 1e-24;
 /// A start too far inside costs an iteration or two, and one too near the boundary dozens.
@@ -64,6 +65,7 @@ struct Interior {
     cones: Cones,
     /// The sum of the weights of all barriers.
     degree: f64,
+    has_equations: bool,
     /// The share of the first residuals that is left.
     infeasibility: f64,
 }
@@ -84,7 +86,7 @@ pub fn solve(problem: ConicProblem, may_rescale: bool, stop: &Stop, watcher: Wat
     let Some(newton) = Newton::new(problem, stop)? else { return Ok(End::Undecided) };
     let Some(mut interior) = Interior::start(newton)? else { return Ok(End::Undecided) };
     let is_within = |all: &[f64], limit: f64| all.iter().all(|own| own.abs() < limit);
-    let (mut next_finish, mut short_steps) = (FIRST_FINISH, 0);
+    let (mut next_finish, mut short_steps, mut last_states) = (EARLY_FINISH, 0, None);
     for iteration in 1..=MOST_ITERATIONS {
         if may_rescale && interior.infeasibility > 1e-2 && !is_within(&interior.point.x, OUTGROWN) {
             break;
@@ -101,9 +103,12 @@ if std::env::var("DBG2").is_ok() { let g = |v: &[f64]| v.iter().fold(0.0f64, |m,
         short_steps = if length < 0.01 { short_steps + 1 } else { 0 };
         let is_last = short_steps == 8 || iteration == MOST_ITERATIONS || centre < LEAST_CENTRE && is_smooth_settled;
         let error = centre.max(interior.infeasibility);
-        if is_last || error <= next_finish && is_smooth_settled {
+        let estimate = (is_last || error <= EARLY_FINISH).then(|| interior.estimate(length));
+        let states = estimate.as_ref().map(|own| (own.sides.clone(), own.faces.clone()));
+        let is_steady = states == std::mem::replace(&mut last_states, states.clone());
+        let is_due = error <= next_finish && (is_steady || error <= LATE_FINISH) && is_smooth_settled;
+        if let Some(estimate) = estimate.filter(|_| is_last || is_due) {
             next_finish = NEXT_FINISH * error;
-            let estimate = interior.estimate(length);
             if let Some(optimum) = finish::finish(&mut interior.newton, estimate)? {
                 watcher(&optimum.point.x)?;
                 return Ok(End::Solved(optimum));
@@ -152,7 +157,7 @@ impl Interior {
         let (count, miss, squares) = limits.chain(of_cones).fold((0.0, 1.0_f64, 0.0), |(count, most, squares), (i, miss)| {
             (count + 1.0, most.max(2.0 * miss), squares + of_cost[n + i].powi(2))
         });
-        let centre = FIRST_CENTRE * miss * miss.max((squares / count).sqrt());
+        let centre = if count == 0.0 { 1.0 } else { FIRST_CENTRE * miss * miss.max((squares / count).sqrt()) };
         for (i, [below, above]) in problem.kinks() {
             let (u, half) = (values[i], (above - below) / 2.0);
             let mut add = |sign: f64, primal: f64, dual: f64| {
@@ -185,7 +190,8 @@ impl Interior {
         cones.sizes.resize(cones.places.len(), 0.0);
         [&mut cones.w, &mut cones.k, &mut cones.ds, &mut cones.dz].into_iter().for_each(|own| own.resize(cones.s.len(), 0.0));
         let degree = (slacks.len() as f64 + problem.cones.iter().map(barrier_weight).sum::<f64>()).max(1.0);
-        Ok(Some(Self { newton, point: Point { x, y }, arguments, slacks, cones, degree, infeasibility: 1.0 }))
+        let has_equations = problem.penalties.contains(&Penalty::ZERO);
+        Ok(Some(Self { newton, point: Point { x, y }, arguments, slacks, cones, degree, has_equations, infeasibility: 1.0 }))
     }
 
     /// The mean product of a slack and its multiplier, after this much of the latest step.
@@ -209,7 +215,9 @@ impl Interior {
         let share = if centre > 0.0 { (self.centre_after(reach) / centre).clamp(0.0, 1.0).powi(3) } else { 0.0 };
 if std::env::var("DBG2").is_ok() { eprintln!("reach {reach:.3} share {share:.2} {:?}", self.cones.places.first().map(|p| (cone::eigenvalues(&self.cones.s[p.clone()]), cone::eigenvalues(&self.cones.z[p.clone()])))); } //DBG
         let tolerance = (1e-2 * centre).clamp(1e-13, 1e-4);
-        let step = self.step(&residuals, Some(share * centre), (tolerance, REFINEMENTS));
+        // Until the weights are far apart, the factor is exact but for the equations.
+        let times = if centre > 1e-3 && !self.has_equations { 0 } else { REFINEMENTS };
+        let step = self.step(&residuals, Some(share * centre), (tolerance, times));
         Ok(step.iter().all(|part| part.is_finite()).then_some(step))
     }
 

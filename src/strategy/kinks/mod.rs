@@ -3,12 +3,13 @@
 //! Ever sharper [`smoothing`] follows the kinks to their lowest point, and shows which are active.
 //! In the [`relaxation`], each |u| of those is a variable s with the constraints s ≥ ±u. That model
 //! is smooth, so the one termination test can judge it. It allows all that the model does, and so
-//! its minimum is the model's if each s equals |u| there. The two multipliers of a kink are then not
+//! its [`verdict`] is the model's if each s equals |u| there. The two multipliers of a kink are then not
 //! negative, which says that their difference lies in the subdifferential.
 
 mod relaxation;
 mod sizes;
 mod smoothing;
+mod verdict;
 
 use super::sequence::Sequence;
 use crate::error::Result;
@@ -18,7 +19,7 @@ use sizes::Kinks;
 /// The widths of the rounded kinks, as shares of their sizes. A verdict is sought after each row.
 /// The interior method, which starts each solve afresh, takes fewer.
 const WIDTHS: [&[f64]; 2] = [&[1e-1, 1e-2, 1e-3, 1e-4, 3e-6, 1e-7, 3e-9], &[1e-10, 3e-12, 1e-13, 3e-15]];
-const INTERIOR_WIDTHS: [&[f64]; 1] = [&[1e-2, 1e-4, 1e-6, 1e-8]];
+const INTERIOR_WIDTHS: [&[f64]; 3] = [&[1e-2], &[1e-4], &[1e-6, 1e-8]];
 
 /// Goes on from the `first` end, or with constraints from the `start` that led there.
 pub fn follow(sequence: &mut Sequence, first: &Outcome, start: Vec<f64>) -> Result<Option<Outcome>> {
@@ -33,7 +34,7 @@ pub fn follow(sequence: &mut Sequence, first: &Outcome, start: Vec<f64>) -> Resu
         let Some(share) = smoothing::sharpen(sequence, &mut kinks, shares, &mut x, &mut lowest)? else {
             return Ok(Some(Outcome { ending: Ending::Stopped, ..lowest }));
         };
-        if let Some(end) = relaxation::conclude(sequence, &kinks, share, &mut x)? {
+        if let Some(end) = verdict::conclude(sequence, &mut kinks, share, &mut x)? {
             return Ok(Some(end));
         }
     }

@@ -1,23 +1,19 @@
-//! The model with a variable for each active kink, and what its solution says of the model.
+//! The model with a variable for each active kink.
 
 use super::sizes::Kinks;
 use crate::diff::Plans;
 use crate::error::Result;
 use crate::program::{Argument, Relaxation, Shape};
-use crate::solver::{Approach, Bounds, Caveat, Conflict, Domain, Duals, Ending, Outcome, Problem, Progress, Stall};
-use crate::solver::tolerances::{CLEAR, NINE_DIGITS};
+use crate::solver::tolerances::NEAR_RADIUS;
+use crate::solver::{Approach, Bounds, Domain, Outcome, Progress};
 use crate::strategy::sequence::Sequence;
 use crate::strategy::{Rows, Task, units};
 use std::ops::Range;
 
-/// A kink is active within so many widths. Its multiplier may then be within 5e-7 of its limit.
-const ACTIVE_WIDTHS: f64 = 1e3;
 /// The bound of a stand-in, which is 1 at its kink.
-const FARTHEST: f64 = 2.0;
+const FARTHEST: f64 = 10.0;
 /// The share of a multiplier's length that is left for the components in which it is near 0.
 const MARGIN: f64 = 1e-2;
-/// Times that the active set may change.
-const MOST_ROUNDS: usize = 8;
 
 /// The variables that stand for one kink, or for several with the same argument.
 struct StandIn {
@@ -27,91 +23,12 @@ struct StandIn {
     is_apex: bool,
 }
 
-struct Relaxed {
+pub struct Relaxed {
     relaxation: Relaxation,
     stand_ins: Vec<StandIn>,
     start: Vec<f64>,
-}
-
-/// A verdict near `x`, where the kinks were rounded to this `share`. If there is none, `x` may have
-/// become lower.
-pub fn conclude(sequence: &mut Sequence, kinks: &Kinks, share: f64, x: &mut Vec<f64>) -> Result<Option<Outcome>> {
-    let (task, n) = (sequence.task, x.len());
-    let (mut model, mut is_dropped) = (task.problem(), vec![false; kinks.all.len()]);
-    let mut reach = (ACTIVE_WIDTHS * share).clamp(1e-9, 1e-2);
-    for _ in 0..MOST_ROUNDS {
-        let (sizes, distances) = (kinks.sizes_at(x), kinks.distances(x));
-        let is_active = |&k: &usize| !is_dropped[k] && sizes[k] > 0.0 && distances[k].abs() <= reach * sizes[k];
-        let relaxed = Relaxed::new(kinks, (0..sizes.len()).filter(is_active).collect(), x);
-        if relaxed.stand_ins.is_empty() {
-            break;
-        }
-        let Some(end) = relaxed.solve(sequence, kinks)? else { break };
-        let mut point = end.x[..n].to_vec();
-        let before = model.value(x).unwrap_or(f64::NAN);
-        let (value, is_feasible) = (model.value(&point).unwrap_or(f64::NAN), task.excess_at(&point).1);
-        let loose: Vec<&StandIn> = relaxed.stand_ins.iter().filter(|own| !own.is_tight(task, &end)).collect();
-        let noise = end.noise + CLEAR * model.rounding_error(&point).unwrap_or(0.0);
-        let is_same = value <= end.value + NINE_DIGITS * end.value.abs().max(before.abs()) + noise;
-        let is_held_back = (n..end.x.len()).any(|j| end.x[j] >= FARTHEST);
-if std::env::var("DBG").is_ok() { eprintln!("relaxed {} -> {:?} f {} true {value} before {before} loose {} x {:?} it {}", relaxed.stand_ins.len(), end.ending, end.value, loose.len(), &end.x[..end.x.len().min(8)], end.effort.iterations); } //DBG
-        let is_final = match &end.ending {
-            Ending::Stopped | Ending::IterationLimit if task.is_at_limit(&end) => {
-                point.clone_from(x);
-                true
-            }
-            Ending::Minimum(_) => loose.is_empty() && !is_held_back && is_same,
-            Ending::Unbounded(_) => is_same && is_feasible,
-            Ending::Infeasible(Conflict { bounds, .. }) => !is_held_back && bounds.iter().all(|own| own.0 < n),
-            _ => false,
-        };
-        if is_final {
-            return Ok(Some(as_written(kinks, end, point)));
-        }
-        let has_moved = is_feasible && point != *x && (value < before || !task.excess_at(x).1);
-        let is_at_kink = matches!(end.ending, Ending::Stalled(Stall::Kink(_)));
-        if has_moved {
-            *x = point;
-            is_dropped.fill(false);
-        }
-        match end.ending {
-            Ending::Minimum(_) if !loose.is_empty() => loose.iter().flat_map(|own| &own.kinks).for_each(|&k| is_dropped[k] = true),
-            _ if has_moved => {}
-            _ if is_at_kink && reach < 1e-3 => reach *= 100.0,
-            _ => break,
-        }
-    }
-    Ok(None)
-}
-
-/// Without the stand-ins and their rows. A variable that has vanished is 0.
-fn as_written(kinks: &Kinks, end: Outcome, mut x: Vec<f64>) -> Outcome {
-    let (task, n) = (kinks.task, x.len());
-    let (mut model, general) = (task.problem(), task.rows.map_or(0, |rows| rows.general.len()));
-    let mut value = model.value(&x).unwrap_or(end.value);
-    let cleaned = |j: usize| if x[j].abs() <= 1e-14 * kinks.sizes[j] { task.domain.clamp(j, 0.0) } else { x[j] };
-    let exact: Vec<f64> = (0..n).map(cleaned).collect();
-    if let Ok(there) = model.value(&exact)
-        && there <= value + 4.0 * f64::EPSILON * value.abs()
-        && task.excess_at(&exact).1
-    {
-        (x, value) = (exact, there);
-    }
-    let mut ending = end.ending.among_variables(n);
-    match &mut ending {
-        Ending::Minimum(caveat) => {
-            caveat.take_if(|own| matches!(own, Caveat::Kink(_)) || own.variables_in_doubt().is_empty());
-        }
-        Ending::Infeasible(conflict) => conflict.rows.retain(|&row| row < kinks.whole.rows),
-        _ => {}
-    }
-    let duals = end.duals.map(|Duals { multipliers, active, gradient, are_regular }| Duals {
-        are_regular: are_regular || !active[..general].contains(&true),
-        multipliers: multipliers[..general].to_vec(),
-        active: active[..general].to_vec(),
-        gradient: gradient[..n].to_vec(),
-    });
-    Outcome { ending, x, value, duals, ..end }
+    /// Each argument, with the size that it is measured in.
+    arguments: Vec<(Argument, f64)>,
 }
 
 impl StandIn {
@@ -148,9 +65,9 @@ impl Samples {
 }
 
 impl Relaxed {
-    fn new(kinks: &Kinks, active: Vec<usize>, x: &[f64]) -> Self {
+    pub fn new(kinks: &Kinks, active: Vec<usize>, x: &[f64]) -> Self {
         let relaxation = Relaxation { variables: x.len(), rows: kinks.whole.rows, ..Relaxation::default() };
-        let mut relaxed = Self { relaxation, stand_ins: Vec::new(), start: x.to_vec() };
+        let mut relaxed = Self { relaxation, stand_ins: Vec::new(), start: x.to_vec(), arguments: Vec::new() };
         let (apexes, corners): (Vec<usize>, Vec<usize>) = active.into_iter().partition(|&k| kinks.all[k].shape == Shape::Apex);
         relaxed.add_corners(kinks, corners, x);
         relaxed.add_apexes(kinks, apexes, x);
@@ -165,6 +82,7 @@ impl Relaxed {
             linear.push((row, 1.0, *variables));
         }
         self.start.push(1.0 + here.abs() / size);
+        self.arguments.push((argument, size));
         (*variables, *rows) = (*variables + 1, *rows + 2);
         *variables - 1
     }
@@ -218,8 +136,34 @@ impl Relaxed {
         }
     }
 
-    /// A stand-in may not go far, lest one that the objective pushes up run away.
-    fn solve(&self, sequence: &mut Sequence, kinks: &Kinks) -> Result<Option<Outcome>> {
+    /// Those whose stand-ins end above them.
+    pub fn loose_kinks(&self, task: &Task, end: &Outcome) -> Vec<usize> {
+        let loose = self.stand_ins.iter().filter(|own| !own.is_tight(task, end));
+        loose.flat_map(|own| own.kinks.iter().copied()).collect()
+    }
+
+    /// Whether a stand-in has come to its bound.
+    pub fn holds_back(&self, x: &[f64]) -> bool {
+        x[x.len() - self.helpers()..].iter().any(|&helper| helper >= FARTHEST)
+    }
+
+    fn helpers(&self) -> usize {
+        self.arguments.len() + self.stand_ins.iter().filter(|own| own.is_apex).count()
+    }
+
+    /// A stand-in is exact to the rounding of its size. Whether that is fine enough for the terms
+    /// that its argument has at `x`.
+    pub fn resolves(&self, kinks: &Kinks, x: &[f64]) -> bool {
+        let terms = kinks.terms(&kinks.plans_of(&Vec::from_iter(self.arguments.iter().map(|own| own.0))), x);
+        self.arguments.iter().zip(terms).all(|(&(_, size), terms)| terms == 0.0 || NEAR_RADIUS * size <= terms)
+    }
+
+    /// A stand-in may not go far, lest one that the objective pushes up run away. `None` if there
+    /// is none.
+    pub fn solve(&self, sequence: &mut Sequence, kinks: &Kinks) -> Result<Option<Outcome>> {
+        if self.stand_ins.is_empty() {
+            return Ok(None);
+        }
         let (task, n, own_rows) = (sequence.task, kinks.sizes.len(), kinks.whole.rows);
         let Relaxation { variables, rows, .. } = self.relaxation;
         let [plans, of_rows] = kinks.whole.relaxed(&self.relaxation).parted().map(Plans::new);

@@ -4,6 +4,7 @@ use crate::diff::{CompiledConstraints, Plans};
 use crate::linalg::vector::{moved_within, scrambled};
 use crate::program::{Argument, Kink, Program};
 use crate::solver::Constraints;
+use crate::solver::tolerances::NEAR_RADIUS;
 use crate::strategy::Task;
 
 const MOST_KINKS: usize = 1 << 23;
@@ -36,6 +37,11 @@ impl<'t> Kinks<'t> {
         }
     }
 
+    /// The sizes have turned out too large.
+    pub fn shrink_to(&mut self, x: &[f64]) {
+        self.sizes.iter_mut().zip(x).for_each(|(size, x)| *size = x.abs().max(NEAR_RADIUS * *size));
+    }
+
     pub fn plans_of(&self, arguments: &[Argument]) -> Plans {
         Plans::new(self.whole.of_arguments(arguments))
     }
@@ -45,6 +51,14 @@ impl<'t> Kinks<'t> {
         let mut values = vec![0.0; plans.program.rows];
         let is_done = CompiledConstraints::new(plans, self.task.stop.clone()).values(x, &mut values).is_ok();
         if is_done { values } else { vec![f64::NAN; values.len()] }
+    }
+
+    /// Of each row, as its rounding error shows them.
+    pub fn terms(&self, plans: &Plans, x: &[f64]) -> Vec<f64> {
+        let (values, mut errors) = (self.values(plans, x), vec![0.0; plans.program.rows]);
+        let is_done = CompiledConstraints::new(plans, self.task.stop.clone()).rounding_errors(x, &mut errors).is_ok();
+        let terms = |(value, error): (f64, f64)| if is_done { value.abs().max(error / f64::EPSILON) } else { f64::NAN };
+        values.into_iter().zip(errors).map(terms).collect()
     }
 
     pub fn distances(&self, x: &[f64]) -> Vec<f64> {

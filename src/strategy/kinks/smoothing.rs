@@ -17,7 +17,7 @@ pub fn sharpen(
     lowest: &mut Outcome,
 ) -> Result<Option<f64>> {
     let task = sequence.task;
-    let (mut model, mut reached) = (task.problem(), shares[shares.len() - 1]);
+    let (mut model, mut reached) = (task.problem(), shares[0]);
     for &share in shares {
         let widths: Vec<f64> = kinks.sizes_at(x).iter().map(|size| share * size).collect();
         let [plans, of_rows] = kinks.whole.smoothed(&kinks.all, &widths).parted().map(Plans::new);
@@ -45,7 +45,7 @@ if std::env::var("DBG").is_ok() { eprintln!("smooth {share} {:?} f {} x {:?} it 
             Ending::Stopped => return Ok(None),
             // A wide hyperbola may cut off the feasible set, or lose a minimum.
             Ending::Unbounded(_) => continue,
-            Ending::Stalled(_) if end.violation != 0.0 => continue,
+            Ending::Stalled(_) if rows.is_some() => continue,
             _ => {}
         }
         kinks.note_move(x, &end.x);
