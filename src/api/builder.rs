@@ -86,7 +86,8 @@ impl ModelBuilder {
     ) -> Self {
         let [starts, indices] =
             [starts, indices].map(|all| Arc::new(all.iter().map(|&own| own as f64).collect()));
-        let matrix = SparseMatrix { columns: shape[1], starts, indices, values: Arc::new(values.into()) };
+        let matrix =
+            SparseMatrix { columns: shape[1], starts, indices, values: Arc::new(values.into()) };
         let (values, shape) = (ParamValues::Sparse(matrix), Some(shape.to_vec()));
         self.inputs.params.push(Param { name: name.to_owned(), values, shape });
         self

@@ -57,7 +57,9 @@ impl<'a, 'c> Run<'a, 'c> {
         let task = |model| Task { stop: Stop::default(), ..self.task(model) };
         self.model.is_some_and(|model| match ending {
             Ending::Minimum(_) => task(model).is_convex(),
-            Ending::Infeasible(conflict) => conflict.is_linear || task(model).has_convex_constraints(),
+            Ending::Infeasible(conflict) => {
+                conflict.is_linear || task(model).has_convex_constraints()
+            }
             _ => false,
         })
     }
@@ -194,7 +196,9 @@ impl<'a, 'c> Run<'a, 'c> {
         let is_superseded = solution.fit.is_some()
             && matches!(ending, Ending::Minimum(Some(Caveat::Degenerate(_) | Caveat::Flat(_))))
             && matches!(gap, None | Some(Gap::Inseparable(_)));
-        solution.warnings.extend(self.wording().warning(&ending, solution.is_global).filter(|_| !is_superseded));
+        solution
+            .warnings
+            .extend(self.wording().warning(&ending, solution.is_global).filter(|_| !is_superseded));
         solution.warnings.extend(is_irregular.then(Wording::irregular_multipliers));
         solution.warnings.extend(gap.map(|gap| self.wording().gap(&gap)));
         Solution { time: self.began.elapsed(), ..solution }

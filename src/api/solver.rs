@@ -248,14 +248,8 @@ impl Solver<'_> {
         let (first, found) = self.searched(model, &run, start.clone(), guesses)?;
         let (centre, end) = (found.as_ref().map_or(&start, |found| &found.start), first.x.clone());
         let observe = |k: usize, step: Progress| run.observe(k, step);
-        let findings = strategy::from_many_starts(
-            &run.task(model),
-            first,
-            centre,
-            starts,
-            seed,
-            observe,
-        )?;
+        let findings =
+            strategy::from_many_starts(&run.task(model), first, centre, starts, seed, observe)?;
         let found = found.filter(|_| findings.best.x == end);
         Ok(run.after_search(run.best_of(findings, starts), found))
     }
@@ -283,7 +277,6 @@ impl Solver<'_> {
             solver::minimize(objective, start, &self.options, &mut |step| run.observe(0, step))?;
         Ok(run.solution(outcome))
     }
-
 }
 
 fn check_starts(starts: usize) -> Result<()> {

@@ -46,7 +46,10 @@ impl Wording<'_> {
             }
             Ending::Minimum(_) => {
                 let kind = if is_global { "the global" } else { "a local" };
-                return (Status::Converged, Diagnostic::new(format!("converged to {kind} {optimum}")));
+                return (
+                    Status::Converged,
+                    Diagnostic::new(format!("converged to {kind} {optimum}")),
+                );
             }
             Ending::SmallGradient => (
                 Status::Converged,
@@ -93,7 +96,9 @@ impl Wording<'_> {
                 let (message, help) = self.stall(stall);
                 return (Status::Stalled, Diagnostic::new(message).with_help(help));
             }
-            Ending::Infeasible(conflict) => return (Status::Infeasible, self.conflict(conflict, is_global)),
+            Ending::Infeasible(conflict) => {
+                return (Status::Infeasible, self.conflict(conflict, is_global));
+            }
             Ending::UndefinedRow(row) => {
                 return (Status::UndefinedStart, self.undefined_row(*row, outcome));
             }
@@ -192,7 +197,11 @@ impl Wording<'_> {
         names.map_or(String::new(), |names| listed(names.map(|name| format!("`{name}`"))))
     }
 
-    fn conflict(&self, Conflict { rows, bounds, is_linear }: &Conflict, is_global: bool) -> Diagnostic {
+    fn conflict(
+        &self,
+        Conflict { rows, bounds, is_linear }: &Conflict,
+        is_global: bool,
+    ) -> Diagnostic {
         let (mut rows, mut variables) = (rows.clone(), Vec::new());
         for &(variable, is_upper) in bounds {
             match self.model.and_then(|model| model.row_of_bound(variable, is_upper)) {
@@ -214,7 +223,8 @@ impl Wording<'_> {
             ),
             false if is_global => (
                 "",
-                "no point anywhere does, since the constraints are convex: relax or remove a limit".into(),
+                "no point anywhere does, since the constraints are convex: relax or remove a limit"
+                    .into(),
             ),
             false => (
                 " near this point",
@@ -272,7 +282,9 @@ impl Wording<'_> {
                 "the objective is flat along {}, so this {optimum} is not unique",
                 self.names(variables)
             ))
-            .with_help("the others are as good; to choose among them, fix a variable or add a penalty"),
+            .with_help(
+                "the others are as good; to choose among them, fix a variable or add a penalty",
+            ),
             Caveat::Flat(variables) => Diagnostic::new(format!(
                 "the objective is flat along {}, so this {optimum} is not unique, or lies on a \
                  plateau",

@@ -62,7 +62,12 @@ impl Request {
         let keys = names.iter().map(|&(key, _)| key);
         let words = keys.chain(model.split('"').skip(1).step_by(2));
         let foreign_words = words.filter(|word| !word.is_ascii()).map(str::to_owned).collect();
-        Self { names: names.into_iter().map(wanted).collect(), wants_response, wants_all: false, foreign_words }
+        Self {
+            names: names.into_iter().map(wanted).collect(),
+            wants_response,
+            wants_all: false,
+            foreign_words,
+        }
     }
 
     pub fn need_of(&self, key: &str) -> Option<Need> {

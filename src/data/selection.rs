@@ -46,7 +46,8 @@ impl Selection {
         let is_listed = |column: &usize| layout.heading.is_empty() || !header.is_unnamed(*column);
         let numeric = (0..kinds.len()).filter(is_listed).filter(|&column| {
             kinds[column] == Kind::Numbers
-                || kinds[column] == Kind::Sparse && (!layout.heading.is_empty() || context.request.wants_all)
+                || kinds[column] == Kind::Sparse
+                    && (!layout.heading.is_empty() || context.request.wants_all)
         });
         let numeric = numeric.map(|column| (column, is_time[column]));
         Self::of(header, layout.bindings.clone(), numeric, context.file, context.request)
@@ -65,7 +66,8 @@ impl Selection {
         let mut response = None;
         if request.wants_all {
             columns.extend(numeric.map(|(column, _)| column));
-        } else if request.wants_response && request.count(&bindings).0 == request.required().count() {
+        } else if request.wants_response && request.count(&bindings).0 == request.required().count()
+        {
             let mut unused: Vec<_> =
                 numeric.filter(|(column, _)| !columns.contains(column)).collect();
             if !columns.is_empty() && unused.iter().any(|(_, is_time)| !is_time) {

@@ -41,7 +41,8 @@ impl Row<'_> {
     }
 
     pub fn entries(self) -> impl Iterator<Item = (usize, f64)> {
-        let scattered = self.indices.iter().map(|&column| column as usize).zip(self.values.iter().copied());
+        let scattered =
+            self.indices.iter().map(|&column| column as usize).zip(self.values.iter().copied());
         (self.first..).zip(self.run.iter().copied()).chain(scattered)
     }
 
@@ -53,13 +54,17 @@ impl Row<'_> {
     #[inline(always)]
     pub fn dot(self, x: &[f64]) -> f64 {
         let of_run = if self.run.is_empty() { 0.0 } else { simd::dot(self.run, &x[self.first..]) };
-        self.indices.iter().zip(self.values).fold(of_run, |sum, (&j, value)| sum + value * x[j as usize])
+        self.indices
+            .iter()
+            .zip(self.values)
+            .fold(of_run, |sum, (&j, value)| sum + value * x[j as usize])
     }
 
     /// Σ|gx|.
     #[inline(always)]
     pub fn terms(self, x: &[f64]) -> f64 {
-        let scattered = self.indices.iter().zip(self.values).map(|(&j, value)| (value * x[j as usize]).abs());
+        let scattered =
+            self.indices.iter().zip(self.values).map(|(&j, value)| (value * x[j as usize]).abs());
         let mut sums = [0.0; LINE];
         for (run, x) in self.run.chunks(LINE).zip(x[self.first..].chunks(LINE)) {
             sums.iter_mut().zip(run).zip(x).for_each(|((sum, a), b)| *sum += (a * b).abs());
@@ -73,14 +78,20 @@ impl Row<'_> {
         if !self.run.is_empty() {
             simd::add_scaled(&mut out[self.first..][..self.run.len()], scale, self.run);
         }
-        self.indices.iter().zip(self.values).for_each(|(&j, value)| out[j as usize] += scale * value);
+        self.indices
+            .iter()
+            .zip(self.values)
+            .for_each(|(&j, value)| out[j as usize] += scale * value);
     }
 
     /// out += part(entry), for each entry.
     #[inline(always)]
     pub fn add_each(self, out: &mut [f64], part: impl Fn(f64) -> f64) {
         out[self.first..].iter_mut().zip(self.run).for_each(|(cell, &value)| *cell += part(value));
-        self.indices.iter().zip(self.values).for_each(|(&j, &value)| out[j as usize] += part(value));
+        self.indices
+            .iter()
+            .zip(self.values)
+            .for_each(|(&j, &value)| out[j as usize] += part(value));
     }
 }
 
@@ -96,7 +107,8 @@ impl RowMatrix {
     /// The `entries` are in the order of their columns, which differ.
     pub fn push(&mut self, entries: &[Entry]) {
         let (mut longest, mut at) = (0..0, 0);
-        let is_one_run = entries.len() >= SHORTEST_RUN && (entries[entries.len() - 1].0 - entries[0].0) as usize == entries.len() - 1;
+        let is_one_run = entries.len() >= SHORTEST_RUN
+            && (entries[entries.len() - 1].0 - entries[0].0) as usize == entries.len() - 1;
         longest.end = if is_one_run { entries.len() } else { 0 };
         for run in entries[longest.end..].chunk_by(|a, b| a.0 + 1 == b.0) {
             if run.len() >= SHORTEST_RUN.max(longest.len() + 1) {
@@ -104,7 +116,8 @@ impl RowMatrix {
             }
             at += run.len();
         }
-        let (run, scattered) = (&entries[longest.clone()], [&entries[..longest.start], &entries[longest.end..]]);
+        let (run, scattered) =
+            (&entries[longest.clone()], [&entries[..longest.start], &entries[longest.end..]]);
         self.rows.push(Extent {
             values: self.values.len() as u32,
             indices: self.indices.len() as u32,
@@ -122,8 +135,14 @@ impl RowMatrix {
     #[inline(always)]
     pub fn row(&self, row: usize) -> Row<'_> {
         let Extent { values, indices, first, run, scattered } = self.rows[row];
-        let (run, values) = self.values[values as usize..][..(run + scattered) as usize].split_at(run as usize);
-        Row { first: first as usize, run, indices: &self.indices[indices as usize..][..values.len()], values }
+        let (run, values) =
+            self.values[values as usize..][..(run + scattered) as usize].split_at(run as usize);
+        Row {
+            first: first as usize,
+            run,
+            indices: &self.indices[indices as usize..][..values.len()],
+            values,
+        }
     }
 
     pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
@@ -134,7 +153,8 @@ impl RowMatrix {
     #[inline(always)]
     pub fn update(&mut self, row: usize, mut value: impl FnMut(usize, f64) -> f64) {
         let Extent { values, indices, first, run, scattered } = self.rows[row];
-        let (run, values) = self.values[values as usize..][..(run + scattered) as usize].split_at_mut(run as usize);
+        let (run, values) =
+            self.values[values as usize..][..(run + scattered) as usize].split_at_mut(run as usize);
         (first as usize..).zip(run).for_each(|(column, cell)| *cell = value(column, *cell));
         let scattered = self.indices[indices as usize..].iter().zip(values);
         scattered.for_each(|(&column, cell)| *cell = value(column as usize, *cell));
@@ -158,7 +178,9 @@ impl RowMatrix {
             });
         }
         let mut transposed = Self { columns: rows.len(), ..Self::default() };
-        (0..self.columns).for_each(|j| transposed.push(&entries[j.checked_sub(1).map_or(0, |j| ends[j])..ends[j]]));
+        (0..self.columns).for_each(|j| {
+            transposed.push(&entries[j.checked_sub(1).map_or(0, |j| ends[j])..ends[j]])
+        });
         transposed
     }
 
@@ -169,10 +191,15 @@ impl RowMatrix {
         let mut lists: Vec<Vec<Entry>> = vec![Vec::new(); columns.len()];
         for (i, row) in (0..).zip(self.rows()).filter(|&(i, _)| kept(i as usize)) {
             let first = columns.partition_point(|&column| column < row.first);
-            let within = columns[first..].iter().map_while(|column| row.run.get(column.wrapping_sub(row.first)));
+            let within = columns[first..]
+                .iter()
+                .map_while(|column| row.run.get(column.wrapping_sub(row.first)));
             lists[first..].iter_mut().zip(within).for_each(|(list, &value)| list.push((i, value)));
             for (&column, &value) in row.indices.iter().zip(row.values) {
-                lists.get_mut(places[column as usize] as usize).into_iter().for_each(|list| list.push((i, value)));
+                lists
+                    .get_mut(places[column as usize] as usize)
+                    .into_iter()
+                    .for_each(|list| list.push((i, value)));
             }
         }
         let mut transposed = Self { columns: self.len(), ..Self::default() };

@@ -44,7 +44,9 @@ pub fn sum_of_squares(
     let mut column = Vec::new();
     for k in 0..rank {
         column.clear();
-        column.extend(support.iter().zip(factor[k..].iter().step_by(n)).map(|(&j, &value)| (j, value)));
+        column.extend(
+            support.iter().zip(factor[k..].iter().step_by(n)).map(|(&j, &value)| (j, value)),
+        );
         square(&column);
     }
     Some(())
@@ -53,13 +55,18 @@ pub fn sum_of_squares(
 /// If each diagonal entry outweighs its row, as a graph's Laplacian does, axᵢxⱼ is part of
 /// |a|(xᵢ ± xⱼ)²/2.
 fn by_dominance(entries: &[(u32, u32, f64)], square: &mut dyn FnMut(&[Entry])) -> Option<()> {
-    let mut merged: Vec<_> = entries.iter().map(|&(i, j, value)| ((i.min(j), i.max(j)), value)).collect();
+    let mut merged: Vec<_> =
+        entries.iter().map(|&(i, j, value)| ((i.min(j), i.max(j)), value)).collect();
     merged.sort_by_key(|entry| entry.0);
     merged.dedup_by(|next, kept| (next.0 == kept.0).then(|| kept.1 += next.1).is_some());
     // For each variable, what is left of its diagonal entry, and the terms of that.
     let mut left: FxHashMap<u32, (f64, f64)> = FxHashMap::default();
     for &((i, j), value) in &merged {
-        let parts = if i == j { [(i, value), (j, 0.0)] } else { [i, j].map(|own| (own, -value.abs() / 2.0)) };
+        let parts = if i == j {
+            [(i, value), (j, 0.0)]
+        } else {
+            [i, j].map(|own| (own, -value.abs() / 2.0))
+        };
         for (variable, part) in parts {
             let (sum, terms) = left.entry(variable).or_default();
             (*sum, *terms) = (*sum + part, *terms + part.abs());
@@ -84,13 +91,16 @@ fn pivoted_cholesky(matrix: &[f64], n: usize, stop: &Stop) -> Option<(Vec<f64>, 
     let rounding = (8.0 + 2.0 * n as f64) * f64::EPSILON;
     let diagonal: Vec<f64> = matrix.iter().step_by(n + 1).copied().collect();
     diagonal.iter().all(|entry| (0.0..f64::INFINITY).contains(entry)).then_some(())?;
-    let (mut factor, mut left, mut rest) = (vec![0.0; n * n], diagonal.clone(), Vec::from_iter(0..n));
+    let (mut factor, mut left, mut rest) =
+        (vec![0.0; n * n], diagonal.clone(), Vec::from_iter(0..n));
     let remainder = |factor: &[f64], i: usize, j: usize, rank: usize| {
         matrix[i * n + j] - dot(&factor[i * n..][..rank], &factor[j * n..])
     };
     let mut rank = 0;
     while rank < n {
-        let share = |&at: &usize| if diagonal[rest[at]] > 0.0 { left[rest[at]] / diagonal[rest[at]] } else { 0.0 };
+        let share = |&at: &usize| {
+            if diagonal[rest[at]] > 0.0 { left[rest[at]] / diagonal[rest[at]] } else { 0.0 }
+        };
         let best = (0..rest.len()).max_by(|a, b| share(a).total_cmp(&share(b)))?;
         if share(&best) <= rounding {
             break;
@@ -108,8 +118,10 @@ fn pivoted_cholesky(matrix: &[f64], n: usize, stop: &Stop) -> Option<(Vec<f64>, 
         (is_defined && !stop.is_due()).then_some(())?;
     }
     let is_rounding = |i: usize, j: usize| {
-        remainder(&factor, i, j, rank).abs() <= 16.0 * rounding * diagonal[i].sqrt() * diagonal[j].sqrt()
+        remainder(&factor, i, j, rank).abs()
+            <= 16.0 * rounding * diagonal[i].sqrt() * diagonal[j].sqrt()
     };
-    let is_whole = rest.iter().enumerate().all(|(k, &i)| rest[..=k].iter().all(|&j| is_rounding(i, j)));
+    let is_whole =
+        rest.iter().enumerate().all(|(k, &i)| rest[..=k].iter().all(|&j| is_rounding(i, j)));
     is_whole.then_some((factor, rank))
 }

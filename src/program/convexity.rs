@@ -23,10 +23,12 @@ impl Program {
     pub fn has_convex_rows(&self, bounds: Option<Bounds>, [lower, upper]: [&[f64]; 2]) -> bool {
         self.terms.iter().zip(self.forms(bounds)).all(|(term, Form { shape, .. })| {
             let suits = |row: usize| {
-                (shape.is_convex || upper[row].is_infinite()) && (shape.is_concave || lower[row].is_infinite())
+                (shape.is_convex || upper[row].is_infinite())
+                    && (shape.is_concave || lower[row].is_infinite())
             };
             let rows = &term.output().to.at;
-            shape.is_affine() || term.runs.all().all(|run| (0..run.len).all(|k| suits(rows.picks(run).at(k))))
+            shape.is_affine()
+                || term.runs.all().all(|run| (0..run.len).all(|k| suits(rows.picks(run).at(k))))
         })
     }
 
@@ -34,16 +36,22 @@ impl Program {
     pub fn has_convex_kinks(&self) -> bool {
         let has_kink = |stage: &Stage, of_arrays: &[Form]| {
             let forms = forms(stage, of_arrays, None);
-            let may_vanish = |id: Id| forms[id.index()].range.0 <= 0.0 && forms[id.index()].range.1 >= 0.0;
-            stage.graph.ids().filter(|&id| stage.graph.depends(id, ACTIVE)).any(|id| match stage.graph[id] {
-                Node::Unary(Unary::Abs, _) | Node::Binary(Binary::Min | Binary::Max, ..) => true,
-                Node::Unary(Unary::Sqrt, a) => forms[a.index()].root >= 2.0 && may_vanish(a),
-                Node::Binary(Binary::Hypot, a, b) => may_vanish(a) && may_vanish(b),
-                _ => false,
+            let may_vanish =
+                |id: Id| forms[id.index()].range.0 <= 0.0 && forms[id.index()].range.1 >= 0.0;
+            stage.graph.ids().filter(|&id| stage.graph.depends(id, ACTIVE)).any(|id| {
+                match stage.graph[id] {
+                    Node::Unary(Unary::Abs, _) | Node::Binary(Binary::Min | Binary::Max, ..) => {
+                        true
+                    }
+                    Node::Unary(Unary::Sqrt, a) => forms[a.index()].root >= 2.0 && may_vanish(a),
+                    Node::Binary(Binary::Hypot, a, b) => may_vanish(a) && may_vanish(b),
+                    _ => false,
+                }
             })
         };
         self.has_corners() && {
-            let of_arrays = self.of_arrays(|stage, of_arrays| form_of_output(stage, of_arrays, None));
+            let of_arrays =
+                self.of_arrays(|stage, of_arrays| form_of_output(stage, of_arrays, None));
             self.stages().any(|stage| has_kink(stage, &of_arrays))
         }
     }
@@ -114,10 +122,12 @@ fn is_ratio_of(graph: &Graph, forms: &[Form], a: Id, ratio: Id) -> bool {
     forms[a.index()].shape.is_affine()
         && match graph[ratio] {
             _ if ratio == a => true,
-            Node::Binary(Binary::Div, own, b) => own == a && is_positive(b) && forms[b.index()].shape.is_concave,
-            Node::Binary(Binary::Mul, b, c) => {
-                [(b, c), (c, b)].iter().any(|&(own, b)| own == a && is_positive(b) && forms[b.index()].is_constant)
+            Node::Binary(Binary::Div, own, b) => {
+                own == a && is_positive(b) && forms[b.index()].shape.is_concave
             }
+            Node::Binary(Binary::Mul, b, c) => [(b, c), (c, b)]
+                .iter()
+                .any(|&(own, b)| own == a && is_positive(b) && forms[b.index()].is_constant),
             _ => false,
         }
 }
@@ -126,9 +136,7 @@ fn forms(stage: &Stage, of_arrays: &[Form], bounds: Option<Bounds>) -> Vec<Form>
     let (graph, mut forms) = (&stage.graph, Vec::<Form>::with_capacity(stage.graph.len()));
     for id in graph.ids() {
         let of = |id: Id| forms[id.index()];
-        let is_entropy = |a: Id, log: Id| {
-            matches!(graph[log], Node::Unary(Unary::Log, ratio) if is_ratio_of(graph, &forms, a, ratio))
-        };
+        let is_entropy = |a: Id, log: Id| matches!(graph[log], Node::Unary(Unary::Log, ratio) if is_ratio_of(graph, &forms, a, ratio));
         let convex = Form { shape: Shape::convex_if(true), ..Form::within(Range::ALL) };
         let form = match graph[id] {
             Node::Constant(bits) => Form::constant(Range::of(&[f64::from_bits(bits)])),
@@ -139,7 +147,11 @@ fn forms(stage: &Stage, of_arrays: &[Form], bounds: Option<Bounds>) -> Vec<Form>
                 (form, _) => form,
             },
             Node::Binary(Binary::Xlogy, a, b) if is_ratio_of(graph, &forms, a, b) => convex,
-            Node::Binary(Binary::Mul | Binary::Chain, a, b) if is_entropy(a, b) || is_entropy(b, a) => convex,
+            Node::Binary(Binary::Mul | Binary::Chain, a, b)
+                if is_entropy(a, b) || is_entropy(b, a) =>
+            {
+                convex
+            }
             Node::Unary(op, a) => of(a).then(op),
             Node::Binary(Binary::Mul, a, b) if a == b => of(a).then(Unary::PowI(2)),
             Node::Binary(op, a, b) => of(a).with(op, of(b)),
@@ -248,8 +260,11 @@ impl Form {
     }
 
     fn constant(range: Range) -> Self {
-        let (of_log, root) =
-            if range.is_nonnegative() { (Shape::AFFINE, f64::INFINITY) } else { Default::default() };
+        let (of_log, root) = if range.is_nonnegative() {
+            (Shape::AFFINE, f64::INFINITY)
+        } else {
+            Default::default()
+        };
         Self { range, shape: Shape::AFFINE, of_log, root, is_constant: true, variable: None }
     }
 
@@ -262,9 +277,10 @@ impl Form {
             Source::Array(Slot::VARIABLES) => Self { variable: Some(leaf), ..affine },
             Source::Array(slot) => array(slot),
             Source::Dot { slot, .. } if array(slot).shape.is_affine() => affine,
-            Source::Dot { slot, ref table, .. } => {
-                Self { shape: array(slot).shape.times(Range::of(table)), ..Self::within(Range::ALL) }
-            }
+            Source::Dot { slot, ref table, .. } => Self {
+                shape: array(slot).shape.times(Range::of(table)),
+                ..Self::within(Range::ALL)
+            },
         }
     }
 
@@ -313,7 +329,8 @@ impl Form {
             range if self.is_constant => Self::constant(range),
             range => {
                 let is_convex = self.range.0 >= 0.0 && self.shape.is_concave;
-                let shape = Shape { is_convex, is_concave: self.range.1 <= 0.0 && self.shape.is_convex };
+                let shape =
+                    Shape { is_convex, is_concave: self.range.1 <= 0.0 && self.shape.is_convex };
                 Self { shape, of_log: self.of_log.negated(), ..Self::within(range) }
             }
         }
@@ -338,7 +355,11 @@ impl Form {
             is_concave: least > 0.0 && most <= 1.0 && is_of_concave,
         };
         let root = if least >= 1.0 && rises_convex && is_positive { least } else { 0.0 };
-        Self { shape, root, ..Self::within(if is_positive { Range::NONNEGATIVE } else { Range::ALL }) }
+        Self {
+            shape,
+            root,
+            ..Self::within(if is_positive { Range::NONNEGATIVE } else { Range::ALL })
+        }
     }
 
     fn then(self, op: Unary) -> Self {
@@ -349,8 +370,12 @@ impl Form {
             Unary::Neg => self.times(Self::constant(Range(-1.0, -1.0))),
             Unary::Abs => convex_if(self.is_norm()),
             Unary::PowI(power) if power % 2 != 0 && !range.is_nonnegative() => any,
-            Unary::PowI(power @ 2..) if self.is_norm() => Self { root: power.into(), ..convex_if(true) },
-            Unary::PowI(power) => convex_if(power < 0 && range.is_nonnegative() && shape.is_concave),
+            Unary::PowI(power @ 2..) if self.is_norm() => {
+                Self { root: power.into(), ..convex_if(true) }
+            }
+            Unary::PowI(power) => {
+                convex_if(power < 0 && range.is_nonnegative() && shape.is_concave)
+            }
             Unary::Sqrt if self.root >= 2.0 => convex_if(true),
             Unary::Sqrt => Self { shape: Shape::concave_if(shape.is_concave), ..positive },
             Unary::Exp => Self { of_log: shape, ..convex_if(shape.is_convex) },
@@ -388,7 +413,9 @@ impl Form {
                 let is_convex = self.is_constant && a > 0.0 && other.shape.is_affine();
                 shaped(Shape::convex_if(is_convex), Range::NONNEGATIVE)
             }
-            Binary::Xlogy if self.is_constant => shaped(self.times(other.then(Unary::Log)).shape, Range::ALL),
+            Binary::Xlogy if self.is_constant => {
+                shaped(self.times(other.then(Unary::Log)).shape, Range::ALL)
+            }
             Binary::Shift => shaped(Shape::AFFINE, Range::ALL),
             Binary::Less | Binary::AtMost | Binary::Equal | Binary::Unequal => {
                 Self::within(Range(0.0, 1.0))

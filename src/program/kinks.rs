@@ -4,7 +4,10 @@
 //! some argument u. A norm has its kink at its apex.
 
 use super::expansion::{Expander, Place};
-use super::{ACTIVE, Addresses, Binary, Graph, Id, Node, Output, Program, Runs, Slot, Source, Stage, Unary, View};
+use super::{
+    ACTIVE, Addresses, Binary, Graph, Id, Node, Output, Program, Runs, Slot, Source, Stage, Unary,
+    View,
+};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
@@ -55,7 +58,9 @@ fn kink_at(graph: &Graph, place: Place) -> Option<Kink> {
         Node::Binary(Binary::Max, a, b) => (Shape::Corner(0.5), of(a, Some(b)), None),
         Node::Binary(Binary::Min, a, b) => (Shape::Corner(-0.5), of(a, Some(b)), None),
         Node::Binary(Binary::Hypot, ..) => (Shape::Apex, of(place.node, None), None),
-        Node::Unary(Unary::Sqrt, a) if is_sum(graph, a) => (Shape::Apex, of(place.node, None), None),
+        Node::Unary(Unary::Sqrt, a) if is_sum(graph, a) => {
+            (Shape::Apex, of(place.node, None), None)
+        }
         Node::Select(condition, a, b)
             if let Node::Binary(Binary::Less | Binary::AtMost, left, right) = graph[condition]
                 && graph.depends(condition, ACTIVE) =>
@@ -69,7 +74,10 @@ fn kink_at(graph: &Graph, place: Place) -> Option<Kink> {
 
 /// Whether it may be a sum of squares.
 fn is_sum(graph: &Graph, id: Id) -> bool {
-    matches!(graph[id], Node::Binary(Binary::Add, ..) | Node::Unary(Unary::PowI(2), _) | Node::Leaf(_))
+    matches!(
+        graph[id],
+        Node::Binary(Binary::Add, ..) | Node::Unary(Unary::PowI(2), _) | Node::Leaf(_)
+    )
 }
 
 fn table(stage: &mut Stage, values: Vec<f64>) -> Id {
@@ -84,7 +92,9 @@ impl Program {
     /// Those at the first point of each stage.
     fn kinks_of_kernels(&self) -> impl Iterator<Item = Kink> {
         self.stages().enumerate().flat_map(|(position, stage)| {
-            let all = stage.graph.ids().filter_map(move |node| kink_at(&stage.graph, Place { stage: position, node, point: 0 }));
+            let all = stage.graph.ids().filter_map(move |node| {
+                kink_at(&stage.graph, Place { stage: position, node, point: 0 })
+            });
             all.filter(|kink| match stage.graph[kink.place.node] {
                 Node::Unary(Unary::Sqrt, a) if let Node::Leaf(input) = stage.graph[a] => {
                     stage.inputs[input].slot() != Some(Slot::VARIABLES)
@@ -102,7 +112,8 @@ impl Program {
     pub fn kinks(&self, most: usize) -> Option<Vec<Kink>> {
         let all = self.kinks_of_kernels().flat_map(|first| {
             let stage = self.stage(first.place.stage);
-            (0..stage.runs.points()).filter_map(move |point| kink_at(&stage.graph, Place { point, ..first.place }))
+            (0..stage.runs.points())
+                .filter_map(move |point| kink_at(&stage.graph, Place { point, ..first.place }))
         });
         Some(Vec::from_iter(all.take(most + 1))).filter(|all| all.len() <= most)
     }
@@ -112,9 +123,12 @@ impl Program {
         const MOST_TERMS: f64 = 1e7;
         let mut expander = Expander::new(self, MOST_TERMS);
         let mut of_apex = |&Kink { place, .. }: &Kink| {
-            let part = |place: Place, node: Id| Argument { place: Place { node, ..place }, less: None };
+            let part =
+                |place: Place, node: Id| Argument { place: Place { node, ..place }, less: None };
             let squares = match expander.node(place) {
-                Node::Binary(_, a, b) => return Some(vec![(part(place, a), 1.0), (part(place, b), 1.0)]),
+                Node::Binary(_, a, b) => {
+                    return Some(vec![(part(place, a), 1.0), (part(place, b), 1.0)]);
+                }
                 node => expander.operand(place, node.operands().next()?)?,
             };
             (squares.constant == 0.0 && squares.linear.is_empty()).then_some(())?;
@@ -131,25 +145,35 @@ impl Program {
 
     /// A row for each argument.
     pub fn of_arguments(&self, arguments: &[Argument]) -> Self {
-        let rows: Vec<_> = arguments.iter().enumerate().map(|(row, &argument)| (row, 1.0, argument)).collect();
+        let rows: Vec<_> =
+            arguments.iter().enumerate().map(|(row, &argument)| (row, 1.0, argument)).collect();
         self.with_terms(&Vec::from_iter(&self.stages_of(&rows, |_, node| node)), arguments.len())
     }
 
     /// The stages that add multiples of arguments to rows. `renamed` gives a stage's node for theirs.
-    fn stages_of(&self, rows: &[(usize, f64, Argument)], renamed: impl Fn(usize, Id) -> Id) -> Vec<Stage> {
+    fn stages_of(
+        &self,
+        rows: &[(usize, f64, Argument)],
+        renamed: impl Fn(usize, Id) -> Id,
+    ) -> Vec<Stage> {
         let key = |own: &&(usize, f64, Argument)| (own.2.place.stage, own.2.place.node, own.2.less);
         let mut rows: Vec<_> = rows.iter().collect();
         rows.sort_by_key(key);
         let of_group = |group: &[&(usize, f64, Argument)]| {
             let (position, node, less) = key(&group[0]);
-            let (source, points) = (self.stage(position), Vec::from_iter(group.iter().map(|own| own.2.place.point)));
+            let (source, points) =
+                (self.stage(position), Vec::from_iter(group.iter().map(|own| own.2.place.point)));
             let mut stage = Stage::new(Arc::new(Runs::of_lengths([points.len() as u32])));
-            let (roots, mut copies) = ([Some(node), less].map(|own| own.map(|id| renamed(position, id))), FxHashMap::default());
+            let (roots, mut copies) = (
+                [Some(node), less].map(|own| own.map(|id| renamed(position, id))),
+                FxHashMap::default(),
+            );
             for id in source.graph.needed(roots.into_iter().flatten(), |_| false) {
                 let copy = match source.graph[id].map(|operand| copies[&operand]) {
                     Node::Leaf(input) => {
                         let view = &source.inputs[input];
-                        let at = listed(Slot::RESULT, source.addresses(view, &points).into_iter()).at;
+                        let at =
+                            listed(Slot::RESULT, source.addresses(view, &points).into_iter()).at;
                         stage.read(View { source: view.source.clone(), at })
                     }
                     node => stage.graph.add(node),
@@ -157,10 +181,14 @@ impl Program {
                 copies.insert(id, copy);
             }
             let parts = roots.into_iter().flatten().map(|root| copies[&root]);
-            let argument = parts.reduce(|a, b| stage.graph.binary(Binary::Sub, a, b)).expect("there is a node");
+            let argument = parts
+                .reduce(|a, b| stage.graph.binary(Binary::Sub, a, b))
+                .expect("there is a node");
             let weight = table(&mut stage, group.iter().map(|own| own.1).collect());
             let value = stage.graph.binary(Binary::Mul, weight, argument);
-            stage.outputs.push(Output { value, to: listed(Slot::RESULT, group.iter().map(|own| own.0)) });
+            stage
+                .outputs
+                .push(Output { value, to: listed(Slot::RESULT, group.iter().map(|own| own.0)) });
             stage
         };
         rows.chunk_by(|a, b| key(a) == key(b)).map(of_group).collect()
@@ -174,9 +202,16 @@ impl Program {
         replacement: impl Fn(&mut Stage, Node, Id, &[&(Kink, f64, T)]) -> Id,
     ) -> (Self, Vec<Vec<Id>>) {
         let mut by_node: FxHashMap<(usize, Id), Vec<_>> = FxHashMap::default();
-        kinks.iter().for_each(|own| by_node.entry((own.0.place.stage, own.0.place.node)).or_default().push(own));
+        kinks.iter().for_each(|own| {
+            by_node.entry((own.0.place.stage, own.0.place.node)).or_default().push(own)
+        });
         let of_stage = |(position, source): (usize, &Stage)| {
-            let mut stage = Stage { graph: Graph::default(), runs: source.runs.clone(), inputs: source.inputs.clone(), outputs: source.outputs.clone() };
+            let mut stage = Stage {
+                graph: Graph::default(),
+                runs: source.runs.clone(),
+                inputs: source.inputs.clone(),
+                outputs: source.outputs.clone(),
+            };
             let mut renamed: Vec<Id> = Vec::with_capacity(source.graph.len());
             for id in source.graph.ids() {
                 let node = source.graph[id].map(|operand| renamed[operand.index()]);
@@ -187,35 +222,56 @@ impl Program {
                 if let Some(own) = by_node.get(&(position, id)) {
                     let mut numbers = vec![0.0; source.runs.points()];
                     own.iter().for_each(|own| numbers[own.0.place.point] = own.1);
-                    let (is_everywhere, numbers) = (!numbers.contains(&0.0), table(&mut stage, numbers));
+                    let (is_everywhere, numbers) =
+                        (!numbers.contains(&0.0), table(&mut stage, numbers));
                     let replaced = replacement(&mut stage, node, numbers, own);
                     let applies = stage.graph.with_constant(Binary::Unequal, numbers, 0.0);
-                    new = if is_everywhere { replaced } else { stage.graph.select(applies, replaced, new) };
+                    new = if is_everywhere {
+                        replaced
+                    } else {
+                        stage.graph.select(applies, replaced, new)
+                    };
                 }
                 renamed.push(new);
             }
             stage.outputs[0].value = renamed[source.output().value.index()];
             (stage, renamed)
         };
-        let (mut stages, names): (Vec<Stage>, Vec<Vec<Id>>) = self.stages().enumerate().map(of_stage).unzip();
+        let (mut stages, names): (Vec<Stage>, Vec<Vec<Id>>) =
+            self.stages().enumerate().map(of_stage).unzip();
         let terms = stages.split_off(self.intermediates.len());
-        let intermediates = stages.into_iter().zip(self.intermediates.iter().map(|own| own.1)).collect();
-        (Self { variables: self.variables, intermediates, terms, rows: self.rows, ..Self::default() }, names)
+        let intermediates =
+            stages.into_iter().zip(self.intermediates.iter().map(|own| own.1)).collect();
+        (
+            Self {
+                variables: self.variables,
+                intermediates,
+                terms,
+                rows: self.rows,
+                ..Self::default()
+            },
+            names,
+        )
     }
 
     /// Each kink becomes a hyperbola of its width, unless that is 0.
     pub fn smoothed(&self, kinks: &[Kink], widths: &[f64]) -> Self {
-        let kinks: Vec<_> = kinks.iter().zip(widths).map(|(&kink, &width)| (kink, width * width, ())).collect();
+        let kinks: Vec<_> =
+            kinks.iter().zip(widths).map(|(&kink, &width)| (kink, width * width, ())).collect();
         self.rewritten(&kinks, |stage, node, square, _| rounded(&mut stage.graph, node, square)).0
     }
 
-    pub fn relaxed(&self, Relaxation { variables, rows, kinks, arguments, linear }: &Relaxation) -> Self {
+    pub fn relaxed(
+        &self,
+        Relaxation { variables, rows, kinks, arguments, linear }: &Relaxation,
+    ) -> Self {
         let (mut program, names) = self.rewritten(kinks, |stage, node, multiple, own| {
             let mut helpers = vec![own[0].2; stage.runs.points()];
             own.iter().for_each(|own| helpers[own.0.place.point] = own.2);
             let helper = stage.read(listed(Slot::VARIABLES, helpers.into_iter()));
             let helper = stage.graph.with_constant(Binary::Sub, helper, 1.0);
-            let (mean, part) = (mean(&mut stage.graph, node), stage.graph.binary(Binary::Mul, multiple, helper));
+            let (mean, part) =
+                (mean(&mut stage.graph, node), stage.graph.binary(Binary::Mul, multiple, helper));
             stage.graph.binary(Binary::Add, mean, part)
         });
         let mut stages = program.stages_of(arguments, |stage, node| names[stage][node.index()]);
@@ -224,7 +280,9 @@ impl Program {
         let helper = stage.read(listed(Slot::VARIABLES, linear.iter().map(|own| own.2)));
         let helper = stage.graph.with_constant(Binary::Sub, helper, 1.0);
         let value = stage.graph.binary(Binary::Mul, weight, helper);
-        stage.outputs.push(Output { value, to: listed(Slot::RESULT, linear.iter().map(|own| own.0)) });
+        stage
+            .outputs
+            .push(Output { value, to: listed(Slot::RESULT, linear.iter().map(|own| own.0)) });
         stages.push(stage);
         program.terms.append(&mut stages);
         Self { variables: *variables, rows: *rows, ..program }
@@ -262,7 +320,8 @@ fn rounded(graph: &mut Graph, node: Node, width_squared: Id) -> Id {
         }
         // The branches are joined by u/√(u² + width²), which stands for the sign of u.
         Node::Select(condition, a, b) if let Node::Binary(_, left, right) = graph[condition] => {
-            let (distance, difference) = (graph.binary(Binary::Sub, left, right), graph.binary(Binary::Sub, b, a));
+            let (distance, difference) =
+                (graph.binary(Binary::Sub, left, right), graph.binary(Binary::Sub, b, a));
             let size = root(graph, &[distance], width_squared);
             let sign = graph.binary(Binary::Div, distance, size);
             graph.binary(Binary::Mul, sign, difference)

@@ -39,9 +39,9 @@ mod whole;
 pub use addresses::{Addresses, Runs, Segment};
 pub use code::Code;
 pub use conic::ConvexModel;
-pub use kinks::{Argument, Kink, Relaxation, Shape};
 pub use flatten::Flattener;
 pub use graph::{ACTIVE, Graph, Id, Node};
+pub use kinks::{Argument, Kink, Relaxation, Shape};
 pub use machine::{Memory, Window};
 pub use matrix_product::LEAST_PRODUCT;
 pub use op::{Binary, Unary};
@@ -49,4 +49,6 @@ pub use panels::{PanelBuffers, Panels};
 pub use pass::Pass;
 pub use product::Vectors;
 pub use special::{Bessel, Part};
-pub use stage::{Output, Program, Slot, Source, Stage, Table, VARYING, View, hoisted_factor};
+pub use stage::{
+    Output, Program, RunningSums, Slot, Source, Stage, Table, VARYING, View, hoisted_factor,
+};

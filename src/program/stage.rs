@@ -183,6 +183,15 @@ pub struct Program {
     pub residuals: Vec<Stage>,
     /// The objective is the sum of their squares.
     pub is_least_squares: bool,
+    pub running_sums: Vec<RunningSums>,
+}
+
+/// One intermediate array has the running sums of another, in rows of a length.
+#[derive(Clone, Copy, Debug)]
+pub struct RunningSums {
+    pub sums: usize,
+    pub terms: usize,
+    pub len: usize,
 }
 
 impl Program {

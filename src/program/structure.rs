@@ -59,7 +59,10 @@ impl Program {
     }
 
     /// The same of each term.
-    pub(super) fn of_terms<T>(&self, property: impl Fn(&Stage, &[T]) -> T) -> impl Iterator<Item = T> {
+    pub(super) fn of_terms<T>(
+        &self,
+        property: impl Fn(&Stage, &[T]) -> T,
+    ) -> impl Iterator<Item = T> {
         let of_arrays = self.of_arrays(&property);
         self.terms.iter().map(move |stage| property(stage, &of_arrays))
     }

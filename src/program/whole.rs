@@ -1,11 +1,14 @@
 //! The objective and the constraints as one program, whose terms add to either.
 
-use super::{Program, Slot, Stage};
+use super::{Program, RunningSums, Slot, Stage};
 
 impl Stage {
     /// With the slots of its intermediate arrays moved to these positions.
     fn renumbered(&self, position: impl Fn(usize) -> usize) -> Self {
-        let moved = |slot: Slot| slot.intermediate().map_or(slot, |array| Slot::of(Slot::FIRST_INTERMEDIATE + position(array)));
+        let moved = |slot: Slot| {
+            slot.intermediate()
+                .map_or(slot, |array| Slot::of(Slot::FIRST_INTERMEDIATE + position(array)))
+        };
         let mut stage = self.clone();
         stage.views_mut().for_each(|view| *view = view.moved(moved));
         stage
@@ -14,11 +17,23 @@ impl Stage {
 
 impl Program {
     pub fn joined(&self, rows: Option<&Self>) -> Self {
-        let mut whole = Self { variables: self.variables, rows: rows.map_or(0, |own| own.rows), ..Self::default() };
+        let mut whole = Self {
+            variables: self.variables,
+            rows: rows.map_or(0, |own| own.rows),
+            ..Self::default()
+        };
         for part in std::iter::once(self).chain(rows) {
             let first = whole.intermediates.len();
             let moved = |stage: &Stage| stage.renumbered(|array| first + array);
-            whole.intermediates.extend(part.intermediates.iter().map(|(stage, len)| (moved(stage), *len)));
+            whole
+                .intermediates
+                .extend(part.intermediates.iter().map(|(stage, len)| (moved(stage), *len)));
+            let shifted = |own: &RunningSums| RunningSums {
+                sums: first + own.sums,
+                terms: first + own.terms,
+                ..*own
+            };
+            whole.running_sums.extend(part.running_sums.iter().map(shifted));
             whole.terms.extend(part.terms.iter().map(moved));
         }
         whole
@@ -27,14 +42,23 @@ impl Program {
     /// The objective and the constraints, each with the arrays that it needs.
     pub fn parted(&self) -> [Self; 2] {
         [(Slot::OBJECTIVE, 0), (Slot::RESULT, self.rows)].map(|(slot, rows)| {
-            self.with_terms(&Vec::from_iter(self.terms.iter().filter(|term| term.output().to.slot() == Some(slot))), rows)
+            self.with_terms(
+                &Vec::from_iter(
+                    self.terms.iter().filter(|term| term.output().to.slot() == Some(slot)),
+                ),
+                rows,
+            )
         })
     }
 
     pub(super) fn with_terms(&self, terms: &[&Stage], rows: usize) -> Self {
         let mut is_read = vec![false; self.intermediates.len()];
         let mark = |stage: &Stage, is_read: &mut [bool]| {
-            stage.inputs.iter().filter_map(|view| view.slot()?.intermediate()).for_each(|array| is_read[array] = true)
+            stage
+                .inputs
+                .iter()
+                .filter_map(|view| view.slot()?.intermediate())
+                .for_each(|array| is_read[array] = true)
         };
         terms.iter().for_each(|term| mark(term, &mut is_read));
         for (array, (stage, _)) in self.intermediates.iter().enumerate().rev() {
@@ -43,10 +67,14 @@ impl Program {
             }
         }
         let kept: Vec<usize> = (0..is_read.len()).filter(|&array| is_read[array]).collect();
-        let moved = |stage: &Stage| stage.renumbered(|array| kept.partition_point(|&own| own < array));
+        let moved =
+            |stage: &Stage| stage.renumbered(|array| kept.partition_point(|&own| own < array));
         Self {
             variables: self.variables,
-            intermediates: kept.iter().map(|&array| (moved(&self.intermediates[array].0), self.intermediates[array].1)).collect(),
+            intermediates: kept
+                .iter()
+                .map(|&array| (moved(&self.intermediates[array].0), self.intermediates[array].1))
+                .collect(),
             terms: terms.iter().map(|term| moved(term)).collect(),
             rows,
             ..Self::default()

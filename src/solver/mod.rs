@@ -38,7 +38,7 @@ pub use descent::{Observer, Progress, minimize};
 pub use ending::{Caveat, Conflict, Duals, Effort, Ending, Outcome, Stall};
 pub use objective::{Evaluations, Objective};
 pub use options::{Correction, Differentiation, LineSearch, Method, Metric, Options};
-pub use state::Origin;
 pub use problem::{
     Bounds, Constraints, Domain, HessianCost, LeastSquares, Problem, SecondDerivatives, Structure,
 };
+pub use state::Origin;

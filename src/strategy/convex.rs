@@ -6,8 +6,11 @@ use crate::error::Result;
 use crate::linalg::vector::{leading, norm};
 use crate::program::{ConvexModel, Program};
 use crate::solver::conic::{self, ConicProblem, Optimum, Source, Verdict};
-use crate::solver::{Caveat, Conflict, Constraints, Duals, Effort, Ending, Method, Metric, Origin, Outcome, Problem, Progress};
 use crate::solver::tolerances::HUGE;
+use crate::solver::{
+    Caveat, Conflict, Constraints, Duals, Effort, Ending, Method, Metric, Origin, Outcome, Problem,
+    Progress,
+};
 use std::sync::OnceLock;
 
 /// Without kinks, a model of less work than this is quick by the general methods.
@@ -30,14 +33,30 @@ impl Task<'_> {
     }
 
     /// Of its objective, its constraints or both, with the work of so many `gradients`.
-    fn conic_form(&self, [has_objective, has_rows]: [bool; 2], gradients: f64, start: &[f64]) -> Option<ConicProblem> {
+    fn conic_form(
+        &self,
+        [has_objective, has_rows]: [bool; 2],
+        gradients: f64,
+        start: &[f64],
+    ) -> Option<ConicProblem> {
         let rows = self.rows.filter(|_| has_rows);
-        let programs = has_objective.then_some(self.plans).into_iter().chain(rows.map(|rows| rows.plans));
+        let programs =
+            has_objective.then_some(self.plans).into_iter().chain(rows.map(|rows| rows.plans));
         programs.clone().all(|plans| plans.program.may_be_conic()).then_some(())?;
         let (whole, work) = (&self.whole_program(), gradients * (self.gradient_work() + 1e4));
-        let (limits, rows) = rows.map_or(([&[][..]; 2], &[][..]), |rows| ([rows.lower, rows.upper], rows.general));
+        let (limits, rows) =
+            rows.map_or(([&[][..]; 2], &[][..]), |rows| ([rows.lower, rows.upper], rows.general));
         let budget = [(work / 10.0).min(2e9), work];
-        ConvexModel { whole, has_objective, domain: self.domain, limits, rows, budget, stop: &self.stop }.conic_form(start)
+        ConvexModel {
+            whole,
+            has_objective,
+            domain: self.domain,
+            limits,
+            rows,
+            budget,
+            stop: &self.stop,
+        }
+        .conic_form(start)
     }
 
     /// The rules see a kernel as a whole. What they leave open, as a quadratic form, is looked at
@@ -49,14 +68,18 @@ impl Task<'_> {
 
     pub fn has_convex_constraints(&self) -> bool {
         let Some(rows) = self.rows else { return true };
-        let by_rules = || rows.plans.program.has_convex_rows(self.domain.bounds, [rows.lower, rows.upper]);
+        let by_rules =
+            || rows.plans.program.has_convex_rows(self.domain.bounds, [rows.lower, rows.upper]);
         *self.convexity.of_constraints.get_or_init(|| by_rules() || self.is_conic([false, true]))
     }
 
     pub fn is_convex(&self) -> bool {
         let by_rules = || self.plans.program.is_convex(self.domain.bounds);
         self.has_convex_constraints()
-            && *self.convexity.of_objective.get_or_init(|| by_rules() || self.is_conic([true, false]))
+            && *self
+                .convexity
+                .of_objective
+                .get_or_init(|| by_rules() || self.is_conic([true, false]))
     }
 
     /// Whether the conic form is tried first: it has kinks, or large matrices and limits.
@@ -81,10 +104,16 @@ impl Task<'_> {
         let Some(rows) = self.rows else { return (0.0, true) };
         let (mut compiled, mut values) = (rows.compiled(self), vec![0.0; rows.lower.len()]);
         let mut errors = values.clone();
-        let is_known = compiled.values(x, &mut values).and(compiled.rounding_errors(x, &mut errors)).is_ok();
+        let is_known =
+            compiled.values(x, &mut values).and(compiled.rounding_errors(x, &mut errors)).is_ok();
         let excess = |i: usize| (rows.lower[i] - values[i]).max(values[i] - rows.upper[i]);
-        let is_met = |&i: &usize| excess(i) <= 0.0 || !values[i].is_nan() && !(excess(i) > TIMES_ROUNDING * errors[i]);
-        (rows.general.iter().map(|&i| excess(i)).fold(0.0, f64::max), is_known && rows.general.iter().all(is_met))
+        let is_met = |&i: &usize| {
+            excess(i) <= 0.0 || !values[i].is_nan() && !(excess(i) > TIMES_ROUNDING * errors[i])
+        };
+        (
+            rows.general.iter().map(|&i| excess(i)).fold(0.0, f64::max),
+            is_known && rows.general.iter().all(is_met),
+        )
     }
 }
 
@@ -93,38 +122,56 @@ pub fn solve(sequence: &mut Sequence, start: &[f64]) -> Result<Option<Outcome>> 
     const GRADIENTS: f64 = 3e4;
     let task = sequence.task;
     let Some(problem) = task.conic_form([true; 2], GRADIENTS, start) else { return Ok(None) };
-if std::env::var("DBG").is_ok() { eprintln!("conic n {} m {} nnz {} cones {}", problem.cost.len(), problem.rows(), problem.matrix.entries(), problem.cones.len()); } //DBG
-    [&task.convexity.of_objective, &task.convexity.of_constraints].into_iter().for_each(|known| _ = known.set(true));
-    let (mut model, mut effort, mut rows) = (task.problem(), Effort::default(), task.rows.map(|rows| rows.compiled(task)));
+    [&task.convexity.of_objective, &task.convexity.of_constraints]
+        .into_iter()
+        .for_each(|known| _ = known.set(true));
+    let (mut model, mut effort, mut rows) =
+        (task.problem(), Effort::default(), task.rows.map(|rows| rows.compiled(task)));
     let mut values = vec![0.0; task.rows.map_or(0, |rows| rows.lower.len())];
     // The latest point, or without constraints the lowest.
     let (mut latest, mut limit) = ((start.to_vec(), f64::INFINITY, 0.0), Ending::Stopped);
     let mut verdict = None;
-    sequence.run(task.options.clone(), |_| (), |options, observer| {
-        let mut watcher = |x: &[f64]| {
-            let x = &task.point_of(x);
-            let (value, mut violation) = (model.value(x)?, 0.0);
-            if let Some((compiled, rows)) = rows.as_mut().zip(task.rows) {
-                compiled.values(x, &mut values)?;
-                let excesses = rows.general.iter().map(|&i| (rows.lower[i] - values[i]).max(values[i] - rows.upper[i]));
-                violation = excesses.fold(0.0, f64::max);
-            }
-            if task.rows.is_some() || value < latest.1 {
-                latest = (x.clone(), value, violation);
-            }
-            let iteration = effort.evaluations.function;
-            (effort.iterations, effort.evaluations.function) = (iteration, iteration + 1);
-            let progress = Progress { iteration, x, value, violation, gradient_norm: f64::NAN, evaluations: effort.evaluations };
-            observer(progress).continue_value().ok_or(crate::stop::Stopped)?;
-            if iteration == options.max_iterations {
-                limit = Ending::IterationLimit;
-                return Err(crate::stop::Stopped);
-            }
-            Ok(())
-        };
-        verdict = Some(watcher(start).and_then(|()| conic::minimize(&problem, &task.stop, &mut watcher)));
-        Ok(effort)
-    })?;
+    sequence.run(
+        task.options.clone(),
+        |_| (),
+        |options, observer| {
+            let mut watcher = |x: &[f64]| {
+                let x = &task.point_of(x);
+                let (value, mut violation) = (model.value(x)?, 0.0);
+                if let Some((compiled, rows)) = rows.as_mut().zip(task.rows) {
+                    compiled.values(x, &mut values)?;
+                    let excesses = rows
+                        .general
+                        .iter()
+                        .map(|&i| (rows.lower[i] - values[i]).max(values[i] - rows.upper[i]));
+                    violation = excesses.fold(0.0, f64::max);
+                }
+                if task.rows.is_some() || value < latest.1 {
+                    latest = (x.clone(), value, violation);
+                }
+                let iteration = effort.evaluations.function;
+                (effort.iterations, effort.evaluations.function) = (iteration, iteration + 1);
+                let progress = Progress {
+                    iteration,
+                    x,
+                    value,
+                    violation,
+                    gradient_norm: f64::NAN,
+                    evaluations: effort.evaluations,
+                };
+                observer(progress).continue_value().ok_or(crate::stop::Stopped)?;
+                if iteration == options.max_iterations {
+                    limit = Ending::IterationLimit;
+                    return Err(crate::stop::Stopped);
+                }
+                Ok(())
+            };
+            verdict = Some(
+                watcher(start).and_then(|()| conic::minimize(&problem, &task.stop, &mut watcher)),
+            );
+            Ok(effort)
+        },
+    )?;
     let end = |ending: Ending, (x, value, violation): (Vec<f64>, f64, f64)| Outcome {
         ending,
         x,
@@ -147,28 +194,47 @@ if std::env::var("DBG").is_ok() { eprintln!("conic n {} m {} nnz {} cones {}", p
         None | Some(Ok(None)) => None,
         Some(Err(_)) => Some(end(limit, latest)),
         Some(Ok(Some(Verdict::Minimum(optimum)))) => {
-            let ((value, _, x), (duals, gradient_norm)) = (at(&optimum.point.x), duals(task, &problem, &optimum));
-            let ending = Ending::Minimum((!optimum.flat.is_empty()).then_some(Caveat::Flat(optimum.flat)));
-            value.is_finite().then(|| Outcome { duals: Some(duals), gradient_norm, ..end(ending, (x, value, 0.0)) })
+            let ((value, _, x), (duals, gradient_norm)) =
+                (at(&optimum.point.x), duals(task, &problem, &optimum));
+            let ending =
+                Ending::Minimum((!optimum.flat.is_empty()).then_some(Caveat::Flat(optimum.flat)));
+            value.is_finite().then(|| Outcome {
+                duals: Some(duals),
+                gradient_norm,
+                ..end(ending, (x, value, 0.0))
+            })
         }
         Some(Ok(Some(Verdict::Infeasible(point)))) => {
             let (value, (violation, is_met), x) = at(&point.x);
-            (!is_met).then(|| end(Ending::Infeasible(conflict(task, &problem, &point.y)), (x, value, violation)))
+            (!is_met).then(|| {
+                end(Ending::Infeasible(conflict(task, &problem, &point.y)), (x, value, violation))
+            })
         }
         Some(Ok(Some(Verdict::Unbounded([base, direction])))) => {
-            let (near, far) = (at(&base), at(&Vec::from_iter(base.iter().zip(&direction).map(|(x, step)| x + HUGE * step))));
-            let variables = leading(problem.variables, |j| if direction[j] == 0.0 { 0.0 } else { 1.0 });
-            (far.0 < near.0 && near.1.1).then(|| end(Ending::Unbounded(variables), (far.2, far.0, 0.0)))
+            let (near, far) = (
+                at(&base),
+                at(&Vec::from_iter(base.iter().zip(&direction).map(|(x, step)| x + HUGE * step))),
+            );
+            let variables =
+                leading(problem.variables, |j| if direction[j] == 0.0 { 0.0 } else { 1.0 });
+            (far.0 < near.0 && near.1.1)
+                .then(|| end(Ending::Unbounded(variables), (far.2, far.0, 0.0)))
         }
     })
 }
 
 /// The limits that have multipliers.
 fn conflict(task: &Task, problem: &ConicProblem, y: &[f64]) -> Conflict {
-    let mut conflict = Conflict { rows: Vec::new(), bounds: Vec::new(), is_linear: task.rows.is_none_or(|rows| rows.are_linear()) };
+    let mut conflict = Conflict {
+        rows: Vec::new(),
+        bounds: Vec::new(),
+        is_linear: task.rows.is_none_or(|rows| rows.are_linear()),
+    };
     for &(_, source, slope) in problem.sources.iter().filter(|own| y[own.0] != 0.0) {
         match source {
-            Source::Constraint(place) => conflict.rows.extend(task.rows.map(|rows| rows.general[place])),
+            Source::Constraint(place) => {
+                conflict.rows.extend(task.rows.map(|rows| rows.general[place]))
+            }
             Source::Bound(j) => conflict.bounds.push((j, slope > 0.0)),
         }
     }
@@ -177,7 +243,11 @@ fn conflict(task: &Task, problem: &ConicProblem, y: &[f64]) -> Conflict {
 }
 
 /// With the norm of the subgradient of the Lagrangian that they leave.
-fn duals(task: &Task, problem: &ConicProblem, Optimum { point, are_multipliers_unique, .. }: &Optimum) -> (Duals, f64) {
+fn duals(
+    task: &Task,
+    problem: &ConicProblem,
+    Optimum { point, are_multipliers_unique, .. }: &Optimum,
+) -> (Duals, f64) {
     let (n, general) = (problem.variables, task.rows.map_or(&[][..], |rows| rows.general));
     let (mut multipliers, mut gradient) = (vec![0.0; general.len()], vec![0.0; n]);
     let mut active = vec![false; general.len()];
@@ -191,5 +261,8 @@ fn duals(task: &Task, problem: &ConicProblem, Optimum { point, are_multipliers_u
         }
     }
     let left = problem.gradient(&point.y);
-    (Duals { multipliers, active, gradient, are_regular: *are_multipliers_unique }, norm(n, |j| left[j]))
+    (
+        Duals { multipliers, active, gradient, are_regular: *are_multipliers_unique },
+        norm(n, |j| left[j]),
+    )
 }

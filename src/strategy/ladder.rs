@@ -26,7 +26,8 @@ enum Step {
 
 use Approach::{Augmented, CautiousInterior, Interior, Newton, ScaledViolation, WrittenViolation};
 use Step::{
-    Attempt, ConicForm, Descent, FormulaUnits, LimitedMemory, NewtonInFormulaUnits, Perturbed, Kinks,
+    Attempt, ConicForm, Descent, FormulaUnits, Kinks, LimitedMemory, NewtonInFormulaUnits,
+    Perturbed,
 };
 
 const WITHIN_BOUNDS: &[Step] = &[ConicForm, Descent, Kinks, LimitedMemory, FormulaUnits];
@@ -158,11 +159,7 @@ impl Step {
             }
             (NewtonInFormulaUnits, Some(_)) => is_open && !sequence.is_in_units,
             (FormulaUnits, Some(end)) => {
-                is_auto
-                    && !sequence.is_in_units
-                    && task.fits.is_empty()
-                    && !is_solved(end)
-                    && n > 0
+                is_auto && !sequence.is_in_units && task.fits.is_empty() && !is_solved(end) && n > 0
             }
             (LimitedMemory, Some(end)) => is_auto && n > 0 && has_run_off(end),
             (Perturbed(..), Some(_)) => is_open && is_auto && sequence.effort.work < BUDGET,

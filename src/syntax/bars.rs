@@ -33,7 +33,9 @@ impl Pairing {
             let is_around = |[before, after]: &[Span; 2]| {
                 before.end == open.start && after.start == close.end && before.range().len() == 1
             };
-            if let Some([before, after]) = pairs.next_if(|own| open.range().len() == 1 && is_around(own)) {
+            if let Some([before, after]) =
+                pairs.next_if(|own| open.range().len() == 1 && is_around(own))
+            {
                 (open, close) = (before.to(open), close.to(after));
             }
             let (mut bars, mut end) = (Bars::Abs, close.end as usize);
@@ -73,7 +75,9 @@ fn pairs(text: &str) -> Result<Vec<[Span; 2]>> {
                 let must_open = text[..at].ends_with(' ')
                     && next.is_some_and(|next| next.is_alphabetic() || next == '(');
                 let closes = |last: &mut Option<Span>| {
-                    follows_operand && !must_open && last.is_some_and(|own| &text[own.range()] == word)
+                    follows_operand
+                        && !must_open
+                        && last.is_some_and(|own| &text[own.range()] == word)
                 };
                 let partner = open.pop_if(closes).flatten();
                 match partner {
@@ -86,9 +90,14 @@ fn pairs(text: &str) -> Result<Vec<[Span; 2]>> {
                 open.push(None);
                 false
             }
-            ")" | "]" | "}" => open.pop().flatten().map_or(Ok(true), |bar| Err(unclosed(text, bar)))?,
+            ")" | "]" | "}" => {
+                open.pop().flatten().map_or(Ok(true), |bar| Err(unclosed(text, bar)))?
+            }
             _ if word.starts_with(|c: char| c == '#' || c.is_whitespace()) => follows_operand,
-            _ => !is_keyword(word) && word.starts_with(|c: char| c.is_alphanumeric() || "_`'′’⊤∞".contains(c)),
+            _ => {
+                !is_keyword(word)
+                    && word.starts_with(|c: char| c.is_alphanumeric() || "_`'′’⊤∞".contains(c))
+            }
         };
         at += word.len();
     }

@@ -96,7 +96,11 @@ impl Builder<'_> {
 }
 
 pub fn unknown_loss(span: Span) -> Error {
-    Error::syntax(span, "the losses are `huber(s)`, `soft_l1(s)`, `cauchy(s)`, `abs`, `quantile(q)` and `poisson`").help(
+    Error::syntax(
+        span,
+        "the losses are `huber(s)`, `soft_l1(s)`, `cauchy(s)`, `abs`, `quantile(q)` and `poisson`",
+    )
+    .help(
         "write one of them; s is the size beyond which a residual counts less, as in `huber(0.1)`",
     )
 }

@@ -87,7 +87,8 @@ pub fn explained(text: &str, error: Error) -> Error {
 
 /// The line up to its comment, with signs in place of what stands in quotes or backticks.
 fn without_prose(line: &str) -> String {
-    let prose = Regex::new(r#""[^"]*"|\B'[^']*'|“[^”]*”|`[^`]*`|#.*"#).expect("the pattern is valid");
+    let prose =
+        Regex::new(r#""[^"]*"|\B'[^']*'|“[^”]*”|`[^`]*`|#.*"#).expect("the pattern is valid");
     let blanked =
         |found: &Captures| "?".repeat(if found[0].starts_with('#') { 0 } else { found[0].len() });
     prose.replace_all(line, blanked).into_owned()

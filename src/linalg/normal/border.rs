@@ -3,7 +3,9 @@
 use crate::linalg::{RowMatrix, Symmetric, multiply};
 use crate::simd::{add_scaled, dot};
 use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::ldlt::factor::{LdltRegularization, cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::cholesky::ldlt::factor::{
+    LdltRegularization, cholesky_in_place, cholesky_in_place_scratch,
+};
 use faer::{Accum, MatMut, MatRef, Par};
 
 /// A pivot below this share of its diagonal entry belongs to a row that depends on the others.
@@ -21,7 +23,13 @@ pub struct Border {
 
 impl Border {
     /// The `kept` rows with negative weights come last. Returns whether there is a factor.
-    pub fn factorize(&mut self, inner: &mut dyn Symmetric, matrix: &RowMatrix, kept: &[usize], weights: &[f64]) -> bool {
+    pub fn factorize(
+        &mut self,
+        inner: &mut dyn Symmetric,
+        matrix: &RowMatrix,
+        kept: &[usize],
+        weights: &[f64],
+    ) -> bool {
         let (n, k) = (matrix.columns, kept.len());
         self.rows.clear();
         self.rows.resize(k * n, 0.0);
@@ -32,7 +40,8 @@ impl Border {
         self.solved.chunks_mut(n).for_each(|row| inner.solve(row));
         self.factor.resize(k * k, 0.0);
         let mut complement = MatMut::from_column_major_slice_mut(&mut self.factor, k, k);
-        let [rows, solved] = [&self.rows, &self.solved].map(|own| MatRef::from_column_major_slice(own, n, k));
+        let [rows, solved] =
+            [&self.rows, &self.solved].map(|own| MatRef::from_column_major_slice(own, n, k));
         multiply(complement.as_mut(), Accum::Replace, 1.0, rows.transpose(), solved);
         self.scales.clear();
         for (j, &i) in kept.iter().enumerate() {
@@ -49,8 +58,16 @@ impl Border {
             dynamic_regularization_delta: 100.0 * LEAST_PIVOT,
             dynamic_regularization_epsilon: LEAST_PIVOT,
         };
-        let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(k, Par::Seq, Default::default()));
-        cholesky_in_place(complement, regularization, Par::Seq, MemStack::new(&mut scratch), Default::default()).is_ok()
+        let mut scratch =
+            MemBuffer::new(cholesky_in_place_scratch::<f64>(k, Par::Seq, Default::default()));
+        cholesky_in_place(
+            complement,
+            regularization,
+            Par::Seq,
+            MemStack::new(&mut scratch),
+            Default::default(),
+        )
+        .is_ok()
     }
 
     /// From x = H⁻¹r and the right sides of the rows, to the solution and their multipliers.

@@ -21,7 +21,12 @@ pub struct Dual {
 
 impl Dual {
     /// `None` if it does not pay.
-    pub fn analyse(matrix: &RowMatrix, kept: &[usize], budget: f64, stop: &Stop) -> Result<Option<Self>, Stopped> {
+    pub fn analyse(
+        matrix: &RowMatrix,
+        kept: &[usize],
+        budget: f64,
+        stop: &Stop,
+    ) -> Result<Option<Self>, Stopped> {
         let (n, columns) = (matrix.columns, matrix.transposed(kept));
         let (roles, inverse) = (vec![Role::Weighted; n], vec![0.0; n]);
         let Some(gram) = Gram::new(&columns, 0..n, &roles) else { return Ok(None) };
@@ -29,10 +34,14 @@ impl Dual {
         if entries > MOST_FILL * columns.entries() as f64 {
             return Ok(None);
         }
-        Ok(match storage_for(kept.len(), entries, budget, stop, |sink| gram.emit(&columns, &inverse, sink))? {
-            Storage::Ready(matrix) => Some(Self { columns, roles, gram, matrix, inverse }),
-            Storage::Costlier(_) => None,
-        })
+        Ok(
+            match storage_for(kept.len(), entries, budget, stop, |sink| {
+                gram.emit(&columns, &inverse, sink)
+            })? {
+                Storage::Ready(matrix) => Some(Self { columns, roles, gram, matrix, inverse }),
+                Storage::Costlier(_) => None,
+            },
+        )
     }
 
     /// Returns whether there is a factor.
@@ -50,6 +59,9 @@ impl Dual {
         x.iter_mut().zip(&self.inverse).for_each(|(x, inverse)| *x *= inverse);
         self.columns.add_transposed(x, y);
         self.matrix.solve(y);
-        x.iter_mut().zip(&self.inverse).zip(self.columns.rows()).for_each(|((x, inverse), column)| *x -= inverse * column.dot(y));
+        x.iter_mut()
+            .zip(&self.inverse)
+            .zip(self.columns.rows())
+            .for_each(|((x, inverse), column)| *x -= inverse * column.dot(y));
     }
 }

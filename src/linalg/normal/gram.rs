@@ -33,8 +33,15 @@ struct Block {
 
 impl Gram {
     /// `None` if there is no memory for its blocks.
-    pub fn new(matrix: &RowMatrix, rows: impl Iterator<Item = usize>, roles: &[Role]) -> Option<Self> {
-        let (mut gram, mut places) = (Self { blocks: Vec::new(), scattered: Vec::new(), singles: Vec::new() }, FxHashMap::default());
+    pub fn new(
+        matrix: &RowMatrix,
+        rows: impl Iterator<Item = usize>,
+        roles: &[Role],
+    ) -> Option<Self> {
+        let (mut gram, mut places) = (
+            Self { blocks: Vec::new(), scattered: Vec::new(), singles: Vec::new() },
+            FxHashMap::default(),
+        );
         for i in rows {
             let row = matrix.row(i);
             match row.single().filter(|_| !matches!(roles[i], Role::Changing | Role::Negative)) {
@@ -52,7 +59,9 @@ impl Gram {
         }
         let cells: f64 = gram.blocks.iter().map(|block| (block.width as f64).powi(2)).sum();
         crate::limits::memory_allows(16.0 * cells).then_some(())?;
-        gram.blocks.iter_mut().for_each(|block| block.product = vec![0.0; block.width * block.width]);
+        gram.blocks
+            .iter_mut()
+            .for_each(|block| block.product = vec![0.0; block.width * block.width]);
         Some(gram)
     }
 
@@ -60,7 +69,8 @@ impl Gram {
     pub fn entries(&self, matrix: &RowMatrix) -> f64 {
         let of_blocks = self.blocks.iter().map(|block| (block.width as f64).powi(2) / 2.0);
         let of_rows = self.scattered.iter().map(|&i| {
-            let (run, scattered) = (matrix.row(i as usize).run.len(), matrix.row(i as usize).values.len());
+            let (run, scattered) =
+                (matrix.row(i as usize).run.len(), matrix.row(i as usize).values.len());
             scattered as f64 * (run as f64 + (scattered - 1) as f64 / 2.0)
         });
         of_blocks.chain(of_rows).sum::<f64>() + matrix.columns as f64
@@ -69,13 +79,19 @@ impl Gram {
     pub fn update(&mut self, matrix: &RowMatrix, weights: &[f64], roles: &[Role]) {
         for block in &mut self.blocks {
             let multiple = weights[block.rows[0]] / block.weights.first().unwrap_or(&f64::NAN);
-            let is_same = |(&i, old): (&usize, &f64)| (weights[i] - multiple * old).abs() <= 1e-15 * weights[i];
+            let is_same = |(&i, old): (&usize, &f64)| {
+                (weights[i] - multiple * old).abs() <= 1e-15 * weights[i]
+            };
             let has_same_rows = !matches!(roles[block.rows[0]], Role::Changing | Role::Negative);
-            if has_same_rows && multiple.is_normal() && block.rows.iter().zip(&block.weights).all(is_same) {
+            if has_same_rows
+                && multiple.is_normal()
+                && block.rows.iter().zip(&block.weights).all(is_same)
+            {
                 block.multiple = multiple;
                 continue;
             }
-            (block.weights, block.multiple) = (block.rows.iter().map(|&i| weights[i]).collect(), 1.0);
+            (block.weights, block.multiple) =
+                (block.rows.iter().map(|&i| weights[i]).collect(), 1.0);
             block.product.fill(0.0);
             add_product(&mut block.product, block.width, matrix, &block.rows, weights);
             block.product.iter_mut().step_by(block.width + 1).for_each(|entry| *entry /= 2.0);
@@ -86,11 +102,18 @@ impl Gram {
         let from = |first: usize| Indices::Strided { first, stride: 1 };
         for block in &self.blocks {
             for (j, column) in block.product.chunks(block.width).enumerate() {
-                sink.add(Indices::fixed(block.first + j), from(block.first + j), &column[j..], block.multiple);
+                sink.add(
+                    Indices::fixed(block.first + j),
+                    from(block.first + j),
+                    &column[j..],
+                    block.multiple,
+                );
             }
         }
         let mut diagonal = vec![0.0; matrix.columns];
-        self.singles.iter().for_each(|&(i, j, half)| diagonal[j as usize] += weights[i as usize] * half);
+        self.singles
+            .iter()
+            .for_each(|&(i, j, half)| diagonal[j as usize] += weights[i as usize] * half);
         let (mut rows, mut columns, mut values) = (Vec::new(), Vec::new(), Vec::new());
         for (count, &i) in (1..).zip(&self.scattered) {
             let (row, weight) = (matrix.row(i as usize), weights[i as usize]);
@@ -117,7 +140,13 @@ impl Gram {
 }
 
 /// A narrow product is shared between threads by its rows, and a wide one by its columns.
-fn add_product(product: &mut [f64], width: usize, matrix: &RowMatrix, rows: &[usize], weights: &[f64]) {
+fn add_product(
+    product: &mut [f64],
+    width: usize,
+    matrix: &RowMatrix,
+    rows: &[usize],
+    weights: &[f64],
+) {
     if width <= 128 && rows.len() >= 2 * PANEL && rows.len() * width * width > 1 << 21 {
         let (mut other, (upper, lower)) = (vec![0.0; product.len()], rows.split_at(rows.len() / 2));
         parallel::join(
@@ -134,7 +163,12 @@ fn add_product(product: &mut [f64], width: usize, matrix: &RowMatrix, rows: &[us
             plain.extend_from_slice(matrix.row(i).run);
             weighted.extend(matrix.row(i).run.iter().map(|entry| -weights[i] * entry));
         }
-        let [plain, weighted] = [&plain, &weighted].map(|own| MatRef::from_column_major_slice(own, width, panel.len()));
-        subtract_product(MatMut::from_column_major_slice_mut(product, width, width), plain, weighted);
+        let [plain, weighted] =
+            [&plain, &weighted].map(|own| MatRef::from_column_major_slice(own, width, panel.len()));
+        subtract_product(
+            MatMut::from_column_major_slice_mut(product, width, width),
+            plain,
+            weighted,
+        );
     }
 }

@@ -89,6 +89,8 @@ pub struct Expressions {
     /// Where each undeclared variable stands in the variables' order, once all are known.
     pub free_positions: Vec<usize>,
     pub(super) variables: Variables,
+    /// Arrays that hold the running sums of others, in rows of a length.
+    pub running_sums: Vec<([ArrayId; 2], usize)>,
     /// Ends the computing of tables early.
     pub stop: Stop,
     /// Terms computed for tables so far.
@@ -131,6 +133,7 @@ impl Expressions {
             graph: Graph::default(),
             free_positions: Vec::new(),
             variables: Variables::default(),
+            running_sums: Vec::new(),
             stop: Stop::default(),
             constant_terms: 0.0,
             atoms: Vec::new(),

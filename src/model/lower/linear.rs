@@ -47,10 +47,16 @@ impl Expressions {
     /// The value of a node whose terms all cancel, inside a `floor` too.
     pub fn constant_of(&self, id: Id) -> Option<f64> {
         let Linear { constant, terms } = self.linear(id, |_| true);
-        terms.iter().filter(|&&(_, weight)| weight != 0.0).try_fold(constant, |sum, &(term, weight)| {
-            let Node::Unary(op @ Unary::Floor, inside) = self.graph[term] else { return None };
-            Some(sum + weight * op.apply(crate::limits::with_stack(|| self.constant_of(inside))?))
-        })
+        terms.iter().filter(|&&(_, weight)| weight != 0.0).try_fold(
+            constant,
+            |sum, &(term, weight)| {
+                let Node::Unary(op @ Unary::Floor, inside) = self.graph[term] else { return None };
+                Some(
+                    sum + weight
+                        * op.apply(crate::limits::with_stack(|| self.constant_of(inside))?),
+                )
+            },
+        )
     }
 
     /// The node as a constant plus multiples of loop counters, if it is one.

@@ -55,7 +55,9 @@ impl Loss {
             Self::Huber(scale) => (scale / residual.abs()).min(1.0),
             Self::SoftL1(scale) => (1.0 + (residual / scale).powi(2)).sqrt().recip(),
             Self::Cauchy(scale) => (1.0 + (residual / scale).powi(2)).recip(),
-            Self::Abs | Self::Quantile(_) if residual != 0.0 => self.of(residual) / (2.0 * residual * residual),
+            Self::Abs | Self::Quantile(_) if residual != 0.0 => {
+                self.of(residual) / (2.0 * residual * residual)
+            }
             Self::Abs | Self::Quantile(_) | Self::Poisson => 1.0,
         }
     }

@@ -8,7 +8,7 @@ use super::expressions::{Array, ArrayId, Atom, Definition, Expressions, LoopId, 
 use super::kernel::{Slots, Target};
 use crate::error::Result;
 use crate::limits;
-use crate::program::{Binary, Id, Program, Slot, View};
+use crate::program::{Binary, Id, Program, RunningSums, Slot, View};
 use std::collections::btree_map::{BTreeMap, Entry};
 
 impl Expressions {
@@ -42,6 +42,16 @@ impl Expressions {
         })?;
 
         let mut program = Program { variables: self.variables.len(), ..Program::default() };
+        for &([sums, terms], len) in &self.running_sums {
+            let position = |array: ArrayId| slots.get(&array)?.intermediate();
+            program.running_sums.extend(
+                position(sums).zip(position(terms)).map(|(sums, terms)| RunningSums {
+                    sums,
+                    terms,
+                    len,
+                }),
+            );
+        }
         let (mut points, mut operations) = (0.0, 0);
         let mut stage = |this: &mut Self, definition: &Definition, target: Target| {
             let stage = this.stage(definition, target, &slots).and_then(|stage| {

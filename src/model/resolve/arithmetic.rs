@@ -195,16 +195,22 @@ impl<'a> Elaborator<'a> {
             (Value::Number(a), _, Value::Number(b)) => {
                 Value::Number(operation(operator, &mut self.ir, a, b))
             }
-            (_, Operator::Multiply(_), Value::Number(_)) if is_call && self.ends_in_name(left.1) => {
+            (_, Operator::Multiply(_), Value::Number(_))
+                if is_call && self.ends_in_name(left.1) =>
+            {
                 let name = self.quote(left.1);
                 let error = Error::model(left.1.to(right.1), "an index takes square brackets");
                 return Err(error.help(format!("write `{name}[…]`, or `{name}*(…)` for a product")));
             }
             (_, Operator::Multiply(sign), _) => self.product(left, sign, right)?,
-            _ => self.mapped(&[left, right], move |ir, of| operation(operator, ir, of[0], of[1]))?,
+            _ => {
+                self.mapped(&[left, right], move |ir, of| operation(operator, ir, of[0], of[1]))?
+            }
         };
         Ok(match (operator, value) {
-            (Operator::Add | Operator::Subtract | Operator::Multiply(_) | Operator::Divide, _) => value,
+            (Operator::Add | Operator::Subtract | Operator::Multiply(_) | Operator::Divide, _) => {
+                value
+            }
             (_, Value::Number(id)) => Value::Condition(id),
             (_, Value::Tensor(tensor)) => Value::Conditions(tensor),
             _ => value,
@@ -220,10 +226,12 @@ impl<'a> Elaborator<'a> {
         let [first, second] = [left.1, right.1].map(|span| self.quote(span));
         match self.nest().product(&a, sign, &b)? {
             Ok(product) => self.value_of(product),
-            Err(Mismatch::Lengths) => Err(self.mismatch((&a.shape, left.1), (&b.shape, right.1)).help(
-                "in a matrix product the inner lengths are equal; `'` transposes, and `.*` \
+            Err(Mismatch::Lengths) => {
+                Err(self.mismatch((&a.shape, left.1), (&b.shape, right.1)).help(
+                    "in a matrix product the inner lengths are equal; `'` transposes, and `.*` \
                  multiplies element by element",
-            )),
+                ))
+            }
             Err(Mismatch::TwoReadings) => {
                 let message = "`*` between square matrices has two readings";
                 Err(Error::syntax(left.1.to(right.1), message).help(format!(
@@ -238,14 +246,18 @@ impl<'a> Elaborator<'a> {
     pub fn takes_whole_columns(&self, value: Value) -> bool {
         match value {
             Value::Array(array) => self.arrays[array].axes.len() > 1,
-            Value::Tensor(tensor) => self.tensors[tensor].shape.is_row || self.tensors[tensor].shape.dims.len() > 1,
+            Value::Tensor(tensor) => {
+                self.tensors[tensor].shape.is_row || self.tensors[tensor].shape.dims.len() > 1
+            }
             _ => false,
         }
     }
 
     fn is_row_of_ones(&self, expr: &Expr) -> bool {
         let is_one = marked(expr).is_some_and(|base| matches!(base.kind, ExprKind::Number(1.0)));
-        is_one && (matches!(expr.kind, ExprKind::Transpose(_)) || self.is_raised_to_t(expr) && self.has_arrays())
+        is_one
+            && (matches!(expr.kind, ExprKind::Transpose(_))
+                || self.is_raised_to_t(expr) && self.has_arrays())
     }
 
     fn has_arrays(&self) -> bool {
@@ -302,7 +314,9 @@ impl<'a> Elaborator<'a> {
     /// `e` is Euler's number here, unless it names something.
     pub fn base(&mut self, base: &'a Expr) -> Result<Operand> {
         match base.as_name().filter(|name| &*name.key == "e" && self.lookup(name).is_none()) {
-            Some(name) if self.column_in_scope(name)?.is_none() && !self.declared.contains_key("e") => {
+            Some(name)
+                if self.column_in_scope(name)?.is_none() && !self.declared.contains_key("e") =>
+            {
                 Ok((Value::Number(self.ir.graph.constant(std::f64::consts::E)), base.span))
             }
             _ => self.operand_of(base),
@@ -349,7 +363,8 @@ impl<'a> Elaborator<'a> {
             });
         }
         if power == "T" {
-            let warning = Diagnostic::at(span, "`T` is declared, so this is a power of each element");
+            let warning =
+                Diagnostic::at(span, "`T` is declared, so this is a power of each element");
             self.warn_once(warning.with_help(format!("write `{matrix}'` to transpose")));
         }
         Ok(())

@@ -17,7 +17,8 @@ pub fn is_slice(index: &Expr) -> bool {
 impl<'a> Elaborator<'a> {
     /// `[x, y]`, or a matrix by its rows.
     pub fn vector_of(&mut self, items: &'a [Expr]) -> Result<Value> {
-        let operands = items.iter().map(|item| self.operand_of(item)).collect::<Result<Vec<_>>>()?;
+        let operands =
+            items.iter().map(|item| self.operand_of(item)).collect::<Result<Vec<_>>>()?;
         let (shape, tensors) = self.alike(&operands)?;
         if let Some(odd) = tensors.iter().position(|item| item.shape != shape) {
             let message = format!("this is a number, and another entry of the list is {shape}");
@@ -71,8 +72,12 @@ impl<'a> Elaborator<'a> {
         };
         let graph = &mut self.ir.graph;
         let steps = graph.with_constant(Binary::Sub, count, 1.0);
-        let (distance, is_empty) = (graph.binary(Binary::Mul, steps, step), graph.with_constant(Binary::Less, count, 0.5));
-        let (end, has_elements) = (graph.binary(Binary::Add, start, distance), graph.with_constant(Binary::Equal, is_empty, 0.0));
+        let (distance, is_empty) =
+            (graph.binary(Binary::Mul, steps, step), graph.with_constant(Binary::Less, count, 0.5));
+        let (end, has_elements) = (
+            graph.binary(Binary::Add, start, distance),
+            graph.with_constant(Binary::Equal, is_empty, 0.0),
+        );
         let first = self.scoped(|this| {
             this.assume(has_elements);
             this.position_along(axis, (end, last.span), name)?;
@@ -92,7 +97,9 @@ impl<'a> Elaborator<'a> {
     pub fn norm(&mut self, inside: &'a Expr, order: Option<&'a Expr>) -> Result<Id> {
         // The entries of a list may be those of a fit's row.
         let tensor = match inside.kind {
-            ExprKind::List(_) => self.value(inside).and_then(|list| self.tensor((list, inside.span)))?,
+            ExprKind::List(_) => {
+                self.value(inside).and_then(|list| self.tensor((list, inside.span)))?
+            }
             _ => self.whole_tensor(inside)?,
         };
         let is_frobenius = order.is_some_and(|order| match &order.kind {
@@ -100,13 +107,19 @@ impl<'a> Elaborator<'a> {
             _ => order.as_name().is_some_and(|name| ["F", "fro"].contains(&&*name.key)),
         });
         if tensor.shape.dims.len() > 1 && !is_frobenius {
-            let message = format!("`{}` is {}, which has several norms", self.quote(inside.span), tensor.shape);
+            let message = format!(
+                "`{}` is {}, which has several norms",
+                self.quote(inside.span),
+                tensor.shape
+            );
             return Err(Error::model(inside.span, message).help(
                 "write `||A||_F` or `norm(A, \"fro\")`, or `sum(abs(A))` or `max(abs(A))`; there \
                  are no norms by singular values",
             ));
         }
-        let order = order.filter(|_| !is_frobenius).map_or(Ok(Order::Finite(2.0)), |own| self.order(own))?;
+        let order = order
+            .filter(|_| !is_frobenius)
+            .map_or(Ok(Order::Finite(2.0)), |own| self.order(own))?;
         if let Some(number) = tensor.as_number() {
             return Ok(self.ir.graph.unary(Unary::Abs, number));
         }
@@ -129,8 +142,11 @@ impl<'a> Elaborator<'a> {
         match self.ir.graph.as_constant(id) {
             Some(f64::INFINITY) => Ok(Order::Infinite),
             Some(p @ 1.0..) => Ok(Order::Finite(p)),
-            _ => Err(Error::model(order.span, "the order of a norm is one number from 1 up, or `inf`")
-                .help("for a sparse answer use the order 1")),
+            _ => Err(Error::model(
+                order.span,
+                "the order of a norm is one number from 1 up, or `inf`",
+            )
+            .help("for a sparse answer use the order 1")),
         }
     }
 
@@ -159,9 +175,13 @@ impl<'a> Elaborator<'a> {
             _ => {
                 let (wanted, help) = match function {
                     Builtin::Trace => ("a square matrix", "check the order of its factors"),
-                    Builtin::Diag => ("a vector or a square matrix", "take a slice, as in `A[1..n, 1..n]`"),
+                    Builtin::Diag => {
+                        ("a vector or a square matrix", "take a slice, as in `A[1..n, 1..n]`")
+                    }
                     _ if tensor.shape.is_number() => ("a vector", "declare one as `var x[1..n]`"),
-                    _ => ("a vector", "take slices, as in `A[i, :]` or `A[2..n, :] - A[1..n-1, :]`"),
+                    _ => {
+                        ("a vector", "take slices, as in `A[i, :]` or `A[2..n, :] - A[1..n-1, :]`")
+                    }
                 };
                 let message = format!("`{name}` takes {wanted}, and this is {}", tensor.shape);
                 return Err(Error::model(argument.span, message).help(help));
@@ -180,6 +200,7 @@ pub fn check_index_count(name: &str, wanted: usize, given: usize, span: Span) ->
     if wanted == given {
         return Ok(());
     }
-    let error = Error::model(span, format!("`{name}` takes {}, not {given}", counted(wanted, "index")));
+    let error =
+        Error::model(span, format!("`{name}` takes {}, not {given}", counted(wanted, "index")));
     Err(error.help(format!("write `{name}[{}]`", ["i", "j", "k", "…"][..wanted.min(4)].join(", "))))
 }

@@ -132,7 +132,8 @@ impl<'a> Elaborator<'a> {
                 let mut result = self.operand_of(&arguments[0])?;
                 for argument in &arguments[1..] {
                     let operands = [result, self.operand_of(argument)?];
-                    let value = self.mapped(&operands, move |ir, of| ir.graph.binary(op, of[0], of[1]))?;
+                    let value =
+                        self.mapped(&operands, move |ir, of| ir.graph.binary(op, of[0], of[1]))?;
                     result = (value, result.1.to(argument.span));
                     self.ir.attribute(span);
                 }
@@ -140,23 +141,30 @@ impl<'a> Elaborator<'a> {
             }
             (Meaning::Bessel(kind), [order, argument]) => {
                 let (op, order) = (Binary::Bessel(kind), self.order_of_bessel(order)?);
-                return self.elementwise([argument], move |ir, of| ir.graph.binary(op, order, of[0]));
+                return self
+                    .elementwise([argument], move |ir, of| ir.graph.binary(op, order, of[0]));
             }
             (Meaning::Normcdf, [x]) => {
-                return self.elementwise([x], |ir, of| special::normal_distribution(&mut ir.graph, of[0]));
+                return self
+                    .elementwise([x], |ir, of| special::normal_distribution(&mut ir.graph, of[0]));
             }
             (Meaning::Heaviside, [x]) => {
-                return self.elementwise([x], |ir, of| special::heaviside(&mut ir.graph, of[0], None));
+                return self
+                    .elementwise([x], |ir, of| special::heaviside(&mut ir.graph, of[0], None));
             }
             (Meaning::Heaviside, [x, at_zero]) => {
-                let step = |ir: &mut Expressions, of: &[Id]| special::heaviside(&mut ir.graph, of[0], Some(of[1]));
+                let step = |ir: &mut Expressions, of: &[Id]| {
+                    special::heaviside(&mut ir.graph, of[0], Some(of[1]))
+                };
                 return self.elementwise([x, at_zero], step);
             }
             (Meaning::Heaviside | Meaning::Norm, [] | [_, _, _, ..]) => {
                 return Err(self.wrong_count(name, "1 or 2 arguments", arguments, span));
             }
             (Meaning::Voigt, [x, sigma, gamma]) => {
-                let profile = |ir: &mut Expressions, of: &[Id]| special::voigt(&mut ir.graph, [of[0], of[1], of[2]]);
+                let profile = |ir: &mut Expressions, of: &[Id]| {
+                    special::voigt(&mut ir.graph, [of[0], of[1], of[2]])
+                };
                 return self.elementwise([x, sigma, gamma], profile);
             }
             (Meaning::Norm, [inside, order @ ..]) => self.norm(inside, order.first())?,
@@ -172,7 +180,11 @@ impl<'a> Elaborator<'a> {
                 let rows = match self.value(table)? {
                     Value::Table(table) => self.tables[table].rows(),
                     Value::Array(array) => self.arrays[array].axes[0].len,
-                    Value::Tensor(tensor) if let Some(len) = self.tensors[tensor].shape.dims[0].fixed() => len,
+                    Value::Tensor(tensor)
+                        if let Some(len) = self.tensors[tensor].shape.dims[0].fixed() =>
+                    {
+                        len
+                    }
                     _ => {
                         return Err(Error::model(table.span, "`rows` counts the rows of a table")
                             .help("name a `data` table or an array"));

@@ -41,7 +41,8 @@ impl<'a> Elaborator<'a> {
             let has_matrix = fit.expressions().flat_map(Expr::walk).filter_map(Expr::as_name).any(|name| {
                 matches!(self.lookup(name), Some(Symbol::Value(value)) if self.takes_whole_columns(value))
             });
-            let of_fit = of_fit.filter(|&array| !has_matrix || self.arrays[array].array != Expressions::VARIABLES);
+            let of_fit = of_fit
+                .filter(|&array| !has_matrix || self.arrays[array].array != Expressions::VARIABLES);
             let columns: Vec<usize> = of_fit.chain(of_table).collect();
             let named =
                 stated.expressions().into_iter().flat_map(|part| self.whole_arrays(part, table));
@@ -68,7 +69,8 @@ impl<'a> Elaborator<'a> {
         rows: Option<LoopId>,
     ) -> Result<Constraint> {
         self.scoped(|this| {
-            let mut kept: Vec<LoopId> = rows.into_iter().chain(this.open_all(&stated.loops)?).collect();
+            let mut kept: Vec<LoopId> =
+                rows.into_iter().chain(this.open_all(&stated.loops)?).collect();
             let filter =
                 stated.filter.as_ref().map(|filter| this.row_filter(filter)).transpose()?;
             let sides = this.sides(stated, &mut kept)?;
@@ -77,7 +79,9 @@ impl<'a> Elaborator<'a> {
                 [f64::NEG_INFINITY, f64::INFINITY].map(|value| this.ir.graph.constant(value));
             let (body, limit) = match &stated.relation {
                 Relation::Between(ends) => {
-                    ends.iter().zip(&sides[1..]).try_for_each(|(end, &id)| this.check_end(end, id))?;
+                    ends.iter()
+                        .zip(&sides[1..])
+                        .try_for_each(|(end, &id)| this.check_end(end, id))?;
                     (left, right)
                 }
                 // What is limited is the left side if the right is constant, else their difference.
@@ -105,11 +109,13 @@ impl<'a> Elaborator<'a> {
 
     /// Where some are arrays, their elements within further loops, which count from 1.
     fn sides(&mut self, stated: &'a ast::Constraint, loops: &mut Vec<LoopId>) -> Result<Vec<Id>> {
-        let operands = stated.sides().map(|side| self.operand_of(side)).collect::<Result<Vec<_>>>()?;
+        let operands =
+            stated.sides().map(|side| self.operand_of(side)).collect::<Result<Vec<_>>>()?;
         let (shape, tensors) = self.alike(&operands)?;
         let is_taken = |this: &Self, name: &str| this.lookup_key(name).is_some();
         let mut index = Vec::new();
-        let names = Vec::from_iter(["i", "j", "k", "l"].into_iter().filter(|name| !is_taken(self, name)));
+        let names =
+            Vec::from_iter(["i", "j", "k", "l"].into_iter().filter(|name| !is_taken(self, name)));
         for (k, len) in shape.dims.iter().enumerate() {
             let count = len.count(&mut self.ir.graph);
             let along = self.enter(None, count, |_, counter| Value::Number(counter))?;

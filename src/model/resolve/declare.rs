@@ -5,8 +5,7 @@ use super::elements::len_of;
 use crate::error::{Diagnostic, Error, Result};
 use crate::limits;
 use crate::model::lower::{
-    ArrayId, Axis, Bounds, Definition, Expressions, SUMMED, Start, admits_a_number,
-    element_name,
+    ArrayId, Axis, Bounds, Definition, Expressions, SUMMED, Start, admits_a_number, element_name,
 };
 use crate::phrase::number;
 use crate::syntax::ast::{Declaration, Expr, ExprKind, Statement};
@@ -114,7 +113,9 @@ impl<'a> Elaborator<'a> {
         let axes = self.axes(declaration)?;
         if axes.is_empty() {
             return match self.value(formula(declaration))? {
-                Value::Tensor(tensor) if self.tensors[tensor].has_sums && self.uses_of(&declaration.name) > 1 => {
+                Value::Tensor(tensor)
+                    if self.tensors[tensor].has_sums && self.uses_of(&declaration.name) > 1 =>
+                {
                     let tensor = self.tensors[tensor].clone();
                     let stored = self.nest().stored(&tensor)?;
                     self.value_of(stored)

@@ -202,7 +202,8 @@ impl<'a> Elaborator<'a> {
             }
             (Value::Tensor(tensor), Some(rows)) if self.tensors[tensor].shape.dims.len() == 1 => {
                 let vector = self.tensors[tensor].clone();
-                let position = self.row_among(vector.shape.len().unwrap_or(0.0) as usize, rows, span)?;
+                let position =
+                    self.row_among(vector.shape.len().unwrap_or(0.0) as usize, rows, span)?;
                 self.nest().at(&vector, &[position]).map(Value::Number)
             }
             _ => Ok(value),
@@ -212,7 +213,9 @@ impl<'a> Elaborator<'a> {
     pub fn as_number(&mut self, value: Value, span: Span) -> Result<Id> {
         let (is, help) = match self.in_row(value, span)? {
             Value::Number(id) => return Ok(id),
-            Value::Array(array) if !self.arrays[array].is_text => return self.only_element(value, span),
+            Value::Array(array) if !self.arrays[array].is_text => {
+                return self.only_element(value, span);
+            }
             Value::Tensor(_) => return self.only_element(value, span),
             Value::Text(_) | Value::Array(_) => (
                 "text",
@@ -220,7 +223,9 @@ impl<'a> Elaborator<'a> {
                  `top[group]`"
                     .to_owned(),
             ),
-            Value::Condition(_) | Value::Conditions(_) => ("a condition", "write `if … then 1 else 0`".to_owned()),
+            Value::Condition(_) | Value::Conditions(_) => {
+                ("a condition", "write `if … then 1 else 0`".to_owned())
+            }
             Value::Table(_) | Value::Row(..) => {
                 ("a table or a row of one", format!("name a column: `{}.column`", self.quote(span)))
             }
@@ -233,7 +238,8 @@ impl<'a> Elaborator<'a> {
         match self.value(expr)? {
             Value::Condition(id) => Ok(id),
             Value::Conditions(_) => {
-                let error = Error::model(expr.span, "this compares arrays, where one condition is needed");
+                let error =
+                    Error::model(expr.span, "this compares arrays, where one condition is needed");
                 Err(error.help("compare their `min`, `max` or `sum`, or name an element"))
             }
             _ => Err(Error::model(
@@ -332,7 +338,8 @@ impl<'a> Elaborator<'a> {
                     Value::Condition(self.ir.graph.select(condition, a, b))
                 }
                 _ => {
-                    let operands = [holds, self.operand(value, span)?, self.operand(result, otherwise.span)?];
+                    let operands =
+                        [holds, self.operand(value, span)?, self.operand(result, otherwise.span)?];
                     self.mapped(&operands, |ir, of| ir.graph.select(of[0], of[1], of[2]))?
                 }
             };

@@ -126,9 +126,13 @@ impl<'a> Elaborator<'a> {
                     Ok((loops, this.element_at(array, position), false))
                 }
                 Value::Tensor(tensor)
-                    if this.tensors[tensor].shape.lens() == Some(axes.iter().map(|axis| axis.len).collect()) =>
+                    if this.tensors[tensor].shape.lens()
+                        == Some(axes.iter().map(|axis| axis.len).collect()) =>
                 {
-                    let (tensor, index) = (this.tensors[tensor].clone(), loops.iter().map(|&own| this.ir[own].counter));
+                    let (tensor, index) = (
+                        this.tensors[tensor].clone(),
+                        loops.iter().map(|&own| this.ir[own].counter),
+                    );
                     let index: Vec<Id> = index.collect();
                     Ok((loops, this.nest().at(&tensor, &index)?, false))
                 }

@@ -4,8 +4,8 @@ use crate::data::{Column, Format};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::lower::{Axis, Bounds, Expressions, admits_a_number};
 use crate::model::tensor::SparseMatrix;
-use crate::program::Table;
 use crate::phrase::{counted, did_you_mean, listed, number};
+use crate::program::Table;
 use crate::stop::Stop;
 use crate::syntax::name_key;
 use std::path::PathBuf;
@@ -46,16 +46,21 @@ impl Param {
             return Err(Error::argument(format!("`{name}` is set to NaN")).help("give it a number"));
         }
         let is_whole = match (&self.values, self.shape.as_deref()) {
-            (ParamValues::Sparse(matrix), Some(&[rows, _])) => matrix.is_valid() && matrix.rows() == rows,
+            (ParamValues::Sparse(matrix), Some(&[rows, _])) => {
+                matrix.is_valid() && matrix.rows() == rows
+            }
             _ => super::elements::len_of(&self.axes()) == self.numbers().len() as f64,
         };
         let error = || Error::argument(format!("the values of `{name}` do not fit its shape"));
-        is_whole.then_some(()).ok_or_else(|| error().help("give one value for each element, row by row"))
+        is_whole
+            .then_some(())
+            .ok_or_else(|| error().help("give one value for each element, row by row"))
     }
 
     /// Those that are stored.
     fn numbers(&self) -> &[f64] {
-        let (ParamValues::Dense(values) | ParamValues::Sparse(SparseMatrix { values, .. })) = &self.values;
+        let (ParamValues::Dense(values) | ParamValues::Sparse(SparseMatrix { values, .. })) =
+            &self.values;
         values
     }
 

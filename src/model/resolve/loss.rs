@@ -20,7 +20,8 @@ impl<'a> Elaborator<'a> {
                 let is_share = |&share: &f64| share > 0.0 && share < 1.0;
                 let error = Error::model(share.span, "a quantile is one number between 0 and 1");
                 let share = self.ir.graph.as_constant(id).filter(is_share);
-                let share = share.ok_or_else(|| error.help("write `quantile(0.9)` for the 90th percentile"))?;
+                let share = share
+                    .ok_or_else(|| error.help("write `quantile(0.9)` for the 90th percentile"))?;
                 return Ok(Some(Loss::Quantile(share)));
             }
             ("poisson", None) if fit.sigma.is_none() && fit.weight.is_none() => {

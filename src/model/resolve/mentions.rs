@@ -120,7 +120,9 @@ impl<'a> Elaborator<'a> {
         if self.fits_to(table).next().is_none() {
             return Vec::new();
         }
-        let file = |table: &Name| match &self.statements[self.declared.get(&*table.key)?.checked_sub(1)?] {
+        let file = |table: &Name| match &self.statements
+            [self.declared.get(&*table.key)?.checked_sub(1)?]
+        {
             Statement::Data(data) => Some(&data.path),
             _ => None,
         };

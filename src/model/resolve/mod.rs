@@ -44,7 +44,8 @@ pub fn compile(text: &str, inputs: &Inputs) -> Result<(Compiled, Programs)> {
         let is_no_prime = error.kind() == ErrorKind::Syntax
             || error.diagnostic().message().starts_with(arithmetic::PRIME_ON_NUMBER);
         let as_letter = Reading { has_raised_letters: true, ..Reading::default() };
-        let again = (is_no_prime && text.contains('ᵀ')).then(|| compile_as(as_letter, text, inputs));
+        let again =
+            (is_no_prime && text.contains('ᵀ')).then(|| compile_as(as_letter, text, inputs));
         let Some(Ok((mut compiled, programs))) = again else { return Err(error) };
         compiled.warnings.push(
             Diagnostic::new("`ᵀ` is read as a letter of a name, since it follows no vector")
@@ -61,7 +62,9 @@ fn compile_as(reading: Reading, text: &str, inputs: &Inputs) -> Result<(Compiled
     let mut elaborator = Elaborator::new(text, &statements, inputs);
     let objective = elaborator.objective();
     match reading.columns.union(elaborator.shadowing_columns) {
-        columns if columns != reading.columns => compile_as(Reading { columns, ..reading }, text, inputs),
+        columns if columns != reading.columns => {
+            compile_as(Reading { columns, ..reading }, text, inputs)
+        }
         _ => elaborator.compile(objective?),
     }
 }

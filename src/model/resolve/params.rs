@@ -27,12 +27,19 @@ impl<'a> Elaborator<'a> {
 
     /// Declares what the caller sets, where the model uses the name and does not declare it.
     pub fn params_of_caller(&mut self) -> Result<()> {
-        if self.inputs.params.iter().all(|param| self.declared.contains_key(&*name_key(&param.name))) {
+        if self
+            .inputs
+            .params
+            .iter()
+            .all(|param| self.declared.contains_key(&*name_key(&param.name)))
+        {
             return Ok(());
         }
         let parts = self.statements.iter().flat_map(Statement::expressions).flat_map(Expr::walk);
         for name in parts.filter_map(Expr::as_reference).map(|reference| &reference.name) {
-            if let Some(given) = self.given(name).filter(|_| !self.declared.contains_key(&*name.key)) {
+            if let Some(given) =
+                self.given(name).filter(|_| !self.declared.contains_key(&*name.key))
+            {
                 let value = self.holding(name, given.axes(), given)?;
                 self.declared.insert(&name.key, 0);
                 self.globals.insert(&name.key, (0, Symbol::Value(value)));
@@ -51,7 +58,10 @@ impl<'a> Elaborator<'a> {
             let axes = self.axes_to_hold(declaration, given)?;
             return self.holding(name, axes, given);
         }
-        let formula = declaration.value.as_ref().ok_or_else(|| no_value(name.span, &self.quote(name.span)))?;
+        let formula = declaration
+            .value
+            .as_ref()
+            .ok_or_else(|| no_value(name.span, &self.quote(name.span)))?;
         let axes = self.axes(declaration)?;
         if axes.is_empty() {
             return self.constant_of_any_shape(name, formula);
@@ -73,7 +83,9 @@ impl<'a> Elaborator<'a> {
         let Some(lens) = tensor.shape.lens().filter(|lens| !lens.is_empty()) else {
             let id = self.as_number(operand.0, formula.span)?;
             let is_constant = !self.ir.is_active(id);
-            return is_constant.then_some(Value::Number(id)).ok_or_else(|| self.depends_on_variable(formula, "a param"));
+            return is_constant
+                .then_some(Value::Number(id))
+                .ok_or_else(|| self.depends_on_variable(formula, "a param"));
         };
         let (array, start) = self.nest().array_of(&tensor)?;
         if self.ir.table(array).is_none() {
@@ -89,7 +101,9 @@ impl<'a> Elaborator<'a> {
     fn holding(&mut self, name: &Name, axes: Vec<Axis>, given: &Param) -> Result<Value> {
         let values = match &given.values {
             ParamValues::Dense(values) => values.clone(),
-            ParamValues::Sparse(matrix) if axes.len() == 2 && axes.iter().all(|axis| axis.first == 1) => {
+            ParamValues::Sparse(matrix)
+                if axes.len() == 2 && axes.iter().all(|axis| axis.first == 1) =>
+            {
                 let tensor = Tensor::sparse(&mut self.ir, matrix.clone());
                 return self.value_of(tensor);
             }
@@ -145,7 +159,8 @@ impl<'a> Elaborator<'a> {
             }
         };
         let Matrix { values, shape, header_line, sheet, lines, warnings } =
-            Matrix::from_file(&file, bytes, &self.inputs.format).map_err(|error| error.or_at(span))?;
+            Matrix::from_file(&file, bytes, &self.inputs.format)
+                .map_err(|error| error.or_at(span))?;
         let name = name.written(self.text);
         self.warnings.extend(warnings);
         self.matrices_read.push(TableRead {

@@ -132,7 +132,12 @@ impl<'a> Elaborator<'a> {
     }
 
     /// Its first index, its step and its length.
-    pub fn steps_of_range(&mut self, first: &'a Expr, last: &'a Expr, step: Option<&'a Expr>) -> Result<(Id, Id, Id)> {
+    pub fn steps_of_range(
+        &mut self,
+        first: &'a Expr,
+        last: &'a Expr,
+        step: Option<&'a Expr>,
+    ) -> Result<(Id, Id, Id)> {
         let (first, last) = (
             self.whole_number(first, "the start of a range")?,
             self.whole_number(last, "the end of a range")?,

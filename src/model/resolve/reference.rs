@@ -13,8 +13,18 @@ use crate::syntax::{Builtin, Name, split_subscript, translated};
 
 const OF_COMPLEX: [&str; 8] = ["re", "im", "real", "imag", "conj", "conjugate", "complex", "arg"];
 const OF_INVERSES: [&str; 12] = [
-    "inv", "inverse", "pinv", "solve", "det", "logdet", "log_det", "eig", "eigvals", "lambda_max",
-    "lambda_min", "svd",
+    "inv",
+    "inverse",
+    "pinv",
+    "solve",
+    "det",
+    "logdet",
+    "log_det",
+    "eig",
+    "eigvals",
+    "lambda_max",
+    "lambda_min",
+    "svd",
 ];
 
 pub fn constant_named(key: &str) -> Option<f64> {
@@ -65,7 +75,9 @@ impl<'a> Elaborator<'a> {
         }
         match (value, &indices[..]) {
             (_, []) => Ok(value),
-            (Value::Array(array), _) if !indices.iter().any(is_slice) => self.indexed(array, indices, span),
+            (Value::Array(array), _) if !indices.iter().any(is_slice) => {
+                self.indexed(array, indices, span)
+            }
             (Value::Array(_) | Value::Tensor(_), _) => {
                 let whole = name.span.to(column.as_ref().unwrap_or(name).span);
                 self.sliced((value, whole), indices, span)
@@ -211,7 +223,12 @@ impl<'a> Elaborator<'a> {
     }
 
     /// Of an index of the array `name`, counted from 0.
-    pub fn position_along(&mut self, axis: &Axis, (index, span): (Id, Span), name: &str) -> Result<Id> {
+    pub fn position_along(
+        &mut self,
+        axis: &Axis,
+        (index, span): (Id, Span),
+        name: &str,
+    ) -> Result<Id> {
         let (first, last) = (axis.first as f64, axis.first as f64 + axis.len as f64 - 1.0);
         let Some(Violation { value, position }) = self.violation(index, first..=last)? else {
             return Ok(self.ir.graph.with_constant(Binary::Sub, index, first));
@@ -220,7 +237,8 @@ impl<'a> Elaborator<'a> {
             true => ("out of range", format!("this index of `{name}` runs over {first}..{last}")),
             false => ("not a whole number", "round it with `floor` or `ceil`".to_owned()),
         };
-        Err(Error::model(span, format!("index {} of `{name}` is {is}{position}", number(value))).help(help))
+        Err(Error::model(span, format!("index {} of `{name}` is {is}{position}", number(value)))
+            .help(help))
     }
 
     /// The element at a position counted from 0, row by row.

@@ -153,7 +153,8 @@ impl<'a> Elaborator<'a> {
                 .filter_map(|statement| Some(&*statement.name()?.key))
                 .collect();
             let key = name_key(name);
-            if known.contains(&&*key) || keyword == "param" && self.declared.get(&*key) == Some(&0) {
+            if known.contains(&&*key) || keyword == "param" && self.declared.get(&*key) == Some(&0)
+            {
                 return Ok(());
             }
             let all = || {

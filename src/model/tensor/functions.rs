@@ -31,14 +31,16 @@ impl Nest<'_> {
         match (&*tensor.kind, &tensor.shape.dims[..]) {
             (Kind::Number(id), _) => return Ok(*id),
             (&Kind::Stored(array, start), [_, _, ..]) if let Some(len) = tensor.shape.len() => {
-                return self.reduced(op, &Tensor::stored(Shape::fixed([len as usize]), array, start));
+                return self
+                    .reduced(op, &Tensor::stored(Shape::fixed([len as usize]), array, start));
             }
             (_, &[Len::Fixed(len)]) if tensor.has_list && len as f64 <= LONGEST_WRITTEN => {
                 let mut result = None;
                 for position in 0..len {
                     let position = self.ir.graph.constant(position as f64);
                     let element = self.at(tensor, &[position])?;
-                    result = Some(result.map_or(element, |all| self.ir.graph.binary(op, all, element)));
+                    result =
+                        Some(result.map_or(element, |all| self.ir.graph.binary(op, all, element)));
                 }
                 return Ok(result.unwrap_or(neutral));
             }
@@ -71,7 +73,10 @@ impl Nest<'_> {
             _ => binary(Binary::Pow, &sizes, self.ir.graph.constant(p)),
         };
         let sum = self.reduced(Binary::Add, &powers)?;
-        Ok((if p == 1.0 { sum } else { self.ir.graph.with_constant(Binary::Pow, sum, 1.0 / p) }, Some(sum)))
+        Ok((
+            if p == 1.0 { sum } else { self.ir.graph.with_constant(Binary::Pow, sum, 1.0 / p) },
+            Some(sum),
+        ))
     }
 
     /// m + log Σ exp(v − m), where the greatest element m keeps the terms from overflowing.
@@ -108,18 +113,22 @@ impl Nest<'_> {
 
     /// In log₂ n passes, each of which doubles the terms that an element holds (Hillis and Steele).
     pub fn running_sums(&mut self, vector: &Tensor, len: usize) -> Result<Tensor> {
-        let mut sums = vector.clone();
+        let (terms, start) = self.array_of(vector)?;
+        let mut sums = Tensor::stored(Shape::fixed([len]), terms, start);
         for lag in (0..usize::BITS).map(|pass| 1_usize << pass).take_while(|&lag| lag < len) {
             let part = self.stored(&sums)?;
             sums = Tensor::formula(Shape::fixed([len]), &[], move |nest, index| {
                 let earlier = nest.ir.graph.with_constant(Binary::Sub, index[0], lag as f64);
                 let (own, more) = (nest.at(&part, index)?, nest.at(&part, &[earlier])?);
                 let (graph, zero) = (&mut nest.ir.graph, 0.0);
-                let (is_first, zero) = (graph.with_constant(Binary::Less, earlier, zero), graph.constant(zero));
+                let (is_first, zero) =
+                    (graph.with_constant(Binary::Less, earlier, zero), graph.constant(zero));
                 let more = graph.select(is_first, zero, more);
                 Ok(graph.binary(Binary::Add, own, more))
             });
         }
-        Ok(sums)
+        let (sums, start) = self.array_of(&sums)?;
+        self.ir.running_sums.push(([sums, terms], len));
+        Ok(Tensor::stored(Shape::fixed([len]), sums, start))
     }
 }

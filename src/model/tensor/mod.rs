@@ -154,7 +154,8 @@ impl Nest<'_> {
             Kind::Transposed(original) => self.at(original, &[index[1], index[0]]),
             Kind::Diagonal(diagonal) => {
                 let (element, graph) = (self.at(diagonal, &index[..1])?, &mut self.ir.graph);
-                let (is_on, zero) = (graph.binary(Binary::Equal, index[0], index[1]), graph.constant(0.0));
+                let (is_on, zero) =
+                    (graph.binary(Binary::Equal, index[0], index[1]), graph.constant(0.0));
                 Ok(graph.select(is_on, element, zero))
             }
             Kind::Product(a, b) => self.element_of_product(a, b, index),
@@ -186,7 +187,8 @@ impl Nest<'_> {
 
     /// The same elements, computed into an array. One that is constant is computed at once.
     pub fn stored(&mut self, tensor: &Tensor) -> Result<Tensor> {
-        let is_stored = matches!(*tensor.kind, Kind::Number(_) | Kind::Stored(..) | Kind::Sparse(_));
+        let is_stored =
+            matches!(*tensor.kind, Kind::Number(_) | Kind::Stored(..) | Kind::Sparse(_));
         if is_stored || tensor.shape.len().is_none() {
             return Ok(tensor.clone());
         }

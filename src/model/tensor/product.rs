@@ -52,7 +52,8 @@ impl Nest<'_> {
             (Kind::Diagonal(diagonal), _) => {
                 let (diagonal, rest) = (diagonal.clone(), b.clone());
                 Tensor::formula(shape, &[a, b], move |nest, index| {
-                    let (factor, element) = (nest.at(&diagonal, &index[..1])?, nest.at(&rest, index)?);
+                    let (factor, element) =
+                        (nest.at(&diagonal, &index[..1])?, nest.at(&rest, index)?);
                     Ok(nest.times(factor, element))
                 })
             }
@@ -64,13 +65,20 @@ impl Nest<'_> {
     /// Each element of a factor is read many times, so unless it is a view it is stored first.
     fn factor(&mut self, tensor: &Tensor) -> Result<Tensor> {
         let is_view = match &*tensor.kind {
-            Kind::Transposed(original) => matches!(*original.kind, Kind::Stored(..) | Kind::Sparse(_)),
+            Kind::Transposed(original) => {
+                matches!(*original.kind, Kind::Stored(..) | Kind::Sparse(_))
+            }
             _ => false,
         };
         if is_view { Ok(tensor.clone()) } else { self.stored(tensor) }
     }
 
-    pub(super) fn element_of_product(&mut self, a: &Tensor, b: &Tensor, index: &[Id]) -> Result<Id> {
+    pub(super) fn element_of_product(
+        &mut self,
+        a: &Tensor,
+        b: &Tensor,
+        index: &[Id],
+    ) -> Result<Id> {
         let (a, b) = (self.factor(a)?, self.factor(b)?);
         let below = |nest: &mut Nest, k: Id| nest.at(&b, &[&[k], &index[1..]].concat());
         let terms = match self.sparse_rows(&a)? {

@@ -83,7 +83,9 @@ impl Shape {
         match (&self.dims[..], &right.dims[..]) {
             _ if sign == ProductSign::Elementwise => if_fits(is_equal, Product::Elementwise),
             ([_], [_]) if right.is_row && !self.is_row => Ok(Product::Outer),
-            ([a], [b]) if is_inner || self.is_row && !right.is_row => if_fits(a == b, Product::Inner),
+            ([a], [b]) if is_inner || self.is_row && !right.is_row => {
+                if_fits(a == b, Product::Inner)
+            }
             ([_, _], [_, _]) if sign == ProductSign::Star && is_equal => match self.is_square() {
                 true => Err(Mismatch::TwoReadings),
                 false => Ok(Product::Elementwise),
@@ -98,7 +100,8 @@ impl Shape {
 /// "a vector of 3", "a 2 × 3 matrix".
 impl std::fmt::Display for Shape {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let word = |len: &Len| len.fixed().map_or("varying length".to_owned(), |len| len.to_string());
+        let word =
+            |len: &Len| len.fixed().map_or("varying length".to_owned(), |len| len.to_string());
         let lens = self.dims.iter().map(word).collect::<Vec<_>>().join(" × ");
         match self.dims.len() {
             0 => write!(out, "a number"),

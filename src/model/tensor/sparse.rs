@@ -38,7 +38,8 @@ impl SparseMatrix {
 
     fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> {
         self.starts.array_windows().enumerate().flat_map(move |(row, &[first, end])| {
-            (first as usize..end as usize).map(move |at| (row, self.indices[at] as usize, self.values[at]))
+            (first as usize..end as usize)
+                .map(move |at| (row, self.indices[at] as usize, self.values[at]))
         })
     }
 
@@ -56,7 +57,12 @@ impl SparseMatrix {
             }
             starts.push(values.len() as f64);
         }
-        Some(Self { columns, starts: starts.into(), indices: indices.into(), values: values.into() })
+        Some(Self {
+            columns,
+            starts: starts.into(),
+            indices: indices.into(),
+            values: values.into(),
+        })
     }
 
     fn transposed(&self) -> Self {

@@ -52,7 +52,13 @@ impl Scaling<'_> {
 
     /// k in ds = k − W²dz, for the `centre` μ and the second-order term of an earlier step (ds, dz).
     /// Those two are overwritten.
-    pub fn target(&self, [s, z]: [&[f64]; 2], [ds, dz]: [&mut [f64]; 2], centre: f64, k: &mut [f64]) {
+    pub fn target(
+        &self,
+        [s, z]: [&[f64]; 2],
+        [ds, dz]: [&mut [f64]; 2],
+        centre: f64,
+        k: &mut [f64],
+    ) {
         self.apply(ds, -1.0);
         self.apply(dz, 1.0);
         k.iter_mut().zip(&*ds).zip(&*dz).for_each(|((k, a), b)| *k = -(ds[0] * b + dz[0] * a));

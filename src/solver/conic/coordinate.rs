@@ -30,14 +30,19 @@ impl Kinks {
     /// Minimises them plus curvature·(x − centre)²/2. They are in order of position.
     fn proximal_point(&self, centre: f64, curvature: f64) -> f64 {
         let (mut slope, mut limits) = (0.0, [f64::NEG_INFINITY, f64::INFINITY]);
-        let finite = |&Kink { slopes: [left, right], .. }: &Kink| match (left.is_finite(), right.is_finite()) {
+        let finite = |&Kink { slopes: [left, right], .. }: &Kink| match (
+            left.is_finite(),
+            right.is_finite(),
+        ) {
             (true, true) => [left, right],
             _ => [0.0; 2],
         };
         for kink in &self.0 {
             slope += finite(kink)[0];
-            limits[0] = if kink.slopes[0].is_finite() { limits[0] } else { limits[0].max(kink.position) };
-            limits[1] = if kink.slopes[1].is_finite() { limits[1] } else { limits[1].min(kink.position) };
+            limits[0] =
+                if kink.slopes[0].is_finite() { limits[0] } else { limits[0].max(kink.position) };
+            limits[1] =
+                if kink.slopes[1].is_finite() { limits[1] } else { limits[1].min(kink.position) };
         }
         let mut x = centre - slope / curvature;
         for kink in &self.0 {
@@ -51,41 +56,66 @@ impl Kinks {
 }
 
 /// `None` if it is no such problem, or if the descent is slower than a factor would be.
-pub fn descend(problem: &ConicProblem, stop: &Stop, watcher: Watcher) -> Result<Option<Point>, Stopped> {
+pub fn descend(
+    problem: &ConicProblem,
+    stop: &Stop,
+    watcher: Watcher,
+) -> Result<Option<Point>, Stopped> {
     let (n, entries) = (problem.cost.len(), problem.matrix.entries());
-    let Some((kinks, weights, curvatures)) = (entries >= LEAST_ENTRIES).then(|| separated(problem)).flatten() else {
+    let Some((kinks, weights, curvatures)) =
+        (entries >= LEAST_ENTRIES).then(|| separated(problem)).flatten()
+    else {
         return Ok(None);
     };
-    let of_factor = (n.min(problem.rows() - kinks.iter().map(|own| own.0.len()).sum::<usize>()) as f64).powi(3);
+    let of_factor =
+        (n.min(problem.rows() - kinks.iter().map(|own| own.0.len()).sum::<usize>()) as f64).powi(3);
     // Short rows make a sparse factor, which takes about as long as some hundred sweeps.
     let is_sparse = entries < 4 * problem.rows();
     let mut budget = 100.0 * entries as f64 + if is_sparse { 0.0 } else { of_factor / 8.0 };
     let mut x: Vec<f64> = (0..n).map(|j| kinks[j].proximal_point(0.0, curvatures[j])).collect();
     let (mut columns, mut is_working) = (Vec::<(Vec<usize>, RowMatrix)>::new(), vec![false; n]);
     let (start, roots) = (x.clone(), Vec::from_iter(weights.iter().map(|weight| weight.sqrt())));
-    let mut at_start = if x.iter().all(|&x| x == 0.0) { problem.offsets.clone() } else { problem.values(&x) };
+    let mut at_start =
+        if x.iter().all(|&x| x == 0.0) { problem.offsets.clone() } else { problem.values(&x) };
     at_start.iter_mut().zip(&roots).for_each(|(value, root)| *value *= root);
     let (mut accuracy, mut next_report) = (1.0, budget - REPORTED * entries as f64);
     while budget > 0.0 {
         let mut residuals = at_start.clone();
-        for (j, column) in columns.iter().flat_map(|(variables, part)| variables.iter().zip(part.rows())).filter(|own| x[*own.0] != start[*own.0]) {
+        for (j, column) in columns
+            .iter()
+            .flat_map(|(variables, part)| variables.iter().zip(part.rows()))
+            .filter(|own| x[*own.0] != start[*own.0])
+        {
             column.add_to(&mut residuals, x[*j] - start[*j]);
         }
-        let y: Vec<f64> = residuals.iter().zip(&roots).map(|(residual, root)| residual * root).collect();
+        let y: Vec<f64> =
+            residuals.iter().zip(&roots).map(|(residual, root)| residual * root).collect();
         let gradient = problem.gradient(&y);
-        let gain = |j: usize| curvatures[j] * (kinks[j].proximal_point(x[j] - gradient[j] / curvatures[j], curvatures[j]) - x[j]).powi(2);
-        let mut joining: Vec<(f64, usize)> = (0..n).filter(|&j| !is_working[j]).map(|j| (gain(j), j)).filter(|own| own.0 > 0.0).collect();
+        let gain = |j: usize| {
+            curvatures[j]
+                * (kinks[j].proximal_point(x[j] - gradient[j] / curvatures[j], curvatures[j])
+                    - x[j])
+                    .powi(2)
+        };
+        let mut joining: Vec<(f64, usize)> = (0..n)
+            .filter(|&j| !is_working[j])
+            .map(|j| (gain(j), j))
+            .filter(|own| own.0 > 0.0)
+            .collect();
         if joining.is_empty() && accuracy <= STATIONARY {
             let point = with_multipliers(problem, &kinks, Point { x: x.clone(), y }, &gradient);
             if certificate::error(problem, &point, &[]) <= 1.0 {
                 return watcher(&x).map(|()| Some(point));
             }
         }
-        accuracy = if joining.is_empty() { (accuracy / 10.0_f64).min(STATIONARY / 10.0) } else { 1e-3 };
+        accuracy =
+            if joining.is_empty() { (accuracy / 10.0_f64).min(STATIONARY / 10.0) } else { 1e-3 };
         if accuracy < 1e-3 * STATIONARY {
             break;
         }
-        let room = FIRST_WORKING_SET.max(n / 50).max(2 * columns.iter().map(|own| own.0.len()).sum::<usize>());
+        let room = FIRST_WORKING_SET
+            .max(n / 50)
+            .max(2 * columns.iter().map(|own| own.0.len()).sum::<usize>());
         if joining.len() > room {
             joining.select_nth_unstable_by(room, |a, b| b.0.total_cmp(&a.0));
             joining.truncate(room);
@@ -98,7 +128,14 @@ pub fn descend(problem: &ConicProblem, stop: &Stop, watcher: Watcher) -> Result<
             (0..part.len()).for_each(|k| part.update(k, |i, entry| entry * roots[i]));
             columns.push((joining, part));
         }
-        let mut sweeps = Sweeps { cost: &problem.cost, kinks: &kinks, curvatures: &curvatures, columns: &columns, x: &mut x, residuals };
+        let mut sweeps = Sweeps {
+            cost: &problem.cost,
+            kinks: &kinks,
+            curvatures: &curvatures,
+            columns: &columns,
+            x: &mut x,
+            residuals,
+        };
         budget -= 3.0 * entries as f64 + sweeps.until(accuracy, budget, stop)?;
         if budget < next_report {
             next_report = budget - REPORTED * entries as f64;
@@ -116,7 +153,8 @@ fn separated(problem: &ConicProblem) -> Option<(Vec<Kinks>, Vec<f64>, Vec<f64>)>
     };
     problem.penalties.iter().enumerate().all(is_suited).then_some(())?;
     let n = problem.cost.len();
-    let (mut kinks, mut weights, mut curvatures) = (vec![Kinks::default(); n], vec![0.0; problem.rows()], vec![0.0; n]);
+    let (mut kinks, mut weights, mut curvatures) =
+        (vec![Kinks::default(); n], vec![0.0; problem.rows()], vec![0.0; n]);
     for (i, (row, &penalty)) in problem.matrix.rows().zip(&problem.penalties).enumerate() {
         match (penalty, row.single()) {
             (Penalty::Square(weight), _) => {
@@ -124,8 +162,13 @@ fn separated(problem: &ConicProblem) -> Option<(Vec<Kinks>, Vec<f64>, Vec<f64>)>
                 row.add_each(&mut curvatures, |entry| weight * entry * entry);
             }
             (Penalty::Kinked([below, above]), Some((j, entry))) => {
-                let slopes = if entry > 0.0 { [below, above] } else { [above, below] }.map(|slope| slope * entry);
-                kinks[j].0.push(Kink { row: i, position: 0.0 - problem.offsets[i] / entry, slopes });
+                let slopes = if entry > 0.0 { [below, above] } else { [above, below] }
+                    .map(|slope| slope * entry);
+                kinks[j].0.push(Kink {
+                    row: i,
+                    position: 0.0 - problem.offsets[i] / entry,
+                    slopes,
+                });
             }
             _ => return None,
         }
@@ -136,15 +179,31 @@ fn separated(problem: &ConicProblem) -> Option<(Vec<Kinks>, Vec<f64>, Vec<f64>)>
 }
 
 /// The kinks that a variable is on take up what the others leave of its slope.
-fn with_multipliers(problem: &ConicProblem, kinks: &[Kinks], mut point: Point, gradient: &[f64]) -> Point {
+fn with_multipliers(
+    problem: &ConicProblem,
+    kinks: &[Kinks],
+    mut point: Point,
+    gradient: &[f64],
+) -> Point {
     for (j, Kinks(own)) in kinks.iter().enumerate() {
         let (x, mut left) = (point.x[j], -gradient[j]);
-        let (on, beside): (smallvec::SmallVec<[&Kink; 4]>, smallvec::SmallVec<[&Kink; 4]>) = own.iter().partition(|kink| kink.position == x);
+        let (on, beside): (smallvec::SmallVec<[&Kink; 4]>, smallvec::SmallVec<[&Kink; 4]>) =
+            own.iter().partition(|kink| kink.position == x);
         for kink in beside.into_iter().chain(on) {
-            let (Penalty::Kinked([below, above]), entry) = (problem.penalties[kink.row], problem.matrix.row(kink.row).values[0]) else { continue };
+            let (Penalty::Kinked([below, above]), entry) =
+                (problem.penalties[kink.row], problem.matrix.row(kink.row).values[0])
+            else {
+                continue;
+            };
             point.y[kink.row] = match (x - kink.position) * entry {
                 0.0 => (left / entry).clamp(below, above),
-                u => if u < 0.0 { below } else { above },
+                u => {
+                    if u < 0.0 {
+                        below
+                    } else {
+                        above
+                    }
+                }
             };
             left -= point.y[kink.row] * entry;
         }
@@ -167,7 +226,9 @@ impl Sweeps<'_> {
     /// set is followed by sweeps over the variables that it moved. Returns the work.
     fn until(&mut self, accuracy: f64, budget: f64, stop: &Stop) -> Result<f64, Stopped> {
         let columns = self.columns;
-        let all = || columns.iter().flat_map(|(variables, part)| variables.iter().copied().zip(part.rows()));
+        let all = || {
+            columns.iter().flat_map(|(variables, part)| variables.iter().copied().zip(part.rows()))
+        };
         let (mut work, mut moving, mut is_whole) = (0.0, Vec::new(), true);
         while work < budget {
             stop.check()?;
@@ -175,7 +236,8 @@ impl Sweeps<'_> {
                 moving.clear();
                 moving.extend(all());
             }
-            let typical = crate::simd::dot(&self.residuals, &self.residuals) / self.residuals.len() as f64;
+            let typical =
+                crate::simd::dot(&self.residuals, &self.residuals) / self.residuals.len() as f64;
             let mut is_settled = true;
             moving.retain(|&(j, column)| {
                 let (now, curvature) = (self.x[j], self.curvatures[j]);
@@ -185,7 +247,8 @@ impl Sweeps<'_> {
                 if step != 0.0 {
                     column.add_to(&mut self.residuals, step);
                 }
-                let least = (accuracy * accuracy * typical * column.len() as f64).max(curvature * (4.0 * f64::EPSILON * now).powi(2));
+                let least = (accuracy * accuracy * typical * column.len() as f64)
+                    .max(curvature * (4.0 * f64::EPSILON * now).powi(2));
                 is_settled &= curvature * step * step <= least;
                 work += 10.0 + column.len() as f64;
                 step != 0.0

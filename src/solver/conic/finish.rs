@@ -47,7 +47,9 @@ pub struct Estimate {
 pub fn advance_arguments(newton: &Newton, arguments: &mut [f64], dy: &[f64], length: f64) -> f64 {
     let mut most = 0.0_f64;
     for (i, penalty) in newton.problem.penalties.iter().enumerate() {
-        let (&Penalty::Smooth { function, unit, .. }, now) = (penalty, arguments[i]) else { continue };
+        let (&Penalty::Smooth { function, unit, .. }, now) = (penalty, arguments[i]) else {
+            continue;
+        };
         let change = length * dy[i] / newton.weights[i];
         let reach = 2.0 / unit + now.abs() / 2.0;
         arguments[i] = match function.is_of_positive() {
@@ -75,9 +77,8 @@ pub fn finish(newton: &mut Newton, mut at: Estimate) -> Result<Option<Optimum>, 
         let step = newton.solve(right, tolerance, REFINEMENTS);
         let bend = at.advance(newton, &step);
         let Some(count) = at.reclassify(newton).filter(|&count| count <= most_changes) else {
-if std::env::var("DBG").is_ok() { eprintln!("  finish abort"); } //DBG
-break };
-if std::env::var("DBG").is_ok() { eprintln!("  finish right {:.1e} changes {count} bend {bend:.1e} err {:.1e}", tolerance*1e9, at.certified(newton, &first).0); } //DBG
+            break;
+        };
         has_factor = count == 0;
         if count > 0 {
             idle += usize::from(count >= std::mem::replace(&mut changes, count));
@@ -104,7 +105,9 @@ impl Estimate {
             match (penalty, self.sides[i]) {
                 (Penalty::Kinked([below, _]), Side::Below) => y[i] = below,
                 (Penalty::Kinked([_, above]), Side::Above) => y[i] = above,
-                (Penalty::Kinked(_), Side::Held) if let Some((j, entry)) = problem.matrix.row(i).single() => {
+                (Penalty::Kinked(_), Side::Held)
+                    if let Some((j, entry)) = problem.matrix.row(i).single() =>
+                {
                     x[j] = 0.0 - problem.offsets[i] / entry
                 }
                 (Penalty::Smooth { .. }, _) => y[i] = penalty.derivatives(self.arguments[i]).0,
@@ -120,7 +123,12 @@ impl Estimate {
                 }
                 Face::Apex => {
                     for i in cone.rows.clone().chain(cone.head_row()) {
-                        problem.matrix.row(i).single().into_iter().for_each(|(j, entry)| x[j] = 0.0 - problem.offsets[i] / entry);
+                        problem
+                            .matrix
+                            .row(i)
+                            .single()
+                            .into_iter()
+                            .for_each(|(j, entry)| x[j] = 0.0 - problem.offsets[i] / entry);
                     }
                 }
             }
@@ -155,13 +163,20 @@ impl Estimate {
         for (number, &face) in self.faces.iter().enumerate() {
             let cone = newton.problem.cones[number].clone();
             let (rows, radius) = (cone.rows.clone(), cone.radius(y));
-            let mut coupling = Coupling { weight: LOOSE, relief: 0.0, slant: 0.0, head_weight: STIFF, head_compliance: 0.0 };
+            let mut coupling = Coupling {
+                weight: LOOSE,
+                relief: 0.0,
+                slant: 0.0,
+                head_weight: STIFF,
+                head_compliance: 0.0,
+            };
             if face == Face::Boundary {
                 rows.clone().for_each(|i| newton.axes[i] = y[i] / radius);
                 let height = dot(&newton.axes[rows.clone()], &values[rows.clone()]);
                 rows.clone().for_each(|i| values[i] -= height * newton.axes[i]);
                 cone.head_row().into_iter().for_each(|head| values[head] -= height);
-                coupling = Coupling { weight: radius / height.abs(), relief: 1.0, slant: 1.0, ..coupling };
+                coupling =
+                    Coupling { weight: radius / height.abs(), relief: 1.0, slant: 1.0, ..coupling };
             } else if face == Face::Inside {
                 rows.clone().chain(cone.head_row()).for_each(|i| values[i] = 0.0);
                 (coupling.head_weight, coupling.head_compliance) = (LOOSE, f64::INFINITY);
@@ -173,7 +188,8 @@ impl Estimate {
                 Face::Boundary => {}
             }
         }
-        let right: Vec<f64> = newton.problem.gradient(y).into_iter().chain(values).map(|own| -own).collect();
+        let right: Vec<f64> =
+            newton.problem.gradient(y).into_iter().chain(values).map(|own| -own).collect();
         right.iter().all(|own| own.is_finite()).then_some(right)
     }
 
@@ -182,10 +198,12 @@ impl Estimate {
         let (dx, dy) = step.split_at(self.point.x.len());
         add_scaled(&mut self.point.x, 1.0, dx);
         add_scaled(&mut self.point.y, 1.0, dy);
-        let on_boundary = newton.problem.cones.iter().zip(&self.faces).filter(|own| *own.1 == Face::Boundary);
+        let on_boundary =
+            newton.problem.cones.iter().zip(&self.faces).filter(|own| *own.1 == Face::Boundary);
         let of_cones = on_boundary.map(|(cone, _)| {
             let (rows, radius) = (cone.rows.clone(), cone.radius(&self.point.y));
-            let along: f64 = rows.clone().map(|i| newton.axes[i] * newton.problem.matrix.row(i).dot(dx)).sum();
+            let along: f64 =
+                rows.clone().map(|i| newton.axes[i] * newton.problem.matrix.row(i).dot(dx)).sum();
             (length(&dy[rows.clone()]) + along.abs() * newton.weights[rows.start]) / radius.abs()
         });
         of_cones.fold(advance_arguments(newton, &mut self.arguments, dy, 1.0), f64::max)
@@ -196,7 +214,9 @@ impl Estimate {
         let (problem, Point { x, y }) = (&newton.problem, &mut self.point);
         let (values, mut changes) = (problem.values(x), 0);
         // The variables are near 1, and those that are 0 in the end are not so yet.
-        let rounding = |i: usize| ROUNDING_STEP * (problem.offsets[i].abs() + problem.matrix.row(i).terms(x) + 1e-3);
+        let rounding = |i: usize| {
+            ROUNDING_STEP * (problem.offsets[i].abs() + problem.matrix.row(i).terms(x) + 1e-3)
+        };
         for (i, [below, above]) in problem.kinks() {
             let slack = ROUNDING_STEP * y[i].abs().max(1e-3);
             let side = match self.sides[i] {
@@ -214,7 +234,9 @@ impl Estimate {
             let is_crossed = match (*face, cone.head_row()) {
                 (Face::Apex, _) => length(&y[rows]) > radius * (1.0 + ROUNDING_STEP),
                 (Face::Boundary, _) => radius <= 0.0 || dot(&values[rows.clone()], &y[rows]) <= 0.0,
-                (Face::Inside, head) => head.is_some_and(|head| length(&values[rows]) > values[head] + rounding(head)),
+                (Face::Inside, head) => {
+                    head.is_some_and(|head| length(&values[rows]) > values[head] + rounding(head))
+                }
             };
             // From the boundary there are two ways. To it, the estimate has no direction.
             match *face {
@@ -235,10 +257,13 @@ impl Estimate {
         let mut last: Option<Point> = None;
         for (share, floor) in [(1e-6, ROUNDING_STEP), (1e-6, 0.0), (0.0, 0.0)] {
             let cleaned = |now: &[f64], then: &[f64]| -> Vec<f64> {
-                let kept = |(&now, then): (&f64, &f64)| if now.abs() <= floor.max(share * then.abs()) { 0.0 } else { now };
+                let kept = |(&now, then): (&f64, &f64)| {
+                    if now.abs() <= floor.max(share * then.abs()) { 0.0 } else { now }
+                };
                 now.iter().zip(then).map(kept).collect()
             };
-            let mut point = Point { x: cleaned(&self.point.x, &first.x), y: cleaned(&self.point.y, &first.y) };
+            let mut point =
+                Point { x: cleaned(&self.point.x, &first.x), y: cleaned(&self.point.y, &first.y) };
             for (i, &penalty) in newton.problem.penalties.iter().enumerate() {
                 match penalty {
                     Penalty::Kinked([below, above]) => point.y[i] = point.y[i].clamp(below, above),
@@ -278,19 +303,26 @@ impl Estimate {
         for &(row, source, slope) in &problem.sources {
             let Source::Constraint(place) = source else { continue };
             of_constraints.resize(of_constraints.len().max(place + 1), (0.0, 0.0));
-            of_constraints[place] = (of_constraints[place].0 + slope * dy[row], slope.abs().max(of_constraints[place].1));
+            of_constraints[place] = (
+                of_constraints[place].0 + slope * dy[row],
+                slope.abs().max(of_constraints[place].1),
+            );
         }
-        let are_multipliers_unique = of_constraints.iter().all(|&(change, size): &(f64, f64)| change.abs() <= NEAR_RADIUS * size);
+        let are_multipliers_unique = of_constraints
+            .iter()
+            .all(|&(change, size): &(f64, f64)| change.abs() <= NEAR_RADIUS * size);
         Some(Optimum { point, flat, are_multipliers_unique })
     }
 
     /// Whether the direction moves a smooth row, or a norm other than along its ray.
     fn bends(&self, newton: &Newton, direction: &[f64]) -> bool {
         let problem = &newton.problem;
-        let rates: Vec<f64> = (0..problem.rows()).map(|i| problem.matrix.row(i).dot(direction)).collect();
+        let rates: Vec<f64> =
+            (0..problem.rows()).map(|i| problem.matrix.row(i).dot(direction)).collect();
         let is_smooth = |&i: &usize| matches!(problem.penalties[i], Penalty::Smooth { .. });
         let of_smooth = (0..rates.len()).filter(is_smooth).map(|i| rates[i]);
-        let on_boundary = problem.cones.iter().zip(&self.faces).filter(|own| *own.1 == Face::Boundary);
+        let on_boundary =
+            problem.cones.iter().zip(&self.faces).filter(|own| *own.1 == Face::Boundary);
         let of_cones = on_boundary.flat_map(|(cone, _)| {
             let (axis, rates) = (&newton.axes[cone.rows.clone()], &rates[cone.rows.clone()]);
             let along = dot(axis, rates);
@@ -304,8 +336,10 @@ impl Estimate {
         let (problem, mut is_blocked) = (&newton.problem, [false; 2]);
         let (values, terms) = (problem.values(&self.point.x), problem.terms(&self.point.x));
         for (i, _) in problem.kinks().filter(|&(i, _)| self.sides[i] != Side::Held) {
-            let rate = problem.matrix.row(i).dot(direction) * if self.sides[i] == Side::Below { 1.0 } else { -1.0 };
-            is_blocked[usize::from(rate > 0.0)] |= rate.abs() > 1e-6 && values[i].abs() <= 1e-12 * terms[i];
+            let rate = problem.matrix.row(i).dot(direction)
+                * if self.sides[i] == Side::Below { 1.0 } else { -1.0 };
+            is_blocked[usize::from(rate > 0.0)] |=
+                rate.abs() > 1e-6 && values[i].abs() <= 1e-12 * terms[i];
         }
         is_blocked != [true; 2]
     }

@@ -82,7 +82,12 @@ pub enum End {
     Undecided,
 }
 
-pub fn solve(problem: ConicProblem, may_rescale: bool, stop: &Stop, watcher: Watcher) -> Result<End, Stopped> {
+pub fn solve(
+    problem: ConicProblem,
+    may_rescale: bool,
+    stop: &Stop,
+    watcher: Watcher,
+) -> Result<End, Stopped> {
     let Some(newton) = Newton::new(problem, stop)? else { return Ok(End::Undecided) };
     let Some(mut interior) = Interior::start(newton)? else { return Ok(End::Undecided) };
     let is_within = |all: &[f64], limit: f64| all.iter().all(|own| own.abs() < limit);
@@ -94,19 +99,20 @@ pub fn solve(problem: ConicProblem, may_rescale: bool, stop: &Stop, watcher: Wat
         let Some(step) = interior.direction()? else { break };
         let length = (TO_BOUNDARY * interior.longest_step()).min(1.0);
         let (centre, is_smooth_settled) = interior.advance(&step, length);
-if std::env::var("DBG").is_ok() { eprintln!("{iteration} len {length:.3} mu {centre:.1e} inf {:.1e} {is_smooth_settled}", interior.infeasibility); } //DBG
-if std::env::var("DBG2").is_ok() { let g = |v: &[f64]| v.iter().fold(0.0f64, |m, o| m.max(o.abs())); eprintln!("x {:.1e} y {:.1e} minprod {:.1e}", g(&interior.point.x), g(&interior.point.y), interior.slacks.iter().map(|s| s.primal*s.dual).fold(1e300, f64::min)/centre); } //DBG
         if !is_within(&interior.point.x, DIVERGED) || !is_within(&interior.point.y, DIVERGED) {
             break;
         }
         watcher(&interior.point.x)?;
         short_steps = if length < 0.01 { short_steps + 1 } else { 0 };
-        let is_last = short_steps == 8 || iteration == MOST_ITERATIONS || centre < LEAST_CENTRE && is_smooth_settled;
+        let is_last = short_steps == 8
+            || iteration == MOST_ITERATIONS
+            || centre < LEAST_CENTRE && is_smooth_settled;
         let error = centre.max(interior.infeasibility);
         let estimate = (is_last || error <= EARLY_FINISH).then(|| interior.estimate(length));
         let states = estimate.as_ref().map(|own| (own.sides.clone(), own.faces.clone()));
         let is_steady = states == std::mem::replace(&mut last_states, states.clone());
-        let is_due = error <= next_finish && (is_steady || error <= LATE_FINISH) && is_smooth_settled;
+        let is_due =
+            error <= next_finish && (is_steady || error <= LATE_FINISH) && is_smooth_settled;
         if let Some(estimate) = estimate.filter(|_| is_last || is_due) {
             next_finish = NEXT_FINISH * error;
             if let Some(optimum) = finish::finish(&mut interior.newton, estimate)? {
@@ -119,7 +125,11 @@ if std::env::var("DBG2").is_ok() { let g = |v: &[f64]| v.iter().fold(0.0f64, |m,
         }
     }
     let x = interior.point.x;
-    Ok(if is_within(&x, f64::INFINITY) && !is_within(&x, OUTGROWN) { End::Outgrown(x) } else { End::Undecided })
+    Ok(if is_within(&x, f64::INFINITY) && !is_within(&x, OUTGROWN) {
+        End::Outgrown(x)
+    } else {
+        End::Undecided
+    })
 }
 
 impl Interior {
@@ -133,14 +143,25 @@ impl Interior {
                 Penalty::Square(curvature) => curvature,
                 Penalty::Conic => continue,
                 penalty => {
-                    arguments[i] = f64::from(matches!(penalty, Penalty::Smooth { function, .. } if function.is_of_positive()));
+                    arguments[i] = f64::from(
+                        matches!(penalty, Penalty::Smooth { function, .. } if function.is_of_positive()),
+                    );
                     1.0
                 }
             };
             newton.set_row(i, weight, weight.recip());
         }
         for cone in 0..newton.problem.cones.len() {
-            newton.set_cone(cone, Coupling { weight: 1.0, relief: 0.0, slant: 0.0, head_weight: 1.0, head_compliance: 1.0 });
+            newton.set_cone(
+                cone,
+                Coupling {
+                    weight: 1.0,
+                    relief: 0.0,
+                    slant: 0.0,
+                    head_weight: 1.0,
+                    head_compliance: 1.0,
+                },
+            );
         }
         (0..m).for_each(|i| right[n + i] = arguments[i] - newton.problem.offsets[i]);
         if !newton.factorize(1e-6)? {
@@ -152,21 +173,42 @@ impl Interior {
         let (problem, mut y, mut slacks) = (&newton.problem, vec![0.0; m], Vec::new());
         let values = problem.values(&x);
         // Each slack exceeds what any limit is missed by, and each multiplier what the cost needs.
-        let limits = problem.kinks().filter(|own| own.1 == [0.0, f64::INFINITY]).map(|(i, _)| (i, values[i]));
-        let of_cones = problem.cones.iter().filter_map(|cone| cone.head_row().map(|head| (head, length(&values[cone.rows.clone()]) - values[head])));
-        let (count, miss, squares) = limits.chain(of_cones).fold((0.0, 1.0_f64, 0.0), |(count, most, squares), (i, miss)| {
-            (count + 1.0, most.max(2.0 * miss), squares + of_cost[n + i].powi(2))
+        let limits = problem
+            .kinks()
+            .filter(|own| own.1 == [0.0, f64::INFINITY])
+            .map(|(i, _)| (i, values[i]));
+        let of_cones = problem.cones.iter().filter_map(|cone| {
+            cone.head_row().map(|head| (head, length(&values[cone.rows.clone()]) - values[head]))
         });
-        let centre = if count == 0.0 { 1.0 } else { FIRST_CENTRE * miss * miss.max((squares / count).sqrt()) };
+        let (count, miss, squares) = limits.chain(of_cones).fold(
+            (0.0, 1.0_f64, 0.0),
+            |(count, most, squares), (i, miss)| {
+                (count + 1.0, most.max(2.0 * miss), squares + of_cost[n + i].powi(2))
+            },
+        );
+        let centre = if count == 0.0 {
+            1.0
+        } else {
+            FIRST_CENTRE * miss * miss.max((squares / count).sqrt())
+        };
         for (i, [below, above]) in problem.kinks() {
             let (u, half) = (values[i], (above - below) / 2.0);
             let mut add = |sign: f64, primal: f64, dual: f64| {
-                slacks.push(Slack { row: i as u32, sign: sign as f32, primal, dual, changes: [0.0; 2], target: 0.0 })
+                slacks.push(Slack {
+                    row: i as u32,
+                    sign: sign as f32,
+                    primal,
+                    dual,
+                    changes: [0.0; 2],
+                    target: 0.0,
+                })
             };
             let room = miss + u.abs();
             y[i] = match (below.is_finite(), above.is_finite()) {
                 (true, true) => {
-                    [1.0, -1.0].into_iter().for_each(|sign| add(sign, (sign * u).max(0.0) + centre / half, half));
+                    [1.0, -1.0]
+                        .into_iter()
+                        .for_each(|sign| add(sign, (sign * u).max(0.0) + centre / half, half));
                     below + half
                 }
                 (true, false) => {
@@ -180,7 +222,9 @@ impl Interior {
         for cone in &problem.cones {
             let (u, first) = (&values[cone.rows.clone()], cones.s.len());
             let (length, centre) = (length(u), centre * barrier_weight(cone));
-            let height = cone.head_row().map_or(length + centre / cone.radius(&y), |head| length.max(values[head]) + miss);
+            let height = cone
+                .head_row()
+                .map_or(length + centre / cone.radius(&y), |head| length.max(values[head]) + miss);
             cone.head_row().into_iter().for_each(|head| y[head] = -centre / height);
             cones.s.extend([height].iter().chain(u));
             cones.z.push(cone.radius(&y));
@@ -188,15 +232,29 @@ impl Interior {
             cones.places.push(first..cones.s.len());
         }
         cones.sizes.resize(cones.places.len(), 0.0);
-        [&mut cones.w, &mut cones.k, &mut cones.ds, &mut cones.dz].into_iter().for_each(|own| own.resize(cones.s.len(), 0.0));
-        let degree = (slacks.len() as f64 + problem.cones.iter().map(barrier_weight).sum::<f64>()).max(1.0);
+        [&mut cones.w, &mut cones.k, &mut cones.ds, &mut cones.dz]
+            .into_iter()
+            .for_each(|own| own.resize(cones.s.len(), 0.0));
+        let degree =
+            (slacks.len() as f64 + problem.cones.iter().map(barrier_weight).sum::<f64>()).max(1.0);
         let has_equations = problem.penalties.contains(&Penalty::ZERO);
-        Ok(Some(Self { newton, point: Point { x, y }, arguments, slacks, cones, degree, has_equations, infeasibility: 1.0 }))
+        Ok(Some(Self {
+            newton,
+            point: Point { x, y },
+            arguments,
+            slacks,
+            cones,
+            degree,
+            has_equations,
+            infeasibility: 1.0,
+        }))
     }
 
     /// The mean product of a slack and its multiplier, after this much of the latest step.
     fn centre_after(&self, length: f64) -> f64 {
-        let of_slack = |own: &Slack| (own.primal + length * own.changes[0]) * (own.dual + length * own.changes[1]);
+        let of_slack = |own: &Slack| {
+            (own.primal + length * own.changes[0]) * (own.dual + length * own.changes[1])
+        };
         let Cones { s, z, ds, dz, .. } = &self.cones;
         let of_cones = dot(s, z) + length * (dot(s, dz) + dot(ds, z) + length * dot(ds, dz));
         (self.slacks.iter().map(of_slack).sum::<f64>() + of_cones) / self.degree
@@ -212,8 +270,11 @@ impl Interior {
         }
         self.step(&residuals, None, (0.0, 0));
         let reach = self.longest_step().min(1.0);
-        let share = if centre > 0.0 { (self.centre_after(reach) / centre).clamp(0.0, 1.0).powi(3) } else { 0.0 };
-if std::env::var("DBG2").is_ok() { eprintln!("reach {reach:.3} share {share:.2} {:?}", self.cones.places.first().map(|p| (cone::eigenvalues(&self.cones.s[p.clone()]), cone::eigenvalues(&self.cones.z[p.clone()])))); } //DBG
+        let share = if centre > 0.0 {
+            (self.centre_after(reach) / centre).clamp(0.0, 1.0).powi(3)
+        } else {
+            0.0
+        };
         let tolerance = (1e-2 * centre).clamp(1e-13, 1e-4);
         // Until the weights are far apart, the factor is exact but for the equations.
         let times = if centre > 1e-3 && !self.has_equations { 0 } else { REFINEMENTS };
@@ -229,7 +290,8 @@ if std::env::var("DBG2").is_ok() { eprintln!("reach {reach:.3} share {share:.2} 
         for (i, value) in values.iter_mut().enumerate() {
             let compliance = match newton.problem.penalties[i] {
                 Penalty::Kinked(_) => {
-                    let own = std::iter::from_fn(|| slacks.next_if(|slack| slack.row as usize == i));
+                    let own =
+                        std::iter::from_fn(|| slacks.next_if(|slack| slack.row as usize == i));
                     own.map(|slack| slack.primal / slack.dual).sum()
                 }
                 Penalty::Square(curvature) => {
@@ -244,51 +306,89 @@ if std::env::var("DBG2").is_ok() { eprintln!("reach {reach:.3} share {share:.2} 
                     curvature.max(1e-200).recip()
                 }
             };
-            newton.set_row(i, if compliance == 0.0 { of_equations } else { compliance.recip() }, compliance);
+            newton.set_row(
+                i,
+                if compliance == 0.0 { of_equations } else { compliance.recip() },
+                compliance,
+            );
         }
         for (cone, place) in cones.places.iter().enumerate() {
             let w = &mut cones.w[place.clone()];
             let size = Scaling::compute(&cones.s[place.clone()], &cones.z[place.clone()], w);
             let (length, weight) = (length(&w[1..]), size.powi(-2));
-            let (axis, spread) = (&mut newton.axes[newton.problem.cones[cone].rows.clone()], 1.0 + 2.0 * length * length);
-            axis.iter_mut().zip(&w[1..]).for_each(|(axis, w)| *axis = if length > 0.0 { w / length } else { 0.0 });
-            let (relief, slant, head_weight) = (1.0 - spread.recip(), 2.0 * w[0] * length / spread, weight * spread);
-            newton.set_cone(cone, Coupling { weight, relief, slant, head_weight, head_compliance: head_weight.recip() });
+            let (axis, spread) = (
+                &mut newton.axes[newton.problem.cones[cone].rows.clone()],
+                1.0 + 2.0 * length * length,
+            );
+            axis.iter_mut()
+                .zip(&w[1..])
+                .for_each(|(axis, w)| *axis = if length > 0.0 { w / length } else { 0.0 });
+            let (relief, slant, head_weight) =
+                (1.0 - spread.recip(), 2.0 * w[0] * length / spread, weight * spread);
+            newton.set_cone(
+                cone,
+                Coupling {
+                    weight,
+                    relief,
+                    slant,
+                    head_weight,
+                    head_compliance: head_weight.recip(),
+                },
+            );
             cones.sizes[cone] = size;
         }
         newton.problem.gradient(y).into_iter().chain(values).map(|residual| -residual).collect()
     }
 
     /// The predictor, or the corrector for a centre.
-    fn step(&mut self, residuals: &[f64], corrector: Option<f64>, (tolerance, times): (f64, usize)) -> Vec<f64> {
+    fn step(
+        &mut self,
+        residuals: &[f64],
+        corrector: Option<f64>,
+        (tolerance, times): (f64, usize),
+    ) -> Vec<f64> {
         let (n, mut right, cones) = (self.point.x.len(), residuals.to_vec(), &mut self.cones);
         for slack in &mut self.slacks {
-            slack.target = corrector.map_or(0.0, |centre| centre - slack.changes[0] * slack.changes[1]) - slack.primal * slack.dual;
-            right[n + slack.row as usize] += f64::from(slack.sign) * (slack.primal + slack.target / slack.dual);
+            slack.target = corrector
+                .map_or(0.0, |centre| centre - slack.changes[0] * slack.changes[1])
+                - slack.primal * slack.dual;
+            right[n + slack.row as usize] +=
+                f64::from(slack.sign) * (slack.primal + slack.target / slack.dual);
         }
-        for (cone, (place, &size)) in self.newton.problem.cones.iter().zip(cones.places.iter().zip(&cones.sizes)) {
+        for (cone, (place, &size)) in
+            self.newton.problem.cones.iter().zip(cones.places.iter().zip(&cones.sizes))
+        {
             let [s, z, w] = [&cones.s, &cones.z, &cones.w].map(|own| &own[place.clone()]);
-            let [k, ds, dz] = [&mut cones.k, &mut cones.ds, &mut cones.dz].map(|own| &mut own[place.clone()]);
+            let [k, ds, dz] =
+                [&mut cones.k, &mut cones.ds, &mut cones.dz].map(|own| &mut own[place.clone()]);
             let Some(centre) = corrector else {
                 k.iter_mut().zip(s).for_each(|(k, s)| *k = -s);
                 continue;
             };
             Scaling { size, w }.target([s, z], [ds, dz], centre * barrier_weight(cone), k);
-            cone.rows.clone().zip(1..).chain(cone.head_row().zip(Some(0))).for_each(|(i, at)| right[n + i] += s[at] + k[at]);
+            cone.rows
+                .clone()
+                .zip(1..)
+                .chain(cone.head_row().zip(Some(0)))
+                .for_each(|(i, at)| right[n + i] += s[at] + k[at]);
         }
         let step = self.newton.solve(right, tolerance, times);
         for slack in &mut self.slacks {
             let change = f64::from(slack.sign) * step[n + slack.row as usize];
             slack.changes = [(slack.target + slack.primal * change) / slack.dual, -change];
         }
-        for (cone, (place, &size)) in self.newton.problem.cones.iter().zip(cones.places.iter().zip(&cones.sizes)) {
+        for (cone, (place, &size)) in
+            self.newton.problem.cones.iter().zip(cones.places.iter().zip(&cones.sizes))
+        {
             let [w, k] = [&cones.w, &cones.k].map(|own| &own[place.clone()]);
             let [ds, dz] = [&mut cones.ds, &mut cones.dz].map(|own| &mut own[place.clone()]);
             dz[0] = cone.head_row().map_or(0.0, |head| -step[n + head]);
             dz[1..].iter_mut().zip(&step[n + cone.rows.start..]).for_each(|(dz, dy)| *dz = -dy);
             // W² = size²(2wwᵀ − J).
             let (twice, square) = (2.0 * dot(w, dz), size * size);
-            (0..ds.len()).for_each(|at| ds[at] = k[at] - square * (twice * w[at] + if at == 0 { -dz[0] } else { dz[at] }));
+            (0..ds.len()).for_each(|at| {
+                ds[at] = k[at] - square * (twice * w[at] + if at == 0 { -dz[0] } else { dz[at] })
+            });
         }
         step
     }
@@ -296,7 +396,10 @@ if std::env::var("DBG2").is_ok() { eprintln!("reach {reach:.3} share {share:.2} 
     fn longest_step(&self) -> f64 {
         let Cones { places, s, z, ds, dz, .. } = &self.cones;
         let rate = |own: &Slack| (-own.changes[0] / own.primal).max(-own.changes[1] / own.dual);
-        let of_cones = places.iter().flat_map(|at| [(s, ds), (z, dz)].map(|(own, change)| cone::longest_step(&own[at.clone()], &change[at.clone()])));
+        let of_cones = places.iter().flat_map(|at| {
+            [(s, ds), (z, dz)]
+                .map(|(own, change)| cone::longest_step(&own[at.clone()], &change[at.clone()]))
+        });
         of_cones.fold(self.slacks.iter().map(rate).fold(0.0, f64::max).recip(), f64::min)
     }
 
@@ -306,7 +409,8 @@ if std::env::var("DBG2").is_ok() { eprintln!("reach {reach:.3} share {share:.2} 
         add_scaled(&mut self.point.x, length, dx);
         add_scaled(&mut self.point.y, length, dy);
         for slack in &mut self.slacks {
-            (slack.primal, slack.dual) = (slack.primal + length * slack.changes[0], slack.dual + length * slack.changes[1]);
+            (slack.primal, slack.dual) =
+                (slack.primal + length * slack.changes[0], slack.dual + length * slack.changes[1]);
         }
         add_scaled(&mut self.cones.s, length, &self.cones.ds);
         add_scaled(&mut self.cones.z, length, &self.cones.dz);
@@ -321,7 +425,8 @@ if std::env::var("DBG2").is_ok() { eprintln!("reach {reach:.3} share {share:.2} 
         let mut sides = vec![Side::Held; self.point.y.len()];
         for slack in &self.slacks {
             if slack.changes[0] / slack.primal > slack.changes[1] / slack.dual {
-                sides[slack.row as usize] = if slack.sign > 0.0 { Side::Above } else { Side::Below };
+                sides[slack.row as usize] =
+                    if slack.sign > 0.0 { Side::Above } else { Side::Below };
             }
         }
         let Cones { places, s, z, ds, dz, .. } = &self.cones;
@@ -332,12 +437,13 @@ if std::env::var("DBG2").is_ok() { eprintln!("reach {reach:.3} share {share:.2} 
             let (now, before) = (cone::eigenvalues(now), cone::eigenvalues(&before));
             [now[0] / before[0], now[1] / before[1]]
         };
-        let face = |(at, cone): (&Range<usize>, &Cone)| {
-            match (ratios(&s[at.clone()], &ds[at.clone()]), ratios(&z[at.clone()], &dz[at.clone()])) {
-                (of_s, of_z) if of_s[0] < of_z[1] => Face::Apex,
-                (of_s, of_z) if of_z[0] < of_s[1] && cone.head_row().is_some() => Face::Inside,
-                _ => Face::Boundary,
-            }
+        let face = |(at, cone): (&Range<usize>, &Cone)| match (
+            ratios(&s[at.clone()], &ds[at.clone()]),
+            ratios(&z[at.clone()], &dz[at.clone()]),
+        ) {
+            (of_s, of_z) if of_s[0] < of_z[1] => Face::Apex,
+            (of_s, of_z) if of_z[0] < of_s[1] && cone.head_row().is_some() => Face::Inside,
+            _ => Face::Boundary,
         };
         let faces = places.iter().zip(&self.newton.problem.cones).map(face).collect();
         Estimate { point: self.point.clone(), arguments: self.arguments.clone(), sides, faces }

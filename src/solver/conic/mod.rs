@@ -52,9 +52,17 @@ pub enum Verdict {
 }
 
 /// `None` unless something is proved.
-pub fn minimize(problem: &ConicProblem, stop: &Stop, watcher: Watcher) -> Result<Option<Verdict>, Stopped> {
+pub fn minimize(
+    problem: &ConicProblem,
+    stop: &Stop,
+    watcher: Watcher,
+) -> Result<Option<Verdict>, Stopped> {
     if let Some(point) = coordinate::descend(problem, stop, watcher)? {
-        return Ok(Some(Verdict::Minimum(Optimum { point, flat: Vec::new(), are_multipliers_unique: true })));
+        return Ok(Some(Verdict::Minimum(Optimum {
+            point,
+            flat: Vec::new(),
+            are_multipliers_unique: true,
+        })));
     }
     let sizes = scaling::variable_sizes(problem);
     if let Some(optimum) = by_interior_method(problem, sizes.clone(), stop, watcher)? {
@@ -62,23 +70,48 @@ pub fn minimize(problem: &ConicProblem, stop: &Stop, watcher: Watcher) -> Result
     }
     let (scaled, units) = scaling::scaled(problem, &sizes);
     let solved = |derived: &Derived| {
-        let optimum = by_interior_method(&derived.problem, vec![1.0; derived.problem.cost.len()], stop, &mut |_| Ok(()))?;
-        Ok(optimum.map(|Optimum { point, .. }| (derived.value(&point.x), units.point(&derived.point(point, &scaled)))))
+        let optimum = by_interior_method(
+            &derived.problem,
+            vec![1.0; derived.problem.cost.len()],
+            stop,
+            &mut |_| Ok(()),
+        )?;
+        Ok(optimum.map(|Optimum { point, .. }| {
+            (derived.value(&point.x), units.point(&derived.point(point, &scaled)))
+        }))
     };
-    let Some(((violation, _), nearest)) = solved(&Derived::violation(&scaled))? else { return Ok(None) };
+    let Some(((violation, _), nearest)) = solved(&Derived::violation(&scaled))? else {
+        return Ok(None);
+    };
     if violation > NEARLY {
         return Ok(Some(Verdict::Infeasible(nearest)));
     }
-    let falls = |((slope, terms), _): &((f64, f64), Point)| *slope < -NEARLY * terms && violation <= ROUNDING_STEP;
-    Ok(solved(&Derived::recession(&scaled))?.filter(falls).map(|(_, direction)| Verdict::Unbounded([nearest.x, direction.x])))
+    let falls = |((slope, terms), _): &((f64, f64), Point)| {
+        *slope < -NEARLY * terms && violation <= ROUNDING_STEP
+    };
+    Ok(solved(&Derived::recession(&scaled))?
+        .filter(falls)
+        .map(|(_, direction)| Verdict::Unbounded([nearest.x, direction.x])))
 }
 
-fn by_interior_method(problem: &ConicProblem, mut sizes: Vec<f64>, stop: &Stop, watcher: Watcher) -> Result<Option<Optimum>, Stopped> {
+fn by_interior_method(
+    problem: &ConicProblem,
+    mut sizes: Vec<f64>,
+    stop: &Stop,
+    watcher: Watcher,
+) -> Result<Option<Optimum>, Stopped> {
     for rescalings in 0..=MOST_RESCALINGS {
         let (scaled, units) = scaling::scaled(problem, &sizes);
-        match interior::solve(scaled, rescalings < MOST_RESCALINGS, stop, &mut |x| watcher(&units.variables(x)))? {
-            End::Solved(optimum) => return Ok(Some(Optimum { point: units.point(&optimum.point), ..optimum })),
-            End::Outgrown(x) => sizes.iter_mut().zip(units.variables(&x)).for_each(|(size, x)| *size = size.max(x.abs())),
+        match interior::solve(scaled, rescalings < MOST_RESCALINGS, stop, &mut |x| {
+            watcher(&units.variables(x))
+        })? {
+            End::Solved(optimum) => {
+                return Ok(Some(Optimum { point: units.point(&optimum.point), ..optimum }));
+            }
+            End::Outgrown(x) => sizes
+                .iter_mut()
+                .zip(units.variables(&x))
+                .for_each(|(size, x)| *size = size.max(x.abs())),
             End::Undecided => break,
         }
     }

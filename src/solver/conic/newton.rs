@@ -54,7 +54,9 @@ impl Newton {
             let head = cone.head_row().map(|head| (head..head + 1, Role::Changing));
             for (rows, role) in std::iter::once((cone.rows.clone(), Role::Negative)).chain(head) {
                 for (j, _) in rows.flat_map(|i| matrix.row(i).entries()) {
-                    pattern.extend((!std::mem::replace(&mut is_met[j], true)).then_some((j as u32, 0.0)));
+                    pattern.extend(
+                        (!std::mem::replace(&mut is_met[j], true)).then_some((j as u32, 0.0)),
+                    );
                 }
                 pattern.sort_unstable_by_key(|entry| entry.0);
                 matrix.push(&pattern);
@@ -67,7 +69,15 @@ impl Newton {
         let equations = NormalEquations::analyse(&problem.matrix, roles, BUDGET, stop)?;
         let (weights, compliances) = (vec![0.0; rows], vec![f64::INFINITY; rows]);
         let axes = vec![0.0; if problem.cones.is_empty() { 0 } else { rows }];
-        Ok(equations.map(|equations| Self { problem, equations, weights, compliances, axes, combinations, scratch }))
+        Ok(equations.map(|equations| Self {
+            problem,
+            equations,
+            weights,
+            compliances,
+            axes,
+            combinations,
+            scratch,
+        }))
     }
 
     pub fn set_row(&mut self, row: usize, weight: f64, compliance: f64) {
@@ -76,15 +86,17 @@ impl Newton {
 
     /// Once its axis is set.
     pub fn set_cone(&mut self, cone: usize, coupling: Coupling) {
-        let (rows, head) = (self.problem.cones[cone].rows.clone(), self.problem.cones[cone].head_row());
-        let (matrix, scratch, first) = (&mut self.problem.matrix, &mut self.scratch, self.combinations[cone].0);
+        let (rows, head) =
+            (self.problem.cones[cone].rows.clone(), self.problem.cones[cone].head_row());
+        let (matrix, scratch, first) =
+            (&mut self.problem.matrix, &mut self.scratch, self.combinations[cone].0);
         rows.clone().for_each(|i| matrix.row(i).add_to(scratch, self.axes[i]));
         matrix.update(first, |j, _| std::mem::take(&mut scratch[j]));
         if let Some(head) = head {
-                matrix.row(first).add_to(scratch, -coupling.slant);
-                matrix.row(head).add_to(scratch, 1.0);
-                matrix.update(first + 1, |j, _| std::mem::take(&mut scratch[j]));
-                self.set_row(first + 1, coupling.head_weight, coupling.head_compliance);
+            matrix.row(first).add_to(scratch, -coupling.slant);
+            matrix.row(head).add_to(scratch, 1.0);
+            matrix.update(first + 1, |j, _| std::mem::take(&mut scratch[j]));
+            self.set_row(first + 1, coupling.head_weight, coupling.head_compliance);
         }
         let (weight, relief) = (coupling.weight, -coupling.weight * coupling.relief);
         rows.for_each(|i| self.set_row(i, weight, weight.recip()));
@@ -103,9 +115,12 @@ impl Newton {
         let n = self.problem.cost.len();
         right.resize(n + self.weights.len(), 0.0);
         for (cone, &(first, slant)) in self.problem.cones.iter().zip(&self.combinations) {
-            let along = crate::simd::dot(&self.axes[cone.rows.clone()], &right[n + cone.rows.start..]);
+            let along =
+                crate::simd::dot(&self.axes[cone.rows.clone()], &right[n + cone.rows.start..]);
             right[n + first] = along;
-            cone.head_row().into_iter().for_each(|head| right[n + first + 1] = right[n + head] - slant * along);
+            cone.head_row()
+                .into_iter()
+                .for_each(|head| right[n + first + 1] = right[n + head] - slant * along);
         }
         let mut step = self.refined(right, tolerance, times);
         for (cone, &(first, slant)) in self.problem.cones.iter().zip(&self.combinations) {
@@ -138,7 +153,9 @@ impl Newton {
 
     fn without_idle_rows(&self, vector: &mut [f64]) {
         let of_rows = vector[self.problem.cost.len()..].iter_mut().zip(&self.compliances);
-        of_rows.for_each(|(entry, compliance)| *entry = if compliance.is_infinite() { 0.0 } else { *entry });
+        of_rows.for_each(|(entry, compliance)| {
+            *entry = if compliance.is_infinite() { 0.0 } else { *entry }
+        });
     }
 
     fn times(&self, vector: &[f64]) -> Vec<f64> {
@@ -170,7 +187,10 @@ impl Newton {
         add_scaled(&mut residual, -1.0, &self.times(&solution));
         // Directions, and their images, which are orthonormal.
         let (mut earlier, mut idle) = (Vec::<[Vec<f64>; 2]>::new(), 0);
-        while earlier.len() < times && idle < 2 && greatest(residual.len(), |k| residual[k].abs()) > tolerance {
+        while earlier.len() < times
+            && idle < 2
+            && greatest(residual.len(), |k| residual[k].abs()) > tolerance
+        {
             let mut direction = self.approximate(residual.clone());
             let mut image = self.times(&direction);
             for [other, its_image] in &earlier {
@@ -185,12 +205,13 @@ impl Newton {
                 break;
             }
             idle += usize::from(gain * gain < 0.2 * dot(&residual, &residual));
-            [&mut direction, &mut image].into_iter().for_each(|own| assign(own, |_, part| part / length));
+            [&mut direction, &mut image]
+                .into_iter()
+                .for_each(|own| assign(own, |_, part| part / length));
             add_scaled(&mut solution, gain, &direction);
             add_scaled(&mut residual, -gain, &image);
             earlier.push([direction, image]);
         }
-if std::env::var("DBG2").is_ok() { eprintln!("   gcr {} res {:.1e} tol {tolerance:.1e}", earlier.len(), greatest(residual.len(), |k| residual[k].abs())); } //DBG
         solution
     }
 }

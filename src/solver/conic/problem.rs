@@ -162,6 +162,8 @@ impl ConicProblem {
     /// Whether it is more than piecewise quadratic, so that it may have no least value though it is
     /// bounded.
     pub(super) fn is_curved(&self) -> bool {
-        self.penalties.iter().any(|penalty| matches!(penalty, Penalty::Smooth { .. } | Penalty::Conic))
+        self.penalties
+            .iter()
+            .any(|penalty| matches!(penalty, Penalty::Smooth { .. } | Penalty::Conic))
     }
 }

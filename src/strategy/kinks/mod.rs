@@ -18,20 +18,26 @@ use sizes::Kinks;
 
 /// The widths of the rounded kinks, as shares of their sizes. A verdict is sought after each row.
 /// The interior method, which starts each solve afresh, takes fewer.
-const WIDTHS: [&[f64]; 2] = [&[1e-1, 1e-2, 1e-3, 1e-4, 3e-6, 1e-7, 3e-9], &[1e-10, 3e-12, 1e-13, 3e-15]];
+const WIDTHS: [&[f64]; 2] =
+    [&[1e-1, 1e-2, 1e-3, 1e-4, 3e-6, 1e-7, 3e-9], &[1e-10, 3e-12, 1e-13, 3e-15]];
 const INTERIOR_WIDTHS: [&[f64]; 3] = [&[1e-2], &[1e-4], &[1e-6, 1e-8]];
 
 /// Goes on from the `first` end, or with constraints from the `start` that led there.
-pub fn follow(sequence: &mut Sequence, first: &Outcome, start: Vec<f64>) -> Result<Option<Outcome>> {
+pub fn follow(
+    sequence: &mut Sequence,
+    first: &Outcome,
+    start: Vec<f64>,
+) -> Result<Option<Outcome>> {
     let task = sequence.task;
-    let Some(mut kinks) = Kinks::new(task, &first.x, &start) else { return Ok(None) };
+    let Some(mut kinks) = Kinks::new(task, first, &start) else { return Ok(None) };
     let (rows_of_widths, mut x) = match task.rows {
         Some(_) => (&INTERIOR_WIDTHS[..], start),
         None => (&WIDTHS[..], first.x.clone()),
     };
     let mut lowest = first.clone();
     for shares in rows_of_widths {
-        let Some(share) = smoothing::sharpen(sequence, &mut kinks, shares, &mut x, &mut lowest)? else {
+        let Some(share) = smoothing::sharpen(sequence, &mut kinks, shares, &mut x, &mut lowest)?
+        else {
             return Ok(Some(Outcome { ending: Ending::Stopped, ..lowest }));
         };
         if let Some(end) = verdict::conclude(sequence, &mut kinks, share, &mut x)? {
@@ -41,7 +47,8 @@ pub fn follow(sequence: &mut Sequence, first: &Outcome, start: Vec<f64>) -> Resu
     if task.rows.is_some() {
         return sequence.attempt(Approach::Interior, x);
     }
-    let mut last = sequence.descend(x, Options { origin: Some(first.origin), ..task.options.clone() })?;
+    let mut last =
+        sequence.descend(x, Options { origin: Some(first.origin), ..task.options.clone() })?;
     // A descent that starts beside a kink lacks the typical sizes to recognise it.
     if let Ending::Stalled(_) = last.ending {
         last.ending = first.ending.clone();

@@ -33,7 +33,8 @@ pub struct Relaxed {
 
 impl StandIn {
     fn is_tight(&self, task: &Task, end: &Outcome) -> bool {
-        let (rows, general) = task.rows.map_or((0, 0), |rows| (rows.lower.len(), rows.general.len()));
+        let (rows, general) =
+            task.rows.map_or((0, 0), |rows| (rows.lower.len(), rows.general.len()));
         end.duals.as_ref().is_some_and(|duals| {
             let active = &duals.active[self.rows.start - rows + general..][..self.rows.len()];
             if self.is_apex { !active.contains(&false) } else { active.contains(&true) }
@@ -50,12 +51,21 @@ struct Samples {
 impl Samples {
     fn of(kinks: &Kinks, arguments: &[Argument], x: &[f64]) -> Vec<Self> {
         let plans = kinks.plans_of(arguments);
-        let (around, here) = (kinks.around(x, 1e-2).map(|point| kinks.values(&plans, &point)), kinks.values(&plans, x));
-        here.into_iter().enumerate().map(|(k, here)| Self { around: around.each_ref().map(|own| own[k]), here }).collect()
+        let (around, here) = (
+            kinks.around(x, 1e-2).map(|point| kinks.values(&plans, &point)),
+            kinks.values(&plans, x),
+        );
+        here.into_iter()
+            .enumerate()
+            .map(|(k, here)| Self { around: around.each_ref().map(|own| own[k]), here })
+            .collect()
     }
 
     fn size(&self) -> f64 {
-        self.around.iter().filter(|own| own.is_finite()).fold(self.here.abs(), |sum, own| sum + own.abs())
+        self.around
+            .iter()
+            .filter(|own| own.is_finite())
+            .fold(self.here.abs(), |sum, own| sum + own.abs())
     }
 
     /// The same for all multiples of an argument.
@@ -66,9 +76,12 @@ impl Samples {
 
 impl Relaxed {
     pub fn new(kinks: &Kinks, active: Vec<usize>, x: &[f64]) -> Self {
-        let relaxation = Relaxation { variables: x.len(), rows: kinks.whole.rows, ..Relaxation::default() };
-        let mut relaxed = Self { relaxation, stand_ins: Vec::new(), start: x.to_vec(), arguments: Vec::new() };
-        let (apexes, corners): (Vec<usize>, Vec<usize>) = active.into_iter().partition(|&k| kinks.all[k].shape == Shape::Apex);
+        let relaxation =
+            Relaxation { variables: x.len(), rows: kinks.whole.rows, ..Relaxation::default() };
+        let mut relaxed =
+            Self { relaxation, stand_ins: Vec::new(), start: x.to_vec(), arguments: Vec::new() };
+        let (apexes, corners): (Vec<usize>, Vec<usize>) =
+            active.into_iter().partition(|&k| kinks.all[k].shape == Shape::Apex);
         relaxed.add_corners(kinks, corners, x);
         relaxed.add_apexes(kinks, apexes, x);
         relaxed
@@ -89,7 +102,8 @@ impl Relaxed {
 
     /// Kinks in one place may bend opposite ways, as replicates in a broken line do, so they share.
     fn add_corners(&mut self, kinks: &Kinks, corners: Vec<usize>, x: &[f64]) {
-        let samples = Samples::of(kinks, &Vec::from_iter(corners.iter().map(|&k| kinks.all[k].argument)), x);
+        let samples =
+            Samples::of(kinks, &Vec::from_iter(corners.iter().map(|&k| kinks.all[k].argument)), x);
         let mut budget = 1e9;
         let multiple = |(k, samples): (usize, Samples)| {
             let multiple = match kinks.all[k].shape {
@@ -98,32 +112,60 @@ impl Relaxed {
             };
             samples.size().is_normal().then_some((k, multiple, samples))
         };
-        let mut all: Vec<(usize, f64, Samples)> = corners.into_iter().zip(samples).filter_map(multiple).collect();
+        let mut all: Vec<(usize, f64, Samples)> =
+            corners.into_iter().zip(samples).filter_map(multiple).collect();
         all.sort_by(|a, b| a.2.direction()[0].total_cmp(&b.2.direction()[0]));
-        let is_same = |a: &Samples, b: &Samples| a.direction().iter().zip(b.direction()).all(|(a, b)| (a - b).abs() <= 1e-10);
+        let is_same = |a: &Samples, b: &Samples| {
+            a.direction().iter().zip(b.direction()).all(|(a, b)| (a - b).abs() <= 1e-10)
+        };
         for group in all.chunk_by(|a, b| is_same(&a.2, &b.2)) {
             let (first, (k, _, samples)) = (self.relaxation.rows, &group[0]);
             let helper = self.helper(kinks.all[*k].argument, samples.size(), samples.here);
-            self.relaxation.kinks.extend(group.iter().map(|(k, multiple, own)| (kinks.all[*k], multiple * own.size(), helper)));
-            self.stand_ins.push(StandIn { kinks: group.iter().map(|own| own.0).collect(), rows: first..first + 2, is_apex: false });
+            self.relaxation.kinks.extend(
+                group
+                    .iter()
+                    .map(|(k, multiple, own)| (kinks.all[*k], multiple * own.size(), helper)),
+            );
+            self.stand_ins.push(StandIn {
+                kinks: group.iter().map(|own| own.0).collect(),
+                rows: first..first + 2,
+                is_apex: false,
+            });
         }
     }
 
     /// |u| ≥ Σcⱼ|uⱼ| for any unit vector c. That which holds the multipliers is along the smoothed u.
     fn add_apexes(&mut self, kinks: &Kinks, apexes: Vec<usize>, x: &[f64]) {
-        let components = kinks.whole.components(&Vec::from_iter(apexes.iter().map(|&k| kinks.all[k])));
-        let arguments: Vec<Argument> = components.iter().flatten().flatten().map(|own| own.0).collect();
+        let components =
+            kinks.whole.components(&Vec::from_iter(apexes.iter().map(|&k| kinks.all[k])));
+        let arguments: Vec<Argument> =
+            components.iter().flatten().flatten().map(|own| own.0).collect();
         let mut samples = Samples::of(kinks, &arguments, x).into_iter();
-        for (k, parts) in apexes.into_iter().zip(components).filter_map(|(k, parts)| Some((k, parts?))) {
-            let parts: Vec<_> = parts.into_iter().zip(samples.by_ref()).filter(|own| own.1.size().is_normal()).collect();
-            let length = |of: &dyn Fn(&Samples) -> f64| parts.iter().fold(0.0, |sum: f64, ((_, factor), own)| sum.hypot(factor * of(own)));
-            let (size, here, first) = (length(&Samples::size), length(&|own| own.here), self.relaxation.rows);
+        for (k, parts) in
+            apexes.into_iter().zip(components).filter_map(|(k, parts)| Some((k, parts?)))
+        {
+            let parts: Vec<_> = parts
+                .into_iter()
+                .zip(samples.by_ref())
+                .filter(|own| own.1.size().is_normal())
+                .collect();
+            let length = |of: &dyn Fn(&Samples) -> f64| {
+                parts.iter().fold(0.0, |sum: f64, ((_, factor), own)| sum.hypot(factor * of(own)))
+            };
+            let (size, here, first) =
+                (length(&Samples::size), length(&|own| own.here), self.relaxation.rows);
             let margin = MARGIN * here.max(1e-14 * size) / (parts.len() as f64).sqrt();
-            let shares: Vec<f64> = parts.iter().map(|((_, factor), own)| (factor * own.here).abs() + margin).collect();
-            let (whole, row) = (shares.iter().fold(0.0, |sum: f64, own| sum.hypot(*own)), first + 2 * parts.len());
+            let shares: Vec<f64> =
+                parts.iter().map(|((_, factor), own)| (factor * own.here).abs() + margin).collect();
+            let (whole, row) =
+                (shares.iter().fold(0.0, |sum: f64, own| sum.hypot(*own)), first + 2 * parts.len());
             for (((argument, factor), own), share) in parts.iter().zip(shares) {
                 let helper = self.helper(*argument, own.size(), own.here);
-                self.relaxation.linear.push((row, -share / whole * factor * own.size() / size, helper));
+                self.relaxation.linear.push((
+                    row,
+                    -share / whole * factor * own.size() / size,
+                    helper,
+                ));
             }
             let Relaxation { variables, rows, linear, kinks: replaced, .. } = &mut self.relaxation;
             if size.is_normal() {
@@ -154,8 +196,12 @@ impl Relaxed {
     /// A stand-in is exact to the rounding of its size. Whether that is fine enough for the terms
     /// that its argument has at `x`.
     pub fn resolves(&self, kinks: &Kinks, x: &[f64]) -> bool {
-        let terms = kinks.terms(&kinks.plans_of(&Vec::from_iter(self.arguments.iter().map(|own| own.0))), x);
-        self.arguments.iter().zip(terms).all(|(&(_, size), terms)| terms == 0.0 || NEAR_RADIUS * size <= terms)
+        let terms = kinks
+            .terms(&kinks.plans_of(&Vec::from_iter(self.arguments.iter().map(|own| own.0))), x);
+        self.arguments
+            .iter()
+            .zip(terms)
+            .all(|(&(_, size), terms)| terms == 0.0 || NEAR_RADIUS * size <= terms)
     }
 
     /// A stand-in may not go far, lest one that the objective pushes up run away. `None` if there
@@ -167,23 +213,53 @@ impl Relaxed {
         let (task, n, own_rows) = (sequence.task, kinks.sizes.len(), kinks.whole.rows);
         let Relaxation { variables, rows, .. } = self.relaxation;
         let [plans, of_rows] = kinks.whole.relaxed(&self.relaxation).parted().map(Plans::new);
-        let extended = |own: &[f64], len: usize, more: f64| Vec::from_iter(own.iter().copied().chain(std::iter::repeat(more)).take(len));
+        let extended = |own: &[f64], len: usize, more: f64| {
+            Vec::from_iter(own.iter().copied().chain(std::iter::repeat(more)).take(len))
+        };
         let (lower, upper): (Vec<f64>, Vec<f64>) = (0..n).map(|j| task.domain.interval(j)).unzip();
-        let (lower, upper) = (extended(&lower, variables, f64::NEG_INFINITY), extended(&upper, variables, FARTHEST));
-        let (low, high, general) = task.rows.map_or_else(Default::default, |own| (own.lower, own.upper, own.general));
+        let (lower, upper) =
+            (extended(&lower, variables, f64::NEG_INFINITY), extended(&upper, variables, FARTHEST));
+        let (low, high, general) =
+            task.rows.map_or_else(Default::default, |own| (own.lower, own.upper, own.general));
         let (low, high) = (extended(low, rows, 0.0), extended(high, rows, f64::INFINITY));
         let general: Vec<usize> = general.iter().copied().chain(own_rows..rows).collect();
         let has_objective = task.rows.is_none_or(|own| own.has_objective);
-        let rows = Some(Rows { plans: &of_rows, lower: &low, upper: &high, general: &general, has_objective });
-        let domain = Domain { bounds: Some(Bounds { lower: &lower, upper: &upper }), ..task.domain };
-        sequence.run(task.options.clone(), |_| (), |options, observer| {
-            let relaxed = Task { plans: &plans, rows, domain, options, is_forward: false, ..task.clone() };
-            let mut shortened = |progress: Progress| observer(Progress { x: &progress.x[..n], violation: if task.rows.is_some() { progress.violation } else { 0.0 }, ..progress });
-            let mut inner = Sequence::new(&relaxed, &mut shortened);
-            let sizes = extended(&kinks.sizes, variables, 1.0);
-            let end = units::in_units(&mut inner, &sizes, &self.start, &|inner, x| inner.attempt(Approach::Interior, x))?;
-            Ok(end.map(|end| Outcome { effort: inner.effort, ..end }))
-        })
+        let rows = Some(Rows {
+            plans: &of_rows,
+            lower: &low,
+            upper: &high,
+            general: &general,
+            has_objective,
+        });
+        let domain =
+            Domain { bounds: Some(Bounds { lower: &lower, upper: &upper }), ..task.domain };
+        sequence.run(
+            task.options.clone(),
+            |_| (),
+            |options, observer| {
+                let relaxed = Task {
+                    plans: &plans,
+                    rows,
+                    domain,
+                    options,
+                    is_forward: false,
+                    ..task.clone()
+                };
+                let mut shortened = |progress: Progress| {
+                    observer(Progress {
+                        x: &progress.x[..n],
+                        violation: if task.rows.is_some() { progress.violation } else { 0.0 },
+                        ..progress
+                    })
+                };
+                let mut inner = Sequence::new(&relaxed, &mut shortened);
+                let sizes = extended(&kinks.sizes, variables, 1.0);
+                let end = units::in_units(&mut inner, &sizes, &self.start, &|inner, x| {
+                    inner.attempt(Approach::Interior, x)
+                })?;
+                Ok(end.map(|end| Outcome { effort: inner.effort, ..end }))
+            },
+        )
     }
 }
 
@@ -196,7 +272,8 @@ fn bend_of_switch(kinks: &Kinks, k: usize, x: &[f64], budget: &mut f64) -> Optio
     (*budget > 0.0).then_some(())?;
     let (base, other) = (kinks.beside(x, 1e-3, 3), kinks.beside(x, -1e-3, 4));
     let at = |t: f64| {
-        let values = kinks.values(&plans, &Vec::from_iter(base.iter().zip(&other).map(|(a, b)| a + t * (b - a))));
+        let values = kinks
+            .values(&plans, &Vec::from_iter(base.iter().zip(&other).map(|(a, b)| a + t * (b - a))));
         (t, values[0], values[1])
     };
     let (mut before, mut now) = (at(0.0), at(1.0));

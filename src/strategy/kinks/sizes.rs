@@ -3,8 +3,8 @@
 use crate::diff::{CompiledConstraints, Plans};
 use crate::linalg::vector::{moved_within, scrambled};
 use crate::program::{Argument, Kink, Program};
-use crate::solver::Constraints;
 use crate::solver::tolerances::NEAR_RADIUS;
+use crate::solver::{Constraints, Origin, Outcome};
 use crate::strategy::Task;
 
 const MOST_KINKS: usize = 1 << 23;
@@ -16,17 +16,26 @@ pub struct Kinks<'t> {
     distances: Plans,
     /// Of the variables.
     pub sizes: Vec<f64>,
+    pub origin: Origin,
 }
 
 impl<'t> Kinks<'t> {
     /// `None` if there are too many.
-    pub fn new(task: &'t Task<'t>, x: &[f64], start: &[f64]) -> Option<Self> {
+    pub fn new(
+        task: &'t Task<'t>,
+        Outcome { x, origin, .. }: &Outcome,
+        start: &[f64],
+    ) -> Option<Self> {
         let whole = task.whole_program();
-        let all = whole.kinks(MOST_KINKS).filter(|all| crate::limits::memory_allows(400.0 * all.len() as f64))?;
-        let distances = Plans::new(whole.of_arguments(&Vec::from_iter(all.iter().map(|kink| kink.distance))));
-        let of_start = |j: usize| start.get(j).map(|own| own.abs()).filter(|&size| size > 0.0).unwrap_or(1.0);
+        let all = whole
+            .kinks(MOST_KINKS)
+            .filter(|all| crate::limits::memory_allows(400.0 * all.len() as f64))?;
+        let distances =
+            Plans::new(whole.of_arguments(&Vec::from_iter(all.iter().map(|kink| kink.distance))));
+        let of_start =
+            |j: usize| start.get(j).map(|own| own.abs()).filter(|&size| size > 0.0).unwrap_or(1.0);
         let sizes = (0..x.len()).map(|j| x[j].abs().max(of_start(j))).collect();
-        Some(Self { task, whole, all, distances, sizes })
+        Some(Self { task, whole, all, distances, sizes, origin: *origin })
     }
 
     /// A variable that has not shrunk with the widths has shown its size.
@@ -49,15 +58,20 @@ impl<'t> Kinks<'t> {
     /// NaN once the solve is stopped.
     pub fn values(&self, plans: &Plans, x: &[f64]) -> Vec<f64> {
         let mut values = vec![0.0; plans.program.rows];
-        let is_done = CompiledConstraints::new(plans, self.task.stop.clone()).values(x, &mut values).is_ok();
+        let is_done =
+            CompiledConstraints::new(plans, self.task.stop.clone()).values(x, &mut values).is_ok();
         if is_done { values } else { vec![f64::NAN; values.len()] }
     }
 
     /// Of each row, as its rounding error shows them.
     pub fn terms(&self, plans: &Plans, x: &[f64]) -> Vec<f64> {
         let (values, mut errors) = (self.values(plans, x), vec![0.0; plans.program.rows]);
-        let is_done = CompiledConstraints::new(plans, self.task.stop.clone()).rounding_errors(x, &mut errors).is_ok();
-        let terms = |(value, error): (f64, f64)| if is_done { value.abs().max(error / f64::EPSILON) } else { f64::NAN };
+        let is_done = CompiledConstraints::new(plans, self.task.stop.clone())
+            .rounding_errors(x, &mut errors)
+            .is_ok();
+        let terms = |(value, error): (f64, f64)| {
+            if is_done { value.abs().max(error / f64::EPSILON) } else { f64::NAN }
+        };
         values.into_iter().zip(errors).map(terms).collect()
     }
 
@@ -67,20 +81,31 @@ impl<'t> Kinks<'t> {
 
     /// Each variable moves by about this `share` of its size.
     pub fn beside(&self, x: &[f64], share: f64, round: u64) -> Vec<f64> {
-        let moved = |j: usize| moved_within(self.task.domain.interval(j), x[j], share * self.sizes[j] * scrambled(j, round));
+        let moved = |j: usize| {
+            moved_within(
+                self.task.domain.interval(j),
+                x[j],
+                share * self.sizes[j] * scrambled(j, round),
+            )
+        };
         (0..x.len()).map(|j| if self.task.can_move(j) { moved(j) } else { x[j] }).collect()
     }
 
     /// Two pairs of opposite points.
     pub fn around(&self, x: &[f64], share: f64) -> [Vec<f64>; 4] {
-        [(share, 1), (-share, 1), (share * 0.7, 2), (-share * 0.7, 2)].map(|(share, round)| self.beside(x, share, round))
+        [(share, 1), (-share, 1), (share * 0.7, 2), (-share * 0.7, 2)]
+            .map(|(share, round)| self.beside(x, share, round))
     }
 
     /// The mean distance from each kink around `x`. It is 0 where both sides are the same.
     pub fn sizes_at(&self, x: &[f64]) -> Vec<f64> {
         let mut sizes = vec![0.0; self.all.len()];
         for distances in self.around(x, 0.2).iter().map(|point| self.distances(point)) {
-            sizes.iter_mut().zip(distances).filter(|own| own.1.is_finite()).for_each(|(size, own)| *size += own.abs() / 4.0);
+            sizes
+                .iter_mut()
+                .zip(distances)
+                .filter(|own| own.1.is_finite())
+                .for_each(|(size, own)| *size += own.abs() / 4.0);
         }
         sizes
     }

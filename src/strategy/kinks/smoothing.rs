@@ -33,14 +33,19 @@ pub fn sharpen(
                 lowest.x.copy_from_slice(progress.x);
             }
         };
-        let options = if rows.is_some() { task.options.clone() } else { sequence.short(Method::Auto) };
+        let options =
+            if rows.is_some() { task.options.clone() } else { sequence.short(Method::Auto) };
         let end = sequence.run(options, as_written, |options, observer| match rows {
-            Some(rows) => rows.minimize(&smooth, (Approach::Interior, true), x.clone(), options, observer),
-            None => solver::minimize(smooth.objective().without_kinks(), x.clone(), options, observer).map(Some),
+            Some(rows) => {
+                rows.minimize(&smooth, (Approach::Interior, true), x.clone(), options, observer)
+            }
+            None => {
+                solver::minimize(smooth.objective().without_kinks(), x.clone(), options, observer)
+                    .map(Some)
+            }
         })?;
         sequence.effort.evaluations.function += values;
         let Some(end) = end else { break };
-if std::env::var("DBG").is_ok() { eprintln!("smooth {share} {:?} f {} x {:?} it {}", end.ending, end.value, &end.x[..end.x.len().min(6)], end.effort.iterations); } //DBG
         match end.ending {
             Ending::Stopped => return Ok(None),
             // A wide hyperbola may cut off the feasible set, or lose a minimum.

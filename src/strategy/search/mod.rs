@@ -58,7 +58,8 @@ pub fn with_search(
 ) -> Result<(Outcome, Option<Found>)> {
     let mut sequence = Sequence::new(task, observer);
     // Linear least squares has one minimum, which any start leads to, and so has a linear quantile.
-    let is_convex = || task.plans.program.is_quadratic() || task.prefers_conic_form() && task.is_convex();
+    let is_convex =
+        || task.plans.program.is_quadratic() || task.prefers_conic_form() && task.is_convex();
     let (outcome, found) = match task.fits.is_empty() || is_convex() {
         true => objective::solve(&mut sequence, start, is_given)?,
         false => fit::solve(&mut sequence, start, is_given)?,

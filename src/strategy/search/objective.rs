@@ -84,8 +84,12 @@ fn is_final(task: &Task, end: &Outcome) -> bool {
         return end.violation == 0.0;
     }
     let is_global = || task.prefers_conic_form() && task.is_convex();
-    let has_verdict = matches!(end.ending, Ending::Minimum(_) | Ending::Infeasible(_) | Ending::Unbounded(_));
-    is_solved(end) || is_proof(end) || end.ending.is_converged() && is_quadratic() || has_verdict && is_global()
+    let has_verdict =
+        matches!(end.ending, Ending::Minimum(_) | Ending::Infeasible(_) | Ending::Unbounded(_));
+    is_solved(end)
+        || is_proof(end)
+        || end.ending.is_converged() && is_quadratic()
+        || has_verdict && is_global()
 }
 
 /// The likeliest first. In place of a start that `was_given`, only points that meet the rows.

@@ -81,7 +81,8 @@ impl Builder<'_> {
         let stack = super::stack_for(text).ok()?;
         let mut pairs =
             stacker::maybe_grow(stack, 2 * stack, || Grammar::parse(Rule::term, text)).ok()?;
-        let (functions, hidden, bars) = (self.functions.clone(), Hidden::default(), &Default::default());
+        let (functions, hidden, bars) =
+            (self.functions.clone(), Hidden::default(), &Default::default());
         let mut builder = Builder { text, functions, hidden, bars, ..*self };
         builder.expression(next(&mut pairs)).ok()
     }

@@ -146,9 +146,7 @@ fn terms(expr: &Expr) -> impl Iterator<Item = &Expr> + Clone {
 
 fn operands(expr: &Expr, joins: fn(Operator) -> bool) -> impl Iterator<Item = &Expr> + Clone {
     let (first, rest) = match &expr.kind {
-        ExprKind::Chain(first, rest) if joins(rest[0].0) => {
-            (Some(&**first), &rest[..])
-        }
+        ExprKind::Chain(first, rest) if joins(rest[0].0) => (Some(&**first), &rest[..]),
         _ => (None, &[][..]),
     };
     first.into_iter().chain(rest.iter().map(|(_, operand)| operand))

@@ -98,13 +98,15 @@ pub fn infer<'a>(
 ) -> Vec<Unknown<'a>> {
     let has_fits = statements.iter().any(|own| own.as_fit().is_some());
     let (unknowns, places, lets, indices, guesses) = Default::default();
-    let mut all = Inference { known, unknowns, places, lets, indices, guesses, has_fits, changes: 0 };
+    let mut all =
+        Inference { known, unknowns, places, lets, indices, guesses, has_fits, changes: 0 };
     for _ in 0..MOST_ROUNDS {
         statements.iter().for_each(|statement| all.statement(statement));
         if std::mem::take(&mut all.changes) > 0 {
             continue;
         }
-        let is_due = |own: &&mut Unknown| own.shape == Open && own.is_array && own.beside.is_array();
+        let is_due =
+            |own: &&mut Unknown| own.shape == Open && own.is_array && own.beside.is_array();
         if all.unknowns.iter_mut().filter(is_due).map(|own| own.shape = own.beside).count() == 0 {
             break;
         }
@@ -132,7 +134,8 @@ impl<'a> Inference<'a, '_> {
             }
             Statement::Fit(fit) => fit.expressions().for_each(|own| _ = self.guess(own)),
             Statement::Constraint(own) => {
-                self.indices.extend(own.loops.iter().filter_map(|own| Some(&*own.index.as_ref()?.key)));
+                self.indices
+                    .extend(own.loops.iter().filter_map(|own| Some(&*own.index.as_ref()?.key)));
                 self.alike(&Vec::from_iter(own.sides()), true);
             }
             _ => {}
@@ -152,7 +155,9 @@ impl<'a> Inference<'a, '_> {
             ExprKind::Call(name, arguments) => self.call(name, arguments),
             ExprKind::Reduction(reduction) => {
                 let outer = self.indices.len();
-                self.indices.extend(reduction.loops.iter().filter_map(|own| Some(&*own.index.as_ref()?.key)));
+                self.indices.extend(
+                    reduction.loops.iter().filter_map(|own| Some(&*own.index.as_ref()?.key)),
+                );
                 self.guess(&reduction.term);
                 self.ask(&reduction.term, Need::Shape(Number));
                 self.indices.truncate(outer);
@@ -165,7 +170,11 @@ impl<'a> Inference<'a, '_> {
             ExprKind::Chain(first, rest) if is_product(expr) => self.product(first, rest),
             ExprKind::List(items) if items.len() > 1 => {
                 let guesses: Vec<Guess> = items.iter().map(|item| self.guess(item)).collect();
-                if let Vector(len) = guesses[0] { Matrix(items.len(), len) } else { Vector(items.len()) }
+                if let Vector(len) = guesses[0] {
+                    Matrix(items.len(), len)
+                } else {
+                    Vector(items.len())
+                }
             }
             _ => self.alike(&operands(expr), matches!(expr.kind, ExprKind::Chain(..))),
         }
@@ -189,6 +198,8 @@ impl<'a> Inference<'a, '_> {
             _ if self.indices.contains(&&*name.key) => return Number,
             Some(Open) => self.lets.get(&*name.key).map_or(Open, |own| own.0),
             Some(guess) => guess,
+            // It is a function that does not exist.
+            None if reference.before_parenthesis && !name.is_one_letter() => return Open,
             None if indices.is_empty() => {
                 let place = *self.places.entry(&name.key).or_insert(self.unknowns.len());
                 if place == self.unknowns.len() {
@@ -200,14 +211,19 @@ impl<'a> Inference<'a, '_> {
             None => self.places.get(&*name.key).map_or(Open, |&place| self.unknowns[place].shape),
         };
         if indices.is_empty() {
-            return if column.as_ref().is_some_and(|own| &*own.key == "T") { whole.transposed() } else { whole };
+            return if column.as_ref().is_some_and(|own| &*own.key == "T") {
+                whole.transposed()
+            } else {
+                whole
+            };
         }
         let len = |(axis, index): (usize, &Expr)| match &index.kind {
             ExprKind::Slice(ends) => Some(match ends[..] {
                 [] => whole.lens().get(axis).copied(),
-                [Expr { kind: ExprKind::Number(first), .. }, Expr { kind: ExprKind::Number(last), .. }] => {
-                    Some((last - first + 1.0) as usize)
-                }
+                [
+                    Expr { kind: ExprKind::Number(first), .. },
+                    Expr { kind: ExprKind::Number(last), .. },
+                ] => Some((last - first + 1.0) as usize),
                 _ => None,
             }),
             _ => None,
@@ -232,12 +248,14 @@ impl<'a> Inference<'a, '_> {
                 }
                 if left.len().max(right.len()) > 1 { Open } else { Number }
             }
-            (Some(function @ (Diag | Diff | Cumsum)), [array]) => match (function, self.whole(array)) {
-                (Diag, Vector(len)) => Matrix(len, len),
-                (Diag, Matrix(len, _)) | (Cumsum, Vector(len)) => Vector(len),
-                (Diff, Vector(len)) => Vector(len.saturating_sub(1)),
-                _ => Open,
-            },
+            (Some(function @ (Diag | Diff | Cumsum)), [array]) => {
+                match (function, self.whole(array)) {
+                    (Diag, Vector(len)) => Matrix(len, len),
+                    (Diag, Matrix(len, _)) | (Cumsum, Vector(len)) => Vector(len),
+                    (Diff, Vector(len)) => Vector(len.saturating_sub(1)),
+                    _ => Open,
+                }
+            }
             (Some(function), [array, ..])
                 if matches!(function, Norm | LogSumExp | Trace | Rows)
                     || function.reducer().is_some() && arguments.len() == 1 =>
@@ -273,15 +291,20 @@ impl<'a> Inference<'a, '_> {
 
     fn is_data(&self, expr: &Expr) -> bool {
         let is_known = |own: &Reference| {
-            &*own.name.key == "T" || self.indices.contains(&&*own.name.key) || (self.known)(own).is_some_and(|own| own != Open)
+            &*own.name.key == "T"
+                || self.indices.contains(&&*own.name.key)
+                || (self.known)(own).is_some_and(|own| own != Open)
         };
         expr.walk().filter_map(Expr::as_reference).all(is_known)
     }
 
     /// The `X` of `A X - B` is a matrix, though `A X` alone would make it a vector.
     fn widen(&mut self, product: &'a Expr, shape: Guess) {
-        let (&[left, right], Matrix(rows, columns)) = (&operands(product)[..], shape) else { return };
-        let (factor, wanted) = match [left, right].map(|own| self.guesses[&std::ptr::from_ref(own)]) {
+        let (&[left, right], Matrix(rows, columns)) = (&operands(product)[..], shape) else {
+            return;
+        };
+        let (factor, wanted) = match [left, right].map(|own| self.guesses[&std::ptr::from_ref(own)])
+        {
             [Matrix(_, inner), Vector(_)] => (right, Matrix(inner, columns)),
             [Open, Matrix(inner, _)] => (left, Matrix(rows, inner)),
             _ => return,
@@ -296,12 +319,19 @@ impl<'a> Inference<'a, '_> {
         let (mut left, mut last) = (self.guess(first), first);
         for (operator, factor) in rest {
             let right = self.guess(factor);
-            let sign = if let Operator::Multiply(sign) = *operator { sign } else { ProductSign::Elementwise };
-            let is_primed = |this: &Self, expr: &'a Expr| {
-                this.transposed(expr).is_some() || expr.as_reference().is_some_and(|own| own.column.is_some())
+            let sign = if let Operator::Multiply(sign) = *operator {
+                sign
+            } else {
+                ProductSign::Elementwise
             };
-            let is_open_row = self.guesses[&std::ptr::from_ref(last)] == Open && is_primed(self, last);
-            let is_index = last.span.end == factor.span.start && matches!(factor.kind, ExprKind::List(_));
+            let is_primed = |this: &Self, expr: &'a Expr| {
+                this.transposed(expr).is_some()
+                    || expr.as_reference().is_some_and(|own| own.column.is_some())
+            };
+            let is_open_row =
+                self.guesses[&std::ptr::from_ref(last)] == Open && is_primed(self, last);
+            let is_index =
+                last.span.end == factor.span.start && matches!(factor.kind, ExprKind::List(_));
             let is_inner = sign == ProductSign::Inner && !self.has_fits;
             left = match (left, right) {
                 (Vector(_) | Matrix(..), _) if is_index => Open,
@@ -322,8 +352,13 @@ impl<'a> Inference<'a, '_> {
                     Open
                 }
                 (Open, array) | (array, Open) if array.is_array() => {
-                    let has_sign = matches!(operator, Operator::Multiply(ProductSign::Inner | ProductSign::Elementwise));
-                    [last, factor].into_iter().for_each(|own| self.ask(own, Need::Beside(array, has_sign)));
+                    let has_sign = matches!(
+                        operator,
+                        Operator::Multiply(ProductSign::Inner | ProductSign::Elementwise)
+                    );
+                    [last, factor]
+                        .into_iter()
+                        .for_each(|own| self.ask(own, Need::Beside(array, has_sign)));
                     if is_inner { Open } else { array }
                 }
                 (Number, other) | (other, Number) => other,
@@ -332,7 +367,9 @@ impl<'a> Inference<'a, '_> {
                 (Vector(rows), Row(columns)) => Matrix(rows, columns),
                 (Row(_), Matrix(_, columns)) => Row(columns),
                 (Vector(_), Matrix(_, len)) | (Matrix(len, _), Vector(_)) => Vector(len),
-                (Matrix(rows, inner), Matrix(len, columns)) if inner == len => Matrix(rows, columns),
+                (Matrix(rows, inner), Matrix(len, columns)) if inner == len => {
+                    Matrix(rows, columns)
+                }
                 (same, _) => same,
             };
             last = factor;
@@ -342,7 +379,8 @@ impl<'a> Inference<'a, '_> {
 
     /// Passes a need down to the names that can meet it.
     fn ask(&mut self, expr: &'a Expr, need: Need) {
-        let is_open = |this: &Self, expr: &Expr| this.guesses.get(&std::ptr::from_ref(expr)) == Some(&Open);
+        let is_open =
+            |this: &Self, expr: &Expr| this.guesses.get(&std::ptr::from_ref(expr)) == Some(&Open);
         let is_weak = !matches!(need, Need::Shape(_));
         if !is_open(self, expr) || need == Need::Shape(Open) || is_weak && self.has_fits {
             return;
@@ -353,21 +391,33 @@ impl<'a> Inference<'a, '_> {
             Need::AnyArray => need,
         };
         if let Some(base) = self.transposed(expr) {
-            return with_stack(|| self.ask(base, if need == Need::Shape(Number) { Need::AnyArray } else { flipped }));
+            return with_stack(|| {
+                self.ask(base, if need == Need::Shape(Number) { Need::AnyArray } else { flipped })
+            });
         }
         if let Some(reference) = expr.as_reference().filter(|own| own.indices.is_empty()) {
-            return self.note(reference.name.key.as_ref(), if reference.column.is_some() { flipped } else { need });
+            return self.note(
+                reference.name.key.as_ref(),
+                if reference.column.is_some() { flipped } else { need },
+            );
         }
-        let open: Vec<&Expr> = operands(expr).into_iter().filter(|own| is_open(self, own)).collect();
-        let need = match need {
-            Need::Shape(Number) if has_inner_product(expr) || open.iter().any(|own| self.transposed(own).is_some()) => {
-                if open.len() > 1 { return } else { Need::AnyArray }
-            }
-            // One array among them would do.
-            Need::Shape(shape) if shape.is_array() && open.len() > 1 => Need::Beside(shape, true),
-            Need::AnyArray if open.len() > 1 => return,
-            need => need,
-        };
+        let open: Vec<&Expr> =
+            operands(expr).into_iter().filter(|own| is_open(self, own)).collect();
+        let need =
+            match need {
+                Need::Shape(Number)
+                    if has_inner_product(expr)
+                        || open.iter().any(|own| self.transposed(own).is_some()) =>
+                {
+                    if open.len() > 1 { return } else { Need::AnyArray }
+                }
+                // One array among them would do.
+                Need::Shape(shape) if shape.is_array() && open.len() > 1 => {
+                    Need::Beside(shape, true)
+                }
+                Need::AnyArray if open.len() > 1 => return,
+                need => need,
+            };
         open.into_iter().for_each(|operand| with_stack(|| self.ask(operand, need)));
     }
 
@@ -376,7 +426,9 @@ impl<'a> Inference<'a, '_> {
             needs.push(need);
             self.changes += 1;
         }
-        let Some(own) = self.places.get(key).map(|&place| &mut self.unknowns[place]) else { return };
+        let Some(own) = self.places.get(key).map(|&place| &mut self.unknowns[place]) else {
+            return;
+        };
         match need {
             Need::Shape(shape) if own.shape == Open => {
                 own.shape = Guess::of(&shape.lens());
@@ -406,10 +458,14 @@ fn operands(expr: &Expr) -> Vec<&Expr> {
     match &expr.kind {
         ExprKind::Negate(operand) | ExprKind::Abs(operand) => vec![operand],
         ExprKind::Power(parts) | ExprKind::ElementwisePower(parts) => parts.iter().collect(),
-        ExprKind::Chain(first, rest) => [&**first].into_iter().chain(rest.iter().map(|own| &own.1)).collect(),
+        ExprKind::Chain(first, rest) => {
+            [&**first].into_iter().chain(rest.iter().map(|own| &own.1)).collect()
+        }
         ExprKind::Cases(arms, otherwise) => arms.iter().flatten().chain([&**otherwise]).collect(),
         ExprKind::List(items) => items.iter().collect(),
-        ExprKind::Call(name, arguments) if Builtin::named(&name.key).is_some_and(|own| own < Builtin::Norm) => {
+        ExprKind::Call(name, arguments)
+            if Builtin::named(&name.key).is_some_and(|own| own < Builtin::Norm) =>
+        {
             arguments.iter().collect()
         }
         _ => Vec::new(),

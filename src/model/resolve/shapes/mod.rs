@@ -15,30 +15,47 @@ use inference::{Guess, Unknown, infer};
 impl<'a> Elaborator<'a> {
     /// The numbers among them are declared too, so that all are in natural order or a heading's.
     pub fn declare_implied_arrays(&mut self, heading: Option<&'a [Name]>) -> Result<()> {
-        let has_arrays = !self.arrays.is_empty() || !self.tensors.is_empty() || self.text.contains(',');
+        let has_arrays =
+            !self.arrays.is_empty() || !self.tensors.is_empty() || self.text.contains(',');
         if self.free.is_none() || !has_arrays || !self.names_an_array_whole() {
             return Ok(());
         }
         let mut all = infer(self.statements, &|reference| self.known_shape(reference));
         let later = &self.statements[self.scope.statement..];
+        self.check_spaces(&all)?;
         if let Some(doubt) = all.iter().find(|own| own.is_ambiguous())
             && !later.iter().any(|own| matches!(own, Statement::Param(_)))
         {
             let name = self.quote(doubt.name.span);
-            let message = format!("`{name}` could be one number, or one for each element beside it");
+            let message =
+                format!("`{name}` could be one number, or one for each element beside it");
             return Err(Error::model(doubt.name.span, message).help(format!(
                 "declare the variables, with `var {name}` or `var {name}[{}]`",
-                doubt.beside.lens().iter().map(|len| format!("1..{len}")).collect::<Vec<_>>().join(", ")
+                doubt
+                    .beside
+                    .lens()
+                    .iter()
+                    .map(|len| format!("1..{len}"))
+                    .collect::<Vec<_>>()
+                    .join(", ")
             )));
         }
         let arrays: Vec<&str> =
             all.iter().filter(|own| own.shape.is_array()).map(|own| &*own.name.key).collect();
-        let is_whole_model = self.fits.is_empty() && !later.iter().any(|own| matches!(own, Statement::Param(_)));
+        let is_whole_model =
+            self.fits.is_empty() && !later.iter().any(|own| matches!(own, Statement::Param(_)));
         let is_element = |key: &str| {
-            let stems = [split_subscript(key).map(|own| own.0), key.rsplit_once('_').map(|own| own.0.to_owned())];
-            stems.iter().flatten().any(|stem| arrays.contains(&&**stem) || self.declared.contains_key(&**stem))
+            let stems = [
+                split_subscript(key).map(|own| own.0),
+                key.rsplit_once('_').map(|own| own.0.to_owned()),
+            ];
+            stems
+                .iter()
+                .flatten()
+                .any(|stem| arrays.contains(&&**stem) || self.declared.contains_key(&**stem))
         };
-        let is_plain = |own: &Unknown| is_whole_model && !is_element(&own.name.key) && !self.is_free(own.name);
+        let is_plain =
+            |own: &Unknown| is_whole_model && !is_element(&own.name.key) && !self.is_free(own.name);
         all.retain(|own| own.shape.is_array() || !arrays.is_empty() && is_plain(own));
         let place = |name: &Name| heading.map(|all| all.iter().position(|own| own.key == name.key));
         all.retain(|own| own.shape.is_array() || place(own.name) != Some(None));
@@ -46,24 +63,61 @@ impl<'a> Elaborator<'a> {
         all.iter().try_for_each(|own| self.declare_implied(own.name, own.shape))
     }
 
-    /// Whether a formula has a list, a slice, or an array without its index.
+    /// Refuses `Ax` beside a matrix `A`, in a model that is plainly written in matrices.
+    fn check_spaces(&self, unknowns: &[Unknown]) -> Result<()> {
+        let is_matrix = |key: &str| match self.globals.get(key) {
+            Some(&(_, Symbol::Value(value))) => self.takes_whole_columns(value),
+            _ => false,
+        };
+        let joined = unknowns.iter().find_map(|own| {
+            let (at, last) = own.name.key.char_indices().next_back()?;
+            (last.is_alphabetic() && is_matrix(&own.name.key[..at])).then_some((own.name, at))
+        });
+        let has_notation = || {
+            let mut parts =
+                self.statements.iter().flat_map(Statement::expressions).flat_map(Expr::walk);
+            unknowns.iter().any(|own| own.is_ambiguous() || own.shape.is_array())
+                || parts
+                    .any(|part| matches!(part.kind, ExprKind::Transpose(_) | ExprKind::Norm(..)))
+                || self.text.contains("^T")
+        };
+        let Some((name, at)) = joined.filter(|_| has_notation()) else { return Ok(()) };
+        let (matrix, vector) = name.key.split_at(at);
+        let error =
+            Error::model(name.span, format!("`{}` is one name, and is not declared", name.key));
+        Err(error.help(format!("write `{matrix} {vector}`, with a space, for the product")))
+    }
+
+    /// Whether a formula has a list, a slice, a prime, a norm, or an array without its index.
     fn names_an_array_whole(&self) -> bool {
         let formulas = self.statements.iter().filter(|own| !matches!(own, Statement::Param(_)));
-        formulas.flat_map(Statement::expressions).flat_map(Expr::walk).any(|part| match &part.kind {
-            ExprKind::Reference(own) => own.indices.is_empty() && self.known_shape(own).is_some_and(Guess::is_array),
-            ExprKind::List(items) => items.len() > 1,
-            kind => matches!(kind, ExprKind::Slice(_)),
+        formulas.flat_map(Statement::expressions).flat_map(Expr::walk).any(|part| {
+            match &part.kind {
+                ExprKind::Reference(own) => {
+                    own.indices.is_empty() && self.known_shape(own).is_some_and(Guess::is_array)
+                }
+                ExprKind::Transpose(_) | ExprKind::Norm(..) => true,
+                ExprKind::List(items) => items.len() > 1,
+                kind => matches!(kind, ExprKind::Slice(_)),
+            }
         })
     }
 
     fn declare_implied(&mut self, name: &'a Name, shape: Guess) -> Result<()> {
         if self.is_free(name) {
-            let message = format!("`{}` is used before the arrays that give its shape", self.quote(name.span));
-            return Err(Error::model(name.span, message).help("move each `param` above the formulas"));
+            let message = format!(
+                "`{}` is used before the arrays that give its shape",
+                self.quote(name.span)
+            );
+            return Err(
+                Error::model(name.span, message).help("move each `param` above the formulas")
+            );
         }
         let axes: Vec<Axis> = shape.lens().into_iter().map(|len| Axis::range(1, len)).collect();
         let len = super::elements::len_of(&axes);
-        limits::check_memory(super::declare::BYTES_PER_VARIABLE * len, || format!("{len} variables"))?;
+        limits::check_memory(super::declare::BYTES_PER_VARIABLE * len, || {
+            format!("{len} variables")
+        })?;
         let (written, start) = (name.written(self.text), self.free_start());
         let first = self.ir.add_variables(written, axes.clone(), start, None, name.span);
         let value = match shape.is_array() {
@@ -76,7 +130,9 @@ impl<'a> Elaborator<'a> {
 
     /// Of the whole that it names. `None` if that would be a variable.
     fn known_shape(&self, Reference { name, column, .. }: &Reference) -> Option<Guess> {
-        let of_array = |array: usize| Guess::of(&Vec::from_iter(self.arrays[array].axes.iter().map(|axis| axis.len)));
+        let of_array = |array: usize| {
+            Guess::of(&Vec::from_iter(self.arrays[array].axes.iter().map(|axis| axis.len)))
+        };
         Some(match self.globals.get(&*name.key).map(|own| own.1) {
             Some(Symbol::Value(Value::Array(array))) => of_array(array),
             Some(Symbol::Value(Value::Tensor(tensor))) => {
@@ -84,11 +140,19 @@ impl<'a> Elaborator<'a> {
                 let guess = shape.lens().map_or(Guess::Open, |lens| Guess::of(&lens));
                 if shape.is_row { guess.transposed() } else { guess }
             }
-            Some(Symbol::Value(Value::Table(table))) if column.is_some() => Guess::Vector(self.tables[table].rows()),
+            Some(Symbol::Value(Value::Table(table))) if column.is_some() => {
+                Guess::Vector(self.tables[table].rows())
+            }
             Some(_) => Guess::Number,
             None if self.declared.contains_key(&*name.key) => Guess::Open,
-            None if constant_named(&name.key).is_some() || Builtin::is_reserved(&name.key) => Guess::Number,
-            None if !self.fits.is_empty() && self.tables.iter().any(|own| own.array(name).is_some()) => Guess::Number,
+            None if constant_named(&name.key).is_some() || Builtin::is_reserved(&name.key) => {
+                Guess::Number
+            }
+            None if !self.fits.is_empty()
+                && self.tables.iter().any(|own| own.array(name).is_some()) =>
+            {
+                Guess::Number
+            }
             None => return None,
         })
     }
