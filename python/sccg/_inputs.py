@@ -48,11 +48,11 @@ class Inputs:
         if not isinstance(data, Mapping | None):
             raise _core.Error("data must give each table by its name, as in data={'obs': frame}")
         tables = [(name, table(own)) for name, own in (data or {}).items()]
-        sparse = {name: own for name, own in (params or {}).items() if hasattr(own, "tocsr")}
-        dense = ((name, own) for name, own in (params or {}).items() if name not in sparse)
-        arrays = {name: numbers(own, f"`{name}`") for name, own in dense}
+        sparse = {name: value for name, value in (params or {}).items() if hasattr(value, "tocsr")}
+        dense = ((name, value) for name, value in (params or {}).items() if name not in sparse)
+        arrays = {name: numbers(value, f"`{name}`") for name, value in dense}
         shaped = [(name, own.shape, own.ravel()) for name, own in arrays.items()]
-        rows = [compressed(name, own) for name, own in sparse.items()]
+        rows = [compressed(name, matrix) for name, matrix in sparse.items()]
         return replace(self, params=shaped, sparse_params=rows, tables=tables)
 
     def with_bounds(self, bounds: Any) -> Inputs:

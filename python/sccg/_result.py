@@ -38,12 +38,12 @@ class Named(Mapping[str, Any]):
 
     def _gathered(self, name: str) -> Array:
         """A `let` array, from its elements. The last has the lengths as its indices."""
-        elements = [own for own in self._more if own.startswith(f"{name}[")]
+        elements = [key for key in self._more if key.startswith(f"{name}[")]
         lengths = elements[-1][len(name) + 1 : -1].split(",") if elements else ["none"]
         shape = [int(length) if length.isdigit() else 0 for length in lengths]
         if np.prod(shape) != max(len(elements), 1):
             raise KeyError(name)
-        return np.array([self._more[own] for own in elements]).reshape(shape)
+        return np.array([self._more[key] for key in elements]).reshape(shape)
 
     def __iter__(self) -> Iterator[str]:
         return iter([*self._names(), *self._more])

@@ -17,6 +17,8 @@ use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 type Given<'py> = PyReadonlyArray1<'py, f64>;
+/// A name, a shape, the compressed rows and the values.
+type SparseParam<'py> = (String, [usize; 2], [PyReadonlyArray1<'py, usize>; 2], Given<'py>);
 /// A start, an end, and the length of each axis.
 type Positions = (usize, usize, Vec<i64>);
 /// The header of the columns that form a fit's groups, and the labels of those.
@@ -73,8 +75,7 @@ struct Inputs<'py> {
     name: String,
     source: Source,
     params: Vec<(String, Vec<usize>, Given<'py>)>,
-    /// Each with its shape, its compressed rows and its values.
-    sparse_params: Vec<(String, [usize; 2], [PyReadonlyArray1<'py, usize>; 2], Given<'py>)>,
+    sparse_params: Vec<SparseParam<'py>>,
     bounds: Vec<(String, Given<'py>, Given<'py>)>,
     tables: Vec<(String, Table<'py>)>,
     nl_names: (Option<String>, Option<String>),
@@ -113,7 +114,7 @@ impl Inputs<'_> {
             builder = builder.param_array(name, shape, copied(values));
         }
         for (name, shape, rows, values) in &self.sparse_params {
-            let [starts, indices] = rows.each_ref().map(|own| own.as_slice().unwrap_or_default());
+            let [starts, indices] = rows.each_ref().map(|part| part.as_slice().unwrap_or_default());
             builder = builder.param_sparse(name, *shape, starts, indices, copied(values));
         }
         for (name, lower, upper) in &self.bounds {

@@ -85,7 +85,7 @@ impl ModelBuilder {
         values: impl Into<Vec<f64>>,
     ) -> Self {
         let [starts, indices] =
-            [starts, indices].map(|all| Arc::new(all.iter().map(|&own| own as f64).collect()));
+            [starts, indices].map(|all| Arc::new(all.iter().map(|&index| index as f64).collect()));
         let matrix =
             SparseMatrix { columns: shape[1], starts, indices, values: Arc::new(values.into()) };
         let (values, shape) = (ParamValues::Sparse(matrix), Some(shape.to_vec()));

@@ -63,8 +63,9 @@ impl Matrix {
                 .help("it needs a line for each row"));
         };
         let shape = [columns.lines.len(), columns.values.len()];
-        let values =
-            (0..shape[0]).flat_map(|row| columns.values.iter().map(move |own| own[row])).collect();
+        let values = (0..shape[0])
+            .flat_map(|row| columns.values.iter().map(move |column| column[row]))
+            .collect();
         let lines = first as usize..=last as usize;
         Ok(Self { values, shape, header_line, sheet, lines, warnings: columns.warnings })
     }
@@ -107,8 +108,9 @@ fn read_lines(
     for row in cells.chunks_mut(columns) {
         for (column, cell) in (1..).zip(row) {
             let len;
-            (*cell, len) =
-                fast_float2::parse_partial(text).ok().filter(|own: &(f64, _)| own.0.is_finite())?;
+            (*cell, len) = fast_float2::parse_partial(text)
+                .ok()
+                .filter(|parsed: &(f64, _)| parsed.0.is_finite())?;
             text = match (&text[len..], column == columns) {
                 ([sign, rest @ ..], false) if *sign == separator => rest,
                 (

@@ -15,7 +15,7 @@ pub fn sum_of_squares(
     square: &mut dyn FnMut(&[Entry]),
 ) -> Option<()> {
     let mut support: Vec<u32> = Vec::new();
-    let mut places = vec![u32::MAX; entries.iter().map(|own| own.0.max(own.1) as usize + 1).max()?];
+    let mut places = vec![u32::MAX; entries.iter().map(|&(i, j, _)| i.max(j) as usize + 1).max()?];
     for &(i, j, _) in entries {
         for variable in [i, j] {
             if std::mem::replace(&mut places[variable as usize], 0) == u32::MAX {
@@ -65,7 +65,7 @@ fn by_dominance(entries: &[(u32, u32, f64)], square: &mut dyn FnMut(&[Entry])) -
         let parts = if i == j {
             [(i, value), (j, 0.0)]
         } else {
-            [i, j].map(|own| (own, -value.abs() / 2.0))
+            [i, j].map(|index| (index, -value.abs() / 2.0))
         };
         for (variable, part) in parts {
             let (sum, terms) = left.entry(variable).or_default();

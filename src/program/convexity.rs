@@ -122,12 +122,12 @@ fn is_ratio_of(graph: &Graph, forms: &[Form], a: Id, ratio: Id) -> bool {
     forms[a.index()].shape.is_affine()
         && match graph[ratio] {
             _ if ratio == a => true,
-            Node::Binary(Binary::Div, own, b) => {
-                own == a && is_positive(b) && forms[b.index()].shape.is_concave
+            Node::Binary(Binary::Div, numerator, b) => {
+                numerator == a && is_positive(b) && forms[b.index()].shape.is_concave
             }
-            Node::Binary(Binary::Mul, b, c) => [(b, c), (c, b)]
-                .iter()
-                .any(|&(own, b)| own == a && is_positive(b) && forms[b.index()].is_constant),
+            Node::Binary(Binary::Mul, b, c) => [(b, c), (c, b)].iter().any(|&(numerator, b)| {
+                numerator == a && is_positive(b) && forms[b.index()].is_constant
+            }),
             _ => false,
         }
 }

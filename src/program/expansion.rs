@@ -30,7 +30,8 @@ impl Sum {
     pub fn add(&mut self, weight: f64, other: &Self) {
         self.constant += weight * other.constant;
         self.linear.extend(other.linear.iter().map(|&(j, entry)| (j, weight * entry)));
-        self.operations.extend(other.operations.iter().map(|&(place, own)| (place, weight * own)));
+        self.operations
+            .extend(other.operations.iter().map(|&(place, factor)| (place, weight * factor)));
     }
 
     pub fn scaled(mut self, factor: f64) -> Self {
@@ -121,7 +122,7 @@ impl<'p> Expander<'p> {
         sum: &mut Sum,
     ) -> Option<()> {
         if let Some((_, first)) =
-            self.as_variables.iter().chain([&(Slot::VARIABLES, 0)]).find(|own| own.0 == slot)
+            self.as_variables.iter().chain([&(Slot::VARIABLES, 0)]).find(|entry| entry.0 == slot)
         {
             sum.linear.push(((first + address) as u32, weight));
             return Some(());
@@ -148,15 +149,15 @@ impl<'p> Expander<'p> {
         weight: f64,
         sum: &mut Sum,
     ) -> Option<()> {
-        let own = self.program.stage(stage);
+        let kernel = self.program.stage(stage);
         let expansion = self
             .expansions
             .entry((stage, node))
-            .or_insert_with(|| Rc::new(Expansion::of(own, node)))
+            .or_insert_with(|| Rc::new(Expansion::of(kernel, node)))
             .clone();
         self.spend(points.len() * (1 + expansion.terms.len()))?;
-        for segment in own.runs.segments(points) {
-            if let Some((table, [factors, variables])) = expansion.as_sparse_row(own, segment) {
+        for segment in kernel.runs.segments(points) {
+            if let Some((table, [factors, variables])) = expansion.as_sparse_row(kernel, segment) {
                 sum.linear.extend(
                     (0..segment.len)
                         .map(|k| (variables.at(k) as u32, weight * table[factors.at(k)])),
@@ -164,7 +165,7 @@ impl<'p> Expander<'p> {
                 continue;
             }
             for k in 0..segment.len {
-                expansion.evaluate(own, segment, k);
+                expansion.evaluate(kernel, segment, k);
                 let value =
                     |id: Id| Binary::Chain.apply(weight, expansion.values[id.index()].get());
                 sum.constant += value(expansion.constant);
@@ -172,15 +173,15 @@ impl<'p> Expander<'p> {
                     .terms
                     .iter()
                     .map(|&(node, id)| (node, value(id)))
-                    .filter(|own| own.1 != 0.0)
+                    .filter(|&(_, weight)| weight != 0.0)
                 {
-                    let Node::Leaf(input) = own.graph[node] else {
+                    let Node::Leaf(input) = kernel.graph[node] else {
                         sum.operations
                             .push((Place { stage, node, point: segment.point + k }, weight));
                         continue;
                     };
-                    let address = own.inputs[input].at.picks(segment).at(k);
-                    match &own.inputs[input].source {
+                    let address = kernel.inputs[input].at.picks(segment).at(k);
+                    match &kernel.inputs[input].source {
                         Source::Array(Slot::VARIABLES) => sum.linear.push((address as u32, weight)),
                         Source::Array(slot) => self.add_element(*slot, address, weight, sum)?,
                         Source::Dot { table, slot, vectors } => {
@@ -202,7 +203,7 @@ impl<'p> Expander<'p> {
         sum: &mut Sum,
     ) -> Option<()> {
         if slot != Slot::VARIABLES {
-            let mut factors = row.iter().enumerate().filter(|own| *own.1 != 0.0);
+            let mut factors = row.iter().enumerate().filter(|&(_, &entry)| entry != 0.0);
             return factors
                 .try_for_each(|(j, entry)| self.add_element(slot, at.at(j), weight * entry, sum));
         }
@@ -361,8 +362,8 @@ impl Writers {
                 );
                 for (k, point) in (0..run.len).step_by(len).map(|k| (k, (run.point + k) as u32)) {
                     match all.last_mut() {
-                        Some((address, (own, points)))
-                            if (*address, *own as usize, points.end)
+                        Some((address, (earlier, points)))
+                            if (*address, *earlier as usize, points.end)
                                 == (picks.at(k), position, point) =>
                         {
                             points.end += len as u32

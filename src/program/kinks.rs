@@ -156,16 +156,20 @@ impl Program {
         rows: &[(usize, f64, Argument)],
         renamed: impl Fn(usize, Id) -> Id,
     ) -> Vec<Stage> {
-        let key = |own: &&(usize, f64, Argument)| (own.2.place.stage, own.2.place.node, own.2.less);
+        let key = |&&(_, _, Argument { place, less }): &&(usize, f64, Argument)| {
+            (place.stage, place.node, less)
+        };
         let mut rows: Vec<_> = rows.iter().collect();
         rows.sort_by_key(key);
         let of_group = |group: &[&(usize, f64, Argument)]| {
             let (position, node, less) = key(&group[0]);
-            let (source, points) =
-                (self.stage(position), Vec::from_iter(group.iter().map(|own| own.2.place.point)));
+            let (source, points) = (
+                self.stage(position),
+                Vec::from_iter(group.iter().map(|(_, _, argument)| argument.place.point)),
+            );
             let mut stage = Stage::new(Arc::new(Runs::of_lengths([points.len() as u32])));
             let (roots, mut copies) = (
-                [Some(node), less].map(|own| own.map(|id| renamed(position, id))),
+                [Some(node), less].map(|root| root.map(|id| renamed(position, id))),
                 FxHashMap::default(),
             );
             for id in source.graph.needed(roots.into_iter().flatten(), |_| false) {
@@ -184,11 +188,12 @@ impl Program {
             let argument = parts
                 .reduce(|a, b| stage.graph.binary(Binary::Sub, a, b))
                 .expect("there is a node");
-            let weight = table(&mut stage, group.iter().map(|own| own.1).collect());
+            let weight = table(&mut stage, group.iter().map(|&&(_, weight, _)| weight).collect());
             let value = stage.graph.binary(Binary::Mul, weight, argument);
-            stage
-                .outputs
-                .push(Output { value, to: listed(Slot::RESULT, group.iter().map(|own| own.0)) });
+            stage.outputs.push(Output {
+                value,
+                to: listed(Slot::RESULT, group.iter().map(|&&(row, _, _)| row)),
+            });
             stage
         };
         rows.chunk_by(|a, b| key(a) == key(b)).map(of_group).collect()
@@ -202,8 +207,8 @@ impl Program {
         replacement: impl Fn(&mut Stage, Node, Id, &[&(Kink, f64, T)]) -> Id,
     ) -> (Self, Vec<Vec<Id>>) {
         let mut by_node: FxHashMap<(usize, Id), Vec<_>> = FxHashMap::default();
-        kinks.iter().for_each(|own| {
-            by_node.entry((own.0.place.stage, own.0.place.node)).or_default().push(own)
+        kinks.iter().for_each(|entry @ (Kink { place, .. }, ..)| {
+            by_node.entry((place.stage, place.node)).or_default().push(entry)
         });
         let of_stage = |(position, source): (usize, &Stage)| {
             let mut stage = Stage {
@@ -219,12 +224,14 @@ impl Program {
                     Node::Leaf(input) => stage.graph.leaf(input, source.graph.dependencies(id)),
                     node => stage.graph.add(node),
                 };
-                if let Some(own) = by_node.get(&(position, id)) {
+                if let Some(at_node) = by_node.get(&(position, id)) {
                     let mut numbers = vec![0.0; source.runs.points()];
-                    own.iter().for_each(|own| numbers[own.0.place.point] = own.1);
+                    at_node
+                        .iter()
+                        .for_each(|&&(kink, number, _)| numbers[kink.place.point] = number);
                     let (is_everywhere, numbers) =
                         (!numbers.contains(&0.0), table(&mut stage, numbers));
-                    let replaced = replacement(&mut stage, node, numbers, own);
+                    let replaced = replacement(&mut stage, node, numbers, at_node);
                     let applies = stage.graph.with_constant(Binary::Unequal, numbers, 0.0);
                     new = if is_everywhere {
                         replaced
@@ -241,7 +248,7 @@ impl Program {
             self.stages().enumerate().map(of_stage).unzip();
         let terms = stages.split_off(self.intermediates.len());
         let intermediates =
-            stages.into_iter().zip(self.intermediates.iter().map(|own| own.1)).collect();
+            stages.into_iter().zip(self.intermediates.iter().map(|&(_, len)| len)).collect();
         (
             Self {
                 variables: self.variables,
@@ -265,9 +272,9 @@ impl Program {
         &self,
         Relaxation { variables, rows, kinks, arguments, linear }: &Relaxation,
     ) -> Self {
-        let (mut program, names) = self.rewritten(kinks, |stage, node, multiple, own| {
-            let mut helpers = vec![own[0].2; stage.runs.points()];
-            own.iter().for_each(|own| helpers[own.0.place.point] = own.2);
+        let (mut program, names) = self.rewritten(kinks, |stage, node, multiple, at_node| {
+            let mut helpers = vec![at_node[0].2; stage.runs.points()];
+            at_node.iter().for_each(|&&(kink, _, helper)| helpers[kink.place.point] = helper);
             let helper = stage.read(listed(Slot::VARIABLES, helpers.into_iter()));
             let helper = stage.graph.with_constant(Binary::Sub, helper, 1.0);
             let (mean, part) =
@@ -276,13 +283,15 @@ impl Program {
         });
         let mut stages = program.stages_of(arguments, |stage, node| names[stage][node.index()]);
         let mut stage = Stage::new(Arc::new(Runs::of_lengths([linear.len() as u32])));
-        let weight = table(&mut stage, linear.iter().map(|own| own.1).collect());
-        let helper = stage.read(listed(Slot::VARIABLES, linear.iter().map(|own| own.2)));
+        let weight = table(&mut stage, linear.iter().map(|&(_, weight, _)| weight).collect());
+        let helper =
+            stage.read(listed(Slot::VARIABLES, linear.iter().map(|&(_, _, helper)| helper)));
         let helper = stage.graph.with_constant(Binary::Sub, helper, 1.0);
         let value = stage.graph.binary(Binary::Mul, weight, helper);
-        stage
-            .outputs
-            .push(Output { value, to: listed(Slot::RESULT, linear.iter().map(|own| own.0)) });
+        stage.outputs.push(Output {
+            value,
+            to: listed(Slot::RESULT, linear.iter().map(|&(row, _, _)| row)),
+        });
         stages.push(stage);
         program.terms.append(&mut stages);
         Self { variables: *variables, rows: *rows, ..program }

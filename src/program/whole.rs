@@ -19,7 +19,7 @@ impl Program {
     pub fn joined(&self, rows: Option<&Self>) -> Self {
         let mut whole = Self {
             variables: self.variables,
-            rows: rows.map_or(0, |own| own.rows),
+            rows: rows.map_or(0, |program| program.rows),
             ..Self::default()
         };
         for part in std::iter::once(self).chain(rows) {
@@ -28,10 +28,10 @@ impl Program {
             whole
                 .intermediates
                 .extend(part.intermediates.iter().map(|(stage, len)| (moved(stage), *len)));
-            let shifted = |own: &RunningSums| RunningSums {
-                sums: first + own.sums,
-                terms: first + own.terms,
-                ..*own
+            let shifted = |sums: &RunningSums| RunningSums {
+                sums: first + sums.sums,
+                terms: first + sums.terms,
+                ..*sums
             };
             whole.running_sums.extend(part.running_sums.iter().map(shifted));
             whole.terms.extend(part.terms.iter().map(moved));
@@ -67,8 +67,9 @@ impl Program {
             }
         }
         let kept: Vec<usize> = (0..is_read.len()).filter(|&array| is_read[array]).collect();
-        let moved =
-            |stage: &Stage| stage.renumbered(|array| kept.partition_point(|&own| own < array));
+        let moved = |stage: &Stage| {
+            stage.renumbered(|array| kept.partition_point(|&earlier| earlier < array))
+        };
         Self {
             variables: self.variables,
             intermediates: kept

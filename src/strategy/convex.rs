@@ -108,7 +108,8 @@ impl Task<'_> {
             compiled.values(x, &mut values).and(compiled.rounding_errors(x, &mut errors)).is_ok();
         let excess = |i: usize| (rows.lower[i] - values[i]).max(values[i] - rows.upper[i]);
         let is_met = |&i: &usize| {
-            excess(i) <= 0.0 || !values[i].is_nan() && !(excess(i) > TIMES_ROUNDING * errors[i])
+            let is_missed = excess(i) > 0.0 && excess(i) > TIMES_ROUNDING * errors[i];
+            !is_missed && !values[i].is_nan()
         };
         (
             rows.general.iter().map(|&i| excess(i)).fold(0.0, f64::max),
@@ -230,7 +231,7 @@ fn conflict(task: &Task, problem: &ConicProblem, y: &[f64]) -> Conflict {
         bounds: Vec::new(),
         is_linear: task.rows.is_none_or(|rows| rows.are_linear()),
     };
-    for &(_, source, slope) in problem.sources.iter().filter(|own| y[own.0] != 0.0) {
+    for &(_, source, slope) in problem.sources.iter().filter(|&&(row, _, _)| y[row] != 0.0) {
         match source {
             Source::Constraint(place) => {
                 conflict.rows.extend(task.rows.map(|rows| rows.general[place]))

@@ -34,7 +34,7 @@ impl Pairing {
                 before.end == open.start && after.start == close.end && before.range().len() == 1
             };
             if let Some([before, after]) =
-                pairs.next_if(|own| open.range().len() == 1 && is_around(own))
+                pairs.next_if(|pair| open.range().len() == 1 && is_around(pair))
             {
                 (open, close) = (before.to(open), close.to(after));
             }
@@ -77,7 +77,7 @@ fn pairs(text: &str) -> Result<Vec<[Span; 2]>> {
                 let closes = |last: &mut Option<Span>| {
                     follows_operand
                         && !must_open
-                        && last.is_some_and(|own| &text[own.range()] == word)
+                        && last.is_some_and(|span| &text[span.range()] == word)
                 };
                 let partner = open.pop_if(closes).flatten();
                 match partner {
@@ -112,8 +112,8 @@ fn unclosed(text: &str, bar: Span) -> Error {
 /// The subscript of the norm that ends at `end`, and the order in it. It may follow a square.
 fn subscript(text: &str, end: usize) -> Option<(Span, Span)> {
     let rest = &text[end..];
-    let squares = ["^2", "^{2}", "²"].iter().filter_map(|square| rest.strip_prefix(square));
-    let rest = squares.last().unwrap_or(rest);
+    let squares = ["^2", "^{2}", "²"];
+    let rest = squares.iter().find_map(|square| rest.strip_prefix(square)).unwrap_or(rest);
     let start = text.len() - rest.len();
     let is_part = |c: char| c.is_ascii_alphanumeric() || c == '∞';
     let (before, order, after) = match rest.strip_prefix('_') {

@@ -40,8 +40,8 @@ impl Border {
         self.solved.chunks_mut(n).for_each(|row| inner.solve(row));
         self.factor.resize(k * k, 0.0);
         let mut complement = MatMut::from_column_major_slice_mut(&mut self.factor, k, k);
-        let [rows, solved] =
-            [&self.rows, &self.solved].map(|own| MatRef::from_column_major_slice(own, n, k));
+        let [rows, solved] = [&self.rows, &self.solved]
+            .map(|entries| MatRef::from_column_major_slice(entries, n, k));
         multiply(complement.as_mut(), Accum::Replace, 1.0, rows.transpose(), solved);
         self.scales.clear();
         for (j, &i) in kept.iter().enumerate() {

@@ -163,8 +163,8 @@ fn add_product(
             plain.extend_from_slice(matrix.row(i).run);
             weighted.extend(matrix.row(i).run.iter().map(|entry| -weights[i] * entry));
         }
-        let [plain, weighted] =
-            [&plain, &weighted].map(|own| MatRef::from_column_major_slice(own, width, panel.len()));
+        let [plain, weighted] = [&plain, &weighted]
+            .map(|entries| MatRef::from_column_major_slice(entries, width, panel.len()));
         subtract_product(
             MatMut::from_column_major_slice_mut(product, width, width),
             plain,

@@ -45,7 +45,7 @@ impl<'a> Elaborator<'a> {
     /// Refuses what is neither a number nor an array of them.
     pub fn operand(&mut self, value: Value, span: Span) -> Result<Operand> {
         let value = match self.in_row(value, span)? {
-            array @ Value::Array(own) if !self.arrays[own].is_text => array,
+            array @ Value::Array(index) if !self.arrays[index].is_text => array,
             tensor @ Value::Tensor(_) => tensor,
             other => Value::Number(self.as_number(other, span)?),
         };
@@ -68,14 +68,16 @@ impl<'a> Elaborator<'a> {
     pub fn tensor(&mut self, (value, span): Operand) -> Result<Tensor> {
         Ok(match value {
             Value::Tensor(tensor) => self.tensors[tensor].clone(),
-            Value::Array(array) if self.scope.defining.is_some_and(|(own, _)| own == array) => {
+            Value::Array(array)
+                if self.scope.defining.is_some_and(|(defined, _)| defined == array) =>
+            {
                 let error = Error::model(span, "this array is not defined yet");
                 return Err(error.help("a param may use only its own earlier elements"));
             }
             Value::Array(array) if !self.arrays[array].is_text => {
-                let (own, graph) = (&self.arrays[array], &mut self.ir.graph);
-                let shape = Shape::fixed(own.axes.iter().map(|axis| axis.len));
-                Tensor::stored(shape, own.array, graph.constant(own.start as f64))
+                let (stored, graph) = (&self.arrays[array], &mut self.ir.graph);
+                let shape = Shape::fixed(stored.axes.iter().map(|axis| axis.len));
+                Tensor::stored(shape, stored.array, graph.constant(stored.start as f64))
             }
             _ => Tensor::number(self.as_number(value, span)?),
         })
@@ -108,7 +110,8 @@ impl<'a> Elaborator<'a> {
 
     /// The shape that all have which are no numbers, and the tensor of each.
     pub fn alike(&mut self, operands: &[Operand]) -> Result<(Shape, Vec<Tensor>)> {
-        let tensors = operands.iter().map(|&own| self.tensor(own)).collect::<Result<Vec<_>>>()?;
+        let tensors =
+            operands.iter().map(|&operand| self.tensor(operand)).collect::<Result<Vec<_>>>()?;
         let all = tensors.iter().zip(operands).map(|(tensor, operand)| (&tensor.shape, operand.1));
         let mut arrays = all.filter(|(shape, _)| !shape.is_number());
         let Some(first) = arrays.next() else { return Ok((Shape::default(), tensors)) };

@@ -119,7 +119,7 @@ impl<'a> Elaborator<'a> {
         }
         let order = order
             .filter(|_| !is_frobenius)
-            .map_or(Ok(Order::Finite(2.0)), |own| self.order(own))?;
+            .map_or(Ok(Order::Finite(2.0)), |order| self.order(order))?;
         if let Some(number) = tensor.as_number() {
             return Ok(self.ir.graph.unary(Unary::Abs, number));
         }

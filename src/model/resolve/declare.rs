@@ -151,7 +151,7 @@ impl<'a> Elaborator<'a> {
     fn uses_of(&self, name: &Name) -> usize {
         let later = self.statements[self.scope.statement..].iter().flat_map(Statement::expressions);
         let references = later.flat_map(Expr::walk).filter_map(Expr::as_reference);
-        references.filter(|own| own.name.key == name.key).take(2).count()
+        references.filter(|reference| reference.name.key == name.key).take(2).count()
     }
 
     pub fn name_array(

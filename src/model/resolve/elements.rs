@@ -131,7 +131,7 @@ impl<'a> Elaborator<'a> {
                 {
                     let (tensor, index) = (
                         this.tensors[tensor].clone(),
-                        loops.iter().map(|&own| this.ir[own].counter),
+                        loops.iter().map(|&each| this.ir[each].counter),
                     );
                     let index: Vec<Id> = index.collect();
                     Ok((loops, this.nest().at(&tensor, &index)?, false))

@@ -119,12 +119,12 @@ impl Nest<'_> {
             let part = self.stored(&sums)?;
             sums = Tensor::formula(Shape::fixed([len]), &[], move |nest, index| {
                 let earlier = nest.ir.graph.with_constant(Binary::Sub, index[0], lag as f64);
-                let (own, more) = (nest.at(&part, index)?, nest.at(&part, &[earlier])?);
+                let (here, more) = (nest.at(&part, index)?, nest.at(&part, &[earlier])?);
                 let (graph, zero) = (&mut nest.ir.graph, 0.0);
                 let (is_first, zero) =
                     (graph.with_constant(Binary::Less, earlier, zero), graph.constant(zero));
                 let more = graph.select(is_first, zero, more);
-                Ok(graph.binary(Binary::Add, own, more))
+                Ok(graph.binary(Binary::Add, here, more))
             });
         }
         let (sums, start) = self.array_of(&sums)?;

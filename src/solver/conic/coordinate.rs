@@ -68,7 +68,8 @@ pub fn descend(
         return Ok(None);
     };
     let of_factor =
-        (n.min(problem.rows() - kinks.iter().map(|own| own.0.len()).sum::<usize>()) as f64).powi(3);
+        (n.min(problem.rows() - kinks.iter().map(|Kinks(all)| all.len()).sum::<usize>()) as f64)
+            .powi(3);
     // Short rows make a sparse factor, which takes about as long as some hundred sweeps.
     let is_sparse = entries < 4 * problem.rows();
     let mut budget = 100.0 * entries as f64 + if is_sparse { 0.0 } else { of_factor / 8.0 };
@@ -84,7 +85,7 @@ pub fn descend(
         for (j, column) in columns
             .iter()
             .flat_map(|(variables, part)| variables.iter().zip(part.rows()))
-            .filter(|own| x[*own.0] != start[*own.0])
+            .filter(|&(&j, _)| x[j] != start[j])
         {
             column.add_to(&mut residuals, x[*j] - start[*j]);
         }
@@ -100,7 +101,7 @@ pub fn descend(
         let mut joining: Vec<(f64, usize)> = (0..n)
             .filter(|&j| !is_working[j])
             .map(|j| (gain(j), j))
-            .filter(|own| own.0 > 0.0)
+            .filter(|&(gain, _)| gain > 0.0)
             .collect();
         if joining.is_empty() && accuracy <= STATIONARY {
             let point = with_multipliers(problem, &kinks, Point { x: x.clone(), y }, &gradient);
@@ -115,12 +116,12 @@ pub fn descend(
         }
         let room = FIRST_WORKING_SET
             .max(n / 50)
-            .max(2 * columns.iter().map(|own| own.0.len()).sum::<usize>());
+            .max(2 * columns.iter().map(|(variables, _)| variables.len()).sum::<usize>());
         if joining.len() > room {
             joining.select_nth_unstable_by(room, |a, b| b.0.total_cmp(&a.0));
             joining.truncate(room);
         }
-        let mut joining: Vec<usize> = joining.into_iter().map(|own| own.1).collect();
+        let mut joining: Vec<usize> = joining.into_iter().map(|(_, j)| j).collect();
         joining.sort_unstable();
         joining.iter().for_each(|&j| is_working[j] = true);
         if !joining.is_empty() {
@@ -173,8 +174,10 @@ fn separated(problem: &ConicProblem) -> Option<(Vec<Kinks>, Vec<f64>, Vec<f64>)>
             _ => return None,
         }
     }
-    kinks.iter_mut().for_each(|own| own.0.sort_by(|a, b| a.position.total_cmp(&b.position)));
-    curvatures.iter_mut().for_each(|own| *own = own.max(f64::MIN_POSITIVE.sqrt()));
+    kinks.iter_mut().for_each(|Kinks(all)| all.sort_by(|a, b| a.position.total_cmp(&b.position)));
+    curvatures
+        .iter_mut()
+        .for_each(|curvature| *curvature = curvature.max(f64::MIN_POSITIVE.sqrt()));
     Some((kinks, weights, curvatures))
 }
 
@@ -185,10 +188,10 @@ fn with_multipliers(
     mut point: Point,
     gradient: &[f64],
 ) -> Point {
-    for (j, Kinks(own)) in kinks.iter().enumerate() {
+    for (j, Kinks(of_variable)) in kinks.iter().enumerate() {
         let (x, mut left) = (point.x[j], -gradient[j]);
         let (on, beside): (smallvec::SmallVec<[&Kink; 4]>, smallvec::SmallVec<[&Kink; 4]>) =
-            own.iter().partition(|kink| kink.position == x);
+            of_variable.iter().partition(|kink| kink.position == x);
         for kink in beside.into_iter().chain(on) {
             let (Penalty::Kinked([below, above]), entry) =
                 (problem.penalties[kink.row], problem.matrix.row(kink.row).values[0])

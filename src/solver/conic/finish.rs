@@ -188,9 +188,14 @@ impl Estimate {
                 Face::Boundary => {}
             }
         }
-        let right: Vec<f64> =
-            newton.problem.gradient(y).into_iter().chain(values).map(|own| -own).collect();
-        right.iter().all(|own| own.is_finite()).then_some(right)
+        let right: Vec<f64> = newton
+            .problem
+            .gradient(y)
+            .into_iter()
+            .chain(values)
+            .map(|residual| -residual)
+            .collect();
+        right.iter().all(|residual| residual.is_finite()).then_some(right)
     }
 
     /// Returns the greatest relative change of a curvature.
@@ -198,8 +203,12 @@ impl Estimate {
         let (dx, dy) = step.split_at(self.point.x.len());
         add_scaled(&mut self.point.x, 1.0, dx);
         add_scaled(&mut self.point.y, 1.0, dy);
-        let on_boundary =
-            newton.problem.cones.iter().zip(&self.faces).filter(|own| *own.1 == Face::Boundary);
+        let on_boundary = newton
+            .problem
+            .cones
+            .iter()
+            .zip(&self.faces)
+            .filter(|&(_, &face)| face == Face::Boundary);
         let of_cones = on_boundary.map(|(cone, _)| {
             let (rows, radius) = (cone.rows.clone(), cone.radius(&self.point.y));
             let along: f64 =
@@ -322,7 +331,7 @@ impl Estimate {
         let is_smooth = |&i: &usize| matches!(problem.penalties[i], Penalty::Smooth { .. });
         let of_smooth = (0..rates.len()).filter(is_smooth).map(|i| rates[i]);
         let on_boundary =
-            problem.cones.iter().zip(&self.faces).filter(|own| *own.1 == Face::Boundary);
+            problem.cones.iter().zip(&self.faces).filter(|&(_, &face)| face == Face::Boundary);
         let of_cones = on_boundary.flat_map(|(cone, _)| {
             let (axis, rates) = (&newton.axes[cone.rows.clone()], &rates[cone.rows.clone()]);
             let along = dot(axis, rates);

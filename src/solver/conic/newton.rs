@@ -207,7 +207,7 @@ impl Newton {
             idle += usize::from(gain * gain < 0.2 * dot(&residual, &residual));
             [&mut direction, &mut image]
                 .into_iter()
-                .for_each(|own| assign(own, |_, part| part / length));
+                .for_each(|vector| assign(vector, |_, part| part / length));
             add_scaled(&mut solution, gain, &direction);
             add_scaled(&mut residual, -gain, &image);
             earlier.push([direction, image]);

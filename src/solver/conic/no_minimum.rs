@@ -109,7 +109,7 @@ impl Derived {
         let of_cost = problem.cost.iter().zip(x).map(|(cost, x)| (cost * x, (cost * x).abs()));
         let of_kinks = problem
             .kinks()
-            .filter(|own| own.1[1].is_finite() && values[own.0].abs() > NEARLY * terms[own.0])
+            .filter(|&(i, slopes)| slopes[1].is_finite() && values[i].abs() > NEARLY * terms[i])
             .map(|(i, slopes)| {
                 let slope = slopes[usize::from(values[i] > 0.0)];
                 (slope * values[i], slope.abs() * terms[i])

@@ -146,9 +146,9 @@ impl ConicProblem {
     }
 
     pub fn is_at_kink(&self, row: usize, x: &[f64]) -> bool {
-        let (own, offset) = (self.matrix.row(row), self.offsets[row]);
+        let (entries, offset) = (self.matrix.row(row), self.offsets[row]);
         matches!(self.penalties[row], Penalty::Kinked(_))
-            && (own.dot(x) + offset).abs() <= ROUNDING_STEP * (own.terms(x) + offset.abs())
+            && (entries.dot(x) + offset).abs() <= ROUNDING_STEP * (entries.terms(x) + offset.abs())
     }
 
     /// Each row that is kinked, with its slopes.

@@ -13,7 +13,7 @@ mod verdict;
 
 use super::sequence::Sequence;
 use crate::error::Result;
-use crate::solver::{Approach, Ending, Options, Outcome};
+use crate::solver::{Approach, Ending, Options, Outcome, Problem};
 use sizes::Kinks;
 
 /// The widths of the rounded kinks, as shares of their sizes. A verdict is sought after each row.
@@ -47,6 +47,9 @@ pub fn follow(
     if task.rows.is_some() {
         return sequence.attempt(Approach::Interior, x);
     }
+    // Rounding a jump off may have carried the point across it.
+    let is_lowest = task.problem().value(&x).is_ok_and(|value| value <= lowest.value);
+    let x = if is_lowest { x } else { lowest.x };
     let mut last =
         sequence.descend(x, Options { origin: Some(first.origin), ..task.options.clone() })?;
     // A descent that starts beside a kink lacks the typical sizes to recognise it.

@@ -57,20 +57,20 @@ impl Samples {
         );
         here.into_iter()
             .enumerate()
-            .map(|(k, here)| Self { around: around.each_ref().map(|own| own[k]), here })
+            .map(|(k, here)| Self { around: around.each_ref().map(|values| values[k]), here })
             .collect()
     }
 
     fn size(&self) -> f64 {
         self.around
             .iter()
-            .filter(|own| own.is_finite())
-            .fold(self.here.abs(), |sum, own| sum + own.abs())
+            .filter(|value| value.is_finite())
+            .fold(self.here.abs(), |sum, value| sum + value.abs())
     }
 
     /// The same for all multiples of an argument.
     fn direction(&self) -> [f64; 4] {
-        self.around.map(|own| own / self.size().copysign(self.around[0]))
+        self.around.map(|value| value / self.size().copysign(self.around[0]))
     }
 }
 
@@ -122,12 +122,12 @@ impl Relaxed {
             let (first, (k, _, samples)) = (self.relaxation.rows, &group[0]);
             let helper = self.helper(kinks.all[*k].argument, samples.size(), samples.here);
             self.relaxation.kinks.extend(
-                group
-                    .iter()
-                    .map(|(k, multiple, own)| (kinks.all[*k], multiple * own.size(), helper)),
+                group.iter().map(|(k, multiple, samples)| {
+                    (kinks.all[*k], multiple * samples.size(), helper)
+                }),
             );
             self.stand_ins.push(StandIn {
-                kinks: group.iter().map(|own| own.0).collect(),
+                kinks: group.iter().map(|&(k, _, _)| k).collect(),
                 rows: first..first + 2,
                 is_apex: false,
             });
@@ -139,7 +139,7 @@ impl Relaxed {
         let components =
             kinks.whole.components(&Vec::from_iter(apexes.iter().map(|&k| kinks.all[k])));
         let arguments: Vec<Argument> =
-            components.iter().flatten().flatten().map(|own| own.0).collect();
+            components.iter().flatten().flatten().map(|&(argument, _)| argument).collect();
         let mut samples = Samples::of(kinks, &arguments, x).into_iter();
         for (k, parts) in
             apexes.into_iter().zip(components).filter_map(|(k, parts)| Some((k, parts?)))
@@ -147,23 +147,29 @@ impl Relaxed {
             let parts: Vec<_> = parts
                 .into_iter()
                 .zip(samples.by_ref())
-                .filter(|own| own.1.size().is_normal())
+                .filter(|(_, samples)| samples.size().is_normal())
                 .collect();
             let length = |of: &dyn Fn(&Samples) -> f64| {
-                parts.iter().fold(0.0, |sum: f64, ((_, factor), own)| sum.hypot(factor * of(own)))
+                parts
+                    .iter()
+                    .fold(0.0, |sum: f64, ((_, factor), samples)| sum.hypot(factor * of(samples)))
             };
             let (size, here, first) =
-                (length(&Samples::size), length(&|own| own.here), self.relaxation.rows);
+                (length(&Samples::size), length(&|samples| samples.here), self.relaxation.rows);
             let margin = MARGIN * here.max(1e-14 * size) / (parts.len() as f64).sqrt();
-            let shares: Vec<f64> =
-                parts.iter().map(|((_, factor), own)| (factor * own.here).abs() + margin).collect();
-            let (whole, row) =
-                (shares.iter().fold(0.0, |sum: f64, own| sum.hypot(*own)), first + 2 * parts.len());
-            for (((argument, factor), own), share) in parts.iter().zip(shares) {
-                let helper = self.helper(*argument, own.size(), own.here);
+            let shares: Vec<f64> = parts
+                .iter()
+                .map(|((_, factor), samples)| (factor * samples.here).abs() + margin)
+                .collect();
+            let (whole, row) = (
+                shares.iter().fold(0.0, |sum: f64, share| sum.hypot(*share)),
+                first + 2 * parts.len(),
+            );
+            for (((argument, factor), samples), share) in parts.iter().zip(shares) {
+                let helper = self.helper(*argument, samples.size(), samples.here);
                 self.relaxation.linear.push((
                     row,
-                    -share / whole * factor * own.size() / size,
+                    -share / whole * factor * samples.size() / size,
                     helper,
                 ));
             }
@@ -180,8 +186,8 @@ impl Relaxed {
 
     /// Those whose stand-ins end above them.
     pub fn loose_kinks(&self, task: &Task, end: &Outcome) -> Vec<usize> {
-        let loose = self.stand_ins.iter().filter(|own| !own.is_tight(task, end));
-        loose.flat_map(|own| own.kinks.iter().copied()).collect()
+        let loose = self.stand_ins.iter().filter(|stand_in| !stand_in.is_tight(task, end));
+        loose.flat_map(|stand_in| stand_in.kinks.iter().copied()).collect()
     }
 
     /// Whether a stand-in has come to its bound.
@@ -190,14 +196,16 @@ impl Relaxed {
     }
 
     fn helpers(&self) -> usize {
-        self.arguments.len() + self.stand_ins.iter().filter(|own| own.is_apex).count()
+        self.arguments.len() + self.stand_ins.iter().filter(|stand_in| stand_in.is_apex).count()
     }
 
     /// A stand-in is exact to the rounding of its size. Whether that is fine enough for the terms
     /// that its argument has at `x`.
     pub fn resolves(&self, kinks: &Kinks, x: &[f64]) -> bool {
-        let terms = kinks
-            .terms(&kinks.plans_of(&Vec::from_iter(self.arguments.iter().map(|own| own.0))), x);
+        let terms = kinks.terms(
+            &kinks.plans_of(&Vec::from_iter(self.arguments.iter().map(|&(argument, _)| argument))),
+            x,
+        );
         self.arguments
             .iter()
             .zip(terms)
@@ -210,20 +218,20 @@ impl Relaxed {
         if self.stand_ins.is_empty() {
             return Ok(None);
         }
-        let (task, n, own_rows) = (sequence.task, kinks.sizes.len(), kinks.whole.rows);
+        let (task, n, written_rows) = (sequence.task, kinks.sizes.len(), kinks.whole.rows);
         let Relaxation { variables, rows, .. } = self.relaxation;
         let [plans, of_rows] = kinks.whole.relaxed(&self.relaxation).parted().map(Plans::new);
-        let extended = |own: &[f64], len: usize, more: f64| {
-            Vec::from_iter(own.iter().copied().chain(std::iter::repeat(more)).take(len))
+        let extended = |given: &[f64], len: usize, more: f64| {
+            Vec::from_iter(given.iter().copied().chain(std::iter::repeat(more)).take(len))
         };
         let (lower, upper): (Vec<f64>, Vec<f64>) = (0..n).map(|j| task.domain.interval(j)).unzip();
         let (lower, upper) =
             (extended(&lower, variables, f64::NEG_INFINITY), extended(&upper, variables, FARTHEST));
         let (low, high, general) =
-            task.rows.map_or_else(Default::default, |own| (own.lower, own.upper, own.general));
+            task.rows.map_or_else(Default::default, |rows| (rows.lower, rows.upper, rows.general));
         let (low, high) = (extended(low, rows, 0.0), extended(high, rows, f64::INFINITY));
-        let general: Vec<usize> = general.iter().copied().chain(own_rows..rows).collect();
-        let has_objective = task.rows.is_none_or(|own| own.has_objective);
+        let general: Vec<usize> = general.iter().copied().chain(written_rows..rows).collect();
+        let has_objective = task.rows.is_none_or(|rows| rows.has_objective);
         let rows = Some(Rows {
             plans: &of_rows,
             lower: &low,
@@ -277,7 +285,10 @@ fn bend_of_switch(kinks: &Kinks, k: usize, x: &[f64], budget: &mut f64) -> Optio
         (t, values[0], values[1])
     };
     let (mut before, mut now) = (at(0.0), at(1.0));
-    let (slopes, size) = ([before, now].map(|own| own.2 / own.1), before.2.abs() + now.2.abs());
+    let (slopes, size) = (
+        [before, now].map(|(_, distance, difference)| difference / distance),
+        before.2.abs() + now.2.abs(),
+    );
     for _ in 0..SECANTS {
         let next = now.0 - now.1 * (now.0 - before.0) / (now.1 - before.1);
         if next.is_finite() {

@@ -33,7 +33,7 @@ impl<'t> Kinks<'t> {
         let distances =
             Plans::new(whole.of_arguments(&Vec::from_iter(all.iter().map(|kink| kink.distance))));
         let of_start =
-            |j: usize| start.get(j).map(|own| own.abs()).filter(|&size| size > 0.0).unwrap_or(1.0);
+            |j: usize| start.get(j).map(|x| x.abs()).filter(|&size| size > 0.0).unwrap_or(1.0);
         let sizes = (0..x.len()).map(|j| x[j].abs().max(of_start(j))).collect();
         Some(Self { task, whole, all, distances, sizes, origin: *origin })
     }
@@ -104,8 +104,8 @@ impl<'t> Kinks<'t> {
             sizes
                 .iter_mut()
                 .zip(distances)
-                .filter(|own| own.1.is_finite())
-                .for_each(|(size, own)| *size += own.abs() / 4.0);
+                .filter(|(_, distance)| distance.is_finite())
+                .for_each(|(size, distance)| *size += distance.abs() / 4.0);
         }
         sizes
     }

@@ -33,7 +33,7 @@ pub fn conclude(
             return Ok(Some(as_written(kinks, end, x.clone())));
         }
         let point = without_vanished(kinks, &end.x[..n]);
-        let [before, value] = [&*x, &point].map(|own| model.value(own).unwrap_or(f64::NAN));
+        let [before, value] = [&*x, &point].map(|at| model.value(at).unwrap_or(f64::NAN));
         let (loose, is_feasible) = (relaxed.loose_kinks(task, &end), task.excess_at(&point).1);
         let (is_free, is_resolved) = (!relaxed.holds_back(&end.x), relaxed.resolves(kinks, &point));
         let is_final = match &end.ending {
@@ -42,7 +42,7 @@ pub fn conclude(
                 is_feasible && value <= end.value + NINE_DIGITS * end.value.abs()
             }
             Ending::Infeasible(Conflict { bounds, .. }) => {
-                is_free && is_resolved && bounds.iter().all(|own| own.0 < n)
+                is_free && is_resolved && bounds.iter().all(|&(j, _)| j < n)
             }
             Ending::Stalled(Stall::RunOff(_)) => is_feasible,
             _ => false,
@@ -75,7 +75,7 @@ fn without_vanished(kinks: &Kinks, x: &[f64]) -> Vec<f64> {
         if x[j].abs() <= ROUNDING_STEP * kinks.sizes[j] { task.domain.clamp(j, 0.0) } else { x[j] }
     };
     let exact: Vec<f64> = (0..x.len()).map(cleaned).collect();
-    let [here, there] = [x, &exact].map(|own| model.value(own).unwrap_or(f64::NAN));
+    let [here, there] = [x, &exact].map(|at| model.value(at).unwrap_or(f64::NAN));
     let is_as_good = there <= here + ROUNDING_STEP * here.abs() && task.excess_at(&exact).1;
     if is_as_good { exact } else { x.to_vec() }
 }
@@ -96,8 +96,8 @@ fn as_written(kinks: &Kinks, end: Outcome, x: Vec<f64>) -> Outcome {
             ending = Ending::Stalled(Stall::RunOff(caveat.variables_in_doubt().to_vec()));
         }
         Ending::Minimum(caveat) => {
-            caveat.take_if(|own| {
-                matches!(own, Caveat::Kink(_)) || own.variables_in_doubt().is_empty()
+            caveat.take_if(|caveat| {
+                matches!(caveat, Caveat::Kink(_)) || caveat.variables_in_doubt().is_empty()
             });
         }
         Ending::Infeasible(conflict) => conflict.rows.retain(|&row| row < kinks.whole.rows),

@@ -2,6 +2,7 @@
 //! and what an operation needs goes down to its operands, until nothing changes. A mismatch is left
 //! for the elaborator to find.
 
+use super::guess::Guess::{self, Matrix, Number, Open, Row, Vector};
 use crate::limits::with_stack;
 use crate::syntax::ast::{Expr, ExprKind, Operator, ProductSign, Reference, Statement};
 use crate::syntax::{Builtin, Name};
@@ -9,50 +10,6 @@ use rustc_hash::FxHashMap;
 
 /// Each round may carry a shape one name further.
 const MOST_ROUNDS: usize = 16;
-
-#[derive(Clone, Copy, Default, PartialEq)]
-pub enum Guess {
-    #[default]
-    Open,
-    Number,
-    Vector(usize),
-    Row(usize),
-    Matrix(usize, usize),
-}
-
-use Guess::{Matrix, Number, Open, Row, Vector};
-
-impl Guess {
-    pub fn of(lens: &[usize]) -> Self {
-        match *lens {
-            [] => Number,
-            [len] => Vector(len),
-            [rows, columns] => Matrix(rows, columns),
-            _ => Open,
-        }
-    }
-
-    pub fn lens(self) -> Vec<usize> {
-        match self {
-            Open | Number => Vec::new(),
-            Vector(len) | Row(len) => vec![len],
-            Matrix(rows, columns) => vec![rows, columns],
-        }
-    }
-
-    pub fn is_array(self) -> bool {
-        !matches!(self, Open | Number)
-    }
-
-    pub fn transposed(self) -> Self {
-        match self {
-            Vector(len) => Row(len),
-            Row(len) => Vector(len),
-            Matrix(rows, columns) => Matrix(columns, rows),
-            other => other,
-        }
-    }
-}
 
 /// What is asked of an expression whose shape is open.
 #[derive(Clone, Copy, PartialEq)]
@@ -96,7 +53,7 @@ pub fn infer<'a>(
     statements: &'a [Statement],
     known: &dyn Fn(&Reference) -> Option<Guess>,
 ) -> Vec<Unknown<'a>> {
-    let has_fits = statements.iter().any(|own| own.as_fit().is_some());
+    let has_fits = statements.iter().any(|statement| statement.as_fit().is_some());
     let (unknowns, places, lets, indices, guesses) = Default::default();
     let mut all =
         Inference { known, unknowns, places, lets, indices, guesses, has_fits, changes: 0 };
@@ -105,9 +62,17 @@ pub fn infer<'a>(
         if std::mem::take(&mut all.changes) > 0 {
             continue;
         }
-        let is_due =
-            |own: &&mut Unknown| own.shape == Open && own.is_array && own.beside.is_array();
-        if all.unknowns.iter_mut().filter(is_due).map(|own| own.shape = own.beside).count() == 0 {
+        let is_due = |unknown: &&mut Unknown| {
+            unknown.shape == Open && unknown.is_array && unknown.beside.is_array()
+        };
+        if all
+            .unknowns
+            .iter_mut()
+            .filter(is_due)
+            .map(|unknown| unknown.shape = unknown.beside)
+            .count()
+            == 0
+        {
             break;
         }
     }
@@ -118,12 +83,14 @@ impl<'a> Inference<'a, '_> {
     fn statement(&mut self, statement: &'a Statement) {
         self.indices.clear();
         match statement {
-            Statement::Let(own) if let (Some(value), None) = (&own.value, &own.parameters) => {
-                let indices = own.dimensions.iter().filter_map(|own| own.index.as_ref());
+            Statement::Let(named)
+                if let (Some(value), None) = (&named.value, &named.parameters) =>
+            {
+                let indices = named.dimensions.iter().filter_map(|axis| axis.index.as_ref());
                 self.indices.extend(indices.map(|index| &*index.key));
                 let guess = self.guess(value);
-                if own.dimensions.is_empty() {
-                    let entry = self.lets.entry(&own.name.key).or_default();
+                if named.dimensions.is_empty() {
+                    let entry = self.lets.entry(&named.name.key).or_default();
                     entry.0 = guess;
                     entry.1.clone().into_iter().for_each(|need| self.ask(value, need));
                 }
@@ -132,11 +99,12 @@ impl<'a> Inference<'a, '_> {
                 self.guess(&objective.formula);
                 self.ask(&objective.formula, Need::Shape(Number));
             }
-            Statement::Fit(fit) => fit.expressions().for_each(|own| _ = self.guess(own)),
-            Statement::Constraint(own) => {
-                self.indices
-                    .extend(own.loops.iter().filter_map(|own| Some(&*own.index.as_ref()?.key)));
-                self.alike(&Vec::from_iter(own.sides()), true);
+            Statement::Fit(fit) => fit.expressions().for_each(|part| _ = self.guess(part)),
+            Statement::Constraint(constraint) => {
+                self.indices.extend(
+                    constraint.loops.iter().filter_map(|each| Some(&*each.index.as_ref()?.key)),
+                );
+                self.alike(&Vec::from_iter(constraint.sides()), true);
             }
             _ => {}
         }
@@ -156,7 +124,7 @@ impl<'a> Inference<'a, '_> {
             ExprKind::Reduction(reduction) => {
                 let outer = self.indices.len();
                 self.indices.extend(
-                    reduction.loops.iter().filter_map(|own| Some(&*own.index.as_ref()?.key)),
+                    reduction.loops.iter().filter_map(|each| Some(&*each.index.as_ref()?.key)),
                 );
                 self.guess(&reduction.term);
                 self.ask(&reduction.term, Need::Shape(Number));
@@ -196,7 +164,7 @@ impl<'a> Inference<'a, '_> {
         let Reference { name, column, indices, .. } = reference;
         let whole = match (self.known)(reference) {
             _ if self.indices.contains(&&*name.key) => return Number,
-            Some(Open) => self.lets.get(&*name.key).map_or(Open, |own| own.0),
+            Some(Open) => self.lets.get(&*name.key).map_or(Open, |&(guess, _)| guess),
             Some(guess) => guess,
             // It is a function that does not exist.
             None if reference.before_parenthesis && !name.is_one_letter() => return Open,
@@ -211,7 +179,7 @@ impl<'a> Inference<'a, '_> {
             None => self.places.get(&*name.key).map_or(Open, |&place| self.unknowns[place].shape),
         };
         if indices.is_empty() {
-            return if column.as_ref().is_some_and(|own| &*own.key == "T") {
+            return if column.as_ref().is_some_and(|column| &*column.key == "T") {
                 whole.transposed()
             } else {
                 whole
@@ -290,10 +258,10 @@ impl<'a> Inference<'a, '_> {
     }
 
     fn is_data(&self, expr: &Expr) -> bool {
-        let is_known = |own: &Reference| {
-            &*own.name.key == "T"
-                || self.indices.contains(&&*own.name.key)
-                || (self.known)(own).is_some_and(|own| own != Open)
+        let is_known = |reference: &Reference| {
+            &*reference.name.key == "T"
+                || self.indices.contains(&&*reference.name.key)
+                || (self.known)(reference).is_some_and(|guess| guess != Open)
         };
         expr.walk().filter_map(Expr::as_reference).all(is_known)
     }
@@ -303,12 +271,12 @@ impl<'a> Inference<'a, '_> {
         let (&[left, right], Matrix(rows, columns)) = (&operands(product)[..], shape) else {
             return;
         };
-        let (factor, wanted) = match [left, right].map(|own| self.guesses[&std::ptr::from_ref(own)])
-        {
-            [Matrix(_, inner), Vector(_)] => (right, Matrix(inner, columns)),
-            [Open, Matrix(inner, _)] => (left, Matrix(rows, inner)),
-            _ => return,
-        };
+        let (factor, wanted) =
+            match [left, right].map(|factor| self.guesses[&std::ptr::from_ref(factor)]) {
+                [Matrix(_, inner), Vector(_)] => (right, Matrix(inner, columns)),
+                [Open, Matrix(inner, _)] => (left, Matrix(rows, inner)),
+                _ => return,
+            };
         if let Some(&place) = factor.as_name().and_then(|name| self.places.get(&*name.key)) {
             self.unknowns[place].shape = wanted;
             self.changes += 1;
@@ -326,7 +294,7 @@ impl<'a> Inference<'a, '_> {
             };
             let is_primed = |this: &Self, expr: &'a Expr| {
                 this.transposed(expr).is_some()
-                    || expr.as_reference().is_some_and(|own| own.column.is_some())
+                    || expr.as_reference().is_some_and(|reference| reference.column.is_some())
             };
             let is_open_row =
                 self.guesses[&std::ptr::from_ref(last)] == Open && is_primed(self, last);
@@ -348,7 +316,9 @@ impl<'a> Inference<'a, '_> {
                     Vector(columns)
                 }
                 (Open, Open) if is_open_row => {
-                    [last, factor].into_iter().for_each(|own| self.ask(own, Need::AnyArray));
+                    [last, factor]
+                        .into_iter()
+                        .for_each(|operand| self.ask(operand, Need::AnyArray));
                     Open
                 }
                 (Open, array) | (array, Open) if array.is_array() => {
@@ -358,7 +328,7 @@ impl<'a> Inference<'a, '_> {
                     );
                     [last, factor]
                         .into_iter()
-                        .for_each(|own| self.ask(own, Need::Beside(array, has_sign)));
+                        .for_each(|operand| self.ask(operand, Need::Beside(array, has_sign)));
                     if is_inner { Open } else { array }
                 }
                 (Number, other) | (other, Number) => other,
@@ -395,50 +365,50 @@ impl<'a> Inference<'a, '_> {
                 self.ask(base, if need == Need::Shape(Number) { Need::AnyArray } else { flipped })
             });
         }
-        if let Some(reference) = expr.as_reference().filter(|own| own.indices.is_empty()) {
+        if let Some(reference) =
+            expr.as_reference().filter(|reference| reference.indices.is_empty())
+        {
             return self.note(
                 reference.name.key.as_ref(),
                 if reference.column.is_some() { flipped } else { need },
             );
         }
         let open: Vec<&Expr> =
-            operands(expr).into_iter().filter(|own| is_open(self, own)).collect();
-        let need =
-            match need {
-                Need::Shape(Number)
-                    if has_inner_product(expr)
-                        || open.iter().any(|own| self.transposed(own).is_some()) =>
-                {
-                    if open.len() > 1 { return } else { Need::AnyArray }
-                }
-                // One array among them would do.
-                Need::Shape(shape) if shape.is_array() && open.len() > 1 => {
-                    Need::Beside(shape, true)
-                }
-                Need::AnyArray if open.len() > 1 => return,
-                need => need,
-            };
+            operands(expr).into_iter().filter(|operand| is_open(self, operand)).collect();
+        let need = match need {
+            Need::Shape(Number)
+                if has_inner_product(expr)
+                    || open.iter().any(|operand| self.transposed(operand).is_some()) =>
+            {
+                if open.len() > 1 { return } else { Need::AnyArray }
+            }
+            // One array among them would do.
+            Need::Shape(shape) if shape.is_array() && open.len() > 1 => Need::Beside(shape, true),
+            Need::AnyArray if open.len() > 1 => return,
+            need => need,
+        };
         open.into_iter().for_each(|operand| with_stack(|| self.ask(operand, need)));
     }
 
     fn note(&mut self, key: &str, need: Need) {
-        if let Some((_, needs)) = self.lets.get_mut(key).filter(|own| !own.1.contains(&need)) {
+        if let Some((_, needs)) = self.lets.get_mut(key).filter(|(_, needs)| !needs.contains(&need))
+        {
             needs.push(need);
             self.changes += 1;
         }
-        let Some(own) = self.places.get(key).map(|&place| &mut self.unknowns[place]) else {
+        let Some(unknown) = self.places.get(key).map(|&place| &mut self.unknowns[place]) else {
             return;
         };
         match need {
-            Need::Shape(shape) if own.shape == Open => {
-                own.shape = Guess::of(&shape.lens());
+            Need::Shape(shape) if unknown.shape == Open => {
+                unknown.shape = Guess::of(&shape.lens());
                 self.changes += 1;
             }
             Need::Shape(_) => {}
-            Need::AnyArray => own.is_array = true,
+            Need::AnyArray => unknown.is_array = true,
             Need::Beside(shape, needs_decision) => {
-                own.beside = Guess::of(&shape.lens());
-                own.needs_decision |= needs_decision;
+                unknown.beside = Guess::of(&shape.lens());
+                unknown.needs_decision |= needs_decision;
             }
         }
     }
@@ -449,7 +419,8 @@ fn is_product(expr: &Expr) -> bool {
 }
 
 fn has_inner_product(expr: &Expr) -> bool {
-    let is_inner = |own: &(Operator, Expr)| own.0 == Operator::Multiply(ProductSign::Inner);
+    let is_inner =
+        |(operator, _): &(Operator, Expr)| *operator == Operator::Multiply(ProductSign::Inner);
     matches!(&expr.kind, ExprKind::Chain(_, rest) if rest.iter().any(is_inner))
 }
 
@@ -459,12 +430,12 @@ fn operands(expr: &Expr) -> Vec<&Expr> {
         ExprKind::Negate(operand) | ExprKind::Abs(operand) => vec![operand],
         ExprKind::Power(parts) | ExprKind::ElementwisePower(parts) => parts.iter().collect(),
         ExprKind::Chain(first, rest) => {
-            [&**first].into_iter().chain(rest.iter().map(|own| &own.1)).collect()
+            [&**first].into_iter().chain(rest.iter().map(|(_, operand)| operand)).collect()
         }
         ExprKind::Cases(arms, otherwise) => arms.iter().flatten().chain([&**otherwise]).collect(),
         ExprKind::List(items) => items.iter().collect(),
         ExprKind::Call(name, arguments)
-            if Builtin::named(&name.key).is_some_and(|own| own < Builtin::Norm) =>
+            if Builtin::named(&name.key).is_some_and(|function| function < Builtin::Norm) =>
         {
             arguments.iter().collect()
         }

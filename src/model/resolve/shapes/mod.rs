@@ -1,5 +1,6 @@
 //! Declares the variables of a model without `var` that its known arrays show to be arrays.
 
+mod guess;
 mod inference;
 
 use super::elaborator::{Elaborator, Symbol, Value};
@@ -10,7 +11,8 @@ use crate::limits;
 use crate::model::lower::{Axis, Expressions};
 use crate::syntax::ast::{Expr, ExprKind, Reference, Statement};
 use crate::syntax::{Builtin, Name, split_subscript};
-use inference::{Guess, Unknown, infer};
+use guess::Guess;
+use inference::{Unknown, infer};
 
 impl<'a> Elaborator<'a> {
     /// The numbers among them are declared too, so that all are in natural order or a heading's.
@@ -23,8 +25,8 @@ impl<'a> Elaborator<'a> {
         let mut all = infer(self.statements, &|reference| self.known_shape(reference));
         let later = &self.statements[self.scope.statement..];
         self.check_spaces(&all)?;
-        if let Some(doubt) = all.iter().find(|own| own.is_ambiguous())
-            && !later.iter().any(|own| matches!(own, Statement::Param(_)))
+        if let Some(doubt) = all.iter().find(|unknown| unknown.is_ambiguous())
+            && !later.iter().any(|statement| matches!(statement, Statement::Param(_)))
         {
             let name = self.quote(doubt.name.span);
             let message =
@@ -40,27 +42,34 @@ impl<'a> Elaborator<'a> {
                     .join(", ")
             )));
         }
-        let arrays: Vec<&str> =
-            all.iter().filter(|own| own.shape.is_array()).map(|own| &*own.name.key).collect();
-        let is_whole_model =
-            self.fits.is_empty() && !later.iter().any(|own| matches!(own, Statement::Param(_)));
+        let arrays: Vec<&str> = all
+            .iter()
+            .filter(|unknown| unknown.shape.is_array())
+            .map(|unknown| &*unknown.name.key)
+            .collect();
+        let is_whole_model = self.fits.is_empty()
+            && !later.iter().any(|statement| matches!(statement, Statement::Param(_)));
         let is_element = |key: &str| {
             let stems = [
-                split_subscript(key).map(|own| own.0),
-                key.rsplit_once('_').map(|own| own.0.to_owned()),
+                split_subscript(key).map(|(stem, _)| stem),
+                key.rsplit_once('_').map(|(stem, _)| stem.to_owned()),
             ];
             stems
                 .iter()
                 .flatten()
                 .any(|stem| arrays.contains(&&**stem) || self.declared.contains_key(&**stem))
         };
-        let is_plain =
-            |own: &Unknown| is_whole_model && !is_element(&own.name.key) && !self.is_free(own.name);
-        all.retain(|own| own.shape.is_array() || !arrays.is_empty() && is_plain(own));
-        let place = |name: &Name| heading.map(|all| all.iter().position(|own| own.key == name.key));
-        all.retain(|own| own.shape.is_array() || place(own.name) != Some(None));
-        all.sort_by_cached_key(|own| (place(own.name), natural_key(&own.name.key), &own.name.key));
-        all.iter().try_for_each(|own| self.declare_implied(own.name, own.shape))
+        let is_plain = |unknown: &Unknown| {
+            is_whole_model && !is_element(&unknown.name.key) && !self.is_free(unknown.name)
+        };
+        all.retain(|unknown| unknown.shape.is_array() || !arrays.is_empty() && is_plain(unknown));
+        let place =
+            |name: &Name| heading.map(|all| all.iter().position(|listed| listed.key == name.key));
+        all.retain(|unknown| unknown.shape.is_array() || place(unknown.name) != Some(None));
+        all.sort_by_cached_key(|unknown| {
+            (place(unknown.name), natural_key(&unknown.name.key), &unknown.name.key)
+        });
+        all.iter().try_for_each(|unknown| self.declare_implied(unknown.name, unknown.shape))
     }
 
     /// Refuses `Ax` beside a matrix `A`, in a model that is plainly written in matrices.
@@ -69,14 +78,15 @@ impl<'a> Elaborator<'a> {
             Some(&(_, Symbol::Value(value))) => self.takes_whole_columns(value),
             _ => false,
         };
-        let joined = unknowns.iter().find_map(|own| {
-            let (at, last) = own.name.key.char_indices().next_back()?;
-            (last.is_alphabetic() && is_matrix(&own.name.key[..at])).then_some((own.name, at))
+        let joined = unknowns.iter().find_map(|unknown| {
+            let (at, last) = unknown.name.key.char_indices().next_back()?;
+            (last.is_alphabetic() && is_matrix(&unknown.name.key[..at]))
+                .then_some((unknown.name, at))
         });
         let has_notation = || {
             let mut parts =
                 self.statements.iter().flat_map(Statement::expressions).flat_map(Expr::walk);
-            unknowns.iter().any(|own| own.is_ambiguous() || own.shape.is_array())
+            unknowns.iter().any(|unknown| unknown.is_ambiguous() || unknown.shape.is_array())
                 || parts
                     .any(|part| matches!(part.kind, ExprKind::Transpose(_) | ExprKind::Norm(..)))
                 || self.text.contains("^T")
@@ -90,11 +100,13 @@ impl<'a> Elaborator<'a> {
 
     /// Whether a formula has a list, a slice, a prime, a norm, or an array without its index.
     fn names_an_array_whole(&self) -> bool {
-        let formulas = self.statements.iter().filter(|own| !matches!(own, Statement::Param(_)));
+        let formulas =
+            self.statements.iter().filter(|statement| !matches!(statement, Statement::Param(_)));
         formulas.flat_map(Statement::expressions).flat_map(Expr::walk).any(|part| {
             match &part.kind {
-                ExprKind::Reference(own) => {
-                    own.indices.is_empty() && self.known_shape(own).is_some_and(Guess::is_array)
+                ExprKind::Reference(reference) => {
+                    reference.indices.is_empty()
+                        && self.known_shape(reference).is_some_and(Guess::is_array)
                 }
                 ExprKind::Transpose(_) | ExprKind::Norm(..) => true,
                 ExprKind::List(items) => items.len() > 1,
@@ -133,7 +145,7 @@ impl<'a> Elaborator<'a> {
         let of_array = |array: usize| {
             Guess::of(&Vec::from_iter(self.arrays[array].axes.iter().map(|axis| axis.len)))
         };
-        Some(match self.globals.get(&*name.key).map(|own| own.1) {
+        Some(match self.globals.get(&*name.key).map(|&(_, symbol)| symbol) {
             Some(Symbol::Value(Value::Array(array))) => of_array(array),
             Some(Symbol::Value(Value::Tensor(tensor))) => {
                 let shape = &self.tensors[tensor].shape;
@@ -149,7 +161,7 @@ impl<'a> Elaborator<'a> {
                 Guess::Number
             }
             None if !self.fits.is_empty()
-                && self.tables.iter().any(|own| own.array(name).is_some()) =>
+                && self.tables.iter().any(|table| table.array(name).is_some()) =>
             {
                 Guess::Number
             }

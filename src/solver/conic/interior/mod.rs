@@ -3,6 +3,8 @@
 //! A kinked row is u = p − q, where each of p, q ≥ 0 is complementary to the distance of the
 //! multiplier from one slope. So a kink costs no further variable or row.
 
+mod start;
+
 use super::certificate::length;
 use super::cone::{self, Scaling};
 use super::finish::{self, Estimate, Face, Side};
@@ -22,8 +24,6 @@ const EARLY_FINISH: f64 = 1e-2;
 const LATE_FINISH: f64 = 1e-7;
 const NEXT_FINISH: f64 = 0.03;
 const LEAST_CENTRE: f64 = 1e-24;
-/// A start too far inside costs an iteration or two, and one too near the boundary dozens.
-const FIRST_CENTRE: f64 = 20.0;
 /// In the units of the scaled problem: an iterate beyond the first shows them to be too small, and
 /// one beyond the second has diverged.
 const OUTGROWN: f64 = 1e3;
@@ -90,7 +90,7 @@ pub fn solve(
 ) -> Result<End, Stopped> {
     let Some(newton) = Newton::new(problem, stop)? else { return Ok(End::Undecided) };
     let Some(mut interior) = Interior::start(newton)? else { return Ok(End::Undecided) };
-    let is_within = |all: &[f64], limit: f64| all.iter().all(|own| own.abs() < limit);
+    let is_within = |all: &[f64], limit: f64| all.iter().all(|part| part.abs() < limit);
     let (mut next_finish, mut short_steps, mut last_states) = (EARLY_FINISH, 0, None);
     for iteration in 1..=MOST_ITERATIONS {
         if may_rescale && interior.infeasibility > 1e-2 && !is_within(&interior.point.x, OUTGROWN) {
@@ -109,7 +109,7 @@ pub fn solve(
             || centre < LEAST_CENTRE && is_smooth_settled;
         let error = centre.max(interior.infeasibility);
         let estimate = (is_last || error <= EARLY_FINISH).then(|| interior.estimate(length));
-        let states = estimate.as_ref().map(|own| (own.sides.clone(), own.faces.clone()));
+        let states = estimate.as_ref().map(|guess| (guess.sides.clone(), guess.faces.clone()));
         let is_steady = states == std::mem::replace(&mut last_states, states.clone());
         let is_due =
             error <= next_finish && (is_steady || error <= LATE_FINISH) && is_smooth_settled;
@@ -133,127 +133,10 @@ pub fn solve(
 }
 
 impl Interior {
-    /// The variables bring all rows near 0 by least squares, and each slack is well inside.
-    fn start(mut newton: Newton) -> Result<Option<Self>, Stopped> {
-        let (n, m) = (newton.problem.cost.len(), newton.problem.rows());
-        let (mut right, mut arguments) = (vec![0.0; n + m], vec![0.0; m]);
-        for i in 0..m {
-            let weight = match newton.problem.penalties[i] {
-                Penalty::ZERO => 1e4,
-                Penalty::Square(curvature) => curvature,
-                Penalty::Conic => continue,
-                penalty => {
-                    arguments[i] = f64::from(
-                        matches!(penalty, Penalty::Smooth { function, .. } if function.is_of_positive()),
-                    );
-                    1.0
-                }
-            };
-            newton.set_row(i, weight, weight.recip());
-        }
-        for cone in 0..newton.problem.cones.len() {
-            newton.set_cone(
-                cone,
-                Coupling {
-                    weight: 1.0,
-                    relief: 0.0,
-                    slant: 0.0,
-                    head_weight: 1.0,
-                    head_compliance: 1.0,
-                },
-            );
-        }
-        (0..m).for_each(|i| right[n + i] = arguments[i] - newton.problem.offsets[i]);
-        if !newton.factorize(1e-6)? {
-            return Ok(None);
-        }
-        let mut x = newton.solve(right, 0.0, 0);
-        x.truncate(n);
-        let of_cost = newton.solve(newton.problem.cost.iter().map(|cost| -cost).collect(), 0.0, 0);
-        let (problem, mut y, mut slacks) = (&newton.problem, vec![0.0; m], Vec::new());
-        let values = problem.values(&x);
-        // Each slack exceeds what any limit is missed by, and each multiplier what the cost needs.
-        let limits = problem
-            .kinks()
-            .filter(|own| own.1 == [0.0, f64::INFINITY])
-            .map(|(i, _)| (i, values[i]));
-        let of_cones = problem.cones.iter().filter_map(|cone| {
-            cone.head_row().map(|head| (head, length(&values[cone.rows.clone()]) - values[head]))
-        });
-        let (count, miss, squares) = limits.chain(of_cones).fold(
-            (0.0, 1.0_f64, 0.0),
-            |(count, most, squares), (i, miss)| {
-                (count + 1.0, most.max(2.0 * miss), squares + of_cost[n + i].powi(2))
-            },
-        );
-        let centre = if count == 0.0 {
-            1.0
-        } else {
-            FIRST_CENTRE * miss * miss.max((squares / count).sqrt())
-        };
-        for (i, [below, above]) in problem.kinks() {
-            let (u, half) = (values[i], (above - below) / 2.0);
-            let mut add = |sign: f64, primal: f64, dual: f64| {
-                slacks.push(Slack {
-                    row: i as u32,
-                    sign: sign as f32,
-                    primal,
-                    dual,
-                    changes: [0.0; 2],
-                    target: 0.0,
-                })
-            };
-            let room = miss + u.abs();
-            y[i] = match (below.is_finite(), above.is_finite()) {
-                (true, true) => {
-                    [1.0, -1.0]
-                        .into_iter()
-                        .for_each(|sign| add(sign, (sign * u).max(0.0) + centre / half, half));
-                    below + half
-                }
-                (true, false) => {
-                    add(-1.0, room, centre / room);
-                    below + centre / room
-                }
-                _ => 0.0,
-            };
-        }
-        let mut cones = Cones::default();
-        for cone in &problem.cones {
-            let (u, first) = (&values[cone.rows.clone()], cones.s.len());
-            let (length, centre) = (length(u), centre * barrier_weight(cone));
-            let height = cone
-                .head_row()
-                .map_or(length + centre / cone.radius(&y), |head| length.max(values[head]) + miss);
-            cone.head_row().into_iter().for_each(|head| y[head] = -centre / height);
-            cones.s.extend([height].iter().chain(u));
-            cones.z.push(cone.radius(&y));
-            cones.z.resize(cones.s.len(), 0.0);
-            cones.places.push(first..cones.s.len());
-        }
-        cones.sizes.resize(cones.places.len(), 0.0);
-        [&mut cones.w, &mut cones.k, &mut cones.ds, &mut cones.dz]
-            .into_iter()
-            .for_each(|own| own.resize(cones.s.len(), 0.0));
-        let degree =
-            (slacks.len() as f64 + problem.cones.iter().map(barrier_weight).sum::<f64>()).max(1.0);
-        let has_equations = problem.penalties.contains(&Penalty::ZERO);
-        Ok(Some(Self {
-            newton,
-            point: Point { x, y },
-            arguments,
-            slacks,
-            cones,
-            degree,
-            has_equations,
-            infeasibility: 1.0,
-        }))
-    }
-
     /// The mean product of a slack and its multiplier, after this much of the latest step.
     fn centre_after(&self, length: f64) -> f64 {
-        let of_slack = |own: &Slack| {
-            (own.primal + length * own.changes[0]) * (own.dual + length * own.changes[1])
+        let of_slack = |slack: &Slack| {
+            (slack.primal + length * slack.changes[0]) * (slack.dual + length * slack.changes[1])
         };
         let Cones { s, z, ds, dz, .. } = &self.cones;
         let of_cones = dot(s, z) + length * (dot(s, dz) + dot(ds, z) + length * dot(ds, dz));
@@ -290,9 +173,9 @@ impl Interior {
         for (i, value) in values.iter_mut().enumerate() {
             let compliance = match newton.problem.penalties[i] {
                 Penalty::Kinked(_) => {
-                    let own =
+                    let of_row =
                         std::iter::from_fn(|| slacks.next_if(|slack| slack.row as usize == i));
-                    own.map(|slack| slack.primal / slack.dual).sum()
+                    of_row.map(|slack| slack.primal / slack.dual).sum()
                 }
                 Penalty::Square(curvature) => {
                     *value -= y[i] / curvature;
@@ -358,9 +241,9 @@ impl Interior {
         for (cone, (place, &size)) in
             self.newton.problem.cones.iter().zip(cones.places.iter().zip(&cones.sizes))
         {
-            let [s, z, w] = [&cones.s, &cones.z, &cones.w].map(|own| &own[place.clone()]);
-            let [k, ds, dz] =
-                [&mut cones.k, &mut cones.ds, &mut cones.dz].map(|own| &mut own[place.clone()]);
+            let [s, z, w] = [&cones.s, &cones.z, &cones.w].map(|vector| &vector[place.clone()]);
+            let [k, ds, dz] = [&mut cones.k, &mut cones.ds, &mut cones.dz]
+                .map(|vector| &mut vector[place.clone()]);
             let Some(centre) = corrector else {
                 k.iter_mut().zip(s).for_each(|(k, s)| *k = -s);
                 continue;
@@ -380,8 +263,8 @@ impl Interior {
         for (cone, (place, &size)) in
             self.newton.problem.cones.iter().zip(cones.places.iter().zip(&cones.sizes))
         {
-            let [w, k] = [&cones.w, &cones.k].map(|own| &own[place.clone()]);
-            let [ds, dz] = [&mut cones.ds, &mut cones.dz].map(|own| &mut own[place.clone()]);
+            let [w, k] = [&cones.w, &cones.k].map(|vector| &vector[place.clone()]);
+            let [ds, dz] = [&mut cones.ds, &mut cones.dz].map(|vector| &mut vector[place.clone()]);
             dz[0] = cone.head_row().map_or(0.0, |head| -step[n + head]);
             dz[1..].iter_mut().zip(&step[n + cone.rows.start..]).for_each(|(dz, dy)| *dz = -dy);
             // W² = size²(2wwᵀ − J).
@@ -395,10 +278,12 @@ impl Interior {
 
     fn longest_step(&self) -> f64 {
         let Cones { places, s, z, ds, dz, .. } = &self.cones;
-        let rate = |own: &Slack| (-own.changes[0] / own.primal).max(-own.changes[1] / own.dual);
+        let rate =
+            |slack: &Slack| (-slack.changes[0] / slack.primal).max(-slack.changes[1] / slack.dual);
         let of_cones = places.iter().flat_map(|at| {
-            [(s, ds), (z, dz)]
-                .map(|(own, change)| cone::longest_step(&own[at.clone()], &change[at.clone()]))
+            [(s, ds), (z, dz)].map(|(vector, change)| {
+                cone::longest_step(&vector[at.clone()], &change[at.clone()])
+            })
         });
         of_cones.fold(self.slacks.iter().map(rate).fold(0.0, f64::max).recip(), f64::min)
     }
