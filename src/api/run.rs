@@ -196,9 +196,7 @@ impl<'a, 'c> Run<'a, 'c> {
         let is_superseded = solution.fit.is_some()
             && matches!(ending, Ending::Minimum(Some(Caveat::Degenerate(_) | Caveat::Flat(_))))
             && matches!(gap, None | Some(Gap::Inseparable(_)));
-        solution
-            .warnings
-            .extend(self.wording().warning(&ending, solution.is_global).filter(|_| !is_superseded));
+        solution.warnings.extend(self.wording().warning(&ending).filter(|_| !is_superseded));
         solution.warnings.extend(is_irregular.then(Wording::irregular_multipliers));
         solution.warnings.extend(gap.map(|gap| self.wording().gap(&gap)));
         Solution { time: self.began.elapsed(), ..solution }

@@ -265,7 +265,7 @@ impl Wording<'_> {
         model.why_undefined(&undefined).ok()?.filter(|cause| cause.help().is_some())
     }
 
-    pub fn warning(&self, ending: &Ending, is_global: bool) -> Option<Diagnostic> {
+    pub fn warning(&self, ending: &Ending) -> Option<Diagnostic> {
         let optimum = self.sense("minimum", "maximum");
         let Ending::Minimum(Some(caveat)) = ending else { return None };
         Some(match caveat {
@@ -278,19 +278,21 @@ impl Wording<'_> {
                 "no better point was found on either side, but these variables are less sharply \
                  determined",
             ),
-            Caveat::Flat(variables) if is_global => Diagnostic::new(format!(
-                "the objective is flat along {}, so this {optimum} is not unique",
-                self.names(variables)
-            ))
-            .with_help(
-                "the others are as good; to choose among them, fix a variable or add a penalty",
-            ),
             Caveat::Flat(variables) => Diagnostic::new(format!(
                 "the objective is flat along {}, so this {optimum} is not unique, or lies on a \
                  plateau",
                 self.names(variables)
             ))
             .with_help("fix or remove the redundant variables, or start elsewhere"),
+            Caveat::NotUnique(variables) if self.model.is_some_and(Model::has_objective) => {
+                let names = self.names(variables);
+                Diagnostic::new(format!(
+                    "the objective is flat along {names}, so this {optimum} is not unique"
+                ))
+                .with_help(
+                    "the others are as good; to choose among them, fix a variable or add a penalty",
+                )
+            }
             Caveat::NotUnique(variables) => Diagnostic::new(format!(
                 "the solutions are not unique: the equations also hold at other values of {}",
                 self.names(variables)

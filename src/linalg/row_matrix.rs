@@ -104,6 +104,11 @@ impl RowMatrix {
         self.values.len()
     }
 
+    /// Spares the copies of growing, where memory allows.
+    pub fn reserve(&mut self, entries: usize) {
+        _ = (self.values.try_reserve(entries), self.indices.try_reserve(entries));
+    }
+
     /// The `entries` are in the order of their columns, which differ.
     pub fn push(&mut self, entries: &[Entry]) {
         let (mut longest, mut at) = (0..0, 0);

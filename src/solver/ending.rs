@@ -135,7 +135,7 @@ pub enum Caveat {
     Flat(Vec<usize>),
     /// The one free variable is at a kink, and the objective rises on both sides.
     Kink(usize),
-    /// The equations hold at another point too, which differs in these variables.
+    /// Another point, which differs in these variables, is shown to be as good.
     NotUnique(Vec<usize>),
 }
 

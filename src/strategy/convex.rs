@@ -197,8 +197,9 @@ pub fn solve(sequence: &mut Sequence, start: &[f64]) -> Result<Option<Outcome>> 
         Some(Ok(Some(Verdict::Minimum(optimum)))) => {
             let ((value, _, x), (duals, gradient_norm)) =
                 (at(&optimum.point.x), duals(task, &problem, &optimum));
-            let ending =
-                Ending::Minimum((!optimum.flat.is_empty()).then_some(Caveat::Flat(optimum.flat)));
+            let ending = Ending::Minimum(
+                (!optimum.flat.is_empty()).then_some(Caveat::NotUnique(optimum.flat)),
+            );
             value.is_finite().then(|| Outcome {
                 duals: Some(duals),
                 gradient_norm,

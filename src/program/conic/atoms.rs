@@ -6,6 +6,7 @@ use crate::solver::Domain;
 use crate::solver::conic::Function;
 
 /// An operation is a multiple of one of these.
+#[derive(Clone, PartialEq)]
 pub enum Atom {
     Square(Sum),
     /// Of two that are affine.
@@ -17,6 +18,12 @@ pub enum Atom {
     LogSumExp(Vec<Sum>),
     /// Plus something affine.
     Smooth(Function, Sum, Sum),
+}
+
+impl Atom {
+    pub fn is_quadratic(&self) -> bool {
+        matches!(self, Self::Square(_) | Self::Product(..))
+    }
 }
 
 fn constant(constant: f64) -> Sum {

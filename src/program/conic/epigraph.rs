@@ -46,11 +46,40 @@ impl Writer<'_, '_> {
     }
 
     /// A new variable that is at least the terms.
-    pub(super) fn helper(&mut self, mut terms: Terms) -> Option<Sum> {
+    fn helper(&mut self, mut terms: Terms) -> Option<Sum> {
         let helper = variable(self.problem.cost.len());
         self.problem.cost.push(0.0);
         terms.affine.add(-1.0, &helper);
         with_stack(|| self.at_most_zero(terms, None)).map(|()| helper)
+    }
+
+    pub(super) fn helper_of(&mut self, atom: Atom) -> Option<Sum> {
+        self.helper(Terms { affine: Sum::default(), atoms: vec![(atom, 1.0)] })
+    }
+
+    /// An atom that the previous constraint had too, as the norm of `A x + ||x|| <= b`, becomes one
+    /// helper for all that follow.
+    pub(super) fn with_shared_atoms(
+        &mut self,
+        Terms { mut affine, atoms }: Terms,
+    ) -> Option<Terms> {
+        let (mut previous, mut kept) =
+            (std::mem::take(&mut self.last_atoms).into_iter(), Vec::new());
+        for (atom, weight) in atoms {
+            let can_share = weight > 0.0 && !atom.is_quadratic();
+            match previous.next().filter(|(earlier, _)| can_share && *earlier == atom) {
+                Some((earlier, helper)) => {
+                    let helper = helper.or_else(|| self.helper_of(atom))?;
+                    affine.add(weight, &helper);
+                    self.last_atoms.push((earlier, Some(helper)));
+                }
+                None => {
+                    self.last_atoms.push((atom.clone(), None));
+                    kept.push((atom, weight));
+                }
+            }
+        }
+        Some(Terms { affine, atoms: kept })
     }
 
     pub(super) fn at_most_zero(
@@ -58,16 +87,15 @@ impl Writer<'_, '_> {
         Terms { mut affine, atoms }: Terms,
         origin: Origin,
     ) -> Option<()> {
-        let (quadratic, mut others): (Vec<_>, Vec<_>) = atoms
-            .into_iter()
-            .partition(|(atom, _)| matches!(atom, Atom::Square(_) | Atom::Product(..)));
+        let (quadratic, mut others): (Vec<_>, Vec<_>) =
+            atoms.into_iter().partition(|(atom, _)| atom.is_quadratic());
         others.iter().all(|&(_, weight)| weight > 0.0).then_some(())?;
         if quadratic.is_empty() && others.len() == 1 {
             let (atom, weight) = others.pop()?;
             return self.atom_at_most(atom, weight, affine, origin);
         }
         for (atom, weight) in others {
-            let helper = self.helper(Terms { affine: Sum::default(), atoms: vec![(atom, 1.0)] })?;
+            let helper = self.helper_of(atom)?;
             affine.add(weight, &helper);
         }
         let mut bases = self.bases(quadratic, Some(&mut affine))?;

@@ -38,6 +38,17 @@ impl ConvexModel<'_> {
             .or_else(|| needs_squares.then(|| self.written(start, true, &mut false))?)
     }
 
+    /// The matrix is likely to hold it whole.
+    fn largest_table(self) -> usize {
+        use super::Source::{Dot, Table};
+        let views = self.whole.stages().flat_map(|stage| &stage.inputs);
+        let cells = views.filter_map(|view| match &view.source {
+            Table(table) | Dot { table, .. } => Some(table.len()),
+            _ => None,
+        });
+        cells.max().unwrap_or(0) + 2 * self.whole.variables
+    }
+
     fn written(
         self,
         start: &[f64],
@@ -45,11 +56,19 @@ impl ConvexModel<'_> {
         is_indefinite: &mut bool,
     ) -> Option<ConicProblem> {
         let variables = self.whole.variables;
-        let problem =
+        let mut problem =
             ConicProblem { variables, cost: vec![0.0; variables], ..ConicProblem::default() };
+        problem.matrix.reserve(self.largest_table());
         let expander = Expander::new(self.whole, self.budget[0]);
-        let mut writer =
-            Writer { model: self, expander, problem, merges_squares, is_indefinite, checked: 0 };
+        let mut writer = Writer {
+            model: self,
+            expander,
+            problem,
+            merges_squares,
+            is_indefinite,
+            checked: 0,
+            last_atoms: Vec::new(),
+        };
         writer.running_sums()?;
         if self.has_objective {
             writer.objective()?;
@@ -80,6 +99,8 @@ struct Writer<'a, 'f> {
     is_indefinite: &'f mut bool,
     /// The entries at the last look at the clock and the memory.
     checked: usize,
+    /// Of the latest constraint, each with its helper if it has come before.
+    last_atoms: Vec<(Atom, Option<Sum>)>,
 }
 
 fn variable(position: usize) -> Sum {
@@ -178,6 +199,7 @@ impl Writer<'_, '_> {
             .filter(|(limit, _)| limit.is_finite())
             .try_for_each(|(limit, sign)| {
                 let terms = self.terms(excess(limit).scaled(sign))?;
+                let terms = self.with_shared_atoms(terms)?;
                 self.at_most_zero(terms, Some((source, sign)))
             })
     }

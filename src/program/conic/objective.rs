@@ -2,7 +2,7 @@
 
 use super::atoms::Atom;
 use super::quadratic::Form;
-use super::{Terms, Writer, variable};
+use super::{Writer, variable};
 use crate::program::Slot;
 use crate::program::expansion::Sum;
 use crate::solver::conic::{Function, Head, Penalty};
@@ -61,8 +61,7 @@ impl Writer<'_, '_> {
                 (a, Penalty::Kinked([0.0, weight]))
             }
             Atom::Max(..) => {
-                let helper =
-                    self.helper(Terms { affine: Sum::default(), atoms: vec![(atom, 1.0)] })?;
+                let helper = self.helper_of(atom)?;
                 self.add_cost(&helper, weight);
                 return Some(());
             }
