@@ -18,6 +18,7 @@ import pandas as pd
 from scipy.optimize import curve_fit
 
 from calls import timed_calls
+from convex import PROBLEMS, SCALABLE, timed_lassos
 from curves import CURVES, DataSet, data_set
 from paper import tables
 from rocket import rocket
@@ -282,6 +283,36 @@ def constrained() -> None:
         row(name, large / small, more / less, iterations)
 
 
+def convex() -> None:
+    header("A convex model from files, s", "model", "sccg", "CVXPY", "ratio", "iterations")
+    ratios = []
+    with tempfile.TemporaryDirectory() as folder:
+        for make in PROBLEMS:
+            problem = make(np.random.default_rng(0))
+            path = problem.saved(Path(folder))
+            ours = sorted((sccg("solve", path) for _ in range(3)), key=lambda ran: ran.seconds)[1]
+            seconds, least = sorted(problem.by_cvxpy() for _ in range(3))[1]
+            assert ours.printed["global"], make.__name__
+            assert math.isclose(ours.printed["objective"], least, rel_tol=1e-5), make.__name__
+            ratios.append(seconds / ours.seconds)
+            row(make.__name__, ours.seconds, seconds, ratios[-1], ours.printed["iterations"])
+        row("geometric mean", "", "", statistics.geometric_mean(ratios), "")
+        header("Ten times the rows, as multiples", "model", "time", "memory")
+        for scaled in SCALABLE:
+            costs = []
+            for times in (1, 10):
+                path = scaled(np.random.default_rng(0), times).saved(Path(folder))
+                seconds = statistics.median(sccg("solve", path).seconds for _ in range(5))
+                costs.append(np.array([seconds, peak_bytes("solve", path)]))
+            row(scaled.__name__, *map(float, costs[1] / costs[0]))
+
+
+def lasso() -> None:
+    header("A lasso from Python, ms", "matrix", "penalty", "sccg", "scikit-learn", "ratio")
+    for name, share, ours, theirs in timed_lassos():
+        row(name, share, 1e3 * ours, 1e3 * theirs, theirs / ours)
+
+
 def written() -> None:
     header("Written out against loops", "model", "written", "loops", "ratio", "to compile, s")
     term = "100*(x[{1}] - x[{0}]^2)^2 + (1 - x[{0}])^2 + {2}*sin(x[{0}] + x[{1}])"
@@ -323,7 +354,7 @@ def paper() -> None:
 
 
 LARGE = (gradient, solve, shapes, methods, scale)
-ALL = (*LARGE, startup, fit, starts, constrained, written, calls, paper)
+ALL = (*LARGE, startup, fit, starts, constrained, convex, lasso, written, calls, paper)
 PARTS = {part.__name__: part for part in ALL}
 
 if __name__ == "__main__":

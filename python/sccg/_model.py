@@ -99,7 +99,7 @@ class Model:
         full_precision: bool = False,
         callback: Callable[[Iteration], object] | None = None,
     ) -> Result:
-        """Finds a local minimum, or returns with a warning and `success` false.
+        """Finds a minimum, or returns with a warning and `success` false.
 
         `x0` is numbers in order, one for all, values by name, or an earlier result. What it leaves
         out has the model's start or, in a fit, is searched for unless `local` is true.

@@ -62,7 +62,8 @@ def fit(
     `sigma` is each row's absolute standard deviation, and `weight` its relative weight: a formula
     in the columns, a number or an array. `loss` is "huber(s)", "soft_l1(s)", "cauchy(s)",
     "abs", "quantile(q)" or "poisson". `where` has conditions on the rows, and `fixed` holds
-    parameters at values. `bounds` are by name. The other arguments are those of `Model` and `Model.solve`.
+    parameters at values. `bounds` are by name. The other arguments are those of `Model` and
+    `Model.solve`.
     """
     if bounds is not None and not isinstance(bounds, Mapping):
         # curve_fit has (all lower, all upper), where minimize has a pair for each variable.

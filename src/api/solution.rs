@@ -9,8 +9,8 @@ use std::time::Duration;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Status {
-    /// At a local minimum, which may be [global](Solution::is_global); or, with [`Solver::gtol`](crate::Solver::gtol), where the gradient is
-    /// small.
+    /// At a local minimum, which may be [global](Solution::is_global); or, with
+    /// [`Solver::gtol`](crate::Solver::gtol), where the gradient is small.
     Converged,
     /// The iterations ran out.
     IterationLimit,
@@ -78,7 +78,8 @@ pub struct Solution {
     /// The objective as written: for `maximize`, the maximum itself.
     pub objective: f64,
     /// The Euclidean norm of the gradient, without the parts that press against a bound. With
-    /// constraints it is that of the Lagrangian, and at a kink that of a subgradient. NaN if the solve ended before it was known.
+    /// constraints it is that of the Lagrangian, and at a kink that of a subgradient. NaN if the
+    /// solve ended before it was known.
     pub gradient_norm: f64,
     /// Steps taken.
     pub iterations: usize,

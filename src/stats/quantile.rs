@@ -1,5 +1,5 @@
 //! The errors of a quantile fit: its covariance is q(1 − q)s²(JᵀJ)⁻¹, where the sparsity s is the
-//! inverse of the density of the residuals at 0 (Koenker and Bassett, 1978).
+//! inverse of the density of the residuals at 0.
 
 use super::student::NORMAL_975;
 use crate::model::Observations;

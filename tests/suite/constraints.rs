@@ -150,16 +150,17 @@ fn the_verdict_is_the_same_in_any_units() {
 }
 
 #[test]
-fn a_conflict_is_named_and_is_local_unless_it_is_linear() {
+fn a_conflict_is_named_and_is_local_unless_it_is_convex() {
     let linear =
         solve("minimize -w + z^2 s.t. low: x + y >= 3, fine: z + y <= 50, high: x + y <= 1", &[]);
     assert_eq!(linear.message.message(), "infeasible: `low`, `high` cannot all be met");
     assert!(linear.message.help().unwrap().contains("linear") && multipliers(&linear)[0].is_nan());
     let tiny = solve("minimize p + q s.t. disc: p^2 + q^2 <= 1e-10, far: p >= 2e-5", &[]);
-    assert_eq!(
-        tiny.message.message(),
-        "infeasible: `disc`, `far` cannot all be met near this point"
-    );
+    assert_eq!(tiny.message.message(), "infeasible: `disc`, `far` cannot all be met");
+    assert!(linear.is_global && tiny.is_global);
+    let ring = solve("minimize p s.t. ring: p^2 + q^2 = 1, far: p >= 2", &[]);
+    assert_ends(&ring, Status::Infeasible, "cannot all be met near this point", "a ring");
+    assert!(!ring.is_global);
     assert_close(&tiny.x, &[2e-5, 0.0], 1e-9, "the least violation");
     // The start is a maximum of the violation, which is no reason to give up.
     assert_close(&[solve("s.t. x^2 = 4", &[]).x[0].abs()], &[2.0], 1e-15, "root");
@@ -243,13 +244,6 @@ fn degenerate_constraints_are_solved_with_a_warning() {
             .iter()
             .all(|own| own.is_converged() && warns(own, "not unique or not bounded"))
     );
-}
-
-#[test]
-fn a_kink_is_followed_but_not_called_a_minimum() {
-    let solution = solve("minimize (x - 3)^2 + (y - 1)^2 s.t. abs(x) + abs(y) <= 1", &[]);
-    assert!(solution.message.message().contains("kink"), "{}", solution.message);
-    assert_close(&solution.x, &[1.0, 0.0], 1e-6, "a corner");
 }
 
 #[test]

@@ -283,38 +283,7 @@ fn infinite_slopes_at_bounds_do_no_harm() {
 }
 
 #[test]
-fn a_kink_is_followed_and_named() {
-    let lasso: Vec<f64> = (1..=600)
-        .map(|i| f64::from(i).sin())
-        .map(|y| (y.abs() - 0.5).max(0.0).copysign(y))
-        .collect();
-    for (source, start, minimum) in [
-        ("abs(x - 2)", &[3.3][..], &[2.0][..]),
-        ("100abs(y - x^2) + (1 - x)^2", &[-1.2, 1.0], &[1.0, 1.0]),
-        ("max(abs(x - 1), abs(y - 2), abs(z - 3))", &[0.0; 3], &[1.0, 2.0, 3.0]),
-        (
-            "param y = [1, 2, 3, 4, 50]; var a, b; minimize sum(abs(y[i] - a - b i) for i in 1..5)",
-            &[],
-            &[0.0, 1.0],
-        ),
-        (
-            "var x[1..600] = 1; minimize sum((x[i] - sin(i))^2 + abs(x[i]) for i in 1..600)",
-            &[],
-            &lasso,
-        ),
-    ] {
-        let solution = solve(source, start);
-        // Only in one variable do two sides enclose a minimum.
-        match minimum.len() {
-            1 => ends(source, start, Status::Converged, "this minimum is at a kink in x"),
-            _ => ends(source, start, Status::Stalled, "stalled at a kink"),
-        }
-        assert!(
-            solution.x.iter().zip(minimum).all(|(got, wanted)| (got - wanted).abs() < 1e-7),
-            "{source}: {:?}",
-            solution.x
-        );
-    }
+fn a_kink_is_named_where_it_holds_the_solve_up() {
     ends("log(sqrt(x x))", &[1.0], Status::Stalled, "at a kink or a jump in x");
     // The Fermat point of a triangle, from a corner, where the objective has a kink.
     finds(

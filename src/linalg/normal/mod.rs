@@ -6,8 +6,10 @@
 //!
 //! Most rows are eliminated into the [`gram`] matrix ρ + GᵀDG. Those that would fill it in are kept:
 //! as a [`border`] if they are dense, and otherwise in one sparse indefinite matrix. With fewer
-//! rows than variables, the [`dual`] matrix is the smaller.
+//! rows than variables, the [`dual`] matrix is the smaller. Where each row has a variable of its
+//! own, the matrix is an [`arrow`].
 
+mod arrow;
 mod border;
 mod dual;
 mod gram;
@@ -17,6 +19,7 @@ use super::{
 };
 use crate::limits::memory_allows;
 use crate::stop::{Stop, Stopped};
+use arrow::Arrow;
 use border::Border;
 use dual::Dual;
 use gram::Gram;
@@ -89,9 +92,12 @@ impl NormalEquations {
             Some(Factor::Dual(Box::new(dual)))
         } else if is_dense {
             let fits = k * k * n as f64 <= budget && memory_allows(16.0 * k * (n as f64 + k));
-            match storage_for(n, entries, budget, stop, |sink| {
-                gram.emit(matrix, &eliminated, sink)
-            })? {
+            let emit = |sink: &mut dyn Entries| gram.emit(matrix, &eliminated, sink);
+            let storage = match Arrow::analyse(n, entries, emit) {
+                Some(arrow) if arrow.work().factorize <= budget => Storage::Ready(Box::new(arrow)),
+                _ => storage_for(n, entries, budget, stop, emit)?,
+            };
+            match storage {
                 Storage::Ready(inner) if fits => Some(Factor::Definite(inner, Border::default())),
                 _ => None,
             }

@@ -40,14 +40,18 @@ pub fn follow(
         else {
             return Ok(Some(Outcome { ending: Ending::Stopped, ..lowest }));
         };
-        if let Some(end) = verdict::conclude(sequence, &mut kinks, share, &mut x)? {
+        let end = verdict::conclude(sequence, &mut kinks, share, &mut x)?;
+        // Rounding a jump off may have carried the point across it, and up.
+        let has_risen = |end: &Outcome| {
+            task.rows.is_none() && task.is_lower(first, end) && !task.is_at_limit(end)
+        };
+        if let Some(end) = end.filter(|end| !has_risen(end)) {
             return Ok(Some(end));
         }
     }
     if task.rows.is_some() {
         return sequence.attempt(Approach::Interior, x);
     }
-    // Rounding a jump off may have carried the point across it.
     let is_lowest = task.problem().value(&x).is_ok_and(|value| value <= lowest.value);
     let x = if is_lowest { x } else { lowest.x };
     let mut last =

@@ -3,10 +3,13 @@
 //! It sweeps over a working set, which the variables that most wish to move join in turn, so a
 //! sparse solution costs little more than a few gradients.
 
+mod sweeps;
+
 use super::{ConicProblem, Penalty, Point, Watcher, certificate};
 use crate::linalg::RowMatrix;
 use crate::solver::tolerances::STATIONARY;
 use crate::stop::{Stop, Stopped};
+use sweeps::Sweeps;
 
 /// With fewer entries, the interior-point method is quick, and tells if the minimum is unique.
 const LEAST_ENTRIES: usize = 50_000;
@@ -27,6 +30,11 @@ struct Kink {
 }
 
 impl Kinks {
+    fn value(&self, x: f64) -> f64 {
+        let beside = self.0.iter().filter(|kink| x != kink.position);
+        beside.map(|kink| kink.slopes[usize::from(x > kink.position)] * (x - kink.position)).sum()
+    }
+
     /// Minimises them plus curvature·(x − centre)²/2. They are in order of position.
     fn proximal_point(&self, centre: f64, curvature: f64) -> f64 {
         let (mut slope, mut limits) = (0.0, [f64::NEG_INFINITY, f64::INFINITY]);
@@ -200,67 +208,11 @@ fn with_multipliers(
             };
             point.y[kink.row] = match (x - kink.position) * entry {
                 0.0 => (left / entry).clamp(below, above),
-                u => {
-                    if u < 0.0 {
-                        below
-                    } else {
-                        above
-                    }
-                }
+                ..0.0 => below,
+                _ => above,
             };
             left -= point.y[kink.row] * entry;
         }
     }
     point
-}
-
-struct Sweeps<'a> {
-    cost: &'a [f64],
-    kinks: &'a [Kinks],
-    curvatures: &'a [f64],
-    /// Like the residuals, they are weighted so that each square is r²/2.
-    columns: &'a [(Vec<usize>, RowMatrix)],
-    x: &'a mut [f64],
-    residuals: Vec<f64>,
-}
-
-impl Sweeps<'_> {
-    /// Until no step is more than this share of the typical residual. A sweep over the whole working
-    /// set is followed by sweeps over the variables that it moved. Returns the work.
-    fn until(&mut self, accuracy: f64, budget: f64, stop: &Stop) -> Result<f64, Stopped> {
-        let columns = self.columns;
-        let all = || {
-            columns.iter().flat_map(|(variables, part)| variables.iter().copied().zip(part.rows()))
-        };
-        let (mut work, mut moving, mut is_whole) = (0.0, Vec::new(), true);
-        while work < budget {
-            stop.check()?;
-            if is_whole {
-                moving.clear();
-                moving.extend(all());
-            }
-            let typical =
-                crate::simd::dot(&self.residuals, &self.residuals) / self.residuals.len() as f64;
-            let mut is_settled = true;
-            moving.retain(|&(j, column)| {
-                let (now, curvature) = (self.x[j], self.curvatures[j]);
-                let slope = self.cost[j] + column.dot(&self.residuals);
-                self.x[j] = self.kinks[j].proximal_point(now - slope / curvature, curvature);
-                let step = self.x[j] - now;
-                if step != 0.0 {
-                    column.add_to(&mut self.residuals, step);
-                }
-                let least = (accuracy * accuracy * typical * column.len() as f64)
-                    .max(curvature * (4.0 * f64::EPSILON * now).powi(2));
-                is_settled &= curvature * step * step <= least;
-                work += 10.0 + column.len() as f64;
-                step != 0.0
-            });
-            if is_settled && is_whole {
-                break;
-            }
-            is_whole = is_settled;
-        }
-        Ok(work)
-    }
 }
