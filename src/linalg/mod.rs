@@ -38,6 +38,6 @@ pub use normal::{NormalEquations, Role};
 pub use pattern::Pattern;
 pub use product::{PRODUCT_COST, multiply};
 pub use row_matrix::{Entry, RowMatrix};
-pub use semidefinite::sum_of_squares;
+pub use semidefinite::{GershgorinDiscs, sum_of_squares};
 pub use storage::{Storage, analysis_work, least_work, storage_for};
 pub use symmetric::{Entries, Scaled, Symmetric, Work};

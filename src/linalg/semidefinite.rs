@@ -1,10 +1,40 @@
-//! Writes a quadratic form as a sum of squares, which shows that it is positive semidefinite.
+//! Shows that a quadratic form is positive semidefinite: by its diagonal, or as a sum of squares.
 
-use super::Entry;
+use super::symmetric::each_lower;
+use super::{Entries, Entry, Indices};
 use crate::limits::memory_allows;
 use crate::simd::dot;
 use crate::stop::Stop;
-use rustc_hash::FxHashMap;
+
+/// For each row, its diagonal entry less the sizes of the others, and the terms of that.
+pub struct GershgorinDiscs(Vec<[f64; 2]>);
+
+impl GershgorinDiscs {
+    pub fn new(n: usize) -> Self {
+        Self(vec![[0.0; 2]; n])
+    }
+
+    /// To rounding. Every eigenvalue lies in one of them.
+    pub fn are_nonnegative(&self) -> bool {
+        self.0.iter().all(|&[left, terms]| terms.is_finite() && left >= -rounding(terms))
+    }
+}
+
+impl Entries for GershgorinDiscs {
+    fn add(&mut self, rows: Indices, columns: Indices, values: &[f64], scale: f64) {
+        each_lower(rows, columns, values, scale, |row, column, value| {
+            for k in [row, column] {
+                let [left, terms] = &mut self.0[k];
+                *left += if row == column { value } else { -value.abs() };
+                *terms += value.abs();
+            }
+        });
+    }
+}
+
+fn rounding(terms: f64) -> f64 {
+    8.0 * f64::EPSILON * terms
+}
 
 /// The form Σ value·xᵢxⱼ of these entries (i, j, value), as Σ(lᵀx)². `square` gets each l.
 /// `None` if it is indefinite beyond rounding, or would take more multiplications than the `budget`.
@@ -26,7 +56,7 @@ pub fn sum_of_squares(
     support.sort_unstable();
     (0..).zip(&support).for_each(|(place, &variable)| places[variable as usize] = place);
     let (n, cells) = (support.len(), (support.len() as f64).powi(2));
-    if cells > 8.0 * entries.len() as f64 && by_dominance(entries, square).is_some() {
+    if cells > 8.0 * entries.len() as f64 && by_dominance(entries, places.len(), square).is_some() {
         return Some(());
     }
     if cells * n as f64 / 6.0 > budget || !memory_allows(16.0 * cells) {
@@ -54,28 +84,22 @@ pub fn sum_of_squares(
 
 /// If each diagonal entry outweighs its row, as a graph's Laplacian does, axᵢxⱼ is part of
 /// |a|(xᵢ ± xⱼ)²/2.
-fn by_dominance(entries: &[(u32, u32, f64)], square: &mut dyn FnMut(&[Entry])) -> Option<()> {
+fn by_dominance(
+    entries: &[(u32, u32, f64)],
+    n: usize,
+    square: &mut dyn FnMut(&[Entry]),
+) -> Option<()> {
     let mut merged: Vec<_> =
         entries.iter().map(|&(i, j, value)| ((i.min(j), i.max(j)), value)).collect();
     merged.sort_by_key(|entry| entry.0);
     merged.dedup_by(|next, kept| (next.0 == kept.0).then(|| kept.1 += next.1).is_some());
-    // For each variable, what is left of its diagonal entry, and the terms of that.
-    let mut left: FxHashMap<u32, (f64, f64)> = FxHashMap::default();
+    let mut discs = GershgorinDiscs::new(n);
     for &((i, j), value) in &merged {
-        let parts = if i == j {
-            [(i, value), (j, 0.0)]
-        } else {
-            [i, j].map(|index| (index, -value.abs() / 2.0))
-        };
-        for (variable, part) in parts {
-            let (sum, terms) = left.entry(variable).or_default();
-            (*sum, *terms) = (*sum + part, *terms + part.abs());
-        }
+        discs.add(Indices::fixed(i as usize), Indices::fixed(j as usize), &[value], 0.5);
     }
-    let rounding = |terms: f64| 8.0 * f64::EPSILON * terms;
-    left.values().all(|&(sum, terms)| sum >= -rounding(terms)).then_some(())?;
+    discs.are_nonnegative().then_some(())?;
     for ((i, j), value) in merged {
-        let (root, (sum, terms)) = ((value.abs() / 2.0).sqrt(), left[&i]);
+        let (root, [sum, terms]) = ((value.abs() / 2.0).sqrt(), discs.0[i as usize]);
         match i == j {
             true if sum > rounding(terms) => square(&[(i, sum.sqrt())]),
             false if value != 0.0 => square(&[(i, root), (j, root.copysign(value))]),

@@ -3,18 +3,22 @@
 use super::Task;
 use super::sequence::Sequence;
 use crate::error::Result;
+use crate::limits::memory_allows;
+use crate::linalg::GershgorinDiscs;
 use crate::linalg::vector::{leading, norm};
 use crate::program::{ConvexModel, Program};
 use crate::solver::conic::{self, ConicProblem, Optimum, Source, Verdict};
 use crate::solver::tolerances::HUGE;
 use crate::solver::{
-    Caveat, Conflict, Constraints, Duals, Effort, Ending, Method, Metric, Origin, Outcome, Problem,
-    Progress,
+    Caveat, Conflict, Constraints, Duals, Effort, Ending, HessianCost, Method, Metric, Origin,
+    Outcome, Problem, Progress,
 };
 use std::sync::OnceLock;
 
 /// Without kinks, a model of less work than this is quick by the general methods.
 const LEAST_WORK: f64 = 1e4;
+/// The variables up to which a quadratic form in sums may be factorised.
+const LARGEST_EXPANDED: usize = 2000;
 
 /// What is known of a model once it has been asked for.
 #[derive(Default)]
@@ -74,12 +78,29 @@ impl Task<'_> {
     }
 
     pub fn is_convex(&self) -> bool {
-        let by_rules = || self.plans.program.is_convex(self.domain.bounds);
-        self.has_convex_constraints()
-            && *self
-                .convexity
-                .of_objective
-                .get_or_init(|| by_rules() || self.is_conic([true, false]))
+        let program = &self.plans.program;
+        // Its solve is so quick that a look at each point would take longer.
+        let is_large_and_plain = program.variables > LARGEST_EXPANDED
+            && self.rows.is_none()
+            && !(self.has_matrix_notation || program.has_corners());
+        let is_convex = || match is_large_and_plain {
+            _ if program.is_convex(self.domain.bounds) => true,
+            true => program.is_quadratic() && self.has_dominant_hessian().is_some(),
+            false => self.is_conic([true, false]),
+        };
+        self.has_convex_constraints() && *self.convexity.of_objective.get_or_init(is_convex)
+    }
+
+    fn has_dominant_hessian(&self) -> Option<()> {
+        const GRADIENTS: f64 = 30.0;
+        let (n, mut problem) = (self.plans.program.variables, self.problem());
+        let second = problem.second_derivatives()?;
+        let HessianCost { work, bytes, rank, .. } = second.hessian_cost()?;
+        (rank == 0 && work <= GRADIENTS * self.gradient_work() && memory_allows(bytes))
+            .then_some(())?;
+        second.compute_hessian(&vec![0.0; n]).ok()?;
+        let mut discs = GershgorinDiscs::new(n);
+        (second.emit_hessian(&mut discs).is_none() && discs.are_nonnegative()).then_some(())
     }
 
     /// Whether the conic form is tried first: it has kinks, or large matrices and limits.

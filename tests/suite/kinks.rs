@@ -138,6 +138,17 @@ fn global_is_never_said_of_a_model_that_is_not_convex() {
     }
 }
 
+#[test]
+fn a_large_form_in_sums_is_convex_if_its_diagonal_is_dominant() {
+    for (coupling, is_convex) in [(1.0, true), (1.01, false)] {
+        let solution = search(&format!(
+            "var x[1..3000] in [0, 1] = 0.3
+             minimize sum(x[i]^2 - {coupling}x[i] x[i+1] - sin(i) x[i] for i in 1..2999) + x[3000]^2"
+        ));
+        assert_eq!((solution.status, solution.is_global), (Status::Converged, is_convex));
+    }
+}
+
 fn formulas() -> impl Strategy<Value = String> {
     let affine = (-3..=3, -3..=3, -2..=2).prop_map(|(a, b, c)| format!("({a}*x + {b}*y + {c})"));
     affine.prop_recursive(3, 8, 2, |inner| {

@@ -13,7 +13,7 @@ mod verdict;
 
 use super::sequence::Sequence;
 use crate::error::Result;
-use crate::solver::{Approach, Ending, Options, Outcome, Problem};
+use crate::solver::{Approach, Ending, Options, Outcome, Stall};
 use sizes::Kinks;
 
 /// The widths of the rounded kinks, as shares of their sizes. A verdict is sought after each row.
@@ -52,13 +52,21 @@ pub fn follow(
     if task.rows.is_some() {
         return sequence.attempt(Approach::Interior, x);
     }
-    let is_lowest = task.problem().value(&x).is_ok_and(|value| value <= lowest.value);
-    let x = if is_lowest { x } else { lowest.x };
-    let mut last =
-        sequence.descend(x, Options { origin: Some(first.origin), ..task.options.clone() })?;
+    let options = Options { origin: Some(first.origin), ..task.options.clone() };
+    let mut last = sequence.descend(x, options.clone())?;
+    if task.is_lower(&lowest, &last) && !task.is_at_limit(&last) {
+        last = sequence.descend(lowest.x, options)?;
+    }
     // A descent that starts beside a kink lacks the typical sizes to recognise it.
     if let Ending::Stalled(_) = last.ending {
         last.ending = first.ending.clone();
+    }
+    // Far out, rounding can pass for a kink.
+    if let Ending::Stalled(Stall::Kink(variables)) = &last.ending
+        && first.origin.have_grown(&last.x, variables)
+        && !kinks.has_any_at(&last.x)
+    {
+        last.ending = Ending::Stalled(Stall::RunOff(variables.clone()));
     }
     Ok(Some(last))
 }

@@ -79,6 +79,11 @@ impl<'t> Kinks<'t> {
         self.values(&self.distances, x)
     }
 
+    pub fn has_any_at(&self, x: &[f64]) -> bool {
+        let mut pairs = self.distances(x).into_iter().zip(self.sizes_at(x));
+        pairs.any(|(distance, size)| distance.abs() <= NEAR_RADIUS * size)
+    }
+
     /// Each variable moves by about this `share` of its size.
     pub fn beside(&self, x: &[f64], share: f64, round: u64) -> Vec<f64> {
         let moved = |j: usize| {
