@@ -128,9 +128,12 @@ impl Wording<'_> {
                     if variables.is_empty() { "" } else { " in " },
                     self.names(variables)
                 ),
-                "if the objective jumps here, solve on each side with a bound; otherwise start \
-                 elsewhere"
-                    .into(),
+                format!(
+                    "if the objective jumps here, solve on each side with a bound; otherwise start \
+                     elsewhere{}",
+                    self.or_auto()
+                )
+                .into(),
             ),
             Stall::RunOff(variables) => (
                 format!(

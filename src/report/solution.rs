@@ -127,6 +127,7 @@ fn method(Run { method, solution, .. }: &Run) -> String {
     let chosen = match solution.metric {
         _ if *method != Method::Auto || solution.iterations == 0 => "",
         Metric::Kkt => ": interior-point method",
+        Metric::Coordinate => ": coordinate descent",
         Metric::DenseHessian => ": Newton's method (dense)",
         Metric::SparseHessian => ": Newton's method (sparse)",
         Metric::GaussNewton => ": Levenberg-Marquardt",

@@ -80,6 +80,8 @@ choices! {
         Kkt = "kkt",
         /// The Hessian's diagonal, in SCCG under the Wolfe search.
         Diagonal = "diagonal",
+        /// The curvature along one variable at a time, in coordinate descent.
+        Coordinate = "coordinate",
     }
 }
 

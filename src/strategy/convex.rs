@@ -224,6 +224,7 @@ pub fn solve(sequence: &mut Sequence, start: &[f64]) -> Result<Option<Outcome>> 
             value.is_finite().then(|| Outcome {
                 duals: Some(duals),
                 gradient_norm,
+                metric: optimum.metric,
                 ..end(ending, (x, value, 0.0))
             })
         }

@@ -175,6 +175,7 @@ fn round_indices(found: &Captures, _: &str) -> Option<(String, String)> {
 
 /// `Σ_{i=1}^{n}`.
 fn big_operator(found: &Captures, _: &str) -> Option<(String, String)> {
+    (!found[0].starts_with("sum_squares")).then_some(())?;
     let is_product = found[1].starts_with(['Π', '∏', 'p']) || found[1].starts_with("\\p");
     let (name, noun) = if is_product { ("prod", "product") } else { ("sum", "sum") };
     let last = group(found, 4).or(group(found, 5)).unwrap_or("n");

@@ -134,6 +134,7 @@ const REFUSED: &[&str] = &[
     "var B[1..2, 1..2]; minimize ||B||",
     "var B[1..2, 1..2]; minimize trace(inv(B))",
     "var B[1..2, 1..2]; minimize det(B)",
+    "var x[1..2]; minimize sum_squares(x)",
     "var B[1..2, 1..3]; minimize trace(B)",
     "var x[1..3]; minimize ||x[2..4]||",
     "param t = [1, 2]; fit t ~ a t with loss = quantile(2)",

@@ -2,7 +2,7 @@
 
 use crate::common::{Draws, assert_close, assert_ends, model, search, seeded, solve, with_columns};
 use proptest::prelude::*;
-use sccg::{Model, Solver, Status};
+use sccg::{Metric, Model, Solver, Status};
 
 #[test]
 fn a_convex_model_ends_exactly_on_its_kinks() {
@@ -31,6 +31,12 @@ fn a_model_that_is_not_convex_ends_on_its_kinks_too() {
     for (source, start, minimum) in [
         ("100abs(y - x^2) + (1 - x)^2".to_owned(), &[-1.2, 1.0][..], &[1.0, 1.0][..]),
         ("(if x < y then y - x else 2(x - y)) + (x y - 4)^2".into(), &[1.0, 3.0], &[2.0, 2.0]),
+        (
+            "param A = [[3, -4], [1, 0.5]]; minimize 9|A[1, :] @ x| + A[2, :] @ x s.t. x'x = 1"
+                .into(),
+            &[-1.0, -0.5],
+            &[-0.8, -0.6],
+        ),
         ("hypot(x y - 6, x - y - 1) + 0.1x".into(), &[2.0, 1.0], &[3.0, 2.0]),
         ("minimize -x y s.t. |x| + |y| <= 2, max(x, y/4) <= 0.5".into(), &[0.2, 0.2], &[0.5, 1.5]),
         (
@@ -43,6 +49,16 @@ fn a_model_that_is_not_convex_ends_on_its_kinks_too() {
         assert_ends(&solution, Status::Converged, "a local minimum", &source);
         assert_close(&solution.x, minimum, 1e-9, &source);
     }
+}
+
+#[test]
+fn a_norm_is_greatest_at_a_vertex_of_the_cube() {
+    let objective = "param A[i in 1..12, j in 1..7] = sin(i j^2), b[i in 1..12] = cos(i)
+                     maximize ||A x - b||";
+    let solution = search(&format!("{objective} s.t. ||x||_inf <= 1"));
+    assert_ends(&solution, Status::Converged, "a local maximum", "nested kinks");
+    let (_, slopes) = model(objective).value_and_gradient(&solution.x).unwrap();
+    assert_close(&solution.x, &Vec::from_iter(slopes.iter().map(|s| s.signum())), 1e-12, "outward");
 }
 
 #[test]
@@ -60,8 +76,7 @@ fn a_kink_that_is_no_minimum_is_left() {
 
 #[test]
 fn a_lasso_is_the_soft_threshold_where_the_columns_are_orthogonal() {
-    // The larger one is solved by coordinate descent.
-    for n in [20, 300] {
+    for (n, metric) in [(20, Metric::Kkt), (300, Metric::Coordinate)] {
         let solution = search(&format!(
             "param n = {n}, A[i in 1..n, j in 1..n] = sqrt(2/(n + 1)) sin(pi i j/(n + 1))
              param z[j in 1..n] = sin(j), b = A z
@@ -70,6 +85,7 @@ fn a_lasso_is_the_soft_threshold_where_the_columns_are_orthogonal() {
         let shrunk =
             |j: i32| (f64::from(j).sin().abs() - 0.5).max(0.0).copysign(f64::from(j).sin());
         assert_ends(&solution, Status::Converged, "the global minimum", "a lasso");
+        assert_eq!(solution.metric, metric);
         for (got, wanted) in solution.x.iter().zip((1..=n).map(shrunk)) {
             assert!((got - wanted).abs() < 1e-10 && (*got == 0.0) == (wanted == 0.0), "{got}");
         }

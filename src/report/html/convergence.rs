@@ -32,6 +32,7 @@ fn figure(
 ) -> Option<Figure> {
     /// Beyond this ratio between the longest and the shortest run, iterations get a log scale too.
     const DISPARITY: usize = 30;
+    traces.iter().flat_map(|(_, trace)| *trace).find(|row| !value(row).is_nan())?;
     let lengths = || traces.iter().map(|(_, trace)| trace.len());
     let longest = lengths().max().filter(|&longest| longest > 1)?;
     let is_compressed = longest > DISPARITY * lengths().min()?;

@@ -9,6 +9,7 @@ use super::newton::{Coupling, Newton};
 use super::{Optimum, Penalty, Point, Source};
 use crate::linalg::vector::{add_scaled, greatest, leading, scrambled};
 use crate::simd::dot;
+use crate::solver::Metric;
 use crate::solver::tolerances::{NEAR_RADIUS, NINE_DIGITS, ROUNDING_STEP};
 use crate::stop::Stopped;
 
@@ -320,7 +321,7 @@ impl Estimate {
         let are_multipliers_unique = of_constraints
             .iter()
             .all(|&(change, size): &(f64, f64)| change.abs() <= NEAR_RADIUS * size);
-        Some(Optimum { point, flat, are_multipliers_unique })
+        Some(Optimum { point, flat, are_multipliers_unique, metric: Metric::Kkt })
     }
 
     /// Whether the direction moves a smooth row, or a norm other than along its ray.

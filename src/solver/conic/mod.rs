@@ -18,6 +18,7 @@ mod scaling;
 
 pub use problem::{Cone, ConicProblem, Function, Head, Penalty, Source};
 
+use super::Metric;
 use super::tolerances::{NEARLY, ROUNDING_STEP};
 use crate::stop::{Stop, Stopped};
 use interior::End;
@@ -38,6 +39,7 @@ pub struct Optimum {
     pub flat: Vec<usize>,
     /// Those of the caller's constraints.
     pub are_multipliers_unique: bool,
+    pub metric: Metric,
 }
 
 /// Sees the variables after each iteration.
@@ -62,6 +64,7 @@ pub fn minimize(
             point,
             flat: Vec::new(),
             are_multipliers_unique: true,
+            metric: Metric::Coordinate,
         })));
     }
     let sizes = scaling::variable_sizes(problem);

@@ -18,6 +18,7 @@ const MARGIN: f64 = 1e-2;
 /// The variables that stand for one kink, or for several with the same argument.
 struct StandIn {
     kinks: Vec<usize>,
+    variable: usize,
     rows: Range<usize>,
     /// An apex must have all its rows active, and a corner one of its two.
     is_apex: bool,
@@ -128,6 +129,7 @@ impl Relaxed {
             );
             self.stand_ins.push(StandIn {
                 kinks: group.iter().map(|&(k, _, _)| k).collect(),
+                variable: helper,
                 rows: first..first + 2,
                 is_apex: false,
             });
@@ -179,15 +181,25 @@ impl Relaxed {
                 replaced.push((kinks.all[k], size, *variables));
                 self.start.push(1.0 + here / size);
                 (*variables, *rows) = (*variables + 1, row + 1);
-                self.stand_ins.push(StandIn { kinks: vec![k], rows: first..*rows, is_apex: true });
+                self.stand_ins.push(StandIn {
+                    kinks: vec![k],
+                    variable: *variables - 1,
+                    rows: first..*rows,
+                    is_apex: true,
+                });
             }
         }
     }
 
-    /// Those whose stand-ins end above them.
-    pub fn loose_kinks(&self, task: &Task, end: &Outcome) -> Vec<usize> {
-        let loose = self.stand_ins.iter().filter(|stand_in| !stand_in.is_tight(task, end));
-        loose.flat_map(|stand_in| stand_in.kinks.iter().copied()).collect()
+    /// Those whose stand-ins end above them, and those of these that the objective has pushed to
+    /// the bound.
+    pub fn loose_kinks(&self, task: &Task, end: &Outcome) -> [Vec<usize>; 2] {
+        [f64::NEG_INFINITY, FARTHEST].map(|least| {
+            let loose = self.stand_ins.iter().filter(|stand_in| {
+                !stand_in.is_tight(task, end) && end.x[stand_in.variable] >= least
+            });
+            loose.flat_map(|stand_in| stand_in.kinks.iter().copied()).collect()
+        })
     }
 
     /// Whether a stand-in has come to its bound.

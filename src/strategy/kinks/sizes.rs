@@ -63,16 +63,19 @@ impl<'t> Kinks<'t> {
         if is_done { values } else { vec![f64::NAN; values.len()] }
     }
 
-    /// Of each row, as its rounding error shows them.
+    /// Of each row, as its rounding error shows them, or its change with each variable's own digits.
     pub fn terms(&self, plans: &Plans, x: &[f64]) -> Vec<f64> {
         let (values, mut errors) = (self.values(plans, x), vec![0.0; plans.program.rows]);
-        let is_done = CompiledConstraints::new(plans, self.task.stop.clone())
-            .rounding_errors(x, &mut errors)
-            .is_ok();
-        let terms = |(value, error): (f64, f64)| {
-            if is_done { value.abs().max(error / f64::EPSILON) } else { f64::NAN }
+        let mut rows = CompiledConstraints::new(plans, self.task.stop.clone());
+        if rows.rounding_errors(x, &mut errors).is_err() {
+            return vec![f64::NAN; values.len()];
+        }
+        let beside = self.values(plans, &self.moved(x, |j| NEAR_RADIUS * x[j] * scrambled(j, 5)));
+        let terms = |k: usize| {
+            let change = (beside[k] - values[k]).abs() / NEAR_RADIUS;
+            values[k].abs().max(errors[k] / f64::EPSILON).max(change)
         };
-        values.into_iter().zip(errors).map(terms).collect()
+        (0..values.len()).map(terms).collect()
     }
 
     pub fn distances(&self, x: &[f64]) -> Vec<f64> {
@@ -86,13 +89,11 @@ impl<'t> Kinks<'t> {
 
     /// Each variable moves by about this `share` of its size.
     pub fn beside(&self, x: &[f64], share: f64, round: u64) -> Vec<f64> {
-        let moved = |j: usize| {
-            moved_within(
-                self.task.domain.interval(j),
-                x[j],
-                share * self.sizes[j] * scrambled(j, round),
-            )
-        };
+        self.moved(x, |j| share * self.sizes[j] * scrambled(j, round))
+    }
+
+    fn moved(&self, x: &[f64], step: impl Fn(usize) -> f64) -> Vec<f64> {
+        let moved = |j: usize| moved_within(self.task.domain.interval(j), x[j], step(j));
         (0..x.len()).map(|j| if self.task.can_move(j) { moved(j) } else { x[j] }).collect()
     }
 

@@ -50,7 +50,14 @@ pub fn sharpen(
             Ending::Stopped => return Ok(None),
             // A wide hyperbola may cut off the feasible set, or lose a minimum.
             Ending::Unbounded(_) => continue,
-            Ending::Stalled(_) if rows.is_some() => continue,
+            Ending::Stalled(_) if rows.is_some() => {
+                let is_better =
+                    model.value(x).is_ok_and(|value| value <= lowest.value) && task.excess_at(x).1;
+                if lowest.violation == 0.0 && !is_better {
+                    x.clone_from(&lowest.x);
+                }
+                continue;
+            }
             _ => {}
         }
         kinks.note_move(x, &end.x);

@@ -22,6 +22,8 @@ pub fn conclude(
 ) -> Result<Option<Outcome>> {
     let (task, n) = (sequence.task, x.len());
     let (mut model, mut is_dropped) = (task.problem(), vec![false; kinks.all.len()]);
+    // A kink that bends the wrong way is never the place of a minimum.
+    let mut is_ridge = is_dropped.clone();
     let mut reach = (ACTIVE_WIDTHS * share).max(NINE_DIGITS);
     for _ in 0..MOST_ROUNDS {
         let (sizes, distances) = (kinks.sizes_at(x), kinks.distances(x));
@@ -34,7 +36,8 @@ pub fn conclude(
         }
         let point = without_vanished(kinks, &end.x[..n]);
         let [before, value] = [&*x, &point].map(|at| model.value(at).unwrap_or(f64::NAN));
-        let (loose, is_feasible) = (relaxed.loose_kinks(task, &end), task.excess_at(&point).1);
+        let ([loose, pushed], is_feasible) =
+            (relaxed.loose_kinks(task, &end), task.excess_at(&point).1);
         let (is_free, is_resolved) = (!relaxed.holds_back(&end.x), relaxed.resolves(kinks, &point));
         let is_final = match &end.ending {
             Ending::Minimum(_) => loose.is_empty() && is_free && is_resolved && value.is_finite(),
@@ -52,10 +55,13 @@ pub fn conclude(
         }
         let has_moved = is_feasible && point != *x && (value < before || !task.excess_at(x).1);
         if has_moved {
-            is_dropped.fill(false);
+            is_dropped.clone_from(&is_ridge);
             x.clone_from(&point);
         }
         match end.ending {
+            Ending::Minimum(_) if !pushed.is_empty() => {
+                pushed.into_iter().for_each(|k| (is_ridge[k], is_dropped[k]) = (true, true))
+            }
             Ending::Minimum(_) if !is_resolved => kinks.shrink_to(&point),
             Ending::Minimum(_) if !loose.is_empty() => {
                 loose.into_iter().for_each(|k| is_dropped[k] = true)
