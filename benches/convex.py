@@ -58,23 +58,25 @@ def linear_model(random: Random, rows: int, columns: int) -> tuple[Any, Any, Any
 def lasso(random: Random, scale: int = 1) -> Problem:
     a, b, x = linear_model(random, 1000 * scale, 400)
     objective = cp.sum_squares(a @ x - b) + 100 * scale * cp.norm1(x)
-    return Problem(f"||A x - b||^2 + {100 * scale}||x||_1", {"A": a, "b": b}, objective)
+    text = f"minimize ||A x - b||^2 + {100 * scale}||x||_1"
+    return Problem(text, {"A": a, "b": b}, objective)
 
 
 def deviations(random: Random, scale: int = 1) -> Problem:
     a, b, x = linear_model(random, 10_000 * scale, 25)
-    return Problem("||A x - b||_1", {"A": a, "b": b}, cp.norm1(a @ x - b))
+    return Problem("minimize ||A x - b||_1", {"A": a, "b": b}, cp.norm1(a @ x - b))
 
 
 def minimax(random: Random, scale: int = 1) -> Problem:
     a, b, x = linear_model(random, 6000 * scale, 30)
-    return Problem("||A x - b||_inf", {"A": a, "b": b}, cp.norm_inf(a @ x - b))
+    return Problem("minimize ||A x - b||_inf", {"A": a, "b": b}, cp.norm_inf(a @ x - b))
 
 
 def hinge(random: Random, scale: int = 1) -> Problem:
     a, b, w = linear_model(random, 4000 * scale, 60)
     objective = cp.sum(cp.pos(1 - cp.multiply(np.sign(b), a @ w))) + cp.sum_squares(w)
-    return Problem("sum(max(0, 1 - y .* (X w))) + w'w", {"X": a, "y": np.sign(b)}, objective)
+    text = "minimize sum(max(0, 1 - y .* (X w))) + w'w"
+    return Problem(text, {"X": a, "y": np.sign(b)}, objective)
 
 
 def variation(random: Random, scale: int = 1) -> Problem:
@@ -110,7 +112,7 @@ def recovery(random: Random) -> Problem:
 def logistic(random: Random) -> Problem:
     a, b, w = linear_model(random, 2000, 80)
     objective = cp.sum(cp.logistic(-cp.multiply(np.sign(b), a @ w))) + 10 * cp.norm1(w)
-    text = "sum(softplus(-y .* (X w))) + 10||w||_1"
+    text = "minimize sum(softplus(-y .* (X w))) + 10||w||_1"
     return Problem(text, {"X": a, "y": np.sign(b)}, objective)
 
 

@@ -37,7 +37,7 @@ pub use low_rank::{LowRank, Update};
 pub use normal::{NormalEquations, Role};
 pub use pattern::Pattern;
 pub use product::{PRODUCT_COST, multiply};
-pub use row_matrix::{Entry, RowMatrix};
+pub use row_matrix::{Entry, Row, RowMatrix};
 pub use semidefinite::{GershgorinDiscs, sum_of_squares};
 pub use storage::{Storage, analysis_work, least_work, storage_for};
 pub use symmetric::{Entries, Scaled, Symmetric, Work};

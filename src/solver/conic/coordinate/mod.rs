@@ -14,6 +14,8 @@ use sweeps::Sweeps;
 /// With fewer entries, the interior-point method is quick, and tells if the minimum is unique.
 const LEAST_ENTRIES: usize = 50_000;
 const FIRST_WORKING_SET: usize = 100;
+/// The passes over the matrix that one working set is worth, while others are yet to join it.
+const WHILE_GROWING: f64 = 30.0;
 /// The work of so many passes over the matrix counts as an iteration.
 const REPORTED: f64 = 30.0;
 
@@ -30,9 +32,18 @@ struct Kink {
 }
 
 impl Kinks {
-    fn value(&self, x: f64) -> f64 {
-        let beside = self.0.iter().filter(|kink| x != kink.position);
-        beside.map(|kink| kink.slopes[usize::from(x > kink.position)] * (x - kink.position)).sum()
+    /// Their slope at `x`, and the kinks on either side. `None` if it is on one.
+    fn piece(&self, x: f64) -> Option<(f64, [f64; 2])> {
+        let (mut slope, mut limits) = (0.0, [f64::NEG_INFINITY, f64::INFINITY]);
+        for kink in &self.0 {
+            (x != kink.position).then_some(())?;
+            slope += kink.slopes[usize::from(x > kink.position)];
+            limits = match x > kink.position {
+                true => [kink.position, limits[1]],
+                false => [limits[0], limits[1].min(kink.position)],
+            };
+        }
+        Some((slope, limits))
     }
 
     /// Minimises them plus curvature·(x − centre)²/2. They are in order of position.
@@ -132,6 +143,8 @@ pub fn descend(
         let mut joining: Vec<usize> = joining.into_iter().map(|(_, j)| j).collect();
         joining.sort_unstable();
         joining.iter().for_each(|&j| is_working[j] = true);
+        let share =
+            if joining.is_empty() { budget } else { budget.min(WHILE_GROWING * entries as f64) };
         if !joining.is_empty() {
             let mut part = problem.matrix.columns_as_rows(&joining, |i| weights[i] > 0.0);
             (0..part.len()).for_each(|k| part.update(k, |i, entry| entry * roots[i]));
@@ -145,7 +158,7 @@ pub fn descend(
             x: &mut x,
             residuals,
         };
-        budget -= 3.0 * entries as f64 + sweeps.until(accuracy, budget, stop)?;
+        budget -= 3.0 * entries as f64 + sweeps.until(accuracy, share, stop)?;
         if budget < next_report {
             next_report = budget - REPORTED * entries as f64;
             watcher(&x)?;

@@ -1,22 +1,22 @@
 //! Sweeps over a working set, each variable moving to its own minimum.
 
 use super::Kinks;
-use crate::linalg::RowMatrix;
+use crate::linalg::vector::assign;
+use crate::linalg::{Row, RowMatrix};
 use crate::simd::{add_scaled, dot};
 use crate::stop::{Stop, Stopped};
-use nalgebra::{SMatrix, SVector};
 
-/// The sweeps that one extrapolation draws on.
-const MEMORY: usize = 5;
+/// The sweeps between two runs of conjugate gradients, and the iterations of one.
+const SWEEPS: usize = 5;
+const MOST_ITERATIONS: usize = 40;
+const MOST_HALVINGS: i32 = 6;
 
-struct Iterate {
-    /// Of the working set.
-    values: Vec<f64>,
-    residuals: Vec<f64>,
-}
-
-fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
-    a.iter().zip(b).map(|(a, b)| a - b).collect()
+/// A variable between two of its kinks, where the objective is quadratic.
+struct Free<'a> {
+    variable: usize,
+    column: Row<'a>,
+    slope: f64,
+    limits: [f64; 2],
 }
 
 pub struct Sweeps<'a> {
@@ -38,7 +38,7 @@ impl Sweeps<'_> {
             columns.iter().flat_map(|(variables, part)| variables.iter().copied().zip(part.rows()))
         };
         let (mut work, mut moving, mut is_whole) = (0.0, Vec::new(), true);
-        let (working_set, mut iterates) = (Vec::from_iter(all().map(|(j, _)| j)), Vec::new());
+        let mut sweeps = 0;
         while work < budget {
             stop.check()?;
             if is_whole {
@@ -65,38 +65,69 @@ impl Sweeps<'_> {
                 break;
             }
             is_whole = is_settled;
-            let values = working_set.iter().map(|&j| self.x[j]).collect();
-            iterates.push(Iterate { values, residuals: self.residuals.clone() });
-            if iterates.len() > MEMORY {
-                self.extrapolate(&working_set, &iterates);
-                iterates.clear();
+            sweeps += 1;
+            if sweeps % SWEEPS == 0 && !is_settled {
+                work += self.descend_on_face(all());
+                is_whole = true;
             }
         }
         Ok(work)
     }
 
-    /// Anderson's extrapolation: the mean of the iterates
-    /// whose weights make the mean step shortest. It is taken unless the objective is higher there.
-    fn extrapolate(&mut self, variables: &[usize], iterates: &[Iterate]) -> Option<()> {
-        let step = |k: usize| difference(&iterates[k + 1].residuals, &iterates[k].residuals);
-        let steps = Vec::from_iter((0..MEMORY).map(step));
-        let gram = SMatrix::<f64, MEMORY, MEMORY>::from_fn(|a, b| dot(&steps[a], &steps[b]));
-        let weights = gram.cholesky()?.solve(&SVector::repeat(1.0));
-        let last = &iterates[MEMORY];
-        let (mut dx, mut dr) = (vec![0.0; variables.len()], vec![0.0; last.residuals.len()]);
-        for (iterate, &weight) in iterates[1..].iter().zip(&(weights / weights.sum())) {
-            add_scaled(&mut dx, weight, &difference(&iterate.values, &last.values));
-            add_scaled(&mut dr, weight, &difference(&iterate.residuals, &last.residuals));
+    /// Sweeps are slow where columns are correlated. This takes Newton's step for the variables that
+    /// are off their kinks, as far as the next ones. Returns the work.
+    fn descend_on_face<'c>(&mut self, all: impl Iterator<Item = (usize, Row<'c>)>) -> f64 {
+        let free = all.filter_map(|(variable, column)| {
+            let (of_kinks, limits) = self.kinks[variable].piece(self.x[variable])?;
+            let slope = self.cost[variable] + of_kinks + column.dot(&self.residuals);
+            Some(Free { variable, column, slope, limits })
+        });
+        let free = Vec::from_iter(free);
+        let (step, iterations) = self.newton_step(&free);
+        for length in (0..=MOST_HALVINGS).map(|halvings| 0.5_f64.powi(halvings)) {
+            let target = |(Free { variable, limits: [low, high], .. }, part): (&Free, &f64)| {
+                (self.x[*variable] + length * part).max(*low).min(*high)
+            };
+            let targets = Vec::from_iter(free.iter().zip(&step).map(target));
+            let moves = free.iter().zip(&targets).map(|(free, to)| to - self.x[free.variable]);
+            let moves = Vec::from_iter(moves);
+            let change = self.image(&free, &moves);
+            let linear: f64 = free.iter().zip(moves).map(|(free, part)| free.slope * part).sum();
+            if linear + dot(&change, &change) / 2.0 < 0.0 {
+                free.iter().zip(targets).for_each(|(free, to)| self.x[free.variable] = to);
+                add_scaled(&mut self.residuals, 1.0, &change);
+                break;
+            }
         }
-        let of_variables =
-            variables.iter().zip(&dx).filter(|(_, dx)| **dx != 0.0).map(|(&j, dx)| {
-                self.cost[j] * dx + self.kinks[j].value(self.x[j] + dx)
-                    - self.kinks[j].value(self.x[j])
-            });
-        let rise = of_variables.sum::<f64>() + dot(&dr, &last.residuals) + dot(&dr, &dr) / 2.0;
-        (rise <= f64::EPSILON * dot(&last.residuals, &last.residuals)).then(|| {
-            variables.iter().zip(dx).for_each(|(&j, dx)| self.x[j] += dx);
-            add_scaled(&mut self.residuals, 1.0, &dr);
-        })
+        (iterations + 2) as f64
+            * free.iter().map(|free| 10.0 + free.column.len() as f64).sum::<f64>()
+    }
+
+    /// By conjugate gradients, with their count.
+    fn newton_step(&self, free: &[Free]) -> (Vec<f64>, usize) {
+        let mut slopes = Vec::from_iter(free.iter().map(|free| free.slope));
+        let (mut step, mut direction) = (vec![0.0; free.len()], vec![0.0; free.len()]);
+        let (mut last_size, mut least_size) = (f64::INFINITY, 0.0);
+        for iteration in 0..MOST_ITERATIONS {
+            let scaled = |k: usize| slopes[k] / self.curvatures[free[k].variable];
+            let size: f64 = (0..free.len()).map(|k| slopes[k] * scaled(k)).sum();
+            assign(&mut direction, |k, part| size / last_size * part - scaled(k));
+            let image = self.image(free, &direction);
+            let length = size / dot(&image, &image);
+            if size <= least_size || !length.is_finite() {
+                return (step, iteration);
+            }
+            add_scaled(&mut step, length, &direction);
+            assign(&mut slopes, |k, slope| slope + length * free[k].column.dot(&image));
+            (last_size, least_size) = (size, least_size.max(1e-10 * size));
+        }
+        (step, MOST_ITERATIONS)
+    }
+
+    /// The change of the residuals.
+    fn image(&self, free: &[Free], step: &[f64]) -> Vec<f64> {
+        let mut image = vec![0.0; self.residuals.len()];
+        free.iter().zip(step).for_each(|(free, &part)| free.column.add_to(&mut image, part));
+        image
     }
 }
