@@ -66,7 +66,7 @@ def scipy_method(
     limits = None if bounds is None else box(bounds, start.size)
     options = Options(method, maxiter, time_limit, gtol)
     solution = minimize_function(evaluate, start, limits, options, show if callback else None)
-    (x, value, nit), (status, message) = solution.end(), solution.verdict()
+    (x, value, nit), (status, message, _) = solution.end(), solution.verdict()
     gradient = evaluate(x.copy())[1]
     warn(solution.warnings())
     return OptimizeResult(

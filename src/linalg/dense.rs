@@ -18,12 +18,13 @@ pub struct Dense {
     n: usize,
     /// Column by column. Until it is sealed, an entry may lie on either side of the diagonal.
     lower: Vec<f64>,
+    may_have_upper: bool,
     factor: Option<Cholesky<f64, Dyn>>,
 }
 
 impl Dense {
     pub fn new(n: usize) -> Self {
-        Self { n, lower: vec![0.0; n * n], factor: None }
+        Self { n, lower: vec![0.0; n * n], may_have_upper: false, factor: None }
     }
 
     pub(super) fn work_for(n: usize) -> Work {
@@ -36,6 +37,7 @@ impl Entries for Dense {
     fn add(&mut self, rows: Indices, columns: Indices, values: &[f64], scale: f64) {
         match (rows, columns) {
             (Indices::Strided { first, stride: 0 }, Indices::Listed(list)) if scale.is_normal() => {
+                self.may_have_upper = true;
                 let line = &mut self.lower[first * self.n..][..self.n];
                 list.iter().zip(values).for_each(|(&at, value)| line[at as usize] += scale * value);
             }
@@ -43,6 +45,7 @@ impl Entries for Dense {
                 Indices::Strided { first, stride: 0 },
                 Indices::Strided { first: start, stride: 1 },
             ) if scale.is_normal() => {
+                self.may_have_upper |= start < first;
                 add_scaled(
                     &mut self.lower[first * self.n + start..][..values.len()],
                     scale,
@@ -64,7 +67,7 @@ impl Symmetric for Dense {
     fn seal(&mut self) {
         // A few rows at a time, whose lines stay in the cache.
         const ROWS: usize = 8;
-        for first in (0..self.n).step_by(ROWS) {
+        for first in (0..self.n).step_by(ROWS).filter(|_| self.may_have_upper) {
             let end = self.n.min(first + ROWS);
             for column in 0..end {
                 for row in first.max(column + 1)..end {
@@ -133,7 +136,7 @@ impl Symmetric for Dense {
 
 /// Right-looking Cholesky: L₁₁ from A₁₁, L₂₁ = A₂₁L₁₁⁻ᵀ, and the same on A₂₂ − L₂₁L₂₁ᵀ.
 /// Returns whether the matrix is positive definite.
-fn factorize_in_panels(mut rest: MatMut<f64>) -> bool {
+pub(super) fn factorize_in_panels(mut rest: MatMut<f64>) -> bool {
     const PANEL: usize = 128;
     let mut scratch =
         MemBuffer::new(cholesky_in_place_scratch::<f64>(2 * PANEL, Par::Seq, Default::default()));

@@ -1,10 +1,12 @@
 //! Shows that a quadratic form is positive semidefinite: by its diagonal, or as a sum of squares.
 
+use super::dense::factorize_in_panels;
 use super::symmetric::each_lower;
 use super::{Entries, Entry, Indices};
 use crate::limits::memory_allows;
 use crate::simd::dot;
 use crate::stop::Stop;
+use faer::MatMut;
 
 /// For each row, its diagonal entry less the sizes of the others, and the terms of that.
 pub struct GershgorinDiscs(Vec<[f64; 2]>);
@@ -70,16 +72,29 @@ pub fn sum_of_squares(
         let mean = (matrix[i * n + j] + matrix[j * n + i]) / 2.0;
         (matrix[i * n + j], matrix[j * n + i]) = (mean, mean);
     }
-    let (factor, rank) = pivoted_cholesky(&matrix, n, stop)?;
     let mut column = Vec::new();
-    for k in 0..rank {
+    let mut emit = |entry: &dyn Fn(usize) -> f64| {
         column.clear();
-        column.extend(
-            support.iter().zip(factor[k..].iter().step_by(n)).map(|(&j, &value)| (j, value)),
-        );
+        column.extend(support.iter().enumerate().map(|(i, &variable)| (variable, entry(i))));
         square(&column);
+    };
+    if let Some(factor) = blocked_cholesky(&matrix, n) {
+        (0..n).for_each(|k| emit(&|i| if i < k { 0.0 } else { factor[k * n + i] }));
+    } else {
+        let (factor, rank) = pivoted_cholesky(&matrix, n, stop)?;
+        (0..rank).for_each(|k| emit(&|i| factor[i * n + k]));
     }
     Some(())
+}
+
+/// L by columns, if the matrix is large and clearly definite.
+fn blocked_cholesky(matrix: &[f64], n: usize) -> Option<Vec<f64>> {
+    const SMALLEST: usize = 100;
+    const LEAST_SHARE: f64 = 1e-8;
+    let mut factor = (n >= SMALLEST).then(|| matrix.to_vec())?;
+    let is_definite = factorize_in_panels(MatMut::from_column_major_slice_mut(&mut factor, n, n));
+    let is_clear = |k: usize| factor[k * (n + 1)].powi(2) > LEAST_SHARE * matrix[k * (n + 1)];
+    (is_definite && (0..n).all(is_clear)).then_some(factor)
 }
 
 /// If each diagonal entry outweighs its row, as a graph's Laplacian does, axᵢxⱼ is part of

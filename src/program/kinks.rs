@@ -108,6 +108,10 @@ impl Program {
         self.kinks_of_kernels().next().is_some()
     }
 
+    pub fn has_only_apexes(&self) -> bool {
+        self.kinks_of_kernels().all(|kink| kink.shape == Shape::Apex)
+    }
+
     /// `None` if there are more than `most`.
     pub fn kinks(&self, most: usize) -> Option<Vec<Kink>> {
         let all = self.kinks_of_kernels().flat_map(|first| {

@@ -114,6 +114,18 @@ impl Task<'_> {
                 || programs.into_iter().any(|plans| plans.program.has_convex_kinks()))
     }
 
+    /// Many norms of a few variables, as distances to one point are. Few can be at their apexes, so
+    /// Newton's method is quicker than a cone for each.
+    pub(super) fn is_nearly_smooth(&self) -> bool {
+        const MOST_VARIABLES: usize = 10;
+        let program = &self.plans.program;
+        self.rows.is_none()
+            && program.variables <= MOST_VARIABLES
+            && self.gradient_work() >= LEAST_WORK
+            && program.has_corners()
+            && program.has_only_apexes()
+    }
+
     /// The model's variables, within their bounds.
     fn point_of(&self, x: &[f64]) -> Vec<f64> {
         (0..self.plans.program.variables).map(|j| self.domain.clamp(j, x[j])).collect()

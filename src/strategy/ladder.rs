@@ -9,7 +9,7 @@ use crate::solver::{Approach, Ending, Method, Options, Outcome, Scaling, Stall};
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 enum Step {
-    /// Of a convex model. What it proves is final.
+    /// Of a convex model, and last if that is nearly smooth. What it proves is final.
     ConicForm,
     Descent,
     Attempt(Approach),
@@ -30,7 +30,7 @@ use Step::{
     Perturbed,
 };
 
-const WITHIN_BOUNDS: &[Step] = &[ConicForm, Descent, Kinks, LimitedMemory, FormulaUnits];
+const WITHIN_BOUNDS: &[Step] = &[ConicForm, Descent, Kinks, ConicForm, LimitedMemory, FormulaUnits];
 
 const WITH_CONSTRAINTS: &[Step] = &[
     ConicForm,
@@ -124,7 +124,12 @@ impl Step {
         let is_auto = task.options.method == Method::Auto;
         let is_open = best.is_none_or(|end| !is_settled(task, end));
         match (self, best) {
-            (ConicForm, _) => !sequence.is_in_units && task.prefers_conic_form(),
+            (ConicForm, _) => {
+                !sequence.is_in_units
+                    && task.prefers_conic_form()
+                    && task.is_nearly_smooth() == best.is_some()
+                    && !best.is_some_and(is_solved)
+            }
             (Descent, _) => true,
             (_, Some(end)) if end.ending.is_undefined() || is_proof(end) => false,
             (Attempt(Newton), _) => {

@@ -104,6 +104,18 @@ fn a_lasso_with_correlated_columns_meets_its_optimality_conditions() {
 }
 
 #[test]
+fn a_median_of_many_points_is_one_of_them_if_that_outweighs_the_rest() {
+    for unit in [1.0, 1e-9, 1e7] {
+        let solution = search(&format!(
+            "param P[i in 1..5000, k in 1..2] = {unit} sin(i k); var x[1..2]
+             minimize sum(||P[i, :] - x|| for i in 1..5000) + 5000||P[1, :] - x||"
+        ));
+        assert_ends(&solution, Status::Converged, "the global minimum", "an apex");
+        assert_close(&solution.x, &[1.0, 2.0].map(|k: f64| unit * k.sin()), 1e-13, "the point");
+    }
+}
+
+#[test]
 fn a_norm_that_many_constraints_share_keeps_their_multipliers() {
     // With x = r(1, 1), the first row is r(2 + √2) ≤ 1.
     let solution = search(
