@@ -234,16 +234,17 @@ impl Solution {
     /// ends on, or else 0. `None` unless a model's solve has ended at a minimum.
     pub fn bound_multipliers(&self) -> Option<Vec<f64>> {
         let model = self.model.as_ref().filter(|_| self.is_converged())?;
-        let (_, mut gradient) = model.value_and_gradient(&self.x).ok()?;
+        model.check_length("the point", self.x.len()).ok()?;
+        let gradient = match &self.slopes {
+            Some(slopes) => slopes.iter().map(|slope| model.sign() * slope).collect(),
+            None => model.value_and_gradient(&self.x).ok()?.1,
+        };
         let mut of_rows = vec![0.0; gradient.len()];
         if let (Some(mut rows), Some(results)) = (model.compiled_constraints(), &self.constraints) {
             let mut multipliers = results.multipliers.clone();
             let known = model.0.general_rows.iter().filter(|_| self.slopes.is_some());
             known.for_each(|&row| multipliers[row] = 0.0);
             rows.weighted_gradient(&self.x, &multipliers, &mut of_rows).ok()?;
-        }
-        if let Some(slopes) = &self.slopes {
-            gradient = slopes.iter().map(|slope| model.sign() * slope).collect();
         }
         let mut multipliers = vec![0.0; gradient.len()];
         self.on_bounds.iter().for_each(|&i| multipliers[i] = gradient[i] - of_rows[i]);

@@ -18,7 +18,7 @@ const LEAST_HEIGHT: usize = 16;
 /// Each task has a gradient of its own, a cell of which counts as this much work.
 const MERGE_COST: f64 = 64.0;
 const MOST_TASKS: usize = 16;
-const PRODUCT: Slot = Slot::of(Slot::FIRST_INTERMEDIATE);
+const PRODUCT: Slot = Slot::of_intermediate(0);
 
 /// For each task, a buffer for each slot.
 pub type PanelBuffers = Vec<Vec<Vec<f64>>>;

@@ -36,6 +36,11 @@ impl Slot {
         Self(array * Self::PER_ARRAY)
     }
 
+    /// That which the stage at this position in [`Program::intermediates`] writes.
+    pub const fn of_intermediate(position: usize) -> Self {
+        Self::of(Self::FIRST_INTERMEDIATE + position)
+    }
+
     /// The derivative of the objective with respect to this array.
     pub const fn adjoint(self) -> Self {
         Self(self.0 | 2)
@@ -160,6 +165,13 @@ impl Stage {
 
     pub(super) fn views_mut(&mut self) -> impl Iterator<Item = &mut View> {
         self.inputs.iter_mut().chain(self.outputs.iter_mut().map(|output| &mut output.to))
+    }
+
+    /// The same stage on other slots.
+    pub(super) fn moved(&self, to: impl Fn(Slot) -> Slot) -> Self {
+        let mut stage = self.clone();
+        stage.views_mut().for_each(|view| *view = view.moved(&to));
+        stage
     }
 
     /// The one output of a stage of a [`Program`].

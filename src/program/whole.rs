@@ -5,13 +5,9 @@ use super::{Program, RunningSums, Slot, Stage};
 impl Stage {
     /// With the slots of its intermediate arrays moved to these positions.
     fn renumbered(&self, position: impl Fn(usize) -> usize) -> Self {
-        let moved = |slot: Slot| {
-            slot.intermediate()
-                .map_or(slot, |array| Slot::of(Slot::FIRST_INTERMEDIATE + position(array)))
-        };
-        let mut stage = self.clone();
-        stage.views_mut().for_each(|view| *view = view.moved(moved));
-        stage
+        self.moved(|slot| {
+            slot.intermediate().map_or(slot, |array| Slot::of_intermediate(position(array)))
+        })
     }
 }
 

@@ -130,25 +130,6 @@ impl Task<'_> {
     fn point_of(&self, x: &[f64]) -> Vec<f64> {
         (0..self.plans.program.variables).map(|j| self.domain.clamp(j, x[j])).collect()
     }
-
-    /// The greatest excess of a row, and whether rounding explains that of each.
-    pub(super) fn excess_at(&self, x: &[f64]) -> (f64, bool) {
-        const TIMES_ROUNDING: f64 = 1e3;
-        let Some(rows) = self.rows else { return (0.0, true) };
-        let (mut compiled, mut values) = (rows.compiled(self), vec![0.0; rows.lower.len()]);
-        let mut errors = values.clone();
-        let is_known =
-            compiled.values(x, &mut values).and(compiled.rounding_errors(x, &mut errors)).is_ok();
-        let excess = |i: usize| (rows.lower[i] - values[i]).max(values[i] - rows.upper[i]);
-        let is_met = |&i: &usize| {
-            let is_missed = excess(i) > 0.0 && excess(i) > TIMES_ROUNDING * errors[i];
-            !is_missed && !values[i].is_nan()
-        };
-        (
-            rows.general.iter().map(|&i| excess(i)).fold(0.0, f64::max),
-            is_known && rows.general.iter().all(is_met),
-        )
-    }
 }
 
 /// `None` unless the model has a conic form, and that gets a verdict or is stopped.
@@ -174,11 +155,7 @@ pub fn solve(sequence: &mut Sequence, start: &[f64]) -> Result<Option<Outcome>> 
                 let (value, mut violation) = (model.value(x)?, 0.0);
                 if let Some((compiled, rows)) = rows.as_mut().zip(task.rows) {
                     compiled.values(x, &mut values)?;
-                    let excesses = rows
-                        .general
-                        .iter()
-                        .map(|&i| (rows.lower[i] - values[i]).max(values[i] - rows.upper[i]));
-                    violation = excesses.fold(0.0, f64::max);
+                    violation = rows.excesses(&values).fold(0.0, f64::max);
                 }
                 if task.rows.is_some() || value < latest.1 {
                     latest = (x.clone(), value, violation);
@@ -218,17 +195,16 @@ pub fn solve(sequence: &mut Sequence, start: &[f64]) -> Result<Option<Outcome>> 
         effort,
         metric: Metric::Kkt,
     };
-    let known = latest.clone();
     let mut at = |x: &[f64]| {
         let x = task.point_of(x);
-        let value = if x == known.0 { known.1 } else { model.value(&x).unwrap_or(f64::NAN) };
-        (value, task.excess_at(&x), x)
+        let value = if x == latest.0 { latest.1 } else { model.value(&x).unwrap_or(f64::NAN) };
+        (x, value)
     };
     Ok(match verdict {
         None | Some(Ok(None)) => None,
         Some(Err(_)) => Some(end(limit, latest)),
         Some(Ok(Some(Verdict::Minimum(optimum)))) => {
-            let ((value, _, x), (duals, gradient_norm)) =
+            let ((x, value), (duals, gradient_norm)) =
                 (at(&optimum.point.x), duals(task, &problem, &optimum));
             let ending = Ending::Minimum(
                 (!optimum.flat.is_empty()).then_some(Caveat::NotUnique(optimum.flat)),
@@ -241,20 +217,19 @@ pub fn solve(sequence: &mut Sequence, start: &[f64]) -> Result<Option<Outcome>> 
             })
         }
         Some(Ok(Some(Verdict::Infeasible(point)))) => {
-            let (value, (violation, is_met), x) = at(&point.x);
+            let (x, value) = at(&point.x);
+            let (violation, is_met) = task.excess_at(&x);
             (!is_met).then(|| {
                 end(Ending::Infeasible(conflict(task, &problem, &point.y)), (x, value, violation))
             })
         }
         Some(Ok(Some(Verdict::Unbounded([base, direction])))) => {
-            let (near, far) = (
-                at(&base),
-                at(&Vec::from_iter(base.iter().zip(&direction).map(|(x, step)| x + HUGE * step))),
-            );
+            let beyond = base.iter().zip(&direction).map(|(x, step)| x + HUGE * step);
+            let ((near, at_near), (far, at_far)) = (at(&base), at(&Vec::from_iter(beyond)));
             let variables =
                 leading(problem.variables, |j| if direction[j] == 0.0 { 0.0 } else { 1.0 });
-            (far.0 < near.0 && near.1.1)
-                .then(|| end(Ending::Unbounded(variables), (far.2, far.0, 0.0)))
+            (at_far < at_near && task.excess_at(&near).1)
+                .then(|| end(Ending::Unbounded(variables), (far, at_far, 0.0)))
         }
     })
 }

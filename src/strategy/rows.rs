@@ -47,9 +47,15 @@ impl<'a> Rows<'a> {
     pub(super) fn violation(self, task: &Task, x: &[f64]) -> Option<f64> {
         let mut values = vec![0.0; self.lower.len()];
         self.compiled(task).values(x, &mut values).ok()?;
-        let excess = |&i: &usize| (self.lower[i] - values[i]).max(values[i] - self.upper[i]);
         let are_defined = values.iter().all(|value| value.is_finite());
-        are_defined.then(|| self.general.iter().map(|i| excess(i).max(0.0)).sum())
+        are_defined.then(|| self.excesses(&values).map(|excess| excess.max(0.0)).sum())
+    }
+
+    /// How far each row that counts is beyond its limits. It is negative within them.
+    pub(super) fn excesses(self, values: &[f64]) -> impl Iterator<Item = f64> {
+        self.general
+            .iter()
+            .map(move |&i| (self.lower[i] - values[i]).max(values[i] - self.upper[i]))
     }
 
     pub(super) fn equations(self) -> usize {
@@ -59,5 +65,23 @@ impl<'a> Rows<'a> {
     pub(super) fn are_linear(self) -> bool {
         let is_nonlinear = self.plans.program.nonlinear_rows();
         !self.general.iter().any(|&i| is_nonlinear[i])
+    }
+}
+
+impl Task<'_> {
+    /// The greatest excess of a row, and whether rounding explains that of each.
+    pub(super) fn excess_at(&self, x: &[f64]) -> (f64, bool) {
+        const TIMES_ROUNDING: f64 = 1e3;
+        let Some(rows) = self.rows else { return (0.0, true) };
+        let (mut compiled, mut values) = (rows.compiled(self), vec![0.0; rows.lower.len()]);
+        let mut errors = values.clone();
+        let is_known =
+            compiled.values(x, &mut values).and(compiled.rounding_errors(x, &mut errors)).is_ok();
+        let is_met = |(&i, excess): (&usize, f64)| {
+            let is_missed = excess > 0.0 && excess > TIMES_ROUNDING * errors[i];
+            !is_missed && !values[i].is_nan()
+        };
+        let are_met = is_known && rows.general.iter().zip(rows.excesses(&values)).all(is_met);
+        (rows.excesses(&values).fold(0.0, f64::max), are_met)
     }
 }

@@ -12,7 +12,6 @@ const MOST_FILL: f64 = 30.0;
 pub struct Dual {
     /// Bᵀ.
     columns: RowMatrix,
-    roles: Vec<Role>,
     gram: Gram,
     matrix: Box<dyn Symmetric>,
     /// H⁻¹.
@@ -38,7 +37,7 @@ impl Dual {
             match storage_for(kept.len(), entries, budget, stop, |sink| {
                 gram.emit(&columns, &inverse, sink)
             })? {
-                Storage::Ready(matrix) => Some(Self { columns, roles, gram, matrix, inverse }),
+                Storage::Ready(matrix) => Some(Self { columns, gram, matrix, inverse }),
                 Storage::Costlier(_) => None,
             },
         )
@@ -47,7 +46,7 @@ impl Dual {
     /// Returns whether there is a factor.
     pub fn factorize(&mut self, diagonal: &[f64], compliances: &[f64]) -> bool {
         self.inverse.iter_mut().zip(diagonal).for_each(|(inverse, entry)| *inverse = entry.recip());
-        self.gram.update(&self.columns, &self.inverse, &self.roles);
+        self.gram.update(&self.columns, &self.inverse);
         self.matrix.clear();
         self.gram.emit(&self.columns, &self.inverse, self.matrix.as_mut());
         factorize_shifted(self.matrix.as_mut(), compliances.len(), |i, _| compliances[i])

@@ -24,6 +24,7 @@ struct Block {
     first: usize,
     width: usize,
     rows: Vec<usize>,
+    role: Role,
     /// The lower triangle by columns, with half of each diagonal entry.
     product: Vec<f64>,
     /// Those of the product, and what the present ones are as a multiple of them.
@@ -44,7 +45,7 @@ impl Gram {
         );
         for i in rows {
             let row = matrix.row(i);
-            match row.single().filter(|_| !matches!(roles[i], Role::Changing | Role::Negative)) {
+            match row.single().filter(|_| roles[i].keeps_entries()) {
                 Some((j, entry)) => gram.singles.push((i as u32, j as u32, entry * entry / 2.0)),
                 None => gram.scattered.extend((!row.values.is_empty()).then_some(i as u32)),
             }
@@ -52,7 +53,16 @@ impl Gram {
                 let place = *places.entry((first, width, roles[i])).or_insert(gram.blocks.len());
                 if place == gram.blocks.len() {
                     let (rows, product, weights) = Default::default();
-                    gram.blocks.push(Block { first, width, rows, product, weights, multiple: 1.0 });
+                    let (role, multiple) = (roles[i], 1.0);
+                    gram.blocks.push(Block {
+                        first,
+                        width,
+                        rows,
+                        role,
+                        product,
+                        weights,
+                        multiple,
+                    });
                 }
                 gram.blocks[place].rows.push(i);
             }
@@ -76,14 +86,13 @@ impl Gram {
         of_blocks.chain(of_rows).sum::<f64>() + matrix.columns as f64
     }
 
-    pub fn update(&mut self, matrix: &RowMatrix, weights: &[f64], roles: &[Role]) {
+    pub fn update(&mut self, matrix: &RowMatrix, weights: &[f64]) {
         for block in &mut self.blocks {
             let multiple = weights[block.rows[0]] / block.weights.first().unwrap_or(&f64::NAN);
             let is_same = |(&i, old): (&usize, &f64)| {
                 (weights[i] - multiple * old).abs() <= 1e-15 * weights[i]
             };
-            let has_same_rows = !matches!(roles[block.rows[0]], Role::Changing | Role::Negative);
-            if has_same_rows
+            if block.role.keeps_entries()
                 && multiple.is_normal()
                 && block.rows.iter().zip(&block.weights).all(is_same)
             {

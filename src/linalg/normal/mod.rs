@@ -46,8 +46,13 @@ pub enum Role {
     Negative,
 }
 
+impl Role {
+    fn keeps_entries(self) -> bool {
+        !matches!(self, Self::Changing | Self::Negative)
+    }
+}
+
 pub struct NormalEquations {
-    roles: Vec<Role>,
     gram: Gram,
     kept: Vec<usize>,
     /// The weights of the rows that are eliminated, and 0 for the others.
@@ -109,7 +114,7 @@ impl NormalEquations {
                 });
             whole?.map(|whole| Factor::Indefinite(Box::new(whole)))
         };
-        Ok(factor.map(|factor| Self { roles, gram, kept, eliminated, factor, stop: stop.clone() }))
+        Ok(factor.map(|factor| Self { gram, kept, eliminated, factor, stop: stop.clone() }))
     }
 
     /// Returns whether there is a factor.
@@ -123,7 +128,7 @@ impl NormalEquations {
         let (n, kept) = (matrix.columns, &self.kept);
         self.eliminated.copy_from_slice(weights);
         kept.iter().for_each(|&i| self.eliminated[i] = 0.0);
-        self.gram.update(matrix, weights, &self.roles);
+        self.gram.update(matrix, weights);
         match &mut self.factor {
             Factor::Definite(inner, border) => {
                 inner.clear();

@@ -231,8 +231,7 @@ impl<'a> Elaborator<'a> {
             (key, _) if key.starts_with("bessel") => "the order comes first, as in `besselj(0, x)`",
             ("voigt", _) => "write `voigt(x, sigma, gamma)`, with the two widths",
             ("normcdf", _) => "write `normcdf((x - mu)/sigma)`",
-            ("hypot", 3..) => "write `norm([x, y, z])`",
-            ("norm", 3..) => "write `norm([x, y, z])`",
+            ("hypot" | "norm", 3..) => "write `norm([x, y, z])`",
             ("logsumexp", _) => "it takes a vector, as in `logsumexp([a, b])`",
             _ => "separate arguments with commas, and write numbers with a decimal point",
         };

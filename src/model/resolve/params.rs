@@ -2,8 +2,8 @@
 
 use super::elaborator::{Elaborator, Symbol, Value};
 use super::elements::len_of;
-use super::inputs::{DataSource, Param, ParamValues};
-use crate::data::{self, Matrix};
+use super::inputs::{Param, ParamValues};
+use crate::data::Matrix;
 use crate::error::{Error, Result, Span};
 use crate::model::lower::{Array, Axis, TableRead};
 use crate::model::tensor::Tensor;
@@ -146,18 +146,7 @@ impl<'a> Elaborator<'a> {
     /// The table of a file. One row or one column is a vector, and one cell a number.
     fn matrix(&mut self, name: &Name, path: &str, span: Span) -> Result<Param> {
         let given = self.inputs.table(&name.key);
-        let (file, bytes) = match given {
-            Some(DataSource::Bytes(file, bytes)) => (file.clone(), bytes.to_vec()),
-            _ => {
-                let path = match given {
-                    Some(DataSource::File(path)) => path.clone(),
-                    _ => self.inputs.access.resolve(path).map_err(|error| error.or_at(span))?,
-                };
-                let bytes = data::read_file(&path).map_err(|error| error.or_at(span))?;
-                self.files.push(path.clone());
-                (path.display().to_string(), bytes)
-            }
-        };
+        let (file, bytes) = self.contents(given, path).map_err(|error| error.or_at(span))?;
         let Matrix { values, shape, header_line, sheet, lines, warnings } =
             Matrix::from_file(&file, bytes, &self.inputs.format)
                 .map_err(|error| error.or_at(span))?;

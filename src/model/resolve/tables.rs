@@ -9,7 +9,6 @@ use crate::model::lower::{Axis, TableRead};
 use crate::phrase::did_you_mean;
 use crate::syntax::Name;
 use crate::syntax::ast::{Data, Expr};
-use std::path::Path;
 
 pub struct DataTable {
     /// As the model calls it.
@@ -127,22 +126,30 @@ impl<'a> Elaborator<'a> {
             format.set(&name.key, value).map_err(|error| error.or_at(name.span))?;
         }
         let format = self.inputs.format.or(format);
-        let from_bytes = |file: String, bytes: Vec<u8>| {
-            Table::from_file(&file, bytes, &format, request).map(|table| (Some(file), table))
-        };
-        let mut from_path = |path: &Path| {
-            self.files.push(path.to_owned());
-            from_bytes(path.display().to_string(), data::read_file(path)?)
-        };
-        match self.inputs.table(&data.name.key) {
-            Some(DataSource::File(path)) => from_path(path),
-            Some(DataSource::Bytes(file, bytes)) => from_bytes(file.clone(), bytes.to_vec()),
-            Some(DataSource::Columns(columns)) => {
-                Table::from_columns(name, columns, request).map(|table| (None, table))
-            }
-            None => (self.inputs.access.resolve(&data.path).and_then(|path| from_path(&path)))
-                .map_err(|error| error.or_at(data.path_span)),
+        let given = self.inputs.table(&data.name.key);
+        if let Some(DataSource::Columns(columns)) = given {
+            return Table::from_columns(name, columns, request).map(|table| (None, table));
         }
+        let read = self.contents(given, &data.path).and_then(|(file, bytes)| {
+            Table::from_file(&file, bytes, &format, request).map(|table| (Some(file), table))
+        });
+        read.map_err(|error| if given.is_none() { error.or_at(data.path_span) } else { error })
+    }
+
+    /// The name and the bytes of the file at `path`, or of the one that is `given` in its place.
+    pub fn contents(
+        &mut self,
+        given: Option<&DataSource>,
+        path: &str,
+    ) -> Result<(String, Vec<u8>)> {
+        let path = match given {
+            Some(DataSource::Bytes(file, bytes)) => return Ok((file.clone(), bytes.to_vec())),
+            Some(DataSource::File(path)) => path.clone(),
+            _ => self.inputs.access.resolve(path)?,
+        };
+        let contents = (path.display().to_string(), data::read_file(&path)?);
+        self.files.push(path);
+        Ok(contents)
     }
 
     fn summary(

@@ -148,20 +148,17 @@ impl Writer<'_, '_> {
     fn running_sums(&mut self) -> Option<()> {
         let whole = self.model.whole;
         for &RunningSums { sums, terms, len } in &whole.running_sums {
-            let [sums, terms, elements] = [
-                Slot::FIRST_INTERMEDIATE + sums,
-                Slot::FIRST_INTERMEDIATE + terms,
-                whole.intermediates[sums].1,
-            ];
+            let elements = whole.intermediates[sums].1;
+            let [sums, terms] = [sums, terms].map(Slot::of_intermediate);
             let (first, mut rows) = (self.problem.cost.len(), vec![Sum::default(); elements]);
             for (address, row) in rows.iter_mut().enumerate() {
-                self.expander.add_element(Slot::of(terms), address, 1.0, row)?;
+                self.expander.add_element(terms, address, 1.0, row)?;
                 row.add(-1.0, &variable(first + address));
                 row.linear.extend((address % len > 0).then(|| ((first + address - 1) as u32, 1.0)));
             }
             if rows.iter().all(|row| row.operations.is_empty()) {
                 self.problem.cost.resize(first + elements, 0.0);
-                self.expander.as_variables.push((Slot::of(sums), first));
+                self.expander.as_variables.push((sums, first));
                 rows.into_iter()
                     .try_for_each(|row| self.row(row, Penalty::ZERO, None).map(drop))?;
             }

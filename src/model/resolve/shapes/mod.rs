@@ -24,9 +24,11 @@ impl<'a> Elaborator<'a> {
         }
         let mut all = infer(self.statements, &|reference| self.known_shape(reference));
         let later = &self.statements[self.scope.statement..];
+        let has_all_params =
+            !later.iter().any(|statement| matches!(statement, Statement::Param(_)));
         self.check_spaces(&all)?;
         if let Some(doubt) = all.iter().find(|unknown| unknown.is_ambiguous())
-            && !later.iter().any(|statement| matches!(statement, Statement::Param(_)))
+            && has_all_params
         {
             let name = self.quote(doubt.name.span);
             let message =
@@ -47,8 +49,7 @@ impl<'a> Elaborator<'a> {
             .filter(|unknown| unknown.shape.is_array())
             .map(|unknown| &*unknown.name.key)
             .collect();
-        let is_whole_model = self.fits.is_empty()
-            && !later.iter().any(|statement| matches!(statement, Statement::Param(_)));
+        let is_whole_model = self.fits.is_empty() && has_all_params;
         let is_element = |key: &str| {
             let stems = [
                 split_subscript(key).map(|(stem, _)| stem),
