@@ -141,6 +141,10 @@ fn a_param_is_read_from_a_file_as_a_matrix_or_a_vector() {
         let solution = Solver::new().search(&model, &[]).unwrap();
         assert_close(&solution.x, &[2.0, 4.0], 1e-12, vector);
         assert!(source.parse::<Model>().is_err(), "a string opens no file");
+        let with_columns =
+            Model::builder().allow_directory(folder.path()).table("b", [("v", [5.0, 6.0, 7.0])]);
+        let error = with_columns.parse(&source).unwrap_err();
+        assert_eq!(error.diagnostic().message(), "`b` is a param, but is given as a table");
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::elaborator::{Elaborator, Symbol, Value};
 use super::elements::len_of;
-use super::inputs::{Param, ParamValues};
+use super::inputs::{DataSource, Param, ParamValues};
 use crate::data::Matrix;
 use crate::error::{Error, Result, Span};
 use crate::model::lower::{Array, Axis, TableRead};
@@ -146,6 +146,11 @@ impl<'a> Elaborator<'a> {
     /// The table of a file. One row or one column is a vector, and one cell a number.
     fn matrix(&mut self, name: &Name, path: &str, span: Span) -> Result<Param> {
         let given = self.inputs.table(&name.key);
+        if let Some(DataSource::Columns(_)) = given {
+            let message =
+                format!("`{}` is a param, but is given as a table", self.quote(name.span));
+            return Err(Error::argument(message).help("give its values as a param, or name a file"));
+        }
         let (file, bytes) = self.contents(given, path).map_err(|error| error.or_at(span))?;
         let Matrix { values, shape, header_line, sheet, lines, warnings } =
             Matrix::from_file(&file, bytes, &self.inputs.format)
